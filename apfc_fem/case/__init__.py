@@ -1,0 +1,1 @@
+"""The case file, and the run that it describes."""

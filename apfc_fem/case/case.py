@@ -1,0 +1,85 @@
+"""A case: reading it, running it, and leaving a record of it."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+
+import tomli_w
+from mpi4py import MPI
+
+from apfc_fem.case.schema import parse, unparse
+from apfc_fem.case.text import apply_settings, read_tables
+from apfc_fem.errors import InputError
+from apfc_fem.io.files import claim, replace_text
+from apfc_fem.io.history import HISTORY, HistoryOutput
+from apfc_fem.io.xdmf import XDMFOutput, series_files
+from apfc_fem.parallel import together
+from apfc_fem.plan import Plan
+from apfc_fem.simulation import Observers, Simulation
+
+RECORD = "case.toml"
+RECORD_MARK = "# The case as it was run, with every default filled in"
+
+
+class Case:
+    """The case file at ``path``, changed by ``settings`` such as ``"time.end=100"``. Collective."""
+
+    def __init__(
+        self, path: str | PathLike[str], settings: Iterable[str] = (), *, comm: MPI.Intracomm = MPI.COMM_WORLD
+    ) -> None:
+        self._path, self._comm = Path(path).absolute(), comm
+        with together(comm):
+            tables = read_tables(Path(path)) if comm.rank == 0 else {}
+        tables = comm.bcast(tables)
+        apply_settings(tables, [settings] if isinstance(settings, str) else settings)
+        self._contents = parse(tables)
+
+    @property
+    def end(self) -> float:
+        """The time at which the case stops."""
+        return self._contents.end
+
+    def simulation(self) -> Simulation:
+        """A new simulation, at the initial state of the case."""
+        it = self._contents
+        return Simulation(
+            it.model, it.domain, it.initial, time=it.time, mesh=it.mesh, solver=it.solver, comm=self._comm
+        )
+
+    def run(
+        self, folder: str | PathLike[str], *, overwrite: bool = False, observers: Observers = ()
+    ) -> Simulation:
+        """Run to the end, and write ``fields.xdmf``, ``history.csv`` and ``case.toml`` into ``folder``."""
+        folder, output = Path(folder), self._contents.output
+        # Bad input must cost neither time nor the results that are there: look first, and write last.
+        with together(self._comm):
+            if self._comm.rank == 0 and folder.exists():
+                self._claim(folder, overwrite)
+        simulation = self.simulation()
+        with together(self._comm):
+            if self._comm.rank == 0:
+                self._claim(folder, overwrite)
+                replace_text(folder / RECORD, self._record(simulation._plan))
+        writers = HistoryOutput(folder, overwrite), XDMFOutput(folder, output.every, output.fields, overwrite)
+        simulation.run(self.end, [*writers, *observers])
+        return simulation
+
+    def _plan(self) -> Plan:
+        it = self._contents
+        return Plan(it.model, it.domain, it.initial, it.time, it.mesh, it.solver, self._comm)
+
+    def _claim(self, folder: Path, overwrite: bool) -> None:
+        record = folder / RECORD
+        if (
+            record.is_file()
+            and record.samefile(self._path)
+            and not record.read_bytes().startswith(RECORD_MARK.encode())
+        ):
+            raise InputError(f"the run's record would replace your {record}; choose another output folder")
+        claim(folder, [*series_files(folder), folder / HISTORY, record], overwrite, "--overwrite")
+
+    def _record(self, plan: Plan) -> str:
+        filled = replace(self._contents, time=plan.time, mesh=plan.mesh)
+        return f"{RECORD_MARK} (apfc-fem {version('apfc-fem')}).\n\n{tomli_w.dumps(unparse(filled))}"

@@ -1,0 +1,62 @@
+"""What ``apfc-fem check`` prints."""
+
+import numpy as np
+
+from apfc_fem.crystal.bulk import VOIGT
+from apfc_fem.plan import Plan
+
+
+def report(plan: Plan) -> str:
+    rows = [*_crystal(plan), *_numerics(plan)]
+    return "\n".join(f"{label:<18}{text}" for label, text in rows)
+
+
+def _crystal(plan: Plan) -> list[tuple[str, str]]:
+    model = plan.model
+    mode = model._lattice.mode
+    rows = [("lattice", f"{model.lattice or 'given vectors'}, {model.dimension}D, {len(model.G)} amplitudes")]
+    for shell in range(mode.max() + 1):
+        first = int(np.argmax(mode == shell))
+        values = ", ".join(dict.fromkeys(f"{round(phi, 12):.6g}" for phi in model.amplitudes[mode == shell]))
+        length = np.linalg.norm(model.G[first])
+        rows.append(
+            (
+                f"mode {shell + 1}",
+                f"amplitude {values}  (|G| = {length:.6g}, Gamma = {model.Gamma[first]:.6g})",
+            )
+        )
+    constants, size = model.elastic_constants, len(VOIGT[model.dimension])
+    index = [1, 2, 6] if model.dimension == 2 else list(range(1, 7))
+    moduli = [
+        f"C{index[i]}{index[j]} = {constants[i, j]:.6g}"
+        for i in range(size)
+        for j in range(i, size)
+        if abs(constants[i, j]) > 1e-10 * constants.max()
+    ]
+    rows += [("moduli" if i == 0 else "", ", ".join(moduli[i : i + 3])) for i in range(0, len(moduli), 3)]
+    phase = "crystal" if model.bulk_energy < 0 else "liquid"
+    stability = "a local minimum" if model.stability > 0 else "a saddle"
+    return [
+        *rows,
+        ("energy density", f"{model.bulk_energy:.6g}, with the liquid at 0"),
+        ("stable phase", f"{phase}  (B = {model.B:g}, coexistence at B = {model.coexistence:.6g})"),
+        ("the crystal is", f"{stability}  (lowest curvature {model.stability:.4g})"),
+    ]
+
+
+def _numerics(plan: Plan) -> list[tuple[str, str]]:
+    mesh, time, nodes = plan.mesh, plan.time, plan.adaptor.estimate
+    adaptive = (
+        f"h_min = {mesh.h_min:g}, h_max = {mesh.h_max:g}, threshold = {mesh.threshold:g}, "
+        f"points_per_wavelength = {mesh.points_per_wavelength:g}"
+    )
+    steps = f"dt = {time.dt:g}" if time.dt else f"automatic steps, tolerance = {time.tolerance:g}"
+    return [
+        ("resolution", f"P{mesh.degree}, {adaptive if mesh.adapt else f'uniform, h_min = {mesh.h_min:g}'}"),
+        ("time", f"{time.scheme}, {steps}"),
+        ("first mesh", f"about {float(f'{nodes:.2g}'):,.0f} nodes"),
+        (
+            "memory",
+            f"about {nodes * plan.bytes_per_node / 1e9:.2g} GB at first, plus 0.2 GB a rank; it grows with the mesh",
+        ),
+    ]

@@ -1,0 +1,99 @@
+"""The uniform crystal: its amplitudes, its stability and its elastic constants.
+
+An ``energy`` here is a quartic polynomial in Re η₁, Im η₁, Re η₂, …, which it takes as the rows of
+one array.
+"""
+
+from collections.abc import Callable
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import null_space
+from scipy.optimize import minimize
+
+from apfc_fem.crystal.lattice import Lattice
+
+Energy = Callable[[NDArray], NDArray]
+
+VOIGT = {2: [(0, 0), (1, 1), (0, 1)], 3: [(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)]}
+
+
+def real_parts(amplitudes: NDArray) -> NDArray:
+    """The rows Re η₁, Im η₁, Re η₂, … of the rows η₁, η₂, …"""
+    return np.stack([amplitudes.real, amplitudes.imag], axis=1).reshape(-1, *amplitudes.shape[1:])
+
+
+def derivatives(energy: Energy, point: NDArray, step: float) -> tuple[float, NDArray, NDArray]:
+    """Value, gradient and Hessian. The five-point stencils are exact for a quartic, at any step."""
+    unit = np.eye(len(point))
+    directions = unit[:, :, None] + unit[:, None, :]
+    offsets = step * np.arange(-2, 3)
+    values = energy(point[:, None, None, None] + directions[..., None] * offsets)
+    slope = values @ np.array([1, -8, 0, 8, -1]) / (12 * step)
+    curvature = values @ np.array([-1, 16, -30, 16, -1]) / (12 * step**2)
+    diagonal = np.diag(curvature) / 4
+    return float(values[0, 0, 2]), np.diag(slope) / 2, (curvature - diagonal[:, None] - diagonal) / 2
+
+
+def equilibrium(lattice: Lattice, energy: Energy, scale: float) -> NDArray | None:
+    """The real amplitudes of the lowest minimum other than the liquid, or None if there is none.
+
+    The search is over one amplitude per mode, near the size ``scale``. Where the vectors of a mode
+    are not equivalent, that state is not stationary, and each amplitude is then set free.
+    """
+    modes = lattice.mode.max() + 1
+    per_mode = np.eye(modes)[lattice.mode]
+    free = min(modes, 3)  # modes past the third are weak, and follow the others from zero
+    patterns = [np.pad(signs, (0, modes - free)) for signs in product((1.0, -1.0), repeat=free)]
+    best, lowest = None, np.inf
+    for start in patterns + [0.4 * pattern for pattern in patterns]:
+        found = _descend(energy, per_mode, start, scale)
+        if np.abs(found).max() > 1e-4 * scale:
+            found = _descend(energy, np.eye(len(found)), found / scale, scale)
+        if np.abs(found).max() <= 1e-4 * scale:
+            continue
+        value = float(energy(real_parts(found)))
+        # Translated copies of one crystal tie; the one with the first amplitude positive is kept.
+        tie = abs(value - lowest) <= 1e-9 * abs(value)
+        if (value < lowest and not tie) or (tie and best is not None and best[0] < 0 < found[0]):
+            best, lowest = found, value
+    return best
+
+
+def _descend(energy: Energy, basis: NDArray, start: NDArray, scale: float) -> NDArray:
+    """The stationary state that descent from ``scale * basis @ start`` reaches within ``basis``."""
+    embedding = scale * real_parts(basis)
+    unit = np.abs(energy(embedding @ np.outer(np.ones_like(start), (-2, 2)))).max()
+
+    @lru_cache(maxsize=2)
+    def at(*point: float) -> tuple[float, NDArray, NDArray]:
+        return derivatives(lambda x: energy(np.tensordot(embedding, x, 1)) / unit, np.array(point), 0.25)
+
+    point = minimize(
+        lambda x: at(*x)[:2],
+        start,
+        jac=True,
+        hess=lambda x: at(*x)[2],
+        method="trust-exact",
+        options={"gtol": 1e-10, "initial_trust_radius": 0.1, "max_trust_radius": 0.25},
+    ).x
+    _, gradient, hessian = at(*point)
+    return scale * basis @ (point - np.linalg.lstsq(hessian, gradient, rcond=1e-9)[0])
+
+
+def lowest_curvature(lattice: Lattice, hessian: NDArray, amplitudes: NDArray) -> float:
+    """The lowest eigenvalue of the Hessian, apart from the phase shifts that cost nothing."""
+    shifts = null_space(np.vstack([lattice.resonance_matrix(), np.zeros(len(amplitudes))]))
+    neutral = real_parts(1j * amplitudes[:, None] * shifts / np.abs(amplitudes).max())
+    rest = null_space(np.vstack([neutral.T, np.zeros(len(hessian))]), rcond=1e-8)
+    return float(np.linalg.eigvalsh(rest.T @ hessian @ rest)[0])
+
+
+def elastic_constants(lattice: Lattice, stiffness: NDArray, amplitudes: NDArray) -> NDArray:
+    """Cᵢⱼₖₗ = 8 Σₘ AΓₘ φₘ² GᵢGⱼGₖGₗ in Voigt order, with ``stiffness`` = AΓₘ."""
+    pairs = np.array(
+        [lattice.vectors[:, i] * lattice.vectors[:, j] for i, j in VOIGT[lattice.vectors.shape[1]]]
+    )
+    return 8 * (pairs * stiffness * amplitudes**2) @ pairs.T

@@ -1,0 +1,42 @@
+"""The named lattices: their reciprocal vectors, mode by mode, in the order of the review."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.errors import InputError
+
+_S = np.sqrt(3.0)
+
+# One vector of each ± pair, in any unit.
+MODES: dict[str, list[list[tuple[float, ...]]]] = {
+    "triangular": [
+        [(-_S, -1), (0, 2), (_S, -1)],
+        [(-_S, -3), (-_S, 3), (2 * _S, 0)],
+    ],
+    "square": [
+        [(1, 0), (0, 1)],
+        [(1, 1), (-1, 1)],
+        [(2, 1), (-2, 1), (1, 2), (-1, 2)],
+    ],
+    "bcc": [
+        [(0, 1, 1), (1, 0, 1), (1, 1, 0), (0, 1, -1), (1, -1, 0), (-1, 0, 1)],
+        [(2, 0, 0), (0, 2, 0), (0, 0, 2)],
+    ],
+    "fcc": [
+        [(-1, 1, 1), (1, -1, 1), (1, 1, -1), (-1, -1, -1)],
+        [(2, 0, 0), (0, 2, 0), (0, 0, 2)],
+    ],
+}
+
+# With fewer modes no three vectors add up to zero, and no crystal forms.
+FEWEST_MODES = {"triangular": 1, "square": 2, "bcc": 1, "fcc": 2}
+
+
+def named_vectors(name: str, modes: int) -> NDArray:
+    """The vectors of the first ``modes`` modes, scaled so that the shortest has length 1."""
+    offered = range(FEWEST_MODES[name], len(MODES[name]) + 1)
+    if modes not in offered:
+        counts = " or ".join(map(str, offered))
+        raise InputError(f"the {name} lattice has {counts} modes, not {modes}", "modes")
+    vectors = np.array([vector for mode in MODES[name][:modes] for vector in mode], dtype=float)
+    return vectors / np.linalg.norm(vectors[0])

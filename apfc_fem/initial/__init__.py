@@ -1,0 +1,1 @@
+"""Initial states: functions of position that know no mesh."""

@@ -1,0 +1,1 @@
+"""Observers of a run, and the files that they write."""

@@ -1,0 +1,1 @@
+"""Domains, and the mesh that follows the solution."""

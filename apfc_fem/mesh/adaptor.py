@@ -1,0 +1,135 @@
+"""When to rebuild the mesh, and to what."""
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from apfc_fem.errors import InputError, RunError
+from apfc_fem.initial.state import InitialState
+from apfc_fem.mesh.cells import enclosing_balls
+from apfc_fem.mesh.domain import Domain
+from apfc_fem.mesh.indicators import indicators
+from apfc_fem.mesh.options import MeshOptions
+from apfc_fem.mesh.partition import distribute
+from apfc_fem.mesh.refine import SLACK, refine_to
+from apfc_fem.mesh.resolution import Resolution
+from apfc_fem.mesh.scan import Scan
+from apfc_fem.mesh.size_field import SizeField
+from apfc_fem.mesh.space import Space
+from apfc_fem.models.amplitude import Model
+from apfc_fem.parallel import together
+
+# The width of the fine zone that a feature can cross before the next rebuild, in units of h_min.
+MARGIN = 0.75
+# A mesh is kept until gradients exceed what it was built for by this factor.
+HYSTERESIS = 1.3
+# A mesh is rebuilt once the state needs less than this share of the nodes that it then needed.
+SHRINKAGE = 0.7
+# The first mesh is checked against the state on it, and rebuilt, at most this often.
+FIRST_MESH_ROUNDS = 3
+# Margins and grading multiply the nodes that the features themselves need by about this.
+OVERHEAD = 2.0
+
+
+class Adaptor:
+    """Keeps a mesh that meets the size criterion. All methods are collective.
+
+    Attributes:
+        resolution: What the mesh is built to.
+        advised: What it would be built to if only the degree had been given.
+        estimate: Roughly how many nodes the first mesh will have. Past ``most_nodes``, a lower bound.
+    """
+
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        model: Model,
+        domain: Domain,
+        initial: InitialState,
+        options: MeshOptions,
+        most_nodes: float,
+    ) -> None:
+        self.comm, self.model, self.domain, self.initial = comm, model, domain, initial
+        self._most_nodes = most_nodes
+        scan, defaults = Scan(comm, model, domain, initial), MeshOptions(options.degree)
+        beat = scan.beat(Resolution.choose(defaults, model, beat=0.0))
+        self.advised = Resolution.choose(defaults, model, beat)
+        self.resolution = resolution = Resolution.choose(options, model, beat)
+        self.estimate = (
+            float(resolution.node_density(resolution.coarsest, model.dimension)) * domain._volume()
+        )
+        self._first_field = SizeField.empty(model.dimension)
+        if resolution.adapt:
+            self._first_field, features = scan.size_field(resolution, MARGIN * resolution.h_min, most_nodes)
+            self.estimate += OVERHEAD * features
+        self._demand = 0.0
+
+    def first(self) -> tuple[Space, NDArray]:
+        """A mesh adapted to the initial state, and the amplitudes on its nodes."""
+        resolution, nothing = self.resolution, SizeField.empty(self.model.dimension)
+        if self.estimate > self._most_nodes:
+            raise InputError(self._too_large(self.estimate), "mesh.h_min")
+        base = distribute(self.comm, self.domain._base(resolution.h_min, resolution.coarsest))
+        self._base = refine_to(self.comm, base, nothing, resolution.h_min, resolution.coarsest)
+        field, self._first_field = self._first_field, nothing
+        for _ in range(FIRST_MESH_ROUNDS):
+            space = self._build(field)
+            eta = self._sample(space)
+            sizes, too_coarse = self._assess(space, eta)
+            if not too_coarse:
+                break
+            field = SizeField.union([field, self._field(space, sizes)])
+        self._demand = self._nodes_needed(space, sizes)
+        return space, eta
+
+    def adapt(self, space: Space, eta: NDArray) -> Space:
+        """A new space if ``eta`` has outgrown this one or could do with far less; else the same."""
+        if not self.resolution.adapt:
+            return space
+        sizes, too_coarse = self._assess(space, eta)
+        demand = self._nodes_needed(space, sizes)
+        self._demand = max(self._demand, demand)
+        refined = space.mesh is not self._base
+        if not too_coarse and not (refined and demand <= SHRINKAGE * self._demand):
+            return space
+        if demand > self._most_nodes:
+            raise RunError(self._too_large(demand))
+        self._demand = demand
+        return self._build(self._field(space, sizes))
+
+    def _sample(self, space: Space) -> NDArray:
+        with together(self.comm):
+            points = space.points[: space.owned]
+            eta = np.ascontiguousarray(self.initial._amplitudes(self.model, points.T).T)
+            for place in points[~np.isfinite(eta).all(axis=1)][:1]:
+                raise InputError(f"the amplitudes are not finite at {place.tolist()}", "initial")
+        return eta
+
+    def _assess(self, space: Space, eta: NDArray) -> tuple[NDArray, bool]:
+        """The size that each cell should have, and whether any is clearly larger."""
+        measured = indicators(space, eta, self.resolution)
+        allowed = self.resolution.loosened(HYSTERESIS).size(*measured)
+        too_coarse = self.comm.allreduce(bool((space.sizes > SLACK * allowed).any()), MPI.LOR)
+        return self.resolution.size(*measured), too_coarse
+
+    def _nodes_needed(self, space: Space, sizes: NDArray) -> float:
+        """Roughly how many nodes the features need, beyond those of the base mesh."""
+        wanted = sizes < self.resolution.h_max
+        density = self.resolution.node_density(sizes[wanted], space.dimension)
+        return self.comm.allreduce(float(space.volumes[wanted] @ density))
+
+    def _too_large(self, nodes: float) -> str:
+        return (
+            f"the mesh needs at least {nodes:.2g} nodes, and the memory holds about {self._most_nodes:.2g}; "
+            "use larger cells, a smaller domain or more machines"
+        )
+
+    def _field(self, space: Space, sizes: NDArray) -> SizeField:
+        wanted = sizes < self.resolution.h_max
+        centers, radii = enclosing_balls(space.corners[wanted])
+        return SizeField.of(centers, radii / 2 + MARGIN * self.resolution.h_min, sizes[wanted])
+
+    def _build(self, field: SizeField) -> Space:
+        resolution = self.resolution
+        mesh = refine_to(self.comm, self._base, field, resolution.h_min, resolution.coarsest)
+        return Space(self.comm, mesh, resolution.degree)

@@ -1,0 +1,33 @@
+"""How fine the mesh is."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator
+
+from apfc_fem.errors import InputError
+from apfc_fem.validation import Count, Flag, Positive, description
+
+
+def _degree(value: int) -> int:
+    if value > 2:
+        raise ValueError(f"must be 1 or 2, not {value}")
+    return value
+
+
+@description
+class MeshOptions:
+    """The ``[mesh]`` table. What is left out follows from the model and the initial state."""
+
+    degree: Annotated[Count, AfterValidator(_degree)] = 2
+    adapt: Flag = True
+    h_min: Positive | None = None
+    h_max: Positive | None = None
+    threshold: Positive | None = None
+    points_per_wavelength: Positive | None = None
+
+    def __post_init__(self) -> None:
+        if self.h_min is not None and self.h_max is not None and self.h_max < self.h_min:
+            raise InputError(f"must be at least h_min = {self.h_min:g}, not {self.h_max:g}", "h_max")
+        if self.points_per_wavelength is not None and self.points_per_wavelength < 2:
+            problem = f"must be at least 2 to represent a wave at all, not {self.points_per_wavelength:g}"
+            raise InputError(problem, "points_per_wavelength")

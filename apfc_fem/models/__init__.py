@@ -1,0 +1,1 @@
+"""One file a model: its parameters, its local energy and its energy law."""

@@ -1,0 +1,208 @@
+"""The loop: adapt the mesh, take a step, tell the observers."""
+
+import math
+import time as clock
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from dolfinx import fem
+from dolfinx.mesh import Mesh
+from mpi4py import MPI
+from numpy.typing import ArrayLike, NDArray
+from threadpoolctl import ThreadpoolController
+
+from apfc_fem.errors import InputError, RunError
+from apfc_fem.initial.function import AmplitudeFunction
+from apfc_fem.initial.state import InitialState
+from apfc_fem.io.observer import Audience, Observer
+from apfc_fem.mesh.domain import Domain
+from apfc_fem.mesh.options import MeshOptions
+from apfc_fem.mesh.space import Space
+from apfc_fem.mesh.transfer import evaluate
+from apfc_fem.models.amplitude import Model
+from apfc_fem.parallel import together, warn
+from apfc_fem.plan import Plan
+from apfc_fem.solver.options import SolverOptions, TimeOptions
+from apfc_fem.solver.problem import Discretization
+from apfc_fem.solver.schemes import SCHEMES
+from apfc_fem.solver.stepper import Stepper
+from apfc_fem.validation import Count, Number, Positive, checked
+
+Observers = Iterable[Observer | Callable[["Simulation"], object]]
+
+
+class Simulation:
+    """A model on a domain, from an initial state on.
+
+    Building it and calling any method are collective over ``comm``. Properties are not, and are the
+    same on every rank.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        domain: Domain | Mesh,
+        initial: InitialState | AmplitudeFunction,
+        *,
+        time: TimeOptions | None = None,
+        mesh: MeshOptions | None = None,
+        solver: SolverOptions | None = None,
+        comm: MPI.Intracomm = MPI.COMM_WORLD,
+    ) -> None:
+        self._started, self._comm, self._threads = clock.perf_counter(), comm, ThreadpoolController()
+        self._said = {""}
+        with self._working():
+            options = time or TimeOptions(), mesh or MeshOptions(), solver or SolverOptions()
+            self._plan = plan = Plan(model, domain, initial, *options, comm)
+            self._warn(*plan.concerns())
+            space, eta = plan.adaptor.first()
+            coupled = SCHEMES[plan.time.scheme].coupled
+            self._discretization = Discretization(comm, plan.system, space.degree, coupled, plan.solver)
+            self._stepper = Stepper(self._discretization.on(space), eta.view(float), plan.time)
+
+    def step(self, until: float | None = None) -> None:
+        """Rebuild the mesh if need be, and take one step, which ends no later than ``until``."""
+        limit = math.inf if until is None else until
+        if not limit > self.time:
+            raise InputError(f"must lie after the present time {self.time:g}, not at {limit:g}", "until")
+        with self._working():
+            try:
+                space = self._plan.adaptor.adapt(self._space, self._eta)
+                if space is not self._space:
+                    self._stepper.move_to(self._discretization.on(space))
+                self._stepper.advance(limit)
+            except RunError as error:
+                error.args = (f"at t = {self.time:g}, {error}",)
+                raise
+        self._warn(self._stepper.control.concern)
+
+    def run(self, until: float, observers: Observers = ()) -> None:
+        """Advance to the time ``until``. Steps land on it, and on every time that an observer asks for."""
+        until = checked(Number, until, "until")
+        if until < self.time:
+            raise InputError(
+                f"must not lie before the present time {self.time:g}, as {until:g} does", "until"
+            )
+        with Audience(self, observers, until) as audience:
+            while self.time < until:
+                self.step(audience.next_time())
+                audience.notify()
+
+    def relax(self, tolerance: float = 1e-8, max_steps: int = 2000, observers: Observers = ()) -> None:
+        """Advance until no amplitude changes by over ``tolerance`` of the crystal's per unit time.
+
+        Raises a RunError if that takes more than ``max_steps``. The state is kept either way.
+        """
+        tolerance, max_steps = (
+            checked(Positive, tolerance, "tolerance"),
+            checked(Count, max_steps, "max_steps"),
+        )
+        with Audience(self, observers, math.inf) as audience:
+            for _ in range(max_steps):
+                self.step(audience.next_time())
+                audience.notify()
+                if self._stepper.speed <= tolerance:
+                    return
+        raise RunError(
+            f"found no stationary state in {max_steps} steps: at t = {self.time:g} the amplitudes still change "
+            f"at the rate {self._stepper.speed:.2g}, above the tolerance {tolerance:g}; "
+            "relax again, or raise max_steps"
+        )
+
+    def energy(self) -> float:
+        """The total free energy F, with the liquid at 0."""
+        return self._stepper.energy
+
+    def sample(self, points: ArrayLike) -> NDArray:
+        """The complex amplitudes, of shape (M, N), at points of shape (dimension, N); NaN outside the mesh.
+
+        Each rank may ask for its own points.
+        """
+        with together(self.comm):
+            x = np.asarray(points, dtype=float)
+            if x.shape[:1] != (self.model.dimension,) or not np.isfinite(x).all():
+                problem = f"must be finite, with {self.model.dimension} coordinates along the first axis"
+                raise InputError(f"{problem}; their shape is {x.shape}", "points")
+        found = evaluate(self._space, self._eta.view(float), x.reshape(len(x), -1).T)
+        return found.view(complex).T.reshape(len(self.model.G), *x.shape[1:])
+
+    def function(self) -> fem.Function:
+        """A copy of the state as a DOLFINx function, with components Re η₁, Im η₁, Re η₂, …"""
+        return self._space.function(self._eta.view(float), "eta")
+
+    @property
+    def model(self) -> Model:
+        return self._plan.model
+
+    @property
+    def comm(self) -> MPI.Intracomm:
+        return self._comm
+
+    @property
+    def mesh(self) -> Mesh:
+        """The present DOLFINx mesh. A later step may replace it."""
+        return self._space.mesh
+
+    @property
+    def mesh_options(self) -> MeshOptions:
+        """The mesh options, with the defaults that were chosen."""
+        return self._plan.mesh
+
+    @property
+    def time(self) -> float:
+        return self._stepper.time
+
+    @property
+    def steps(self) -> int:
+        """How many steps have been taken."""
+        return self._stepper.steps
+
+    @property
+    def dt(self) -> float:
+        """The length of the last step."""
+        return self._stepper.dt
+
+    @property
+    def iterations(self) -> int:
+        """The Krylov iterations that the last step took, with its failed tries and its rebuild."""
+        return self._stepper.iterations
+
+    @property
+    def cells(self) -> int:
+        return self._space.cell_count
+
+    @property
+    def nodes(self) -> int:
+        """The nodes of one scalar field, on all ranks."""
+        return self._space.node_count
+
+    @property
+    def _space(self) -> Space:
+        return self._stepper.problem.space
+
+    @property
+    def _eta(self) -> NDArray:
+        return np.ascontiguousarray(self._stepper.levels[0].values[:, : self._plan.system.evolving]).view(
+            complex
+        )
+
+    @property
+    def _wall(self) -> float:
+        return clock.perf_counter() - self._started
+
+    def _fields(self, extra: Iterable[str]) -> dict[str, NDArray]:
+        """The point data of a frame, on the owned nodes."""
+        return self._plan.system.output(self._stepper.levels[0].values, extra)
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        # The ranks are the parallelism. BLAS threads would only fight them for the cores.
+        with self._threads.limit(limits=1), together(self.comm):
+            yield
+
+    def _warn(self, *concerns: str) -> None:
+        for concern in concerns:
+            if concern not in self._said:
+                self._said.add(concern)
+                warn(self.comm, concern)

@@ -1,0 +1,1 @@
+"""Time stepping, and the linear solve of each step."""

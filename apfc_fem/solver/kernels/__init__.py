@@ -1,0 +1,1 @@
+"""Compiled loops over cells and matrix rows."""

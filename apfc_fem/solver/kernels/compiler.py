@@ -1,0 +1,82 @@
+"""Compiles C for this processor, and keeps the result."""
+
+import ctypes
+import functools
+import hashlib
+import os
+import platform
+import shlex
+import subprocess
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import numpy as np
+
+from apfc_fem.errors import RunError
+
+FLAGS = ("-O3", "-ffp-contract=fast", "-fPIC", "-shared")
+
+
+def source(name: str, **values: Any) -> str:
+    """The C file ``name`` from this folder, with ``values`` in its placeholders."""
+    return Template(Path(__file__).with_name(name).read_text(encoding="utf-8")).substitute(values)
+
+
+class Library:
+    """Compiled functions that take contiguous arrays and whole numbers, and return a double."""
+
+    def __init__(self, code: str) -> None:
+        self._library = _load(code)
+
+    def __getattr__(self, name: str) -> Callable[..., float]:
+        function = getattr(self._library, name)
+        function.restype = ctypes.c_double
+        return lambda *arguments: function(*map(_argument, arguments))
+
+
+def _argument(value: Any) -> ctypes.c_void_p | ctypes.c_int64:
+    if not isinstance(value, np.ndarray):
+        return ctypes.c_int64(value)
+    if not value.flags.c_contiguous:
+        raise ValueError("a kernel needs contiguous arrays")
+    return ctypes.c_void_p(value.ctypes.data)
+
+
+def _processor() -> str:
+    """Tells apart the kinds of node that may share one home folder on a cluster."""
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    return platform.machine() + next((line for line in lines if line.startswith(("flags", "Features"))), "")
+
+
+@functools.cache
+def _load(code: str) -> ctypes.CDLL:
+    compiler = shlex.split(os.environ.get("CC") or "cc")
+    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "apfc-fem"
+    path = (
+        folder / f"{hashlib.sha256(repr((code, compiler, FLAGS, _processor())).encode()).hexdigest()[:32]}.so"
+    )
+    try:
+        if not path.exists():
+            folder.mkdir(parents=True, exist_ok=True)
+            # Built aside and renamed, so that neither a kill nor another run can leave half a file.
+            with tempfile.TemporaryDirectory(dir=folder) as scratch:
+                _compile(compiler, code, Path(scratch) / path.name).replace(path)
+        return ctypes.CDLL(str(path))
+    except OSError as error:
+        raise RunError(f"can't keep compiled kernels in {folder} ({error}); set XDG_CACHE_HOME") from None
+
+
+def _compile(compiler: list[str], code: str, target: Path) -> Path:
+    for tuning in (["-march=native"], []):  # not every compiler knows the flag
+        command = [*compiler, *FLAGS, *tuning, "-o", str(target), "-x", "c", "-"]
+        try:
+            result = subprocess.run(command, input=code, encoding="utf-8", capture_output=True, check=False)
+        except FileNotFoundError:
+            raise RunError(f"there is no C compiler named {compiler[0]}; install gcc, or set CC") from None
+        if result.returncode == 0:
+            return target
+    raise RunError(f"a kernel did not compile:\n{result.stderr}")

@@ -1,0 +1,85 @@
+"""PETSc's Krylov methods, driven by functions on arrays of nodal values."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+from petsc4py import PETSc
+
+Action = Callable[[NDArray], NDArray]
+
+_REASONS = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+_serial = itertools.count()
+
+
+class SolveFailed(Exception):
+    """A linear solve that gave no answer, on all ranks alike. A smaller step may cure it."""
+
+
+@contextmanager
+def petsc_options(options: Mapping[str, Any]) -> Iterator[str]:
+    """Put ``options`` into PETSc's database for the block, under a fresh prefix that is yielded."""
+    prefix = f"apfc{next(_serial)}_"
+    database = PETSc.Options(prefix)
+    for name, value in options.items():
+        database[name] = value
+    try:
+        yield prefix
+    finally:
+        for name in options:
+            del database[name]
+
+
+def check_convergence(ksp: PETSc.KSP) -> None:
+    if (reason := ksp.getConvergedReason()) <= 0:
+        raise SolveFailed(f"the linear solver stopped with {_REASONS.get(reason, reason)}")
+
+
+class _Shell:
+    """The context of a PETSc matrix or preconditioner of type ``python``."""
+
+    def __init__(self, action: Action, width: int) -> None:
+        self._action, self._width = action, width
+
+    def mult(self, _: Any, x: PETSc.Vec, y: PETSc.Vec) -> None:
+        y.array_w.reshape(-1, self._width)[:] = self._action(x.array_r.reshape(-1, self._width))
+
+    apply = mult
+
+
+class Krylov:
+    """Solves ``operator(x) = b`` for arrays of the given ``shape``. All methods are collective."""
+
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        shape: tuple[int, int],
+        operator: Action,
+        preconditioner: Action,
+        options: Mapping[str, Any],
+    ) -> None:
+        size = (shape[0] * shape[1], PETSc.DECIDE)
+        self._matrix = PETSc.Mat().createPython((size, size), _Shell(operator, shape[1]), comm)
+        self._matrix.setUp()
+        self._x, self._b = self._matrix.createVecs()
+        self.ksp = PETSc.KSP().create(comm)
+        self.ksp.setOperators(self._matrix)
+        self.ksp.pc.setType("python")
+        self.ksp.pc.setPythonContext(_Shell(preconditioner, shape[1]))
+        with petsc_options(options) as prefix:
+            self.ksp.setOptionsPrefix(prefix)
+            self.ksp.setFromOptions()
+
+    def solve(self, b: NDArray) -> NDArray:
+        self._b.array_w[:] = b.ravel()
+        self.ksp.solve(self._b, self._x)
+        check_convergence(self.ksp)
+        return np.array(self._x.array_r).reshape(b.shape)
+
+    def close(self) -> None:
+        for part in (self.ksp, self._matrix, self._x, self._b):
+            part.destroy()

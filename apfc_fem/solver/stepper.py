@@ -1,0 +1,138 @@
+"""Advancing a problem in time, by one Newton iteration a step."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.errors import RunError
+from apfc_fem.mesh.transfer import transfer
+from apfc_fem.models.energy_law import EnergyLaw
+from apfc_fem.parallel import largest, norm
+from apfc_fem.solver.control import AutomaticSteps, Control, FixedSteps, Outcome
+from apfc_fem.solver.krylov import SolveFailed
+from apfc_fem.solver.options import TimeOptions
+from apfc_fem.solver.problem import Problem
+from apfc_fem.solver.schemes import SCHEMES, Level
+
+# A rise of the energy within this share of its natural size is round-off.
+ROUND_OFF = 1e-13
+# After a step this much shorter than the next, the old levels would only amplify noise.
+RESTART_RATIO = 10.0
+# Fields that move by less than this share of their scale in a step are at rest.
+AT_REST = 1e-7
+# Fields beyond this multiple of their scale have blown up.
+BLOWN_UP = 1e3
+
+
+class Stepper:
+    """Holds the time levels, newest first. It knows no model. All methods are collective.
+
+    Attributes:
+        iterations: The Krylov iterations of the last step, with those of its failed tries.
+        speed: The largest change in the last step, per time and as a share of the scale.
+    """
+
+    def __init__(self, problem: Problem, evolving: NDArray, options: TimeOptions) -> None:
+        system = problem.system
+        self.scheme = SCHEMES[options.scheme]
+        self.control: Control = (
+            FixedSteps(options.dt)
+            if options.dt
+            else AutomaticSteps(options.tolerance or 0.0, system.fastest_rate)
+        )
+        self._must_decay = options.energy_check and system.energy_law is EnergyLaw.DECAYS
+        self.steps = self.iterations = self.retries = self._spent = 0
+        self.dt, self.speed = 0.0, math.inf
+        self._adopt(
+            problem, [Level(0.0, np.pad(evolving, ((0, 0), (0, len(system.names) - system.evolving))))]
+        )
+
+    @property
+    def time(self) -> float:
+        return self.levels[0].time
+
+    def move_to(self, problem: Problem) -> None:
+        """Carry every level over to the mesh of ``problem``."""
+        stacked = transfer(
+            self.problem.space, np.hstack([level.values for level in self.levels]), problem.space
+        )
+        parts = np.hsplit(stacked, len(self.levels))
+        self.problem.close()
+        self._adopt(
+            problem, [Level(old.time, part.copy()) for old, part in zip(self.levels, parts, strict=True)]
+        )
+        if len(self.levels) > 1:
+            self._settle()
+
+    def _settle(self) -> None:
+        """Take the last step again on the new mesh, and move all levels by what that changes.
+
+        Interpolation leaves a little in the stiff modes, which relaxes within any step, however
+        short. Step control would take that jump for an error, and shrink the step a thousandfold.
+        """
+        problem, newest = self.problem, self.levels[0]
+        rate = self.scheme.rate(self.levels[1:], newest, problem.system.evolving)
+        try:
+            jump = problem.newton.correction(newest.values, *rate)
+            settled = newest.values + jump
+            energy = problem.complete(settled)
+        except SolveFailed:
+            return  # the levels are still good, and step control will resolve the jump
+        finally:
+            self._spent += problem.newton.iterations
+        jump = settled - newest.values
+        self.levels, self.energy = [Level(old.time, old.values + jump) for old in self.levels], energy
+
+    def _adopt(self, problem: Problem, levels: list[Level]) -> None:
+        try:
+            energies = [problem.complete(level.values) for level in levels]
+        except SolveFailed as failure:
+            raise RunError(f"the state can't be put on its mesh: {failure}") from None
+        self.problem, self.levels, self.energy = problem, levels, energies[0]
+        system, space = problem.system, problem.space
+        volume = space.comm.allreduce(float(space.volumes.sum()))
+        self._noise = ROUND_OFF * system.fastest_rate * system.scale**2 * volume
+
+    def advance(self, limit: float = math.inf) -> None:
+        """Take one step, which ends at ``limit`` or before."""
+        while True:
+            remaining = limit - self.time
+            dt = self.control.propose(remaining)
+            time = limit if dt >= remaining else self.time + dt
+            if time <= self.time:
+                raise RunError(f"a step of {dt:.2g} is lost in the round-off of the time")
+            levels = self.levels[:1] if dt > RESTART_RATIO * self.dt else self.levels
+            new, energy, outcome = self._attempt(levels, time)
+            if self.control.accept(outcome):
+                break
+            self.retries += 1
+        self.levels, self.energy = [new, *levels][: self.scheme.memory], energy
+        self.steps, self.dt, self.speed = self.steps + 1, outcome.dt, outcome.change / outcome.dt
+        self.iterations, self._spent = self._spent, 0
+
+    def _attempt(self, levels: Sequence[Level], time: float) -> tuple[Level, float, Outcome]:
+        problem, dt = self.problem, time - self.time
+        fields, scale, comm = problem.system.evolving, problem.system.scale, problem.space.comm
+        new = Level(time, self.scheme.predict(levels, time))
+        try:
+            correction = problem.newton.correction(new.values, *self.scheme.rate(levels, new, fields))
+            distance = largest(comm, correction[:, :fields]) / scale
+            if distance > BLOWN_UP:
+                raise SolveFailed("the fields blew up")
+            new.values[:] += correction
+            energy = problem.complete(new.values)
+        except SolveFailed as failure:
+            return new, math.nan, Outcome(dt, len(levels), failure=str(failure))
+        finally:
+            self._spent += problem.newton.iterations
+        change = new.values[:, :fields] - levels[0].values[:, :fields]
+        rest = AT_REST * scale * math.sqrt(problem.space.node_count)
+        drift = norm(comm, correction[:, :fields]) / (norm(comm, change) + rest)
+        raised = self._must_decay and energy > self.energy + self._noise + ROUND_OFF * abs(self.energy)
+        return (
+            new,
+            energy,
+            Outcome(dt, len(levels), distance, drift, largest(comm, change) / scale, raised_energy=raised),
+        )

@@ -1,0 +1,131 @@
+"""Frozen descriptions that refuse bad input when built, from Python and from a case file alike."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from numbers import Integral, Real
+from typing import Annotated, Any, dataclass_transform
+
+import numpy as np
+import pydantic
+from pydantic import AfterValidator, BeforeValidator
+
+from apfc_fem.errors import InputError, choices
+
+# Products of four such numbers stay far inside the range of a double.
+LARGEST = 1e30
+
+
+def _number(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        hint = " (leave out the quotes)" if isinstance(value, str) else ""
+        raise ValueError(f"must be a number, not {value!r}{hint}")
+    if not abs(value) <= LARGEST:
+        raise ValueError(f"must be finite (at most {LARGEST:g} in size), not {value}")
+    return float(value)
+
+
+def _positive(value: float) -> float:
+    if value < 1 / LARGEST:
+        raise ValueError(f"must be greater than 0, not {value:g}")
+    return value
+
+
+def _count(value: Any) -> int:
+    if not isinstance(value, Integral) and _number(value) != math.floor(value):
+        raise ValueError(f"must be a whole number, not {value!r}")
+    return int(_positive(_number(value)))
+
+
+def _flag(value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"must be true or false, not {value!r}")
+    return bool(value)
+
+
+def _point(value: Any) -> tuple[float, ...]:
+    if not isinstance(value, list | tuple | np.ndarray) or len(value) not in (2, 3):
+        raise ValueError(f"must be a list of 2 or 3 numbers, not {value!r}")
+    try:
+        return tuple(_number(entry) for entry in value)
+    except ValueError as error:
+        raise ValueError(f"each entry {error}") from None
+
+
+Number = Annotated[float, BeforeValidator(_number)]
+Positive = Annotated[Number, AfterValidator(_positive)]
+Count = Annotated[int, BeforeValidator(_count)]
+Flag = Annotated[bool, BeforeValidator(_flag)]
+Point = Annotated[tuple[float, ...], BeforeValidator(_point)]
+
+
+def name_among(value: Any, known: tuple[str, ...]) -> str:
+    """The known name that ``value`` spells, in any letter case."""
+    for name in known:
+        if isinstance(value, str) and value.strip().lower() == name.lower():
+            return name
+    raise ValueError(f"{value!r} is not available; {choices(str(value), known)}")
+
+
+def one_of(*known: str) -> BeforeValidator:
+    """Annotates a string that must be one of the ``known`` names."""
+    return BeforeValidator(lambda value: name_among(value, known))
+
+
+def checked(kind: Any, value: Any, key: str) -> Any:
+    """``value`` as the annotated type ``kind``, for an argument that belongs to no description."""
+    try:
+        return pydantic.TypeAdapter(kind).validate_python(value)
+    except pydantic.ValidationError as error:
+        with inside(key):
+            raise _translate(error, []) from None
+
+
+@contextmanager
+def inside(table: str) -> Iterator[None]:
+    """Put the name of ``table`` before the key of any input error."""
+    try:
+        yield
+    except InputError as error:
+        joint = "." if error.key[:1] not in ("", "[") else ""
+        raise InputError(error.problem, f"{table}{joint}{error.key}") from None
+
+
+def _translate(error: pydantic.ValidationError, names: list[str]) -> InputError:
+    # A misspelt key also leaves a key missing. The misspelling is the one to report.
+    first = min(error.errors(), key=lambda item: item["type"] != "unexpected_keyword_argument")
+    place = list(first["loc"])
+    if place and isinstance(place[0], int) and place[0] < len(names):
+        place[0] = names[place[0]]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return InputError(cause.problem, ".".join(filter(None, (key, cause.key))))
+    if cause is not None:
+        return InputError(str(cause), key)
+    if first["type"] == "unexpected_keyword_argument":
+        return InputError(f"unknown key; {choices(key, names)}", key)
+    if first["type"] in ("missing", "missing_argument"):
+        return InputError("is missing; give it a value", key)
+    expected = first["msg"].replace("Input should", "must").replace("valid tuple", "list")
+    return InputError(f"{expected}, not {first['input']!r}", key)
+
+
+@dataclass_transform(frozen_default=True)
+def description[T](cls: type[T]) -> type[T]:
+    """Make a frozen dataclass whose fields are checked against their annotations."""
+    config = pydantic.ConfigDict(extra="forbid", arbitrary_types_allowed=True)
+    made: Any = pydantic.dataclasses.dataclass(cls, frozen=True, config=config)
+    validate: Callable[..., None] = made.__init__
+
+    @functools.wraps(validate)
+    def build(self: Any, /, *args: Any, **kwargs: Any) -> None:
+        try:
+            validate(self, *args, **kwargs)
+        except pydantic.ValidationError as error:
+            raise _translate(error, [field.name for field in dataclasses.fields(made)]) from None
+
+    made.__init__ = build
+    return made

@@ -1,0 +1,44 @@
+"""The linear part of a system as Σₖ (scalar matrix k) ⊗ (coupling k).
+
+All fields share a few scalar matrices. The small matrices that say which field each of them takes
+to which are read off the system's quadratic density, so the equations are stated only once.
+"""
+
+import numpy as np
+import ufl
+from numpy.typing import NDArray
+
+from apfc_fem.forms.system import System
+
+MASS, STIFFNESS = 0, 1
+
+
+def derivative_indices(dimension: int) -> tuple[slice, slice]:
+    """Where the derivative matrices stand among the scalar matrices, and where their transposes."""
+    return slice(2, 2 + dimension), slice(2 + dimension, 2 + 2 * dimension)
+
+
+def scalar_forms(space: ufl.FunctionSpace) -> list[ufl.Form]:
+    """(u, v), (∇u, ∇v), then (∂ᵢu, v) and (u, ∂ᵢv) for each axis."""
+    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+    axes = range(space.ufl_domain().geometric_dimension)
+    integrands = [u * v, ufl.dot(ufl.grad(u), ufl.grad(v))]
+    integrands += [u.dx(i) * v for i in axes] + [u * v.dx(i) for i in axes]
+    return [integrand * ufl.dx for integrand in integrands]
+
+
+def couplings(system: System, dimension: int) -> NDArray:
+    """For each scalar form, its coefficients in δ²L, indexed [form, test field, trial field]."""
+    size = len(system.names)
+    unit = np.eye((1 + dimension) * size)  # a slot for each value and each first derivative
+
+    def density(slots: NDArray) -> NDArray:
+        slots = slots.reshape(1 + dimension, size, *slots.shape[1:])
+        return system.quadratic(list(slots[0]), [list(slots[1:, field]) for field in range(size)])
+
+    single = density(unit)
+    hessian = density(unit[:, :, None] + unit[:, None, :]) - single[:, None] - single
+    blocks = hessian.reshape(1 + dimension, size, 1 + dimension, size).transpose(0, 2, 1, 3)
+    if not np.allclose(blocks[1:, 1:], np.eye(dimension)[:, :, None, None] * blocks[1, 1]):
+        raise NotImplementedError("products of two gradients must be isotropic")
+    return np.array([blocks[0, 0], blocks[1, 1], *blocks[0, 1:], *blocks[1:, 0]])

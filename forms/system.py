@@ -1,0 +1,33 @@
+"""What the solver needs to know of a model's equations, and all that it does know."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from apfc_fem.models.energy_law import EnergyLaw
+
+
+class System(Protocol):
+    """Real fields u that obey  friction · ∂u/∂t = −δL/δu,  with  L = ∫ local(u) + quadratic(u, ∇u).
+
+    The evolving fields come first. The rest are auxiliary: they have no friction, so they keep L
+    stationary, and L then equals the free energy. Both densities are plain arithmetic on sequences,
+    so that they serve UFL, NumPy and the kernel generator alike.
+    """
+
+    names: tuple[str, ...]  # of all fields, as they appear in output
+    evolving: int  # how many fields evolve
+    friction: NDArray  # for each evolving field
+    groups: tuple[range, ...]  # the evolving fields that the IMEX scheme solves for together
+    weights: NDArray  # for each field, the factor that brings it to a common size in linear solves
+    parameters: tuple[float, ...]  # passed to local(), so that a new value needs no new kernel
+    scale: float  # the size of the evolving fields
+    fastest_rate: float  # of the local dynamics
+    energy_law: EnergyLaw
+
+    def local(self, u: Sequence[Any], parameters: Sequence[Any]) -> Any:
+        """The density without gradients, of the evolving fields alone."""
+
+    def quadratic(self, u: Sequence[Any], grad: Sequence[Sequence[Any]]) -> Any:
+        """The density that is quadratic in all fields and their gradients, ``grad[field][axis]``."""

@@ -1,0 +1,71 @@
+"""Energy, residual and Jacobian of a system, as UFL forms on one vector-valued function."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import ufl
+
+from apfc_fem.forms.system import System
+
+
+def quadrature_degree(degree: int) -> int:
+    """The rule for every integral. It is exact for the mass matrix, so nothing is lumped."""
+    return 2 * degree
+
+
+def _measure(u: ufl.Coefficient) -> ufl.Measure:
+    degree = quadrature_degree(u.ufl_element().embedded_superdegree)
+    return ufl.Measure(
+        "dx", domain=u.ufl_function_space().ufl_domain(), metadata={"quadrature_degree": degree}
+    )
+
+
+def energy(system: System, u: ufl.Coefficient, parameters: Sequence[Any]) -> ufl.Form:
+    """L, which is the free energy once the auxiliary fields solve their equations."""
+    axes = range(u.ufl_function_space().ufl_domain().geometric_dimension)
+    fields = [u[i] for i in range(len(system.names))]
+    grad = [[field.dx(axis) for axis in axes] for field in fields]
+    return (system.local(fields[: system.evolving], parameters) + system.quadratic(fields, grad)) * _measure(
+        u
+    )
+
+
+def _friction(system: System, rate: Any, u: ufl.Coefficient) -> ufl.Form:
+    v = ufl.TestFunction(u.ufl_function_space())
+    return sum(friction * rate[i] * v[i] for i, friction in enumerate(system.friction.tolist())) * _measure(u)
+
+
+def residual(
+    system: System, u: ufl.Coefficient, rate: ufl.Coefficient, parameters: Sequence[Any]
+) -> ufl.Form:
+    """(friction · ∂u/∂t, v) + δL[v], where ``rate`` is the scheme's estimate of ∂u/∂t."""
+    v = ufl.TestFunction(u.ufl_function_space())
+    return _friction(system, rate, u) + ufl.derivative(energy(system, u, parameters), u, v)
+
+
+def jacobian(
+    system: System, u: ufl.Coefficient, shift: Any, parameters: Sequence[Any], coupled: bool = True
+) -> ufl.Form:
+    """The derivative of the residual by u, where ``shift`` is that of the rate by u.
+
+    Unless ``coupled``, the local term of each group of fields sees the change of that group alone.
+    """
+    space = u.ufl_function_space()
+    v, du = ufl.TestFunction(space), ufl.TrialFunction(space)
+    size = len(system.names)
+    L = energy(system, u, parameters)
+
+    def part(w: ufl.Argument, fields: range) -> Any:
+        return ufl.as_vector([w[i] if i in fields else 0 for i in range(size)])
+
+    def second(rows: Any, columns: Any) -> ufl.Form:
+        return ufl.derivative(ufl.derivative(L, u, rows), u, columns)
+
+    inertia = _friction(system, shift * du, u)
+    if coupled:
+        return inertia + second(v, du)
+    evolving, auxiliary = range(system.evolving), range(system.evolving, size)
+    blocks = [second(part(v, group), part(du, group)) for group in system.groups]
+    return sum(
+        blocks, inertia + second(part(v, auxiliary), du) + second(part(v, evolving), part(du, auxiliary))
+    )
