@@ -15,6 +15,7 @@ from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.models.amplitude import Model
 from apfc_fem.solver.footprint import bytes_per_node, total_memory
 from apfc_fem.solver.options import SolverOptions, TimeOptions
+from apfc_fem.solver.petsc_options import try_options
 
 # Cells this much larger than the default put errors of per cents into energies and speeds.
 TOO_COARSE = 1.5
@@ -50,6 +51,7 @@ class Plan:
                 "model.lattice" if model.lattice else "model.vectors",
             )
         self.initial._check(model)
+        self._unused = try_options(comm, solver, dimension)
         self.system = SplitSystem(model)
         self.time = time._filled(self.system)
         self.bytes_per_node = bytes_per_node(self.system, dimension, mesh.degree, solver.linear == "direct")
@@ -61,6 +63,7 @@ class Plan:
     def concerns(self) -> list[str]:
         """Reasons why the result may not be the one that was meant."""
         found = self.model._concerns()
+        found += [f"solver.petsc.{name} is not used by PETSc; check its spelling" for name in self._unused]
         low, high = self.domain._bounds()
         for key, piece in self.initial._keyed():
             support = piece._support(self.model)

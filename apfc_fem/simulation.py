@@ -105,8 +105,8 @@ class Simulation:
                 if self._stepper.speed <= tolerance:
                     return
         raise RunError(
-            f"found no stationary state in {max_steps} steps: at t = {self.time:g} the amplitudes still change "
-            f"at the rate {self._stepper.speed:.2g}, above the tolerance {tolerance:g}; "
+            f"found no stationary state in {max_steps} steps: at t = {self.time:g} the amplitudes "
+            f"still change at the rate {self._stepper.speed:.2g}, above the tolerance {tolerance:g}; "
             "relax again, or raise max_steps"
         )
 

@@ -22,7 +22,7 @@ def _number(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
         hint = " (leave out the quotes)" if isinstance(value, str) else ""
         raise ValueError(f"must be a number, not {value!r}{hint}")
-    if not abs(value) <= LARGEST:
+    if not (value <= LARGEST and -value <= LARGEST):
         raise ValueError(f"must be finite (at most {LARGEST:g} in size), not {value}")
     return float(value)
 

@@ -6,7 +6,7 @@ from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 
-import tomli_w
+import tomlkit
 from mpi4py import MPI
 
 from apfc_fem.case.schema import parse, unparse
@@ -82,4 +82,4 @@ class Case:
 
     def _record(self, plan: Plan) -> str:
         filled = replace(self._contents, time=plan.time, mesh=plan.mesh)
-        return f"{RECORD_MARK} (apfc-fem {version('apfc-fem')}).\n\n{tomli_w.dumps(unparse(filled))}"
+        return f"{RECORD_MARK} (apfc-fem {version('apfc-fem')}).\n\n{tomlkit.dumps(unparse(filled))}"

@@ -57,6 +57,6 @@ def _numerics(plan: Plan) -> list[tuple[str, str]]:
         ("first mesh", f"about {float(f'{nodes:.2g}'):,.0f} nodes"),
         (
             "memory",
-            f"about {nodes * plan.bytes_per_node / 1e9:.2g} GB at first, plus 0.2 GB a rank; it grows with the mesh",
+            f"about {nodes * plan.bytes_per_node / 1e9:.2g} GB for that mesh, plus 0.2 GB a rank",
         ),
     ]

@@ -81,7 +81,8 @@ def parse(tables: dict[str, Any]) -> Contents:
     with inside("solver"):
         solver = SolverOptions(**parts["solver"])
     with inside("output"):
-        output = OutputOptions(**{"every": float(f"{end / DEFAULT_FRAMES:.15g}")} | parts["output"])
+        parts["output"].setdefault("every", float(f"{end / DEFAULT_FRAMES:.15g}"))
+        output = OutputOptions(**parts["output"])
         if output.every and end / output.every >= MOST_FRAMES:
             raise InputError(
                 f"asks for {end / output.every:.2g} frames; the limit is {MOST_FRAMES:,}", "every"

@@ -85,6 +85,8 @@ def apply_settings(tables: dict[str, Any], settings: Iterable[str]) -> None:
                     f"a list of {len(node)}, counted from [0]" if isinstance(node, list) else "a single value"
                 )
                 raise InputError(f"can't be set: {'.'.join(path[:depth])} is {held}", key)
+            else:
+                part = next((name for name in node if name.lower() == part.lower()), part)
             if depth == len(path) - 1:
                 node[part] = value
             else:

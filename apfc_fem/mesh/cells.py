@@ -27,7 +27,7 @@ def volumes(corners: NDArray) -> NDArray:
 
 
 def reference_maps(corners: NDArray) -> NDArray:
-    """For each cell, the matrix [axis, reference axis] that takes x − (first corner) to reference coordinates."""
+    """For each cell, the matrix [axis, reference axis] from x − (first corner) to reference coordinates."""
     return np.linalg.inv(corners[:, 1:] - corners[:, :1])
 
 

@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.models.amplitude import Model
 
-# For each degree: h_min in core lengths, and the nodes on a phase wavelength. See docs/accuracy.md.
-CORE_CELL = {1: 1.5, 2: 3.0}
+# The measurements behind these defaults are in docs/accuracy.md.
+# The mean distance between nodes at h_min, in core lengths.
+NODE_SPACING = 1.05
+# By degree.
 POINTS_PER_WAVELENGTH = {1: 12.0, 2: 10.0}
 # The threshold of |∇Φ|, in units of the crystal's Φ per core length.
 THRESHOLD = 0.01
@@ -41,8 +43,9 @@ class Resolution:
         The default h_min resolves that as well as the cores. An unresolved beat has a false energy,
         which presses on its grain.
         """
+        dim = model.dimension
         points = options.points_per_wavelength or POINTS_PER_WAVELENGTH[options.degree]
-        h_min = CORE_CELL[options.degree] * model._core_length
+        h_min = options.degree * VERTICES_PER_BRICK[dim] ** (1 / dim) * NODE_SPACING * model._core_length
         if beat > 0:
             h_min = min(h_min, options.degree * 2 * np.pi / (beat * points))
         h_min = options.h_min or min(_rounded(h_min), options.h_max or np.inf)

@@ -12,17 +12,16 @@ from petsc4py import PETSc
 from apfc_fem.forms import weak
 from apfc_fem.forms.system import System
 from apfc_fem.mesh.space import Space
-from apfc_fem.solver.krylov import check_convergence, petsc_options
+from apfc_fem.solver.krylov import check_convergence
 from apfc_fem.solver.matrices import JIT_OPTIONS
-
-MUMPS_OPTIONS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
+from apfc_fem.solver.petsc_options import prefixed
 
 
 class DirectNewton:
     """Shares no code with the fast path but the system itself. All methods are collective."""
 
     def __init__(self, system: System, space: Space, coupled: bool, options: Mapping[str, Any]) -> None:
-        self._space, self._options = space, {**MUMPS_OPTIONS, **options}
+        self._space, self._options = space, options
         self._u = space.function(np.zeros((space.owned, len(system.names))))
         self._rate = fem.Function(self._u.function_space)
         self._shift = fem.Constant(space.mesh, 0.0)
@@ -47,7 +46,7 @@ class DirectNewton:
         residual = fem.assemble_vector(self._residual)
         residual.scatter_reverse(la.InsertMode.add)
         self._b.array_w[:] = residual.array[: u.size]
-        with petsc_options(self._options) as prefix:  # MUMPS reads its options as it factors
+        with prefixed(self._options) as prefix:  # MUMPS reads its options as it factors
             self._ksp.setOptionsPrefix(prefix)
             self._ksp.setFromOptions()
             self._ksp.solve(self._b, self._x)

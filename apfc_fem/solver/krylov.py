@@ -1,8 +1,6 @@
 """PETSc's Krylov methods, driven by functions on arrays of nodal values."""
 
-import itertools
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,28 +8,15 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
+from apfc_fem.solver.petsc_options import prefixed
+
 Action = Callable[[NDArray], NDArray]
 
 _REASONS = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
-_serial = itertools.count()
 
 
 class SolveFailed(Exception):
     """A linear solve that gave no answer, on all ranks alike. A smaller step may cure it."""
-
-
-@contextmanager
-def petsc_options(options: Mapping[str, Any]) -> Iterator[str]:
-    """Put ``options`` into PETSc's database for the block, under a fresh prefix that is yielded."""
-    prefix = f"apfc{next(_serial)}_"
-    database = PETSc.Options(prefix)
-    for name, value in options.items():
-        database[name] = value
-    try:
-        yield prefix
-    finally:
-        for name in options:
-            del database[name]
 
 
 def check_convergence(ksp: PETSc.KSP) -> None:
@@ -70,9 +55,10 @@ class Krylov:
         self.ksp.setOperators(self._matrix)
         self.ksp.pc.setType("python")
         self.ksp.pc.setPythonContext(_Shell(preconditioner, shape[1]))
-        with petsc_options(options) as prefix:
+        with prefixed(options) as prefix:
             self.ksp.setOptionsPrefix(prefix)
             self.ksp.setFromOptions()
+            self.ksp.setUp()
 
     def solve(self, b: NDArray) -> NDArray:
         self._b.array_w[:] = b.ravel()

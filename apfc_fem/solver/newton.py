@@ -8,9 +8,6 @@ from numpy.typing import NDArray
 from apfc_fem.solver.krylov import Krylov
 from apfc_fem.solver.operator import Operator
 
-# The correction is itself of the size of the step's error, so three digits of it are plenty.
-# Preconditioning on the left measures the residual in units of the fields, whatever the cell size.
-GMRES_OPTIONS = {"ksp_type": "gmres", "ksp_rtol": 1e-3, "ksp_gmres_restart": 50, "ksp_max_it": 500}
 # Corrections this far below the scale of the system are round-off.
 NEGLIGIBLE = 1e-15
 
@@ -51,7 +48,7 @@ class IterativeNewton:
             (space.owned, len(weights)),
             lambda x: operator.jacobian_times(x / weights),
             lambda rows: preconditioner.apply(rows) * weights,
-            {**GMRES_OPTIONS, "ksp_atol": floor, **options},
+            {"ksp_atol": floor, **options},
         )
 
     def correction(self, u: NDArray, rate: NDArray, shift: float) -> NDArray:

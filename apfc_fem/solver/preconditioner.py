@@ -19,21 +19,11 @@ from petsc4py import PETSc
 from apfc_fem.forms.matrices import MASS, STIFFNESS, derivative_indices
 from apfc_fem.forms.split import SplitSystem
 from apfc_fem.mesh.space import Space
-from apfc_fem.solver.krylov import petsc_options
 from apfc_fem.solver.matrices import SharedMatrices
+from apfc_fem.solver.petsc_options import prefixed
 
 # The blocks are factored again once the step size has changed s by this factor.
 STALE = 3.0
-
-
-def default_options(dimension: int) -> dict[str, Any]:
-    """Block Jacobi over the ranks. In 3D a level of fill costs more than it saves."""
-    return {
-        "pc_type": "bjacobi",
-        "sub_pc_type": "ilu",
-        "sub_pc_factor_levels": 1 if dimension == 2 else 0,
-        "sub_pc_factor_mat_ordering_type": "rcm",  # less fill and fewer iterations than DOLFINx's order
-    }
 
 
 class SplitPreconditioner:
@@ -72,7 +62,7 @@ class SplitPreconditioner:
         Z = PETSc.Mat().createBAIJ((size, size), 2, csr=csr, comm=comm)
         block = PETSc.PC().create(comm)
         block.setOperators(Z)
-        with petsc_options(self._options) as prefix:
+        with prefixed(self._options) as prefix:
             block.setOptionsPrefix(prefix)
             block.setFromOptions()
             block.setUp()

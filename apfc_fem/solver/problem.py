@@ -8,7 +8,6 @@ from apfc_fem.forms.matrices import couplings
 from apfc_fem.forms.split import SplitSystem
 from apfc_fem.mesh.space import Space
 from apfc_fem.parallel import root_first
-from apfc_fem.solver import preconditioner
 from apfc_fem.solver.auxiliary import AuxiliarySolver
 from apfc_fem.solver.direct import DirectNewton
 from apfc_fem.solver.kernels.local import LocalKernel
@@ -16,9 +15,8 @@ from apfc_fem.solver.matrices import MatrixForms, SharedMatrices
 from apfc_fem.solver.newton import IterativeNewton, Newton
 from apfc_fem.solver.operator import Operator
 from apfc_fem.solver.options import SolverOptions
-
-# PETSc options that start with this go to the preconditioner of each amplitude's block.
-BLOCK_PREFIX = "block_"
+from apfc_fem.solver.petsc_options import PetscOptions
+from apfc_fem.solver.preconditioner import SplitPreconditioner
 
 
 class Problem:
@@ -47,8 +45,9 @@ class Discretization:
     def __init__(
         self, comm: MPI.Intracomm, system: SplitSystem, degree: int, coupled: bool, options: SolverOptions
     ) -> None:
-        self._system, self._coupled, self._options = system, coupled, options
+        self._system, self._coupled, self._direct = system, coupled, options.linear == "direct"
         dimension = system.model.dimension
+        self._petsc = PetscOptions.of(options, dimension, comm.size)
         self._couplings = couplings(system, dimension)
         self._forms = MatrixForms(comm, dimension, degree, system)
         with root_first(comm):
@@ -57,11 +56,7 @@ class Discretization:
     def on(self, space: Space) -> Problem:
         matrices = SharedMatrices(self._forms, space)
         operator = Operator(self._system, space, matrices, self._couplings, self._kernel)
-        given = self._options.petsc
-        if self._options.linear == "direct":
-            return Problem(operator, DirectNewton(self._system, space, self._coupled, given))
-        outer = {name: value for name, value in given.items() if not name.startswith(BLOCK_PREFIX)}
-        inner = {name.removeprefix(BLOCK_PREFIX): value for name, value in given.items() if name not in outer}
-        inner = preconditioner.default_options(space.dimension) | inner
-        blocks = preconditioner.SplitPreconditioner(self._system, space, matrices, inner)
-        return Problem(operator, IterativeNewton(operator, blocks, outer))
+        if self._direct:
+            return Problem(operator, DirectNewton(self._system, space, self._coupled, self._petsc.outer))
+        blocks = SplitPreconditioner(self._system, space, matrices, self._petsc.block)
+        return Problem(operator, IterativeNewton(operator, blocks, self._petsc.outer))

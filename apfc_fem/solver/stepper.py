@@ -34,6 +34,8 @@ class Stepper:
         speed: The largest change in the last step, per time and as a share of the scale.
     """
 
+    levels: list[Level]
+
     def __init__(self, problem: Problem, evolving: NDArray, options: TimeOptions) -> None:
         system = problem.system
         self.scheme = SCHEMES[options.scheme]
@@ -59,10 +61,11 @@ class Stepper:
             self.problem.space, np.hstack([level.values for level in self.levels]), problem.space
         )
         parts = np.hsplit(stacked, len(self.levels))
-        self.problem.close()
+        previous = self.problem
         self._adopt(
             problem, [Level(old.time, part.copy()) for old, part in zip(self.levels, parts, strict=True)]
         )
+        previous.close()
         if len(self.levels) > 1:
             self._settle()
 

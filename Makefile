@@ -1,0 +1,29 @@
+BIN := .venv/bin
+READY := .venv/ready
+
+.PHONY: setup demo test lint validate bench
+
+setup: $(READY)
+
+$(READY): pyproject.toml constraints.txt scripts/setup.sh
+	sh scripts/setup.sh
+	touch $@
+
+demo: $(READY)
+	$(BIN)/mpirun -n 2 $(BIN)/apfc-fem run benchmarks/cases/bicrystal.toml --out out/demo --overwrite
+	@echo "Open out/demo/fields.xdmf in ParaView."
+
+test: $(READY)
+	$(BIN)/python -m pytest
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+validate: $(READY)
+	$(BIN)/python -m benchmarks.validate
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks.paths

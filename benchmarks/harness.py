@@ -1,0 +1,44 @@
+"""Running a case in a process of its own, and putting results into the docs."""
+
+import json
+import os
+import platform
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+CASES = ROOT / "benchmarks/cases"
+
+
+def launch(module, *arguments, ranks=2):
+    """Run ``module`` under MPI, and return the JSON that it prints last."""
+    mpirun = shutil.which(
+        "mpirun", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    )
+    command = [mpirun, "-n", str(ranks), sys.executable, "-m", "mpi4py", "-m", module, *arguments]
+    result = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True, timeout=7200)
+    return json.loads(result.stdout.splitlines()[-1])
+
+
+def measure(case, *settings, ranks=2):
+    return launch("benchmarks.measure", str(CASES / f"{case}.toml"), *settings, ranks=ranks)
+
+
+def machine():
+    name = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return f"{name[1] if name else platform.machine()}, {os.cpu_count()} cores"
+
+
+def table(header, rows):
+    return "\n".join("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows])
+
+
+def publish(page, name, text):
+    """Print ``text``, and put it between the marks called ``name`` in a page of the docs."""
+    print(text)
+    path, start, end = ROOT / "docs" / page, f"<!-- {name} -->\n", f"\n<!-- end of {name} -->"
+    before, rest = path.read_text(encoding="utf-8").split(start)
+    path.write_text(before + start + text + end + rest.split(end)[1], encoding="utf-8")

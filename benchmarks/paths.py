@@ -1,0 +1,47 @@
+"""Times the default path beside the assembled Jacobian with MUMPS: ``make bench``."""
+
+from benchmarks.harness import machine, measure, publish, table
+
+# MUMPS needs minutes a step for a whole 3D case, so the comparison takes a corner of it.
+CORNER = [
+    "domain.box=[[0, 0, 0], [46, 46, 46]]",
+    "initial.grain[0].center=[0, 0, 0]",
+    "time.end=2",
+    "output.every=2",
+]
+COMPARED = {"2D: `bicrystal`": ["bicrystal"], "3D: a corner of `bcc-seeds`": ["bcc-seeds", *CORNER]}
+ALONE = {"2D: `dilute-2d`": ["dilute-2d"], "3D: `bcc-seeds`": ["bcc-seeds"]}
+HEADER = [
+    "Case",
+    "Path",
+    "Most nodes",
+    "Steps",
+    "Seconds",
+    "µs per node and step",
+    "kB per node",
+    "Time ratio",
+]
+
+
+def row(label, path, result, ratio=""):
+    per_step = 1e6 * result["seconds"] / result["node_steps"]
+    figures = [f"{result['nodes']:,}", str(result["steps"]), f"{result['seconds']:.1f}", f"{per_step:.1f}"]
+    return [label, path, *figures, f"{result['bytes'] / result['nodes'] / 1e3:.0f}", ratio]
+
+
+def main():
+    rows = []
+    for label, case in COMPARED.items():
+        measure(*case, "solver.linear=direct", "time.end=0.01")  # so that no compiler counts as memory
+        fast, direct = measure(*case), measure(*case, "solver.linear=direct")
+        for (_, first), (_, second) in zip(fast["energies"], direct["energies"], strict=True):
+            if abs(first - second) > 1e-3 * abs(second):
+                raise SystemExit(f"{label}: the paths disagree, with energies {first} and {second}")
+        ratio = f"**{direct['seconds'] / fast['seconds']:.0f}×**"
+        rows += [row(label, "default", fast), row("", "MUMPS", direct, ratio)]
+    rows += [row(label, "default", measure(*case)) for label, case in ALONE.items()]
+    publish("performance.md", "make bench", f"{table(HEADER, rows)}\n\nTwo ranks on: {machine()}.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,25 @@
+# conda env create -f environment.yml && conda activate apfc-fem && pip install --no-deps .
+name: apfc-fem
+channels:
+  - conda-forge
+dependencies:
+  - python=3.12
+  - fenics-dolfinx=0.11
+  - petsc=3.25.*=real_*
+  - petsc4py
+  - mpich=5
+  - mpi4py
+  - c-compiler
+  - h5py=*=mpi_mpich_*
+  - meshio
+  - numpy>=2
+  - pip
+  - psutil
+  - pydantic>=2.9
+  - python-gmsh
+  - pyvista
+  - rich
+  - scipy
+  - setuptools
+  - threadpoolctl
+  - tomlkit

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+import ufl
+from mpi4py import MPI
+
+import apfc_fem as apfc
+from apfc_fem.forms import weak
+from apfc_fem.solver.problem import Discretization
+
+from support.forms import Patch
+from support.models import LATTICES, REFERENCE
+
+SHIFT = 0.7
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("key", LATTICES)
+def test_energy_residual_jacobian_and_their_fast_twins(key, degree):
+    patch = Patch(key, degree)
+    system, u, evolving = patch.system, patch.u, patch.system.evolving
+    direction, rate = patch.noise(), patch.like_u(0 * patch.noise())
+    energy = patch.evaluator(weak.energy(system, u, patch.parameters))
+    residual = patch.evaluator(weak.residual(system, u, rate, patch.parameters))
+    action = patch.evaluator(
+        ufl.action(weak.jacobian(system, u, SHIFT, patch.parameters), patch.like_u(direction))
+    )()
+
+    assert np.vdot(residual(), direction) == pytest.approx(patch.difference(energy, direction), rel=1e-9)
+
+    start = u.x.array.copy()
+
+    def stepped():
+        rate.x.array[:] = SHIFT * (u.x.array - start)
+        return residual()
+
+    np.testing.assert_allclose(action, patch.difference(stepped, direction), atol=1e-9)
+
+    fast = Discretization(MPI.COMM_SELF, system, degree, True, apfc.SolverOptions()).on(patch.space).operator
+    assert fast.energy(patch.rows(u)) == pytest.approx(energy(), rel=1e-12)
+    np.testing.assert_allclose(
+        fast.residual(patch.rows(u), patch.rows(rate)[:, :evolving]), residual(), atol=1e-12
+    )
+    fast.linearize(patch.rows(u), SHIFT)
+    np.testing.assert_allclose(fast.jacobian_times(direction), action, atol=1e-12)
+
+
+def test_linear_part_is_the_published_weak_form_with_the_adjoint():
+    """Row by row, in the form in which the scheme is usually written: η = a + ib and ρ = c + id."""
+    patch = Patch("square-2", 2)
+    model, u, rate = patch.model, patch.u, patch.like_u(patch.noise())
+    test, count, written = ufl.TestFunction(u.function_space), len(model.G), 0
+    for m, G in enumerate(model.G):
+        places = [2 * m, 2 * m + 1, 2 * (count + m), 2 * (count + m) + 1]
+        (a, b, c, d), (va, vb, vc, vd) = ([w[i] for i in places] for w in (u, test))
+        g, stiffness = float(G @ G), float(model.A * model.Gamma[m])
+
+        def along(w, G=G):
+            return ufl.dot(ufl.as_vector(G), ufl.grad(w))
+
+        def grads(v, w):
+            return ufl.dot(ufl.grad(v), ufl.grad(w))
+
+        eta_rows = rate[2 * m] * va - g * stiffness * (grads(c, va) - 2 * d * along(va))
+        eta_rows += rate[2 * m + 1] * vb - g * stiffness * (grads(d, vb) + 2 * c * along(vb))
+        rho_rows = c * vc + grads(a, vc) + 2 * along(b) * vc + d * vd + grads(b, vd) - 2 * along(a) * vd
+        written += (2 / g * eta_rows - 2 * stiffness * rho_rows) * ufl.dx
+
+    for constant in patch.parameters:
+        constant.value = 0.0
+    ours = patch.evaluator(weak.residual(patch.system, u, rate, patch.parameters))()
+    np.testing.assert_allclose(ours, patch.evaluator(written)(), atol=1e-12)
+
+
+@pytest.mark.parametrize("key", LATTICES)
+def test_imex_linearises_each_amplitude_alone(key):
+    """Hₘ changes by P δηₘ + S δηₘ*, and not with any other amplitude."""
+    probe = REFERENCE[key]["probe"]
+    patch = Patch(key, 1, **probe["parameters"] | {"B": 0.0})
+    patch.system.parameters = tuple(probe["parameters"].values())
+    evolving, volume = patch.system.evolving, patch.space.volumes.sum()
+    fast = (
+        Discretization(MPI.COMM_SELF, patch.system, 1, False, apfc.SolverOptions()).on(patch.space).operator
+    )
+    state, change = np.zeros_like(patch.noise()), np.zeros_like(patch.noise())
+    state[:, :evolving], change[:, :evolving] = np.ravel(probe["eta"]), patch.noise()[0, :evolving]
+
+    def mean_of(rows):
+        return rows.sum(axis=0)[:evolving].view(complex) / (2 * volume)
+
+    force = mean_of(fast.residual(state, 0 * state[:, :evolving]))
+    np.testing.assert_allclose(force, np.array(probe["grad_local"]) @ [1, 1j], atol=1e-11)
+    fast.linearize(state, 0.0)
+    delta = change[0, :evolving].view(complex)
+    expected = probe["H_eta"] * delta + np.array(probe["H_conj"]) @ [1, 1j] * delta.conj()
+    np.testing.assert_allclose(mean_of(fast.jacobian_times(change)), expected, atol=1e-11)

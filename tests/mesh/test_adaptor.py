@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from dolfinx import mesh as dmesh
+from mpi4py import MPI
+
+import apfc_fem as apfc
+from apfc_fem.mesh.cells import cell_corners, edge_lengths
+
+from support.models import cube, model_of
+
+
+def cells_of(sim):
+    """The distance of each cell from the origin, and its longest edge."""
+    corners = cell_corners(sim.mesh)
+    return np.linalg.norm(corners.mean(axis=1), axis=1), edge_lengths(corners).max(axis=1)
+
+
+def test_the_three_cases_of_the_criterion():
+    angle, options = 2, apfc.MeshOptions(h_min=6, h_max=150, points_per_wavelength=12)
+    sim = apfc.Simulation(model_of(), cube(1200), apfc.Liquid(apfc.Grain((0, 0), 300, angle)), mesh=options)
+    h_beat = 2 * np.pi / np.sin(np.radians(angle / 2)) / 12
+    for _ in range(2):  # on the first mesh, and on a rebuilt one
+        radius, size = cells_of(sim)
+        assert size[abs(radius - 305) < 12].max() <= 6
+        assert h_beat / 2.01 < size[radius < 220].min() <= size[radius < 220].max() <= h_beat * 1.1
+        assert 150 / 2.01 < size[radius > 800].min() <= size.max() <= 150
+        first = sim.mesh
+        while sim.mesh is first:
+            sim.step()
+
+
+@pytest.mark.parametrize("key", ["triangular-1", "bcc-1"])
+@pytest.mark.parametrize("kind", ["grain", "smooth function", "sharp function"])
+def test_a_seed_smaller_than_a_coarse_cell_is_found(kind, key):
+    model = model_of(key)
+    center = np.array([131.0, -77.0, 53.0])[: model.dimension]
+
+    def seed(x):
+        r = np.linalg.norm(x - center[:, None], axis=0)
+        return np.outer(
+            model.amplitudes, r < 9 if kind == "sharp function" else (1 - np.tanh((r - 9) / 4)) / 2
+        )
+
+    initial = apfc.Liquid(apfc.Grain(center, 9, width=4)) if kind == "grain" else seed
+    sim = apfc.Simulation(model, cube(2000 if model.dimension == 2 else 250, model.dimension), initial)
+    assert cells_of(sim)[1].max() > 100
+    np.testing.assert_allclose(sim.sample(center), model.amplitudes, rtol=0.15)
+
+
+def test_a_beat_that_the_base_mesh_aliases_is_found():
+    model, k = model_of(), 2 * np.pi / 64  # every node of a coarse mesh sees the same phase
+    wave = np.array([1, 0, -1])[:, None] * k
+
+    def strained(x):
+        return model.amplitudes[:, None] * np.exp(1j * wave * x[0])
+
+    sim = apfc.Simulation(model, cube(256), strained, mesh=apfc.MeshOptions(h_min=8, h_max=256))
+    x = np.random.default_rng(0).uniform(-256, 256, (2, 100))
+    np.testing.assert_allclose(sim.sample(x), strained(x), atol=0.02 * model.amplitudes[0])
+
+
+@pytest.mark.parametrize("as_function", [False, True])
+def test_default_h_min_resolves_the_rotation(as_function):
+    model, state = model_of(), apfc.Crystal(apfc.Grain((0, 0), 500, 20))
+    sim = apfc.Simulation(model, cube(30), (lambda x: state._amplitudes(model, x)) if as_function else state)
+    wavelength = np.pi / np.sin(np.radians(10))
+    assert sim.mesh_options.h_min == pytest.approx(wavelength / 5, rel=0.01)
+
+
+def test_the_mesh_coarsens_once_a_grain_has_vanished():
+    base = apfc.Simulation(model_of(), cube(600), apfc.Crystal()).cells
+    sim = apfc.Simulation(model_of(), cube(600), apfc.Crystal(apfc.Grain((0, 0), 50, 5)))
+    assert sim.cells > 5 * base
+    sim.run(8000)
+    assert sim.energy() == pytest.approx(model_of().bulk_energy * 1200**2, abs=0.05)
+    assert sim.cells <= 1.2 * base
+
+
+def test_own_mesh_is_refined_and_gives_the_energy_of_the_box():
+    own = dmesh.create_rectangle(MPI.COMM_WORLD, [(-90, -90), (90, 90)], (3, 4))
+    sims = [
+        apfc.Simulation(model_of(), domain, apfc.Liquid(apfc.Grain((3, 0), 25, 4)))
+        for domain in (own, cube(90))
+    ]
+    for sim in sims:
+        sim.run(20)
+    assert sims[0].energy() == pytest.approx(sims[1].energy(), rel=2e-3)
+
+
+def test_own_mesh_of_other_cells_is_refused():
+    own = dmesh.create_unit_square(MPI.COMM_WORLD, 2, 2, dmesh.CellType.quadrilateral)
+    with pytest.raises(apfc.InputError, match="not quadrilateral"):
+        apfc.Simulation(model_of(), own, apfc.Liquid())
+
+
+def test_a_coarse_h_min_warns():
+    with pytest.warns(apfc.ResultWarning, match="h_min = 20 is too coarse"):
+        apfc.Simulation(model_of(), cube(40), apfc.Crystal(), mesh=apfc.MeshOptions(h_min=20))
+
+
+@pytest.mark.parametrize("adapt", [True, False])
+def test_a_mesh_that_cannot_fit_is_refused(adapt):
+    options = apfc.MeshOptions(adapt=adapt, h_min=1e-4)
+    with pytest.raises(apfc.InputError, match=r"^mesh\.h_min: the mesh needs at least"):
+        apfc.Simulation(model_of(), cube(100), apfc.Liquid(apfc.Grain((0, 0), 20)), mesh=options)

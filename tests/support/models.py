@@ -1,0 +1,21 @@
+import json
+from pathlib import Path
+
+import apfc_fem as apfc
+
+REFERENCE = json.loads((Path(__file__).parents[1] / "data/lattices.json").read_text())
+LATTICES = list(REFERENCE)
+STABLE_SOLID = {"A": 0.98, "B": 0.02, "C": -0.5, "D": 1 / 3}
+
+
+def model_of(key="triangular-1", **changes):
+    name, modes = key.split("-")
+    return apfc.Model(name, modes=int(modes), **STABLE_SOLID | changes)
+
+
+def cube(half, dimension=2, boundary="no-flux"):
+    return apfc.Box((-half,) * dimension, (half,) * dimension, boundary)
+
+
+def uniform(h, degree=2):
+    return apfc.MeshOptions(degree=degree, adapt=False, h_min=h)

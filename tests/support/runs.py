@@ -1,0 +1,74 @@
+"""Running programs, on one rank or several, always with a time-out."""
+
+import csv
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).parents[2]
+PROGRAMS = ROOT / "tests/programs"
+CASES = ROOT / "benchmarks/cases"
+# The launcher that belongs to this Python's MPI comes before any other on the path.
+MPIRUN = shutil.which("mpirun", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
+
+SMALL_CASE = """
+[model]
+lattice = "triangular"
+A = 0.98
+B = 0.02
+C = -0.5
+D = 0.3333333333333333
+
+[domain]
+box = [[-96, -80], [96, 80]]
+
+[initial]
+background = "liquid"
+
+[[initial.grain]]
+center = [-5, 3]
+radius = 24
+angle = 5
+
+[time]
+end = 10
+
+[output]
+every = 5
+"""
+
+
+def python(*arguments, ranks=1, timeout=200, **options):
+    command = [*([MPIRUN, "-n", str(ranks)] if ranks > 1 else []), sys.executable, *map(str, arguments)]
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, text=True, **pipes, **options) as process:
+        try:
+            out, err = process.communicate(timeout=timeout)
+        except BaseException:
+            process.terminate()  # unlike a kill, this lets the launcher take its ranks with it
+            raise
+    return subprocess.CompletedProcess(command, process.returncode, out, err)
+
+
+def apfc_fem(*arguments, **options):
+    return python("-m", "apfc_fem", *arguments, **options)
+
+
+def succeed(result):
+    assert result.returncode == 0, result.stderr
+    return result
+
+
+def history(folder):
+    with (Path(folder) / "history.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    return {name: np.array([float(row[name]) for row in rows]) for name in rows[0]}
+
+
+def energies_at(folder, times):
+    table = history(folder)
+    return np.array([table["energy"][list(table["time"]).index(time)] for time in times])

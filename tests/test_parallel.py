@@ -1,0 +1,27 @@
+import pytest
+
+from support.runs import PROGRAMS, SMALL_CASE, apfc_fem, history, python, succeed
+
+
+def test_a_failure_on_one_rank_is_raised_on_all():
+    lines = succeed(python(PROGRAMS / "one_rank_fails.py", "free", ranks=2, timeout=60)).stdout.splitlines()
+    assert sorted(lines) == [
+        "0 RunError rank 1 failed with ZeroDivisionError: planted",
+        "1 ZeroDivisionError planted",
+    ]
+
+
+def test_ranks_that_cannot_be_told_are_aborted():
+    result = python(PROGRAMS / "one_rank_fails.py", "stuck", ranks=2, timeout=60)
+    assert result.returncode == 1
+    assert result.stderr.count("ZeroDivisionError: planted") == 1
+
+
+def test_more_ranks_than_cells(tmp_path):
+    (tmp_path / "case.toml").write_text(SMALL_CASE)
+    for ranks in (1, 3):
+        arguments = "--out", tmp_path / str(ranks), "--set", "domain.box=[[20, 0], [24, 4]]", "time.end=1"
+        succeed(apfc_fem("run", tmp_path / "case.toml", *arguments, ranks=ranks))
+    one, three = history(tmp_path / "1"), history(tmp_path / "3")
+    assert three["cells"][-1] == 2
+    assert three["energy"][-1] == pytest.approx(one["energy"][-1], rel=1e-4)
