@@ -1,24 +1,35 @@
 """A set-up that has been checked as a whole, with every default filled in. Nothing is built yet."""
 
+from itertools import product
 from typing import Any
 
+import numpy as np
 from dolfinx.mesh import Mesh
 from mpi4py import MPI
 
 from apfc_fem.errors import InputError
 from apfc_fem.forms.split import SplitSystem
 from apfc_fem.initial.function import AmplitudeFunction
-from apfc_fem.initial.state import InitialState, as_state
+from apfc_fem.initial.state import InitialState, Placed, as_state
 from apfc_fem.mesh.adaptor import Adaptor
+from apfc_fem.mesh.boundary import Fixed
 from apfc_fem.mesh.domain import Domain, as_domain
+from apfc_fem.mesh.loading import Schedule
 from apfc_fem.mesh.options import MeshOptions
+from apfc_fem.mesh.region import Region
 from apfc_fem.models.amplitude import Model
+from apfc_fem.parallel import together
 from apfc_fem.solver.footprint import bytes_per_node, total_memory
 from apfc_fem.solver.options import SolverOptions, TimeOptions
 from apfc_fem.solver.petsc_options import try_options
+from apfc_fem.validation import inside
 
 # Cells this much larger than the default put errors of per cents into energies and speeds.
 TOO_COARSE = 1.5
+# The spacing of the lattice planes. A smaller mesh was drawn in other units.
+SMALLEST_MESH = 2 * np.pi
+# A wall that starts this many radians out of phase with the crystal may slip by a whole plane.
+SUDDEN = np.pi / 2
 
 
 def _expect(value: Any, kind: type, key: str) -> None:
@@ -44,31 +55,43 @@ class Plan:
         _expect(mesh, MeshOptions, "mesh")
         _expect(solver, SolverOptions, "solver")
         self.comm, self.model, self.solver = comm, model, solver
-        self.domain, self.initial = as_domain(domain, comm), as_state(initial)
-        if (dimension := len(self.domain._bounds()[0])) != model.dimension:
+        domain, state = as_domain(domain), as_state(initial)
+        with inside("domain"):
+            self.region = region = Region(comm, domain)
+        if (dimension := region.dimension) != model.dimension:
             raise InputError(
                 f"is a {model.dimension}D lattice, but the domain is {dimension}D; change one of them",
                 "model.lattice" if model.lattice else "model.vectors",
             )
-        self.initial._check(model)
+        with together(comm):
+            self.initial = Placed(state, region.scene(model))
+        reference = self.initial.scene.reference
         self._unused = try_options(comm, solver, dimension)
-        self.system = SplitSystem(model)
+        self.system = SplitSystem(model, lambda time: reference @ (np.eye(dimension) - region.strain(time)))
         self.time = time._filled(self.system)
         self.bytes_per_node = bytes_per_node(self.system, dimension, mesh.degree, solver.linear == "direct")
-        self.adaptor = Adaptor(
-            comm, model, self.domain, self.initial, mesh, total_memory(comm) / self.bytes_per_node
-        )
+        self.adaptor = Adaptor(comm, region, self.initial, mesh, total_memory(comm) / self.bytes_per_node)
         self.mesh = self.adaptor.resolution.options()
 
     def concerns(self) -> list[str]:
         """Reasons why the result may not be the one that was meant."""
         found = self.model._concerns()
         found += [f"solver.petsc.{name} is not used by PETSc; check its spelling" for name in self._unused]
-        low, high = self.domain._bounds()
-        for key, piece in self.initial._keyed():
-            support = piece._support(self.model)
-            if (support.upper <= low).any() or (support.lower >= high).any():
-                found.append(f"{key} lies outside the domain, and has no effect")
+        scene = self.initial.scene
+        for key, layer in self.initial.keyed:
+            if not any(support.within(scene) for support in layer.supports):
+                found.append(f"{key} lies outside the domain")
+        if self.region.given is not None and scene.extent.max() < SMALLEST_MESH:
+            found.append(
+                f"the mesh is only {scene.extent.max():g} across, which is less than one atom; "
+                "lengths are in units where the shortest reciprocal vector is 1"
+            )
+        for name, part in self.region.parts.items():
+            if isinstance(part, Fixed) and self._sudden(part):
+                found.append(
+                    f"the {name} boundary starts displaced by much of a lattice spacing; the crystal will "
+                    "slip along it rather than strain, so give it a ramp"
+                )
         used, advised = self.adaptor.resolution, self.adaptor.advised
         if used.h_min > TOO_COARSE * advised.h_min:
             found.append(
@@ -76,3 +99,11 @@ class Plan:
                 f"which need about {advised.h_min:g}; expect wrong energies and pinned defects"
             )
         return found
+
+    def _sudden(self, wall: Fixed) -> bool:
+        if callable(wall.displacement):
+            return False
+        scene = self.initial.scene
+        corners = np.array(list(product(*zip(scene.lower, scene.upper, strict=True)))).T
+        u = Schedule(wall.ramp)(0.0) * wall._displacement(corners, scene.middle, 0.0)
+        return bool(np.abs(self.model.G @ u).max() > SUDDEN)

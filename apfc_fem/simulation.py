@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 from dolfinx import fem
-from dolfinx.mesh import Mesh
+from dolfinx.mesh import Mesh, MeshTags
 from mpi4py import MPI
 from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import ThreadpoolController
@@ -19,12 +19,12 @@ from apfc_fem.io.observer import Audience, Observer
 from apfc_fem.mesh.domain import Domain
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.space import Space
-from apfc_fem.mesh.transfer import evaluate
+from apfc_fem.mesh.transfer import Sampler
 from apfc_fem.models.amplitude import Model
 from apfc_fem.parallel import together, warn
 from apfc_fem.plan import Plan
 from apfc_fem.solver.options import SolverOptions, TimeOptions
-from apfc_fem.solver.problem import Discretization
+from apfc_fem.solver.problem import Discretization, Problem
 from apfc_fem.solver.schemes import SCHEMES
 from apfc_fem.solver.stepper import Stepper
 from apfc_fem.validation import Count, Number, Positive, checked
@@ -59,7 +59,7 @@ class Simulation:
             space, eta = plan.adaptor.first()
             coupled = SCHEMES[plan.time.scheme].coupled
             self._discretization = Discretization(comm, plan.system, space.degree, coupled, plan.solver)
-            self._stepper = Stepper(self._discretization.on(space), eta.view(float), plan.time)
+            self._stepper = Stepper(self._problem(space), eta.view(float), plan.time, plan.region.loading)
 
     def step(self, until: float | None = None) -> None:
         """Rebuild the mesh if need be, and take one step, which ends no later than ``until``."""
@@ -68,9 +68,9 @@ class Simulation:
             raise InputError(f"must lie after the present time {self.time:g}, not at {limit:g}", "until")
         with self._working():
             try:
-                space = self._plan.adaptor.adapt(self._space, self._eta)
+                space = self._plan.adaptor.adapt(self._space, self._eta, self.time)
                 if space is not self._space:
-                    self._stepper.move_to(self._discretization.on(space))
+                    self._stepper.move_to(self._problem(space))
                 self._stepper.advance(limit)
             except RunError as error:
                 error.args = (f"at t = {self.time:g}, {error}",)
@@ -102,7 +102,7 @@ class Simulation:
             for _ in range(max_steps):
                 self.step(audience.next_time())
                 audience.notify()
-                if self._stepper.speed <= tolerance:
+                if self._stepper.stationary(tolerance):
                     return
         raise RunError(
             f"found no stationary state in {max_steps} steps: at t = {self.time:g} the amplitudes "
@@ -124,12 +124,17 @@ class Simulation:
             if x.shape[:1] != (self.model.dimension,) or not np.isfinite(x).all():
                 problem = f"must be finite, with {self.model.dimension} coordinates along the first axis"
                 raise InputError(f"{problem}; their shape is {x.shape}", "points")
-        found = evaluate(self._space, self._eta.view(float), x.reshape(len(x), -1).T)
+        wrapped = self._plan.region.periodicity.wrap(x.reshape(len(x), -1).T)
+        found = Sampler(self._space, self._eta.view(float)).anywhere(wrapped)
         return found.view(complex).T.reshape(len(self.model.G), *x.shape[1:])
 
     def function(self) -> fem.Function:
         """A copy of the state as a DOLFINx function, with components Re η₁, Im η₁, Re η₂, …"""
         return self._space.function(self._eta.view(float), "eta")
+
+    def group(self, name: str | int) -> MeshTags:
+        """The facets or cells of a physical group, or of a side such as ``xmin``, on the present mesh."""
+        return self._plan.adaptor.ancestry.tags(self.mesh, str(name))
 
     @property
     def model(self) -> Model:
@@ -190,6 +195,13 @@ class Simulation:
     @property
     def _wall(self) -> float:
         return clock.perf_counter() - self._started
+
+    def _problem(self, space: Space) -> Problem:
+        return self._discretization.on(space, self._plan.adaptor.walls(space), self._plan.initial)
+
+    def _lattice(self) -> dict[str, NDArray]:
+        """What a frame must record for its amplitudes to have a meaning."""
+        return {"vectors": self.model.G, "reference": self._plan.system.reference(self.time)}
 
     def _fields(self, extra: Iterable[str]) -> dict[str, NDArray]:
         """The point data of a frame, on the owned nodes."""

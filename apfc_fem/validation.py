@@ -19,10 +19,11 @@ LARGEST = 1e30
 
 
 def _number(value: Any) -> float:
+    number: Any = value
     if isinstance(value, bool) or not isinstance(value, Real):
         hint = " (leave out the quotes)" if isinstance(value, str) else ""
         raise ValueError(f"must be a number, not {value!r}{hint}")
-    if not (value <= LARGEST and -value <= LARGEST):
+    if not abs(number) <= LARGEST:
         raise ValueError(f"must be finite (at most {LARGEST:g} in size), not {value}")
     return float(value)
 
@@ -54,9 +55,33 @@ def _point(value: Any) -> tuple[float, ...]:
         raise ValueError(f"each entry {error}") from None
 
 
+def _matrix(value: Any) -> tuple[tuple[float, ...], ...]:
+    rows = list(value) if isinstance(value, list | tuple | np.ndarray) else []
+    if not rows or any(
+        not isinstance(row, list | tuple | np.ndarray) or len(row) != len(rows) for row in rows
+    ):
+        raise ValueError(f"must be a square matrix, as in [[0.01, 0], [0, 0]], not {value!r}")
+    return tuple(map(_point, rows))
+
+
+def _not_negative(value: float) -> float:
+    if value < 0:
+        raise ValueError(f"must not be negative, as {value:g} is")
+    return value
+
+
+def _seed(value: Any) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) < 2**63:
+        raise ValueError(f"must be a whole number from 0 up, not {value!r}")
+    return int(value)
+
+
 Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, AfterValidator(_positive)]
 Count = Annotated[int, BeforeValidator(_count)]
+NonNegative = Annotated[Number, AfterValidator(_not_negative)]
+Seed = Annotated[int, BeforeValidator(_seed)]
+Matrix = Annotated[tuple[tuple[float, ...], ...], BeforeValidator(_matrix)]
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Point = Annotated[tuple[float, ...], BeforeValidator(_point)]
 
@@ -89,8 +114,11 @@ def inside(table: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        joint = "." if error.key[:1] not in ("", "[") else ""
-        raise InputError(error.problem, f"{table}{joint}{error.key}") from None
+        raise InputError(error.problem, _joined(table, error.key)) from None
+
+
+def _joined(table: str, key: str) -> str:
+    return f"{table}.{key}" if table and key[:1] not in ("", "[") else table + key
 
 
 def _translate(error: pydantic.ValidationError, names: list[str]) -> InputError:
@@ -102,7 +130,7 @@ def _translate(error: pydantic.ValidationError, names: list[str]) -> InputError:
     key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in place).lstrip(".")
     cause = first.get("ctx", {}).get("error")
     if isinstance(cause, InputError):
-        return InputError(cause.problem, ".".join(filter(None, (key, cause.key))))
+        return InputError(cause.problem, _joined(key, cause.key))
     if cause is not None:
         return InputError(str(cause), key)
     if first["type"] == "unexpected_keyword_argument":

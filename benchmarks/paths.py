@@ -4,9 +4,10 @@ from benchmarks.harness import machine, measure, publish, table
 
 # MUMPS needs minutes a step for a whole 3D case, so the comparison takes a corner of it.
 CORNER = [
-    "domain.box=[[0, 0, 0], [46, 46, 46]]",
+    "domain.box=[[0, 0, 0], [35, 35, 35]]",
     "initial.grain[0].center=[0, 0, 0]",
     "time.end=2",
+    "time.dt=0.25",
     "output.every=2",
 ]
 COMPARED = {"2D: `bicrystal`": ["bicrystal"], "3D: a corner of `bcc-seeds`": ["bcc-seeds", *CORNER]}
@@ -32,7 +33,7 @@ def row(label, path, result, ratio=""):
 def main():
     rows = []
     for label, case in COMPARED.items():
-        measure(*case, "solver.linear=direct", "time.end=0.01")  # so that no compiler counts as memory
+        measure(*case, "solver.linear=direct", "time.end=0.001")  # so that no compiler counts as memory
         fast, direct = measure(*case), measure(*case, "solver.linear=direct")
         for (_, first), (_, second) in zip(fast["energies"], direct["energies"], strict=True):
             if abs(first - second) > 1e-3 * abs(second):

@@ -27,14 +27,16 @@ def scalar_forms(space: ufl.FunctionSpace) -> list[ufl.Form]:
     return [integrand * ufl.dx for integrand in integrands]
 
 
-def couplings(system: System, dimension: int) -> NDArray:
+def couplings(system: System, dimension: int, coefficients: NDArray) -> NDArray:
     """For each scalar form, its coefficients in δ²L, indexed [form, test field, trial field]."""
     size = len(system.names)
     unit = np.eye((1 + dimension) * size)  # a slot for each value and each first derivative
 
     def density(slots: NDArray) -> NDArray:
         slots = slots.reshape(1 + dimension, size, *slots.shape[1:])
-        return system.quadratic(list(slots[0]), [list(slots[1:, field]) for field in range(size)])
+        return system.quadratic(
+            list(slots[0]), [list(slots[1:, field]) for field in range(size)], coefficients
+        )
 
     single = density(unit)
     hessian = density(unit[:, :, None] + unit[:, None, :]) - single[:, None] - single

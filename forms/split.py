@@ -1,6 +1,6 @@
 """The amplitude equations, split into second-order equations for ηₘ and ρₘ = 𝒢ₘηₘ."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,10 +26,14 @@ class SplitSystem:
     As both rows come from one functional, 𝒢ₘᴴ is the exact adjoint of the discrete 𝒢ₘ, and the
     discrete system is a gradient flow up to the walls. The fields are Re η₁, Im η₁, Re η₂, …, and
     then the same parts of ρ.
+
+    Phases count against the vectors qₘ = Gₘ R, where R is ``reference(time)``; a uniform strain ε
+    makes it 1 − ε. In general, then, 𝒢ₘ = ∇² + 2i qₘ·∇ + |Gₘ|² − |qₘ|².
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, reference: Callable[[float], NDArray] | None = None) -> None:
         self.model = model
+        self.reference = reference or (lambda _: np.eye(model.dimension))
         count = len(model.G)
         squares = (model.G**2).sum(axis=1)
         self.stiffness = model.A * model.Gamma
@@ -59,13 +63,23 @@ class SplitSystem:
     def local(self, u: Sequence[Any], parameters: Sequence[Any]) -> Any:
         return self.model._energy(u, parameters)
 
-    def quadratic(self, u: Sequence[Any], grad: Sequence[Sequence[Any]]) -> Any:
+    def vectors(self, time: float) -> NDArray:
+        """qₘ, a row for each amplitude."""
+        return self.model.G @ self.reference(time)
+
+    def coefficients(self, time: float) -> NDArray:
+        """A row for each amplitude: qₘ, and then |Gₘ|² − |qₘ|²."""
+        G, q = self.model.G, self.vectors(time)
+        return np.column_stack([q, ((G - q) * (G + q)).sum(axis=1)])
+
+    def quadratic(self, u: Sequence[Any], grad: Sequence[Sequence[Any]], coefficients: Any) -> Any:
         total = 0
-        for m, (G, stiffness) in enumerate(zip(self.model.G.tolist(), self.stiffness.tolist(), strict=True)):
-            eta, rho = 2 * m, self.evolving + 2 * m  # η = a + ib and ρ = c + id
-            c, d = u[rho], u[rho + 1]
+        for m, stiffness in enumerate(self.stiffness.tolist()):
+            *q, detuning = (coefficients[m, i] for i in range(self.model.dimension + 1))
+            eta, rho = 2 * m, self.evolving + 2 * m
+            a, b, c, d = u[eta], u[eta + 1], u[rho], u[rho + 1]  # η = a + ib and ρ = c + id
             grad_a, grad_b, grad_c, grad_d = grad[eta], grad[eta + 1], grad[rho], grad[rho + 1]
             laplacian = -_dot(grad_c, grad_a) - _dot(grad_d, grad_b)  # Re ρ*∇²η
-            drift = 2 * (d * _dot(G, grad_a) - c * _dot(G, grad_b))  # Re ρ* 2iG·∇η
-            total += stiffness * (2 * (laplacian + drift) - c * c - d * d)
+            drift = 2 * (d * _dot(q, grad_a) - c * _dot(q, grad_b))  # Re ρ* 2iq·∇η
+            total += stiffness * (2 * (laplacian + drift + detuning * (c * a + d * b)) - c * c - d * d)
         return total

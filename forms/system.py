@@ -29,5 +29,8 @@ class System(Protocol):
     def local(self, u: Sequence[Any], parameters: Sequence[Any]) -> Any:
         """The density without gradients, of the evolving fields alone."""
 
-    def quadratic(self, u: Sequence[Any], grad: Sequence[Sequence[Any]]) -> Any:
+    def coefficients(self, time: float) -> NDArray:
+        """The numbers in the quadratic density that loads may change."""
+
+    def quadratic(self, u: Sequence[Any], grad: Sequence[Sequence[Any]], coefficients: Any) -> Any:
         """The density that is quadratic in all fields and their gradients, ``grad[field][axis]``."""

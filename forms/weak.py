@@ -1,11 +1,18 @@
 """Energy, residual and Jacobian of a system, as UFL forms on one vector-valued function."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import ufl
 
 from apfc_fem.forms.system import System
+
+
+class Constants(NamedTuple):
+    """UFL constants for the system's parameters and coefficients, so that new values need no compiler."""
+
+    parameters: Sequence[Any]
+    coefficients: Any
 
 
 def quadrature_degree(degree: int) -> int:
@@ -20,14 +27,15 @@ def _measure(u: ufl.Coefficient) -> ufl.Measure:
     )
 
 
-def energy(system: System, u: ufl.Coefficient, parameters: Sequence[Any]) -> ufl.Form:
+def energy(system: System, u: ufl.Coefficient, constants: Constants) -> ufl.Form:
     """L, which is the free energy once the auxiliary fields solve their equations."""
     axes = range(u.ufl_function_space().ufl_domain().geometric_dimension)
     fields = [u[i] for i in range(len(system.names))]
     grad = [[field.dx(axis) for axis in axes] for field in fields]
-    return (system.local(fields[: system.evolving], parameters) + system.quadratic(fields, grad)) * _measure(
-        u
-    )
+    return (
+        system.local(fields[: system.evolving], constants.parameters)
+        + system.quadratic(fields, grad, constants.coefficients)
+    ) * _measure(u)
 
 
 def _friction(system: System, rate: Any, u: ufl.Coefficient) -> ufl.Form:
@@ -35,16 +43,14 @@ def _friction(system: System, rate: Any, u: ufl.Coefficient) -> ufl.Form:
     return sum(friction * rate[i] * v[i] for i, friction in enumerate(system.friction.tolist())) * _measure(u)
 
 
-def residual(
-    system: System, u: ufl.Coefficient, rate: ufl.Coefficient, parameters: Sequence[Any]
-) -> ufl.Form:
+def residual(system: System, u: ufl.Coefficient, rate: ufl.Coefficient, constants: Constants) -> ufl.Form:
     """(friction · ∂u/∂t, v) + δL[v], where ``rate`` is the scheme's estimate of ∂u/∂t."""
     v = ufl.TestFunction(u.ufl_function_space())
-    return _friction(system, rate, u) + ufl.derivative(energy(system, u, parameters), u, v)
+    return _friction(system, rate, u) + ufl.derivative(energy(system, u, constants), u, v)
 
 
 def jacobian(
-    system: System, u: ufl.Coefficient, shift: Any, parameters: Sequence[Any], coupled: bool = True
+    system: System, u: ufl.Coefficient, shift: Any, constants: Constants, coupled: bool = True
 ) -> ufl.Form:
     """The derivative of the residual by u, where ``shift`` is that of the rate by u.
 
@@ -53,7 +59,7 @@ def jacobian(
     space = u.ufl_function_space()
     v, du = ufl.TestFunction(space), ufl.TrialFunction(space)
     size = len(system.names)
-    L = energy(system, u, parameters)
+    L = energy(system, u, constants)
 
     def part(w: ufl.Argument, fields: range) -> Any:
         return ufl.as_vector([w[i] if i in fields else 0 for i in range(size)])

@@ -5,7 +5,9 @@ import runpy
 import numpy as np
 import pytest
 
+from support.models import cube
 from support.runs import ROOT
+from support.theory import displacement_gradient, turn, windings
 
 
 def run(name, tmp_path, **small):
@@ -14,18 +16,9 @@ def run(name, tmp_path, **small):
     return sim
 
 
-def turn(sim, point, axis):
-    """The angle about ``axis``, in degrees, by which the crystal at ``point`` is turned."""
-    dim = len(point)
-    values = sim.sample(np.array(point)[:, None] + np.column_stack([np.zeros(dim), np.eye(dim)]))
-    gradient = np.linalg.lstsq(sim.model.G, np.angle(values[:, 1:] / values[:, :1]))[0].T
-    i, j = (axis + 1) % 3, (axis + 2) % 3
-    return np.degrees(np.arcsin((gradient[j, i] - gradient[i, j]) / 2))
-
-
 def test_seeds_2d(tmp_path):
     sim = run("seeds_2d", tmp_path, until=50)
-    angles = [turn(sim, point, axis=2) for point in [(-70, -40), (70, -40), (0, 80)]]
+    angles = [turn(sim.model.G, sim.sample, point) for point in [(-70, -40), (70, -40), (0, 80)]]
     assert angles == pytest.approx([7, -6, 0], abs=0.2)
     # A front of one real amplitude moves at 0.293 − 2A/R, and the full model is within 15 % of that.
     y = np.linspace(100, 140, 400)
@@ -35,4 +28,43 @@ def test_seeds_2d(tmp_path):
 
 def test_seeds_3d(tmp_path):
     sim = run("seeds_3d", tmp_path, until=2, radius=14)
-    assert [turn(sim, (x, 0, 0), axis=0) for x in (-22, 22)] == pytest.approx([5, -5], abs=0.5)
+    assert [turn(sim.model.G, sim.sample, (x, 0, 0), axis=0, step=5) for x in (-22, 22)] == pytest.approx(
+        [5, -5], abs=0.5
+    )
+
+
+def solid_share(sim, side):
+    x = np.random.default_rng(0).uniform(0, side, (sim.model.dimension, 20000))
+    return (abs(sim.sample(x)).mean(axis=0) > sim.model.amplitudes[0] / 2).mean()
+
+
+def test_polycrystal_growth(tmp_path):
+    sim = run("polycrystal_growth", tmp_path, side=260, count=3, until=30)
+    radius = np.sqrt(solid_share(sim, 260) * 260**2 / (3 * np.pi))
+    assert (radius - 22) / 30 == pytest.approx(0.293 - 2 * 0.98 / 25, rel=0.2)
+
+
+def test_polycrystal_3d(tmp_path):
+    sim = run("polycrystal_3d", tmp_path, side=66, count=2, until=0.3)
+    assert solid_share(sim, 66) * 66**3 == pytest.approx(2 * 4 / 3 * np.pi * 16**3, rel=0.05)
+
+
+def test_fcc_sphere(tmp_path):
+    sim = run("fcc_sphere", tmp_path, radius=20, until=0.05)
+    angles = [turn(sim.model.G, sim.sample, (0, 0, 0), axis, step=6) for axis in range(3)]
+    assert angles == pytest.approx([5 / np.sqrt(3)] * 3, rel=0.03)
+
+
+def test_dislocation_loop(tmp_path):
+    sim = run("dislocation_loop", tmp_path, radius=18, until=1, domain=cube(34, 3, "periodic"))
+    around_the_top = windings(sim.sample, (0, 0, 18), 12, [[0, 0, -1], np.array([1, -1, 0]) / np.sqrt(2)])
+    np.testing.assert_allclose(around_the_top, [-1, -1, -1, 0, 0, 0], atol=1e-9)
+
+
+def test_notched_plate(tmp_path):
+    sim = run("notched_plate", tmp_path, pull=0.3, until=1e6)
+    far, tip, flank = (
+        displacement_gradient(sim.model.G, sim.sample, x)[1, 1] for x in [(330, 0), (108, 0), (20, 40)]
+    )
+    assert far == pytest.approx(0.3 / 300, rel=0.1)
+    assert tip > 1.5 * far > 5 * abs(flank)

@@ -8,7 +8,7 @@ from scipy.optimize import curve_fit
 
 import apfc_fem as apfc
 
-from support.models import cube, model_of
+from support.models import amplitudes, cube, model_of
 from support.runs import CASES, apfc_fem, energies_at, succeed
 from support.theory import fourier_energies, grid
 
@@ -34,7 +34,7 @@ def test_bicrystal_meets_the_fourier_energies_on_any_ranks(tmp_path):
 @pytest.mark.parametrize("degree", [1, 2])
 def test_defaults_suit_parameters_that_they_were_not_chosen_on(degree, model, half, count, dt, end):
     state = apfc.Liquid(apfc.Grain((-16, 0), 14, 6, width=5), apfc.Grain((16, 3), 14, -3, width=5))
-    eta = state._amplitudes(model, grid(half, count).reshape(2, -1)).reshape(-1, count, count)
+    eta = amplitudes(state, model, grid(half, count).reshape(2, -1)).reshape(-1, count, count)
     sim = apfc.Simulation(model, cube(half), state, mesh=apfc.MeshOptions(degree))
     sim.run(end)
     assert sim.energy() == pytest.approx(fourier_energies(model, half, eta, [end], dt)[0], rel=0.015)
@@ -62,3 +62,27 @@ def test_flat_front_has_the_width_and_speed_of_theory():
     assert measured[1] == pytest.approx(speed, rel=0.15)
     # A one-dimensional solution of the full model gives these.
     assert measured == pytest.approx((11.30, 0.068), rel=0.02)
+
+
+def test_an_unstable_liquid_freezes_from_its_fluctuations():
+    """Noise is far below what the criterion follows, so this fails if the mesh coarsens it away."""
+    model, box, state = (
+        model_of(B=-0.05),
+        cube(60, 2, "periodic"),
+        apfc.Liquid(apfc.Fluctuations(0.001, seed=4)),
+    )
+    eta = amplitudes(state, model, grid(60, 60).reshape(2, -1), box).reshape(3, 60, 60)
+    sim = apfc.Simulation(model, box, state)
+    sim.run(250)
+    assert sim.energy() == pytest.approx(fourier_energies(model, 60, eta, [250], 0.5)[0], rel=0.015)
+
+
+def test_tilt_boundary_has_its_known_energy():
+    """A Fourier solution gives 0.01860 at 8°, for boundaries two dislocation spacings apart."""
+    model, spacing = model_of(), 4 * np.pi / np.sqrt(3) / (2 * np.sin(np.radians(4)))
+    box = apfc.Box((0, 0), (4 * spacing, 2 * spacing), "periodic")
+    sim = apfc.Simulation(model, box, apfc.Crystal(apfc.Bicrystal(8, normal=(1, 0))))
+    sim.relax(1e-6)
+    assert (sim.energy() - model.bulk_energy * 8 * spacing**2) / (4 * spacing) == pytest.approx(
+        0.01860, rel=0.02
+    )

@@ -63,7 +63,9 @@ def test_bad_arguments(sim, call, key):
 def test_public_names():
     """Each of these is promised for good, so the list changes only on purpose."""
     assert set(apfc.__all__) == {
-        *("Model", "Box", "Liquid", "Crystal", "Grain", "Simulation", "Case"),
+        *("Model", "Box", "MeshDomain", "Fixed", "Liquid", "Crystal", "Simulation", "Case"),
+        *("Grain", "Seeds", "Polycrystal", "Slab", "Front", "Bicrystal"),
+        *("Dislocation", "Dipole", "Loop", "Fluctuations", "Frame"),
         *("TimeOptions", "MeshOptions", "SolverOptions"),
         *("Observer", "XDMFOutput", "HistoryOutput", "Progress"),
         *("InputError", "RunError", "ResultWarning"),

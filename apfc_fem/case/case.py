@@ -1,26 +1,21 @@
 """A case: reading it, running it, and leaving a record of it."""
 
 from collections.abc import Iterable
-from dataclasses import replace
-from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 
-import tomlkit
 from mpi4py import MPI
 
-from apfc_fem.case.schema import parse, unparse
+from apfc_fem.case.record import MARK, RECORD, Record
+from apfc_fem.case.schema import parse
 from apfc_fem.case.text import apply_settings, read_tables
 from apfc_fem.errors import InputError
-from apfc_fem.io.files import claim, replace_text
+from apfc_fem.io.files import claim
 from apfc_fem.io.history import HISTORY, HistoryOutput
 from apfc_fem.io.xdmf import XDMFOutput, series_files
 from apfc_fem.parallel import together
 from apfc_fem.plan import Plan
 from apfc_fem.simulation import Observers, Simulation
-
-RECORD = "case.toml"
-RECORD_MARK = "# The case as it was run, with every default filled in"
 
 
 class Case:
@@ -31,10 +26,10 @@ class Case:
     ) -> None:
         self._path, self._comm = Path(path).absolute(), comm
         with together(comm):
-            tables = read_tables(Path(path)) if comm.rank == 0 else {}
-        tables = comm.bcast(tables)
+            read = read_tables(Path(path)) if comm.rank == 0 else None
+        tables, order = comm.bcast(read)
         apply_settings(tables, [settings] if isinstance(settings, str) else settings)
-        self._contents = parse(tables)
+        self._contents = parse(tables, order, self._path.parent)
 
     @property
     def end(self) -> float:
@@ -60,8 +55,9 @@ class Case:
         simulation = self.simulation()
         with together(self._comm):
             if self._comm.rank == 0:
-                self._claim(folder, overwrite)
-                replace_text(folder / RECORD, self._record(simulation._plan))
+                record = Record(self._contents, simulation._plan, folder)
+                self._claim(folder, overwrite, *record.targets())
+                record.write()
         writers = HistoryOutput(folder, overwrite), XDMFOutput(folder, output.every, output.fields, overwrite)
         simulation.run(self.end, [*writers, *observers])
         return simulation
@@ -70,16 +66,12 @@ class Case:
         it = self._contents
         return Plan(it.model, it.domain, it.initial, it.time, it.mesh, it.solver, self._comm)
 
-    def _claim(self, folder: Path, overwrite: bool) -> None:
+    def _claim(self, folder: Path, overwrite: bool, *more: Path) -> None:
         record = folder / RECORD
         if (
             record.is_file()
             and record.samefile(self._path)
-            and not record.read_bytes().startswith(RECORD_MARK.encode())
+            and not record.read_bytes().startswith(MARK.encode())
         ):
             raise InputError(f"the run's record would replace your {record}; choose another output folder")
-        claim(folder, [*series_files(folder), folder / HISTORY, record], overwrite, "--overwrite")
-
-    def _record(self, plan: Plan) -> str:
-        filled = replace(self._contents, time=plan.time, mesh=plan.mesh)
-        return f"{RECORD_MARK} (apfc-fem {version('apfc-fem')}).\n\n{tomlkit.dumps(unparse(filled))}"
+        claim(folder, [*series_files(folder), folder / HISTORY, record, *more], overwrite, "--overwrite")

@@ -1,23 +1,45 @@
 """The tables of a case file, and the descriptions that they stand for."""
 
 import dataclasses
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 from apfc_fem.errors import InputError, choices
+from apfc_fem.initial.dislocations import Dipole, Dislocation, Loop
+from apfc_fem.initial.fluctuations import Fluctuations
 from apfc_fem.initial.grain import Grain
 from apfc_fem.initial.piece import Piece
+from apfc_fem.initial.planar import Bicrystal, Front, Slab
+from apfc_fem.initial.polycrystal import Polycrystal, Seeds
 from apfc_fem.initial.state import Crystal, InitialState, Liquid
+from apfc_fem.io.stored import Frame
 from apfc_fem.io.xdmf import FieldNames
-from apfc_fem.mesh.domain import Box
+from apfc_fem.mesh.domain import Box, Domain, MeshDomain
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.models.amplitude import Model
 from apfc_fem.solver.options import SolverOptions, TimeOptions
 from apfc_fem.validation import Point, Positive, checked, description, inside, one_of
 
 BACKGROUNDS: dict[str, type[InitialState]] = {"liquid": Liquid, "crystal": Crystal}
-PIECES: dict[str, type[Piece]] = {"grain": Grain}
+PIECES: dict[str, type[Piece]] = {
+    kind.__name__.lower(): kind
+    for kind in (
+        Grain,
+        Seeds,
+        Polycrystal,
+        Slab,
+        Front,
+        Bicrystal,
+        Dislocation,
+        Dipole,
+        Loop,
+        Fluctuations,
+        Frame,
+    )
+}
 # Frames in a run, if ``every`` is left out.
 DEFAULT_FRAMES = 10
 # Frames are numbered with six digits, and more are surely a slip in ``every``.
@@ -37,7 +59,7 @@ class Contents:
     """All that a case file says."""
 
     model: Model
-    domain: Box
+    domain: Domain
     initial: InitialState
     end: float
     time: TimeOptions
@@ -46,22 +68,23 @@ class Contents:
     output: OutputOptions
 
 
-def _keys(kind: Any) -> list[str]:
+def keys_of(kind: Any) -> list[str]:
     return [field.name for field in dataclasses.fields(kind)]
 
 
 TABLES = {
-    "model": _keys(Model),
-    "domain": ["box", "boundary"],
+    "model": keys_of(Model),
+    "domain": ["box", "mesh", "boundary", "strain", "ramp"],
     "initial": ["background", *PIECES],
-    "time": ["end", *_keys(TimeOptions)],
-    "mesh": _keys(MeshOptions),
-    "solver": _keys(SolverOptions),
-    "output": _keys(OutputOptions),
+    "time": ["end", *keys_of(TimeOptions)],
+    "mesh": keys_of(MeshOptions),
+    "solver": keys_of(SolverOptions),
+    "output": keys_of(OutputOptions),
 }
 
 
-def parse(tables: dict[str, Any]) -> Contents:
+def parse(tables: dict[str, Any], order: Sequence[str] = (), folder: Path = Path()) -> Contents:
+    """``order`` lists the kinds of the pieces as they stand in the file. Paths start at ``folder``."""
     tables = _known(tables, TABLES)
     parts = {}
     for name, keys in TABLES.items():
@@ -70,9 +93,9 @@ def parse(tables: dict[str, Any]) -> Contents:
     with inside("model"):
         model = Model(**parts["model"])
     with inside("domain"):
-        domain = _domain(parts["domain"])
+        domain = _domain(parts["domain"], folder)
     with inside("initial"):
-        initial = _initial(parts["initial"])
+        initial = _initial(parts["initial"], order, folder)
     with inside("time"):
         end = _take(parts["time"], "end", Positive, "the time at which the run stops")
         time = TimeOptions(**parts["time"])
@@ -88,29 +111,6 @@ def parse(tables: dict[str, Any]) -> Contents:
                 f"asks for {end / output.every:.2g} frames; the limit is {MOST_FRAMES:,}", "every"
             )
     return Contents(model, domain, initial, end, time, mesh, solver, output)
-
-
-def unparse(contents: Contents) -> dict[str, Any]:
-    """The tables that ``parse`` turns into ``contents``."""
-    initial: dict[str, Any] = {"background": type(contents.initial).__name__.lower()}
-    for piece in contents.initial.pieces:
-        initial.setdefault(type(piece).__name__.lower(), []).append(_table(piece))
-    return {
-        "model": _table(contents.model),
-        "domain": {
-            "box": [contents.domain.lower, contents.domain.upper],
-            "boundary": contents.domain.boundary,
-        },
-        "initial": initial,
-        "time": {"end": contents.end} | _table(contents.time),
-        "mesh": _table(contents.mesh),
-        "solver": _table(contents.solver),
-        "output": _table(contents.output),
-    }
-
-
-def _table(described: Any) -> dict[str, Any]:
-    return {key: value for key in _keys(described) if (value := getattr(described, key)) is not None}
 
 
 def _known(table: Any, keys: Iterable[str], name: str = "") -> dict[str, Any]:
@@ -136,19 +136,34 @@ def _take(table: dict[str, Any], key: str, kind: Any, meaning: str) -> Any:
     return checked(kind, table.pop(key), key)
 
 
-def _domain(table: dict[str, Any]) -> Box:
-    corners = _take(table, "box", tuple[Any, ...], "two corners, as in [[-100, -100], [100, 100]]")
+def _located(path: object, folder: Path) -> Path:
+    """A path as the case file gives it, which may have been written on Windows."""
+    plain = folder / str(path)
+    return plain if os.access(plain, os.F_OK) else folder / str(path).replace("\\", "/")
+
+
+def _domain(table: dict[str, Any], folder: Path) -> Domain:
+    if "mesh" in table:
+        if "box" in table:
+            raise InputError("replaces box; give one of the two", "mesh")
+        domain = MeshDomain(**table)
+        return dataclasses.replace(domain, mesh=_located(domain.mesh, folder))
+    corners = _take(table, "box", tuple[Any, ...], "two corners, as in [[-100, -100], [100, 100]], or a mesh")
     if len(corners) != 2 or not all(isinstance(corner, list | tuple) for corner in corners):
         raise InputError("must be two corners, as in [[-100, -100], [100, 100]]", "box")
     return Box(*checked(tuple[Point, Point], corners, "box"), **table)
 
 
-def _initial(table: dict[str, Any]) -> InitialState:
+def _initial(table: dict[str, Any], order: Sequence[str], folder: Path) -> InitialState:
     background = _take(table, "background", Annotated[str, one_of(*BACKGROUNDS)], '"liquid" or "crystal"')
-    pieces = []
+    placed = []
     for name, entries in table.items():
         # With single brackets, [initial.grain] is one table rather than a list of them.
+        headings = [place for place, kind in enumerate(order) if kind == name] or [-1]
         for i, entry in enumerate(entries if isinstance(entries, list) else [entries]):
             with inside(f"{name}[{i}]"):
-                pieces.append(PIECES[name](**_known(entry, _keys(PIECES[name]))))
-    return BACKGROUNDS[background](*pieces)
+                piece = PIECES[name](**_known(entry, keys_of(PIECES[name])))
+            if isinstance(piece, Frame):
+                piece = dataclasses.replace(piece, path=_located(piece.path, folder))
+            placed.append((headings[min(i, len(headings) - 1)], piece))
+    return BACKGROUNDS[background](*(piece for _, piece in sorted(placed, key=lambda item: item[0])))

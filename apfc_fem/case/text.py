@@ -26,7 +26,12 @@ SLIPS = [
 ]
 
 
-def read_tables(path: Path) -> dict[str, Any]:
+# TOML keeps the order within a list, but not that of [[initial.grain]] among [[initial.slab]].
+PIECE_HEADING = re.compile(r"""^[ \t]*\[\[?\s*["']?initial["']?\s*\.\s*["']?(\w+)["']?\s*\]""", re.I | re.M)
+
+
+def read_tables(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """The tables, and the kind of each piece of the initial state in the order of their headings."""
     try:
         with path.open("rb") as file:
             data = file.read(MOST_BYTES + 1)
@@ -36,9 +41,10 @@ def read_tables(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is over {MOST_BYTES // 10**6} MB, so it is no case file")
     text = re.sub(r"\r+\n|\r", "\n", _decode(data, path)).rstrip("\x1a")
     try:
-        return tomllib.loads(text)
+        tables = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         raise InputError(f"{path} is not valid TOML: {error}{_advice(text, str(error))}") from None
+    return tables, [kind.lower() for kind in PIECE_HEADING.findall(text)]
 
 
 def _decode(data: bytes, path: Path) -> str:

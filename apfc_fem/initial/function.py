@@ -1,5 +1,6 @@
 """Amplitudes that a user's Python function gives."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -7,23 +8,35 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from apfc_fem.errors import InputError
-from apfc_fem.initial.piece import Piece, Support
-from apfc_fem.models.amplitude import Model
+from apfc_fem.initial.piece import Layer, Piece, Support
+from apfc_fem.initial.scene import Scene
 
-AmplitudeFunction = Callable[[NDArray], ArrayLike]
+AmplitudeFunction = Callable[..., ArrayLike]
 
 
 @dataclass(frozen=True)
-class FunctionPiece(Piece):
-    """Replaces the state by ``function(x)``, which maps shape (dimension, N) to shape (M, N)."""
+class Function(Piece):
+    """``function(x)``, or ``function(x, eta)`` with the state so far, gives the new state."""
 
     function: AmplitudeFunction
 
-    def _check(self, model: Model) -> None:
-        """Nothing is known of a function until it is called."""
+    def _layers(self, scene: Scene) -> list[Layer]:
+        return [Called(self.function, scene)]
 
-    def _lay(self, model: Model, x: NDArray, eta: NDArray) -> None:
-        values = np.asarray(self.function(x.copy()))
+
+class Called(Layer):
+    beat = None
+
+    def __init__(self, function: AmplitudeFunction, scene: Scene) -> None:
+        self._function, self.supports = function, [Support.everywhere(scene.dimension)]
+        try:
+            inspect.signature(function).bind(None)
+            self._takes_state = False
+        except (TypeError, ValueError) as error:  # the second: there is no signature to read
+            self._takes_state = isinstance(error, TypeError)
+
+    def lay(self, x: NDArray, eta: NDArray) -> None:
+        values = np.asarray(self._function(x.copy(), eta) if self._takes_state else self._function(x.copy()))
         if values.shape != eta.shape or not np.issubdtype(values.dtype, np.number):
             raise InputError(
                 f"the function must return numbers of shape {eta.shape}, a row for each amplitude and a "
@@ -31,10 +44,3 @@ class FunctionPiece(Piece):
                 "initial",
             )
         eta[:] = values
-
-    def _support(self, model: Model) -> Support:
-        everywhere = np.full(model.dimension, np.inf)
-        return Support(-everywhere, everywhere, np.inf)
-
-    def _beat(self, model: Model) -> None:
-        return None

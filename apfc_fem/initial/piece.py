@@ -1,37 +1,64 @@
-"""What every part of an initial state offers."""
+"""Pieces describe parts of an initial state. Placed in a scene, they become layers."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Self
 
+import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.models.amplitude import Model
+from apfc_fem.initial.scene import Scene
 
 
 @dataclass(frozen=True)
 class Support:
-    """The box in which a piece changes the state, and the size of the smallest thing in it."""
+    """A box in which the first mesh must look for features, and the size of the smallest."""
 
     lower: NDArray
     upper: NDArray
-    detail: float
+    detail: float = np.inf
+
+    @classmethod
+    def everywhere(cls, dimension: int, detail: float = np.inf) -> Self:
+        return cls(np.full(dimension, -np.inf), np.full(dimension, np.inf), detail)
+
+    def within(self, scene: Scene) -> tuple[NDArray, NDArray] | None:
+        """The corners of its part in the domain, if it has one. It may jut out of a periodic face."""
+        juts = scene.periodic & (self.upper - self.lower < scene.extent)
+        lower = np.where(
+            juts, self.lower, np.where(scene.periodic, scene.lower, np.maximum(self.lower, scene.lower))
+        )
+        upper = np.where(
+            juts, self.upper, np.where(scene.periodic, scene.upper, np.minimum(self.upper, scene.upper))
+        )
+        return (lower, upper) if (lower < upper).all() else None
+
+
+class Layer(ABC):
+    """A change to the state so far.
+
+    Attributes:
+        supports: Where it has features.
+        beat: Its largest phase gradient away from defects, or None if that must be measured.
+        noise: Its size, as a share of the crystal's amplitude, if it is noise that the mesh must keep.
+    """
+
+    supports: list[Support]
+    beat: float | None = 0.0
+    noise: float = 0.0
+
+    @abstractmethod
+    def lay(self, x: NDArray, eta: NDArray) -> None:
+        """Change the amplitudes ``eta``, of shape (M, N), at the points ``x``, of shape (dimension, N)."""
 
 
 class Piece(ABC):
-    """A change that is laid over the state so far. Positions ``x`` have shape (dimension, N)."""
+    """A description of a part of an initial state."""
 
     @abstractmethod
-    def _check(self, model: Model) -> None:
-        """Raise an InputError if the piece makes no sense for this model."""
+    def _layers(self, scene: Scene) -> list[Layer]:
+        """Raises an InputError if the piece makes no sense in this scene."""
 
-    @abstractmethod
-    def _lay(self, model: Model, x: NDArray, eta: NDArray) -> None:
-        """Change the amplitudes ``eta``, of shape (M, N), in place."""
-
-    @abstractmethod
-    def _support(self, model: Model) -> Support:
-        """Where the first mesh must look for this piece."""
-
-    @abstractmethod
-    def _beat(self, model: Model) -> float | None:
-        """The largest phase gradient away from defects, or None if it must be measured."""
+    def _reference(self, scene: Scene) -> NDArray | None:
+        """The ``Scene.reference`` that the piece needs, if it needs one."""
+        return None

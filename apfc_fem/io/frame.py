@@ -33,7 +33,7 @@ MIRRORED = {3: [0, 2, 1], 6: [0, 2, 1, 5, 4, 3], 4: [0, 2, 1, 3], 10: [0, 2, 1, 
 
 
 @dataclass(frozen=True)
-class Frame:
+class WrittenFrame:
     """What a time series must know of a frame's file."""
 
     time: float
@@ -44,21 +44,28 @@ class Frame:
     fields: tuple[str, ...]
 
 
-def write_frame(path: Path, time: float, space: Space, fields: Mapping[str, NDArray]) -> Frame:
-    """``fields`` hold a value for each owned node. Collective."""
+def write_frame(
+    path: Path, time: float, space: Space, fields: Mapping[str, NDArray], lattice: Mapping[str, NDArray]
+) -> WrittenFrame:
+    """``fields`` hold a value for each owned node, and ``lattice`` more attributes. Collective."""
     cell_type, order = CELLS[space.dimension, space.degree]
-    topology = space.index_map.local_to_global(space.cell_nodes.ravel()).reshape(space.cell_nodes.shape)[
-        :, order
-    ]
+    # A viewer knows no periodicity, so a node and its images are each written.
+    index, nodes = space.plain.dofmap.index_map, space.plain.dofmap.list
+    topology = index.local_to_global(nodes.ravel()).reshape(nodes.shape)[:, order]
+    columns = space.unfold(np.column_stack(list(fields.values())))[: index.size_local].T
     # VTK gives an inside-out cell a negative volume, which would cancel in its integrals.
     flipped = np.linalg.det(space.corners[:, 1:] - space.corners[:, :1]) < 0
     topology[flipped] = topology[flipped][:, MIRRORED[len(order)]]
-    geometry = np.pad(space.points[: space.owned], ((0, 0), (0, 3 - space.dimension)))
+    geometry = np.pad(space.plain_points[: index.size_local], ((0, 0), (0, 3 - space.dimension)))
     datasets = {"topology": topology, "geometry": geometry} | {
-        f"fields/{name}": data for name, data in fields.items()
+        f"fields/{name}": data for name, data in zip(fields, columns, strict=True)
     }
-    _write_rows(space.comm, path, datasets, {"format": FORMAT, "time": time, "cell_type": cell_type})
-    return Frame(time, path, cell_type, (space.cell_count, len(order)), space.node_count, tuple(fields))
+    _write_rows(
+        space.comm, path, datasets, {"format": FORMAT, "time": time, "cell_type": cell_type, **lattice}
+    )
+    return WrittenFrame(
+        time, path, cell_type, (space.cell_count, len(order)), index.size_global, tuple(fields)
+    )
 
 
 def _write_rows(

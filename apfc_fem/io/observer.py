@@ -8,12 +8,10 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.errors import InputError
+from apfc_fem.mesh.loading import SAME_TIME
 from apfc_fem.mesh.space import Space
 from apfc_fem.parallel import together
 from apfc_fem.validation import Positive, checked
-
-# Times that differ by less than this share are one: 3 × 0.1 is the output time 0.3.
-SAME_TIME = 1e-12
 
 
 class Run(Protocol):
@@ -39,6 +37,7 @@ class Run(Protocol):
     def _wall(self) -> float: ...
     @property
     def _space(self) -> Space: ...
+    def _lattice(self) -> dict[str, NDArray]: ...
     def energy(self) -> float: ...
     def _fields(self, extra: Iterable[str]) -> dict[str, NDArray]: ...
 

@@ -9,7 +9,7 @@ from xml.etree import ElementTree as XML
 from apfc_fem.errors import InputError
 from apfc_fem.forms.split import OPTIONAL_FIELDS
 from apfc_fem.io.files import claim, replace_text, writing
-from apfc_fem.io.frame import FORMAT, Frame, write_frame
+from apfc_fem.io.frame import FORMAT, WrittenFrame, write_frame
 from apfc_fem.io.observer import Observer, Run
 from apfc_fem.parallel import together
 from apfc_fem.validation import checked, one_of
@@ -52,7 +52,9 @@ class XDMFOutput(Observer):
                     path.unlink(missing_ok=True)
                 (self._folder / FRAMES).mkdir(exist_ok=True)
         path = self._folder / FRAMES / f"frame{len(self._grids):06d}.h5"
-        self._grids.append(_grid(write_frame(path, run.time, run._space, run._fields(self._fields))))
+        self._grids.append(
+            _grid(write_frame(path, run.time, run._space, run._fields(self._fields), run._lattice()))
+        )
         if run.comm.rank == 0:
             replace_text(self._folder / SERIES, _document(self._grids))
 
@@ -66,7 +68,7 @@ def _document(grids: list[str]) -> str:
     )
 
 
-def _grid(frame: Frame) -> str:
+def _grid(frame: WrittenFrame) -> str:
     def data(parent: XML.Element, dataset: str, shape: tuple[int, ...], kind: str = "Float") -> None:
         dimensions = " ".join(map(str, shape))
         item = XML.SubElement(

@@ -1,22 +1,24 @@
 """When to rebuild the mesh, and to what."""
 
 import numpy as np
+from dolfinx.mesh import Mesh
 from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.errors import InputError, RunError
-from apfc_fem.initial.state import InitialState
+from apfc_fem.initial.scene import typed
+from apfc_fem.initial.state import Placed
 from apfc_fem.mesh.cells import enclosing_balls
-from apfc_fem.mesh.domain import Domain
 from apfc_fem.mesh.indicators import indicators
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.partition import distribute
 from apfc_fem.mesh.refine import SLACK, refine_to
+from apfc_fem.mesh.region import Region
 from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.scan import Scan
 from apfc_fem.mesh.size_field import SizeField
 from apfc_fem.mesh.space import Space
-from apfc_fem.models.amplitude import Model
+from apfc_fem.mesh.walls import Wall, find_walls
 from apfc_fem.parallel import together
 
 # The width of the fine zone that a feature can cross before the next rebuild, in units of h_min.
@@ -29,6 +31,10 @@ SHRINKAGE = 0.7
 FIRST_MESH_ROUNDS = 3
 # Margins and grading multiply the nodes that the features themselves need by about this.
 OVERHEAD = 2.0
+# Initial noise keeps its mesh for this many of the fastest local times.
+NOISE_LIFE = 50.0
+# The largest jump across a periodic face that is taken for a grain's faint tail, not for a seam.
+SEAM = 0.05
 
 
 class Adaptor:
@@ -41,36 +47,34 @@ class Adaptor:
     """
 
     def __init__(
-        self,
-        comm: MPI.Intracomm,
-        model: Model,
-        domain: Domain,
-        initial: InitialState,
-        options: MeshOptions,
-        most_nodes: float,
+        self, comm: MPI.Intracomm, region: Region, initial: Placed, options: MeshOptions, most_nodes: float
     ) -> None:
-        self.comm, self.model, self.domain, self.initial = comm, model, domain, initial
-        self._most_nodes = most_nodes
-        scan, defaults = Scan(comm, model, domain, initial), MeshOptions(options.degree)
+        self.comm, self.region, self.initial, self._most_nodes = comm, region, initial, most_nodes
+        model, scan, defaults = initial.scene.model, Scan(comm, initial), MeshOptions(options.degree)
         beat = scan.beat(Resolution.choose(defaults, model, beat=0.0))
+        noise = min((layer.noise for layer in initial.layers if layer.noise), default=0.0)
         self.advised = Resolution.choose(defaults, model, beat)
-        self.resolution = resolution = Resolution.choose(options, model, beat)
-        self.estimate = (
-            float(resolution.node_density(resolution.coarsest, model.dimension)) * domain._volume()
-        )
+        self.resolution = resolution = Resolution.choose(options, model, beat, noise)
+        # Coarse cells would alias noise into long waves, which last. So its mesh stays until it has decayed.
+        self._kept_until = NOISE_LIFE / model._rate if noise else -np.inf
+        self.estimate = float(resolution.node_density(resolution.coarsest, model.dimension)) * region.volume
+        if region.given is not None:
+            self.estimate = max(self.estimate, len(region.given.points) * options.degree**model.dimension)
         self._first_field = SizeField.empty(model.dimension)
         if resolution.adapt:
             self._first_field, features = scan.size_field(resolution, MARGIN * resolution.h_min, most_nodes)
-            self.estimate += OVERHEAD * features
+            everywhere = float(resolution.node_density(resolution.h_min, model.dimension)) * region.volume
+            self.estimate += min(OVERHEAD * features, everywhere)
         self._demand = 0.0
 
     def first(self) -> tuple[Space, NDArray]:
         """A mesh adapted to the initial state, and the amplitudes on its nodes."""
-        resolution, nothing = self.resolution, SizeField.empty(self.model.dimension)
+        resolution, nothing = self.resolution, SizeField.empty(self.region.dimension)
         if self.estimate > self._most_nodes:
             raise InputError(self._too_large(self.estimate), "mesh.h_min")
-        base = distribute(self.comm, self.domain._base(resolution.h_min, resolution.coarsest))
-        self._base = refine_to(self.comm, base, nothing, resolution.h_min, resolution.coarsest)
+        self.ancestry = self.region.base(resolution.h_min, resolution.coarsest)
+        self._conditions = self.region.conditions(self.ancestry.base)
+        self._base = self._refine(distribute(self.comm, self.ancestry.base), nothing)
         field, self._first_field = self._first_field, nothing
         for _ in range(FIRST_MESH_ROUNDS):
             space = self._build(field)
@@ -82,9 +86,12 @@ class Adaptor:
         self._demand = self._nodes_needed(space, sizes)
         return space, eta
 
-    def adapt(self, space: Space, eta: NDArray) -> Space:
+    def walls(self, space: Space) -> list[Wall]:
+        return find_walls(space, self.ancestry, self._conditions)
+
+    def adapt(self, space: Space, eta: NDArray, time: float) -> Space:
         """A new space if ``eta`` has outgrown this one or could do with far less; else the same."""
-        if not self.resolution.adapt:
+        if not self.resolution.adapt or time < self._kept_until:
             return space
         sizes, too_coarse = self._assess(space, eta)
         demand = self._nodes_needed(space, sizes)
@@ -99,11 +106,24 @@ class Adaptor:
 
     def _sample(self, space: Space) -> NDArray:
         with together(self.comm):
-            points = space.points[: space.owned]
-            eta = np.ascontiguousarray(self.initial._amplitudes(self.model, points.T).T)
-            for place in points[~np.isfinite(eta).all(axis=1)][:1]:
-                raise InputError(f"the amplitudes are not finite at {place.tolist()}", "initial")
+            eta = np.ascontiguousarray(self.initial.amplitudes(space.points.T).T)
+            for place in space.points[~np.isfinite(eta).all(axis=1)][:1]:
+                raise InputError(f"the amplitudes are not finite at {typed(place)}", "initial")
+        if self.region.periodicity:
+            self._refuse_seams(space, eta)
         return eta
+
+    def _refuse_seams(self, space: Space, eta: NDArray) -> None:
+        images = self.region.periodicity.is_image(space.plain_points)
+        points, shared = space.plain_points[images], space.unfold(eta.view(float))[images].view(complex)
+        with together(self.comm):
+            jumps = (
+                np.abs(self.initial.amplitudes(points.T).T - shared).max(axis=1)
+                / self.initial.scene.model._scale
+            )
+            if not (jumps <= SEAM).all():
+                problem = f"is not periodic: across the face at {typed(points[jumps.argmax()])} an amplitude"
+                raise InputError(f"{problem} jumps by {jumps.max():.0%} of the crystal's", "initial")
 
     def _assess(self, space: Space, eta: NDArray) -> tuple[NDArray, bool]:
         """The size that each cell should have, and whether any is clearly larger."""
@@ -129,7 +149,13 @@ class Adaptor:
         centers, radii = enclosing_balls(space.corners[wanted])
         return SizeField.of(centers, radii / 2 + MARGIN * self.resolution.h_min, sizes[wanted])
 
-    def _build(self, field: SizeField) -> Space:
+    def _refine(self, mesh: Mesh, field: SizeField) -> Mesh:
         resolution = self.resolution
-        mesh = refine_to(self.comm, self._base, field, resolution.h_min, resolution.coarsest)
-        return Space(self.comm, mesh, resolution.degree)
+        return refine_to(
+            self.comm, mesh, field, resolution.h_min, resolution.coarsest, self.region.periodicity
+        )
+
+    def _build(self, field: SizeField) -> Space:
+        return Space(
+            self.comm, self._refine(self._base, field), self.resolution.degree, self.region.periodicity
+        )

@@ -12,8 +12,8 @@ from dolfinx.mesh import Mesh, create_mesh
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from apfc_fem.mesh.base import BaseMesh
 from apfc_fem.mesh.cells import CELL_TYPE, cell_corners
-from apfc_fem.mesh.domain import BaseMesh
 
 # A cut is placed by two rounds of a histogram with this many bins.
 BINS = 1024

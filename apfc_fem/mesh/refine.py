@@ -1,13 +1,16 @@
 """Building a mesh that meets a size field. DOLFINx never coarsens, so each starts from the base."""
 
+import basix
 import numpy as np
 from dolfinx.mesh import Mesh, RefinementOption, refine
 from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from apfc_fem.mesh.cells import cell_corners, edge_lengths, enclosing_balls
+from apfc_fem.mesh.cells import CELL_TYPE, cell_corners, edge_lengths, enclosing_balls
+from apfc_fem.mesh.halo import Halo
 from apfc_fem.mesh.partition import rebalance
+from apfc_fem.mesh.periodicity import Periodicity
 from apfc_fem.mesh.size_field import SizeField
 
 # An edge that is longer than its limit by round-off alone is not split.
@@ -19,9 +22,16 @@ PASSING_IMBALANCE, FINAL_IMBALANCE = 2.0, 1.05
 TOUCH = 0.6
 
 
-def refine_to(comm: MPI.Intracomm, mesh: Mesh, field: SizeField, h_min: float, h_max: float) -> Mesh:
+def refine_to(
+    comm: MPI.Intracomm,
+    mesh: Mesh,
+    field: SizeField,
+    h_min: float,
+    h_max: float,
+    periodicity: Periodicity | None = None,
+) -> Mesh:
     """Split edges until none is longer than ``field`` or ``h_max`` allows. Collective."""
-    classes = None
+    field, classes = field.repeated(periodicity) if periodicity else field, None
     while True:
         corners = cell_corners(mesh)
         if classes is None:
@@ -32,10 +42,47 @@ def refine_to(comm: MPI.Intracomm, mesh: Mesh, field: SizeField, h_min: float, h
             return rebalance(comm, mesh, FINAL_IMBALANCE)
         mesh.topology.create_entities(1)
         edges = mesh.topology.connectivity(mesh.topology.dim, 1).array.reshape(long.shape)
+        if periodicity:
+            long = _mirrored(comm, mesh, corners, edges, lengths, long, periodicity)
         refined = refine(mesh, np.unique(edges[long]), partitioner=None, option=RefinementOption.none)[0]
         mesh = rebalance(comm, refined, PASSING_IMBALANCE)
         if mesh is not refined:
             classes = None
+
+
+def _mirrored(
+    comm: MPI.Intracomm,
+    mesh: Mesh,
+    corners: NDArray,
+    edges: NDArray,
+    lengths: NDArray,
+    marked: NDArray,
+    periodicity: Periodicity,
+) -> NDArray:
+    """The marks on each cell's ``edges``, spread until DOLFINx will cut opposite faces alike.
+
+    DOLFINx also splits the longest edge of any triangle that has a split edge. Doing that here, with
+    the periodic images counted as one edge, leaves it nothing to add on one face only.
+    """
+    reference, plain = (
+        basix.cell.sub_entity_connectivity(CELL_TYPE[mesh.topology.dim]),
+        mesh.topology.index_map(1),
+    )
+    midpoints = np.empty((plain.size_local + plain.num_ghosts, corners.shape[2]))
+    midpoints[edges] = corners[:, [edge[0] for edge in reference[1]]].sum(axis=2) / 2
+    index_map, fold = periodicity.identify(comm, plain, midpoints)
+    halo, triangles = Halo(index_map), np.array([triangle[1] for triangle in reference[2]])
+    sides, side_lengths = fold[edges][:, triangles].reshape(-1, 3), lengths[:, triangles].reshape(-1, 3)
+    longest = side_lengths * SLACK >= side_lengths.max(axis=1, keepdims=True)
+    marks = np.zeros((index_map.size_local + index_map.num_ghosts, 1))
+    marks[fold[edges[marked]]] = 1
+    while True:
+        marks = np.sign(halo.spread(halo.collect(marks)))
+        split = (marks[:, 0] > 0)[sides]
+        due = sides[longest & ~split & split.any(axis=1, keepdims=True)]
+        if not comm.allreduce(len(due)):
+            return marks[fold[edges], 0] > 0
+        marks[due] = 1
 
 
 def _limits(

@@ -26,7 +26,7 @@ VERTICES_PER_BRICK = {2: 2, 3: 5}
 
 @dataclass(frozen=True)
 class Resolution:
-    """The mesh options with every value filled in, and the amplitude ``scale`` of the crystal."""
+    """The mesh options with every value filled in, and the ``faint`` amplitude of the liquid."""
 
     degree: int
     adapt: bool
@@ -34,14 +34,14 @@ class Resolution:
     h_max: float
     threshold: float
     points_per_wavelength: float
-    scale: float
+    faint: float
 
     @classmethod
-    def choose(cls, options: MeshOptions, model: Model, beat: float) -> Self:
+    def choose(cls, options: MeshOptions, model: Model, beat: float, noise: float = 0.0) -> Self:
         """``beat`` is the largest phase gradient of the initial state, away from defects.
 
         The default h_min resolves that as well as the cores. An unresolved beat has a false energy,
-        which presses on its grain.
+        which presses on its grain. ``noise`` may grow into crystal, so it never counts as faint.
         """
         dim = model.dimension
         points = options.points_per_wavelength or POINTS_PER_WAVELENGTH[options.degree]
@@ -57,7 +57,7 @@ class Resolution:
             h_max=options.h_max or SIZE_RANGE * h_min,
             threshold=options.threshold or threshold,
             points_per_wavelength=points,
-            scale=model._scale,
+            faint=model._scale * min(FAINT, noise / 10 or FAINT),
         )
 
     @property
@@ -86,7 +86,7 @@ class Resolution:
         ``eta`` has shape (N, M) and its ``gradient`` (N, dimension, M).
         """
         current = (eta.conj()[:, None, :] * gradient).imag
-        weight = eta.real**2 + eta.imag**2 + (FAINT * self.scale) ** 2
+        weight = eta.real**2 + eta.imag**2 + self.faint**2
         return (np.sqrt((current**2).sum(axis=1)) / weight).max(axis=1)
 
     def size(self, steepness: NDArray, wavenumber: NDArray) -> NDArray:

@@ -13,12 +13,10 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.errors import InputError
-from apfc_fem.initial.piece import Piece
-from apfc_fem.initial.state import InitialState
-from apfc_fem.mesh.domain import Domain
+from apfc_fem.initial.piece import Layer
+from apfc_fem.initial.state import Placed
 from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.size_field import SizeField
-from apfc_fem.models.amplitude import Model
 from apfc_fem.parallel import together
 
 # Points along each side of a tile, by dimension: some 30,000 points, which stay in cache.
@@ -42,22 +40,20 @@ class Tile:
 
 
 class Scan:
-    """Samples ``initial`` within ``domain``. The ranks share the tiles. All methods are collective."""
+    """Samples ``initial`` within its scene. The ranks share the tiles. All methods are collective."""
 
-    def __init__(self, comm: MPI.Intracomm, model: Model, domain: Domain, initial: InitialState) -> None:
-        self.comm, self.model, self.domain, self.initial = comm, model, domain, initial
+    def __init__(self, comm: MPI.Intracomm, initial: Placed) -> None:
+        self.comm, self.initial, self.scene, self.model = comm, initial, initial.scene, initial.scene.model
 
     def beat(self, resolution: Resolution) -> float:
         """The largest phase gradient in sound crystal."""
         sound = (self.model.amplitudes**2).sum()  # half of the crystal's Φ
-        beat = 0.0
+        layers = self.initial.layers
+        beat = max((layer.beat or 0.0 for layer in layers), default=0.0)
         with together(self.comm):
-            for piece in self.initial.pieces:
-                known = piece._beat(self.model)
-                beat = max(beat, known or 0.0)
-                for tile in self._tiles(piece, resolution) if known is None else ():
-                    calm = (tile.steepness < resolution.threshold) & (tile.Phi > sound)
-                    beat = max(beat, tile.wavenumber[calm].max(initial=0.0))
+            for tile in self._tiles([layer for layer in layers if layer.beat is None], resolution):
+                calm = (tile.steepness < resolution.threshold) & (tile.Phi > sound)
+                beat = max(beat, tile.wavenumber[calm].max(initial=0.0))
         return self.comm.allreduce(beat, MPI.MAX)
 
     def size_field(self, resolution: Resolution, margin: float, most_nodes: float) -> tuple[SizeField, float]:
@@ -65,8 +61,10 @@ class Scan:
         dim = self.model.dimension
         found, nodes = [SizeField.empty(dim)], 0.0
         with together(self.comm):
-            for tile in (tile for piece in self.initial.pieces for tile in self._tiles(piece, resolution)):
+            for tile in self._tiles(self.initial.layers, resolution):
                 sizes = resolution.size(tile.steepness, tile.wavenumber)
+                if any(layer.noise for layer in self.initial.layers):
+                    sizes[:] = resolution.h_min
                 wanted = sizes < resolution.h_max
                 nodes += float(resolution.node_density(sizes[wanted], dim).sum() * tile.steps.prod())
                 if nodes > most_nodes:
@@ -80,13 +78,25 @@ class Scan:
                 )
         return SizeField.union(found), self.comm.allreduce(nodes)
 
-    def _tiles(self, piece: Piece, resolution: Resolution) -> Iterator[Tile]:
-        support = piece._support(self.model)
-        low, high = self.domain._bounds()
-        lower, upper = np.maximum(low, support.lower), np.minimum(high, support.upper)
-        if (upper <= lower).any():
-            return
-        spacing = min(2 * self.model._core_length, support.detail / 2)
+    def _tiles(self, layers: list[Layer], resolution: Resolution) -> Iterator[Tile]:
+        scene = self.scene
+        grids = []
+        for support in (support for layer in layers for support in layer.supports):
+            spacing = min(2 * self.model._core_length, support.detail / 2)
+            if (box := support.within(scene)) is not None:
+                grids.append((spacing, *box))
+        # A grid that covers the whole domain makes all others needless that are no finer.
+        whole = [grid for grid in grids if (grid[2] - grid[1] >= scene.extent).all()]
+        if whole:
+            finest = min(whole, key=lambda grid: grid[0])
+            grids = [finest, *(grid for grid in grids if grid[0] < finest[0])]
+        tiles = (tile for grid in grids for tile in self._cut(*grid))
+        for ranges, lower, steps in islice(tiles, self.comm.rank, None, self.comm.size):
+            yield self._sample(np.stack(np.meshgrid(*ranges, indexing="ij")), lower, steps, resolution)
+
+    def _cut(
+        self, spacing: float, lower: NDArray, upper: NDArray
+    ) -> Iterator[tuple[list[NDArray], NDArray, NDArray]]:
         if (samples := np.prod((upper - lower) / spacing + 1)) > MOST_SAMPLES * self.comm.size:
             raise InputError(
                 f"resolving the cores of this model would take {samples:.1g} samples of it; "
@@ -95,27 +105,23 @@ class Scan:
             )
         counts = np.ceil((upper - lower) / spacing).astype(int)
         side = TILE[len(counts)]
-        starts = product(*(range(0, count, side) for count in counts))
-        for start in islice(starts, self.comm.rank, None, self.comm.size):
+        for start in product(*(range(0, count, side) for count in counts)):
             # Tiles share their faces, so that every pair of neighbours is compared.
             ranges = [
                 np.arange(first, min(first + side, count) + 1)
                 for first, count in zip(start, counts, strict=True)
             ]
-            yield self._sample(
-                np.stack(np.meshgrid(*ranges, indexing="ij")), lower, (upper - lower) / counts, resolution
-            )
+            yield ranges, lower, (upper - lower) / counts
 
     def _sample(self, grid: NDArray, lower: NDArray, steps: NDArray, resolution: Resolution) -> Tile:
         index = grid.reshape(len(grid), -1).T
         points = lower + index * steps
-        low, high = self.domain._bounds()
-        inward = np.where(points < (low + high) / 2, NUDGE, -NUDGE)
+        inward = np.where(points < self.scene.middle, NUDGE, -NUDGE)
         with np.errstate(all="ignore"):  # a function need not be defined outside the domain
-            eta = self.initial._amplitudes(self.model, points.T)
+            eta = self.initial.amplitudes(points.T)
             gradient = np.array(
                 [
-                    (self.initial._amplitudes(self.model, (points + inward * axis).T) - eta) / (inward @ axis)
+                    (self.initial.amplitudes((points + inward * axis).T) - eta) / (inward @ axis)
                     for axis in np.eye(len(grid))
                 ]
             )

@@ -9,6 +9,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from apfc_fem.mesh.periodicity import Periodicity
 from apfc_fem.parallel import bounding_boxes, exchange
 
 # Sizes are sorted into classes this far apart, which is half the step of one bisection in 2D.
@@ -32,6 +33,18 @@ class SizeField:
     @classmethod
     def union(cls, fields: Sequence[Self]) -> Self:
         return cls(np.concatenate([field.balls for field in fields]))
+
+    def repeated(self, periodicity: Periodicity) -> Self:
+        """With each ball moved into the box, and again beyond each periodic face that it comes near."""
+        balls = np.column_stack([periodicity.wrap(self.balls[:, :-2]), self.balls[:, -2:]])
+        for axis in np.flatnonzero(periodicity.axes):
+            low, high = periodicity.lower[axis], periodicity.upper[axis]
+            period = (high - low) * np.eye(balls.shape[1])[axis]
+            place, reach = balls[:, axis], 2 * balls[:, -2]
+            balls = np.concatenate(
+                [balls, balls[place - reach < low] + period, balls[place + reach > high] - period]
+            )
+        return type(self)(balls)
 
     def near(self, comm: MPI.Intracomm, points: NDArray) -> Self:
         """The balls of all ranks that reach into the box around this rank's ``points``. Collective."""

@@ -1,72 +1,73 @@
 """The values of fields at any points: what carries a state from one mesh to the next."""
 
+from functools import cached_property
+
 import numpy as np
-from dolfinx import geometry
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from apfc_fem.errors import RunError
+from apfc_fem.mesh.locator import COINCIDENT, Locator
 from apfc_fem.mesh.space import Space
 from apfc_fem.parallel import bounding_boxes, exchange
 
-# Points count as one if they are this close, in units of the largest coordinate.
-COINCIDENT = 1e-12
-# A point is in a cell if no barycentric coordinate is below minus this.
-INSIDE = 1e-8
 
+class Sampler:
+    """Gives a row of fields for each point; NaN for one in no cell. Building it is collective."""
 
-def evaluate(space: Space, values: NDArray, points: NDArray) -> NDArray:
-    """The fields at this rank's ``points``, which may lie on any rank; NaN outside the mesh. Collective."""
-    comm = space.comm
-    boxes = bounding_boxes(comm, space.points)
-    gap = COINCIDENT * max(np.abs(box).max() for box in boxes if np.isfinite(box).all())
-    rows = space.halo.spread(values)
-    found = _evaluate_here(space, rows, points, gap)
-    if comm.size > 1:
-        missing = np.flatnonzero(np.isnan(found[:, 0]))
-        lost = points[missing]
-        asked = [
-            missing[((lost >= lower - gap) & (lost <= upper + gap)).all(axis=1)] for lower, upper in boxes
-        ]
-        asked[comm.rank] = missing[:0]
-        questions = exchange(comm, [points[which] for which in asked])
-        replies = _evaluate_here(space, rows, np.concatenate(questions), gap)
-        answers = exchange(comm, np.split(replies, np.cumsum([len(part) for part in questions])[:-1]))
-        for which, answer in zip(asked, answers, strict=True):
-            known = ~np.isnan(answer[:, 0])
-            found[which[known]] = answer[known]
-    return found
+    def __init__(self, space: Space, values: NDArray) -> None:
+        self._space, self._rows = space, space.halo.spread(values).copy()
+        self._boxes = bounding_boxes(space.comm, space.plain_points)
+        self._gap = COINCIDENT * max(np.abs(box).max() for box in self._boxes if np.isfinite(box).all())
+
+    @cached_property
+    def _nodes(self) -> KDTree:
+        return KDTree(self._space.plain_points, balanced_tree=False)
+
+    @cached_property
+    def _locator(self) -> Locator:
+        return Locator(self._space.mesh)
+
+    def here(self, points: NDArray) -> NDArray:
+        """Looks in this rank's cells alone."""
+        space, found = self._space, np.full((len(points), self._rows.shape[1]), np.nan)
+        if len(points) == 0 or len(space.corners) == 0:
+            return found
+        # Most nodes of one mesh are nodes of the next, and finding those is far cheaper than finding cells.
+        distance, node = self._nodes.query(points, distance_upper_bound=self._gap)
+        same = np.isfinite(distance)
+        found[same] = self._rows[space.fold[node[same]]]
+        rest = np.flatnonzero(~same)
+        if len(rest):
+            point, cell, reference = self._locator.locate(points[rest])
+            if len(point):
+                found[rest[point]] = (
+                    space.basis(reference)[0][:, None, :] @ self._rows[space.cell_nodes[cell]]
+                )[:, 0]
+        return found
+
+    def anywhere(self, points: NDArray) -> NDArray:
+        """Asks other ranks about the points that are not here. Collective."""
+        comm, gap, found = self._space.comm, self._gap, self.here(points)
+        if comm.size > 1:
+            missing = np.flatnonzero(np.isnan(found[:, 0]))
+            lost = points[missing]
+            asked = [
+                missing[((lost >= low - gap) & (lost <= high + gap)).all(axis=1)] for low, high in self._boxes
+            ]
+            asked[comm.rank] = missing[:0]
+            questions = exchange(comm, [points[which] for which in asked])
+            for which, answer in zip(
+                asked, exchange(comm, [self.here(part) for part in questions]), strict=True
+            ):
+                known = ~np.isnan(answer[:, 0])
+                found[which[known]] = answer[known]
+        return found
 
 
 def transfer(old: Space, values: NDArray, new: Space) -> NDArray:
     """The fields on the nodes of ``new``. A missed node is an error, never a silent zero. Collective."""
-    moved = evaluate(old, values, new.points[: new.owned])
+    moved = Sampler(old, values).anywhere(new.points)
     if missed := new.comm.allreduce(int(np.isnan(moved[:, 0]).sum())):
         raise RunError(f"{missed} nodes of the new mesh lie in no cell of the old one")
     return moved
-
-
-def _evaluate_here(space: Space, rows: NDArray, points: NDArray, gap: float) -> NDArray:
-    found = np.full((len(points), rows.shape[1]), np.nan)
-    if len(points) == 0 or len(space.corners) == 0:
-        return found
-    # Most nodes of one mesh are nodes of the next, and finding those is far cheaper than finding cells.
-    distance, node = KDTree(space.points, balanced_tree=False).query(points, distance_upper_bound=gap)
-    same = np.isfinite(distance)
-    found[same] = rows[node[same]]
-    rest = np.flatnonzero(~same)
-    if len(rest):
-        point, cell, reference = _locate(space, points[rest], gap)
-        found[rest[point]] = (space.basis(reference)[0][:, None, :] @ rows[space.cell_nodes[cell]])[:, 0]
-    return found
-
-
-def _locate(space: Space, points: NDArray, gap: float) -> tuple[NDArray, NDArray, NDArray]:
-    """Which of the points lie in a cell of this rank, that cell, and their reference coordinates."""
-    tree = geometry.bb_tree(space.mesh, space.dimension, padding=gap)
-    candidates = geometry.compute_collisions_points(tree, np.pad(points, ((0, 0), (0, 3 - space.dimension))))
-    point, cell = np.repeat(np.arange(len(points)), np.diff(candidates.offsets)), candidates.array
-    reference = np.einsum("pd,pdr->pr", points[point] - space.corners[cell, 0], space.reference_maps[cell])
-    inside = np.flatnonzero((reference.min(axis=1) >= -INSIDE) & (reference.sum(axis=1) <= 1 + INSIDE))
-    first = inside[np.unique(point[inside], return_index=True)[1]]
-    return point[first], cell[first], reference[first]

@@ -22,7 +22,10 @@ class AuxiliarySolver:
         self._operator = operator
         self._first = operator.system.evolving
         self._coefficients = np.diag(operator.couplings[MASS])[self._first :]
-        inverse_diagonal = 1 / operator.matrices.mass_diagonal()[:, None]
+        free = np.ones((operator.space.owned, len(operator.system.names)))
+        free.put(operator.pinned, 0.0)
+        # Zeros in the preconditioner keep every search direction off the pinned values.
+        inverse_diagonal = free[:, self._first :] / operator.matrices.mass_diagonal()[:, None]
         self._krylov = Krylov(
             operator.space.comm,
             (operator.space.owned, len(self._coefficients)),

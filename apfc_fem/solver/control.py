@@ -49,6 +49,9 @@ class Control(Protocol):
     def accept(self, outcome: Outcome) -> bool:
         """Whether the step stands. Raises a RunError if there is no point in another try."""
 
+    def restart(self) -> None:
+        """The past says nothing of what comes next."""
+
     concern: str  # a reason to doubt the steps so far, if there is one
 
 
@@ -66,7 +69,10 @@ class AutomaticSteps:
         # Distance goes as dt³ and drift as dt², so both bounds tighten a step alike.
         self._drift = min(1.0, DRIFT * tolerance ** (2 / 3))
         self._smallest = SMALLEST_STEP / fastest_rate
-        self.dt = FIRST_STEP / fastest_rate
+        self.dt = self._first = FIRST_STEP / fastest_rate
+
+    def restart(self) -> None:
+        self.dt = min(self.dt, self._first)
 
     def propose(self, remaining: float) -> float:
         # Two even steps, rather than a full one and a sliver that the next steps must grow out of.
@@ -101,6 +107,9 @@ class FixedSteps:
 
     def __init__(self, dt: float) -> None:
         self.dt = dt
+
+    def restart(self) -> None:
+        pass
 
     def propose(self, remaining: float) -> float:
         return remaining / max(1, math.ceil(remaining / self.dt - 1e-6)) if remaining < math.inf else self.dt

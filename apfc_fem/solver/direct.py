@@ -3,33 +3,33 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from dolfinx import fem, la
 from dolfinx.fem import petsc
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from apfc_fem.forms import weak
-from apfc_fem.forms.system import System
-from apfc_fem.mesh.space import Space
 from apfc_fem.solver.krylov import check_convergence
 from apfc_fem.solver.matrices import JIT_OPTIONS
+from apfc_fem.solver.operator import Operator
 from apfc_fem.solver.petsc_options import prefixed
 
 
 class DirectNewton:
-    """Shares no code with the fast path but the system itself. All methods are collective."""
+    """It takes the loads and the pinned values from ``operator``, and none of its arithmetic. Collective."""
 
-    def __init__(self, system: System, space: Space, coupled: bool, options: Mapping[str, Any]) -> None:
-        self._space, self._options = space, options
-        self._u = space.function(np.zeros((space.owned, len(system.names))))
+    def __init__(self, operator: Operator, coupled: bool, options: Mapping[str, Any]) -> None:
+        system, space = operator.system, operator.space
+        self._operator, self._space, self._options = operator, space, options
+        self._u = fem.Function(space.blocked(len(system.names)))
         self._rate = fem.Function(self._u.function_space)
         self._shift = fem.Constant(space.mesh, 0.0)
         parameters = [fem.Constant(space.mesh, value) for value in system.parameters]
+        self._constants = weak.Constants(parameters, fem.Constant(space.mesh, operator.coefficients.copy()))
         self._residual = fem.form(
-            weak.residual(system, self._u, self._rate, parameters), jit_options=JIT_OPTIONS
+            weak.residual(system, self._u, self._rate, self._constants), jit_options=JIT_OPTIONS
         )
-        jacobian = weak.jacobian(system, self._u, self._shift, parameters, coupled)
+        jacobian = weak.jacobian(system, self._u, self._shift, self._constants, coupled)
         self._jacobian = fem.form(jacobian, jit_options=JIT_OPTIONS)
         self._matrix = petsc.create_matrix(self._jacobian)
         self._x, self._b = self._matrix.createVecs()
@@ -40,12 +40,17 @@ class DirectNewton:
         self._u.x.array[:] = self._space.halo.spread(u).ravel()
         self._rate.x.array.reshape(-1, u.shape[1])[:, : rate.shape[1]] = self._space.halo.spread(rate)
         self._shift.value = shift
+        self._constants.coefficients.value = self._operator.coefficients
         self._matrix.zeroEntries()
         petsc.assemble_matrix(self._matrix, self._jacobian)
         self._matrix.assemble()
         residual = fem.assemble_vector(self._residual)
         residual.scatter_reverse(la.InsertMode.add)
-        self._b.array_w[:] = residual.array[: u.size]
+        rows, pinned, load = residual.array[: u.size], self._operator.pinned, self._operator.load
+        rows += 0 if load is None else load.ravel()
+        rows[pinned] = 0
+        self._b.array_w[:] = rows
+        self._matrix.zeroRowsColumns((pinned + self._matrix.owner_range[0]).astype(PETSc.IntType))
         with prefixed(self._options) as prefix:  # MUMPS reads its options as it factors
             self._ksp.setOptionsPrefix(prefix)
             self._ksp.setFromOptions()

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from apfc_fem.forms.matrices import MASS, scalar_forms
 from apfc_fem.forms.system import System
 from apfc_fem.mesh.cells import CELL_TYPE
-from apfc_fem.mesh.space import Halo, Space
+from apfc_fem.mesh.halo import Halo
+from apfc_fem.mesh.space import Space
 from apfc_fem.parallel import root_first
 from apfc_fem.solver.kernels.compiler import Library, source
 

@@ -4,11 +4,13 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from apfc_fem.forms.matrices import couplings
 from apfc_fem.forms.split import SplitSystem
+from apfc_fem.initial.state import Placed
 from apfc_fem.mesh.space import Space
+from apfc_fem.mesh.walls import Wall
 from apfc_fem.parallel import root_first
 from apfc_fem.solver.auxiliary import AuxiliarySolver
+from apfc_fem.solver.constraints import Constraints
 from apfc_fem.solver.direct import DirectNewton
 from apfc_fem.solver.kernels.local import LocalKernel
 from apfc_fem.solver.matrices import MatrixForms, SharedMatrices
@@ -16,16 +18,22 @@ from apfc_fem.solver.newton import IterativeNewton, Newton
 from apfc_fem.solver.operator import Operator
 from apfc_fem.solver.options import SolverOptions
 from apfc_fem.solver.petsc_options import PetscOptions
-from apfc_fem.solver.preconditioner import SplitPreconditioner
+from apfc_fem.solver.preconditioner import SplitPreconditioner, UnsplitPreconditioner
 
 
 class Problem:
     """All methods are collective."""
 
-    def __init__(self, operator: Operator, newton: Newton) -> None:
+    def __init__(self, operator: Operator, newton: Newton, constraints: Constraints) -> None:
         self.system, self.space = operator.system, operator.space
-        self.operator, self.newton = operator, newton
+        self.operator, self.newton, self._constraints = operator, newton, constraints
         self._auxiliary = AuxiliarySolver(operator)
+
+    def impose(self, u: NDArray, time: float) -> None:
+        """Set the loads to those at ``time``, and the values of ``u`` that walls prescribe."""
+        values, load = self._constraints.at(time)
+        u.put(self.operator.pinned, values)
+        self.operator.set_loads(self.system.coefficients(time), load)
 
     def complete(self, u: NDArray) -> float:
         """Make the auxiliary fields of ``u`` fit the others, in place, and return the energy."""
@@ -48,15 +56,20 @@ class Discretization:
         self._system, self._coupled, self._direct = system, coupled, options.linear == "direct"
         dimension = system.model.dimension
         self._petsc = PetscOptions.of(options, dimension, comm.size)
-        self._couplings = couplings(system, dimension)
         self._forms = MatrixForms(comm, dimension, degree, system)
         with root_first(comm):
             self._kernel = LocalKernel(system, dimension, degree, coupled)
 
-    def on(self, space: Space) -> Problem:
-        matrices = SharedMatrices(self._forms, space)
-        operator = Operator(self._system, space, matrices, self._couplings, self._kernel)
+    def on(self, space: Space, walls: list[Wall] | None = None, initial: Placed | None = None) -> Problem:
+        """Fixed ``walls`` hold the ``initial`` state."""
+        system = self._system
+        constraints = Constraints(system, space, walls or [], initial)
+        operator = Operator(
+            system, space, SharedMatrices(self._forms, space), self._kernel, constraints.pinned
+        )
         if self._direct:
-            return Problem(operator, DirectNewton(self._system, space, self._coupled, self._petsc.outer))
-        blocks = SplitPreconditioner(self._system, space, matrices, self._petsc.block)
-        return Problem(operator, IterativeNewton(operator, blocks, self._petsc.outer))
+            return Problem(operator, DirectNewton(operator, self._coupled, self._petsc.outer), constraints)
+        blocks = (UnsplitPreconditioner if constraints.active else SplitPreconditioner)(
+            system, operator, self._petsc.block
+        )
+        return Problem(operator, IterativeNewton(operator, blocks, self._petsc.outer), constraints)

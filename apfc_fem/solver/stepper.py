@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.errors import RunError
+from apfc_fem.mesh.loading import SAME_TIME, Loading
 from apfc_fem.mesh.transfer import transfer
 from apfc_fem.models.energy_law import EnergyLaw
 from apfc_fem.parallel import largest, norm
@@ -36,8 +37,8 @@ class Stepper:
 
     levels: list[Level]
 
-    def __init__(self, problem: Problem, evolving: NDArray, options: TimeOptions) -> None:
-        system = problem.system
+    def __init__(self, problem: Problem, evolving: NDArray, options: TimeOptions, loading: Loading) -> None:
+        system, self._loading = problem.system, loading
         self.scheme = SCHEMES[options.scheme]
         self.control: Control = (
             FixedSteps(options.dt)
@@ -54,6 +55,10 @@ class Stepper:
     @property
     def time(self) -> float:
         return self.levels[0].time
+
+    def stationary(self, tolerance: float) -> bool:
+        """Whether the last step hardly moved, and no ramp is still to come."""
+        return self.speed <= tolerance and self._loading.next_kink(self.time * (1 + SAME_TIME)) == math.inf
 
     def move_to(self, problem: Problem) -> None:
         """Carry every level over to the mesh of ``problem``."""
@@ -90,16 +95,20 @@ class Stepper:
 
     def _adopt(self, problem: Problem, levels: list[Level]) -> None:
         try:
-            energies = [problem.complete(level.values) for level in levels]
+            for level in reversed(levels):
+                problem.impose(level.values, level.time)
+                energy = problem.complete(level.values)
         except SolveFailed as failure:
             raise RunError(f"the state can't be put on its mesh: {failure}") from None
-        self.problem, self.levels, self.energy = problem, levels, energies[0]
+        self.problem, self.levels, self.energy = problem, levels, energy
         system, space = problem.system, problem.space
         volume = space.comm.allreduce(float(space.volumes.sum()))
         self._noise = ROUND_OFF * system.fastest_rate * system.scale**2 * volume
 
     def advance(self, limit: float = math.inf) -> None:
         """Take one step, which ends at ``limit`` or before."""
+        kink = self._loading.next_kink(self.time * (1 + SAME_TIME))
+        limit = kink if kink < limit * (1 - SAME_TIME) else limit
         while True:
             remaining = limit - self.time
             dt = self.control.propose(remaining)
@@ -114,11 +123,15 @@ class Stepper:
         self.levels, self.energy = [new, *levels][: self.scheme.memory], energy
         self.steps, self.dt, self.speed = self.steps + 1, outcome.dt, outcome.change / outcome.dt
         self.iterations, self._spent = self._spent, 0
+        if kink <= time * (1 + SAME_TIME):
+            self.levels = self.levels[:1]
+            self.control.restart()
 
     def _attempt(self, levels: Sequence[Level], time: float) -> tuple[Level, float, Outcome]:
         problem, dt = self.problem, time - self.time
         fields, scale, comm = problem.system.evolving, problem.system.scale, problem.space.comm
         new = Level(time, self.scheme.predict(levels, time))
+        problem.impose(new.values, time)
         try:
             correction = problem.newton.correction(new.values, *self.scheme.rate(levels, new, fields))
             distance = largest(comm, correction[:, :fields]) / scale
@@ -133,7 +146,8 @@ class Stepper:
         change = new.values[:, :fields] - levels[0].values[:, :fields]
         rest = AT_REST * scale * math.sqrt(problem.space.node_count)
         drift = norm(comm, correction[:, :fields]) / (norm(comm, change) + rest)
-        raised = self._must_decay and energy > self.energy + self._noise + ROUND_OFF * abs(self.energy)
+        raised = self._must_decay and self._loading.steady(self.time, time)
+        raised = raised and energy > self.energy + self._noise + ROUND_OFF * abs(self.energy)
         return (
             new,
             energy,

@@ -91,3 +91,26 @@ def test_any_value_is_taken_or_refused_by_its_table(place, value):
         parse(tables)
     except apfc.InputError as error:
         assert error.key.startswith(place[0])
+
+
+def test_pieces_of_different_kinds_keep_the_order_of_the_file(path, tmp_path):
+    more = """
+[[initial.dislocation]]
+position = [0, 0]
+burgers = [7.2552, 0]
+
+[[initial.grain]]
+center = [30, 0]
+radius = 10
+
+[[initial.fluctuations]]
+
+[[initial.dislocation]]
+position = [9, 0]
+burgers = [7.2552, 0]
+"""
+    path.write_text(SMALL_CASE + more)
+    apfc.Case(path, ["time.end=0.01"]).run(tmp_path / "out")
+    for case in (path, tmp_path / "out/case.toml"):
+        kinds = [type(piece) for piece in apfc.Case(case)._contents.initial.pieces]
+        assert kinds == [apfc.Grain, apfc.Dislocation, apfc.Grain, apfc.Fluctuations, apfc.Dislocation]

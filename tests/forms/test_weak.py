@@ -16,13 +16,13 @@ SHIFT = 0.7
 @pytest.mark.parametrize("degree", [1, 2])
 @pytest.mark.parametrize("key", LATTICES)
 def test_energy_residual_jacobian_and_their_fast_twins(key, degree):
-    patch = Patch(key, degree)
+    patch = Patch(key, degree, strain=0.02)
     system, u, evolving = patch.system, patch.u, patch.system.evolving
     direction, rate = patch.noise(), patch.like_u(0 * patch.noise())
-    energy = patch.evaluator(weak.energy(system, u, patch.parameters))
-    residual = patch.evaluator(weak.residual(system, u, rate, patch.parameters))
+    energy = patch.evaluator(weak.energy(system, u, patch.constants))
+    residual = patch.evaluator(weak.residual(system, u, rate, patch.constants))
     action = patch.evaluator(
-        ufl.action(weak.jacobian(system, u, SHIFT, patch.parameters), patch.like_u(direction))
+        ufl.action(weak.jacobian(system, u, SHIFT, patch.constants), patch.like_u(direction))
     )()
 
     assert np.vdot(residual(), direction) == pytest.approx(patch.difference(energy, direction), rel=1e-9)
@@ -67,7 +67,7 @@ def test_linear_part_is_the_published_weak_form_with_the_adjoint():
 
     for constant in patch.parameters:
         constant.value = 0.0
-    ours = patch.evaluator(weak.residual(patch.system, u, rate, patch.parameters))()
+    ours = patch.evaluator(weak.residual(patch.system, u, rate, patch.constants))()
     np.testing.assert_allclose(ours, patch.evaluator(written)(), atol=1e-12)
 
 

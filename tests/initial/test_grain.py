@@ -3,7 +3,7 @@ import pytest
 
 import apfc_fem as apfc
 
-from support.models import cube, model_of
+from support.models import amplitudes, cube, model_of
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,7 @@ def test_grains_lie_over_one_another_in_order(key, axis, angle, turned):
     w = (1 - np.tanh((np.linalg.norm(offset, axis=0) - 10) / 3)) / 2
     shifts = np.array([turned(*G) for G in model.G]) - model.G
     np.testing.assert_allclose(
-        state._amplitudes(model, x), (1 - w) * below + w * phi * np.exp(1j * shifts @ offset), atol=1e-14
+        amplitudes(state, model, x), (1 - w) * below + w * phi * np.exp(1j * shifts @ offset), atol=1e-14
     )
 
 

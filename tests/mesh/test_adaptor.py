@@ -6,7 +6,7 @@ from mpi4py import MPI
 import apfc_fem as apfc
 from apfc_fem.mesh.cells import cell_corners, edge_lengths
 
-from support.models import cube, model_of
+from support.models import amplitudes, cube, model_of
 
 
 def cells_of(sim):
@@ -62,7 +62,7 @@ def test_a_beat_that_the_base_mesh_aliases_is_found():
 @pytest.mark.parametrize("as_function", [False, True])
 def test_default_h_min_resolves_the_rotation(as_function):
     model, state = model_of(), apfc.Crystal(apfc.Grain((0, 0), 500, 20))
-    sim = apfc.Simulation(model, cube(30), (lambda x: state._amplitudes(model, x)) if as_function else state)
+    sim = apfc.Simulation(model, cube(30), (lambda x: amplitudes(state, model, x)) if as_function else state)
     wavelength = np.pi / np.sin(np.radians(10))
     assert sim.mesh_options.h_min == pytest.approx(wavelength / 5, rel=0.01)
 

@@ -6,17 +6,18 @@ import numpy as np
 from mpi4py import MPI
 
 import apfc_fem as apfc
+from apfc_fem.mesh.base import box_mesh
 from apfc_fem.mesh.partition import distribute
 from apfc_fem.mesh.refine import refine_to
 from apfc_fem.mesh.size_field import SizeField
 from apfc_fem.mesh.space import Space
-from apfc_fem.mesh.transfer import evaluate, transfer
+from apfc_fem.mesh.transfer import Sampler, transfer
 
 comm = MPI.COMM_WORLD
 
 
 def space_around(corner, dim, degree, side=64):
-    base = distribute(comm, apfc.Box((0,) * dim, (side,) * dim)._base(32, 32))
+    base = distribute(comm, box_mesh(np.zeros(dim), np.full(dim, side), 32, 32, periodic=False))
     ball = np.array([[*[corner] * dim, 12, 4]] * (comm.rank == comm.size - 1), dtype=float).reshape(
         -1, dim + 2
     )
@@ -30,11 +31,9 @@ def polynomial(points, degree):
 for dim, degree in product((2, 3), (1, 2)):
     old, new = space_around(10, dim, degree), space_around(50, dim, degree)
     assert len(new.corners) <= 1.05 * new.cell_count / comm.size + 1
-    values = polynomial(old.points[: old.owned], degree)
-    np.testing.assert_allclose(
-        transfer(old, values, new), polynomial(new.points[: new.owned], degree), atol=1e-11
-    )
-    assert np.isnan(evaluate(old, values, np.full((1, dim), 64.01))).all()
+    values = polynomial(old.points, degree)
+    np.testing.assert_allclose(transfer(old, values, new), polynomial(new.points, degree), atol=1e-11)
+    assert np.isnan(Sampler(old, values).anywhere(np.full((1, dim), 64.01))).all()
     try:
         transfer(old, values, space_around(50, dim, degree, side=65))
     except apfc.RunError as error:

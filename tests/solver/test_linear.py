@@ -20,7 +20,7 @@ def problem(patch, coupled=True, **options):
     ("key", "degree", "coupled"), [("triangular-1", 2, True), ("square-2", 1, False), ("bcc-1", 1, True)]
 )
 def test_fast_path_gives_the_correction_of_mumps(key, degree, coupled):
-    patch = Patch(key, degree)
+    patch = Patch(key, degree, strain=0.02)
     given = patch.rows(patch.u) / 2, patch.noise()[:, : patch.system.evolving], 1.5
     fast = problem(patch, coupled, petsc={"ksp_rtol": 1e-12}).newton.correction(*given)
     np.testing.assert_allclose(

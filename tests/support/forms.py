@@ -4,6 +4,7 @@ import numpy as np
 from dolfinx import fem, mesh
 from mpi4py import MPI
 
+from apfc_fem.forms import weak
 from apfc_fem.forms.split import SplitSystem
 from apfc_fem.mesh.space import Space
 
@@ -14,11 +15,12 @@ QUICK = {"cffi_extra_compile_args": ["-O0", "-g0"]}
 
 
 class Patch:
-    def __init__(self, key, degree, **parameters):
+    def __init__(self, key, degree, strain=0.0, **parameters):
         self.model = model_of(key, **parameters)
-        self.system = SplitSystem(self.model)
         self.random = np.random.default_rng(3)
         dim = self.model.dimension
+        reference = np.eye(dim) - strain * self.random.normal(size=(dim, dim))
+        self.system = SplitSystem(self.model, lambda _: reference)
         grid = (
             mesh.create_unit_square(MPI.COMM_SELF, 3, 2)
             if dim == 2
@@ -28,7 +30,8 @@ class Patch:
         grid.geometry.x[:] *= 9
         self.space = Space(MPI.COMM_SELF, grid, degree)
         self.parameters = [fem.Constant(grid, value) for value in self.system.parameters]
-        self.u = self.space.function(self.noise())
+        self.constants = weak.Constants(self.parameters, fem.Constant(grid, self.system.coefficients(0.0)))
+        self.u = self.space.function(self.noise(), "u")
 
     def noise(self):
         return self.random.normal(0, 0.2, (self.space.owned, len(self.system.names)))

@@ -1,7 +1,12 @@
 import json
 from pathlib import Path
 
+import numpy as np
+from mpi4py import MPI
+
 import apfc_fem as apfc
+from apfc_fem.initial.state import Placed
+from apfc_fem.mesh.region import Region
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data/lattices.json").read_text())
 LATTICES = list(REFERENCE)
@@ -15,6 +20,12 @@ def model_of(key="triangular-1", **changes):
 
 def cube(half, dimension=2, boundary="no-flux"):
     return apfc.Box((-half,) * dimension, (half,) * dimension, boundary)
+
+
+def amplitudes(state, model, x, domain=None):
+    """The initial state as a function of position, without a mesh."""
+    scene = Region(MPI.COMM_SELF, domain or cube(1000, model.dimension)).scene(model)
+    return Placed(state, scene).amplitudes(np.asarray(x, dtype=float))
 
 
 def uniform(h, degree=2):

@@ -67,3 +67,23 @@ def fourier_energies(model, half, eta, times, dt):
 
 def fitted_order(sizes, errors):
     return np.polyfit(np.log(sizes), np.log(errors), 1)[0]
+
+
+def windings(field, center, radius, plane=None):
+    """How often each phase of ``field`` turns around a circle in the ``plane``, given as two rows."""
+    angles = np.linspace(0, 2 * np.pi, 201)
+    plane = np.eye(len(center))[:2] if plane is None else np.array(plane)
+    eta = field(np.array(center)[:, None] + radius * plane.T @ [np.cos(angles), np.sin(angles)])
+    return np.angle(eta[:, 1:] / eta[:, :-1]).sum(axis=1) / (2 * np.pi)
+
+
+def displacement_gradient(G, field, point, step=0.01):
+    """∂uᵢ/∂xⱼ, from ηₘ = φₘ exp(−iGₘ·u)."""
+    point, steps = np.array(point, dtype=float)[:, None], step * np.eye(len(point))
+    return -np.linalg.lstsq(G, np.angle(field(point + steps) / field(point - steps)) / (2 * step))[0]
+
+
+def turn(G, field, point, axis=2, step=0.01):
+    """The angle in degrees by which the crystal at ``point`` is turned about a coordinate axis."""
+    gradient, i, j = displacement_gradient(G, field, point, step), (axis + 1) % 3, (axis + 2) % 3
+    return np.degrees(np.arcsin((gradient[j, i] - gradient[i, j]) / 2))

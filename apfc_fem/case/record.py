@@ -1,0 +1,95 @@
+"""``case.toml`` in the output folder: the case as it was run, with copies of the files that it names."""
+
+import shutil
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from apfc_fem.case.schema import Contents, keys_of
+from apfc_fem.initial.fluctuations import Fluctuations
+from apfc_fem.io.files import replace_text, writing
+from apfc_fem.io.stored import Frame
+from apfc_fem.mesh.boundary import as_table
+from apfc_fem.mesh.domain import Box
+from apfc_fem.mesh.mesh_files import msh_text
+from apfc_fem.plan import Plan
+
+RECORD = "case.toml"
+MARK = "# The case as it was run, with every default filled in"
+
+
+class Record:
+    """What goes into ``folder``.
+
+    Attributes:
+        copies: The source of each file that is copied, by its target.
+        texts: The text of each file that is made, by its target.
+    """
+
+    def __init__(self, contents: Contents, plan: Plan, folder: Path) -> None:
+        self.copies: dict[Path, Path] = {}
+        self.texts: dict[Path, str] = {}
+        self._folder = folder
+        tables = [
+            {"model": _table(contents.model)},
+            {"domain": self._domain(contents, plan)},
+            {"initial": {"background": type(contents.initial).__name__.lower()}},
+            # One at a time, so that pieces of different kinds keep their order.
+            *(
+                {"initial": {type(piece).__name__.lower(): [self._piece(piece, plan)]}}
+                for piece in contents.initial.pieces
+            ),
+            {"time": {"end": contents.end} | _table(plan.time)},
+            {"mesh": _table(plan.mesh)},
+            {"solver": _table(plan.solver)},
+            {"output": _table(contents.output)},
+        ]
+        heading = f"{MARK} (apfc-fem {version('apfc-fem')}).\n"
+        self.texts[folder / RECORD] = "\n".join([heading, *map(tomlkit.dumps, tables)])
+
+    def _domain(self, contents: Contents, plan: Plan) -> dict[str, Any]:
+        domain = contents.domain
+        loads = {key: value for key, value in _table(domain).items() if key in ("strain", "ramp")}
+        rest = {"boundary": as_table(domain.boundary), **loads}
+        if isinstance(domain, Box) or plan.region.given is None:
+            return {"box": [plan.region.lower.tolist(), plan.region.upper.tolist()]} | rest
+        source = Path(str(domain.mesh))
+        self.copies[self._folder / source.name] = source
+        if source.suffix.lower() == ".msh":
+            return {"mesh": source.name} | rest
+        # Other formats may name further files, and a script gives another mesh with another gmsh.
+        self.texts[self._folder / f"{source.name}.msh"] = msh_text(plan.region.given)
+        return {"mesh": f"{source.name}.msh"} | rest
+
+    def _piece(self, piece: Any, plan: Plan) -> dict[str, Any]:
+        if isinstance(piece, Frame):
+            target = self._folder / f"initial{sum(path.suffix == '.h5' for path in self.copies)}.h5"
+            self.copies[target] = piece._file()
+            return {"path": target.name}
+        return _table(
+            replace(piece, length=piece._length(plan.model)) if isinstance(piece, Fluctuations) else piece
+        )
+
+    def targets(self) -> list[Path]:
+        """The files that writing would create or replace."""
+        fresh = (
+            target
+            for target, source in self.copies.items()
+            if not (target.exists() and target.samefile(source))
+        )
+        return [*fresh, *self.texts]
+
+    def write(self) -> None:
+        for target in self.targets():
+            if target in self.texts:
+                replace_text(target, self.texts[target])
+            else:
+                with writing(target):
+                    shutil.copyfile(self.copies[target], target)
+
+
+def _table(described: Any) -> dict[str, Any]:
+    return {key: value for key in keys_of(described) if (value := getattr(described, key)) is not None}

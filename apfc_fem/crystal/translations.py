@@ -1,0 +1,40 @@
+"""The translations that map a crystal onto itself: the b with Gₘ·b a multiple of 2π for all m."""
+
+from itertools import combinations, product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.errors import InputError
+
+
+class Translations:
+    """The direct lattice of the reciprocal ``vectors``."""
+
+    def __init__(self, vectors: NDArray) -> None:
+        dim = vectors.shape[1]
+        for basis in map(np.array, combinations(vectors, dim)):
+            if abs(np.linalg.det(basis)) > 1e-6:
+                index = vectors @ np.linalg.inv(basis)
+                if np.allclose(index, np.rint(index), atol=1e-8):
+                    self._reciprocal, self._direct = basis, 2 * np.pi * np.linalg.inv(basis).T
+                    self._near = np.array(list(product(range(-2, 3), repeat=dim))) @ self._direct
+                    return
+        raise InputError(
+            f"needs lattice translations, but no {dim} of model.vectors give the others as whole multiples"
+        )
+
+    def _rounded(self, vectors: NDArray) -> NDArray:
+        return np.rint(vectors @ self._reciprocal.T / (2 * np.pi)) @ self._direct
+
+    def nearest(self, vectors: NDArray) -> NDArray:
+        """The translation nearest to each row."""
+        rounded = self._rounded(vectors)
+        scores = 2 * (vectors - rounded) @ self._near.T - (self._near**2).sum(axis=1)
+        return rounded + self._near[scores.argmax(axis=-1)]
+
+    def around(self, vector: NDArray, count: int) -> NDArray:
+        """The ``count`` translations other than zero that are nearest to ``vector``, nearest first."""
+        candidates = self._rounded(vector) + self._near
+        candidates = candidates[np.linalg.norm(candidates, axis=1) > 1e-6]
+        return candidates[np.argsort(np.linalg.norm(candidates - vector, axis=1), kind="stable")[:count]]

@@ -1,0 +1,224 @@
+"""Dislocations, which displace the crystal that is there: ηₘ ← ηₘ exp(−i Gₘ·u), with empty cores."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import null_space
+
+from apfc_fem.errors import InputError
+from apfc_fem.initial.piece import Layer, Piece, Support
+from apfc_fem.initial.scene import Scene, typed
+from apfc_fem.initial.volterra import line_strain_part, loop_displacement
+from apfc_fem.validation import Point, Positive, description
+
+# A Burgers vector within this share of its length of a lattice vector is that vector.
+ROUNDING = 2e-3
+# In core lengths: the radius over which an amplitude heals, and the reach of a core's features.
+CORE, FEATURES = 2.0, 16.0
+
+# From offsets to the displacement, and the logarithm of the factor on each modulus.
+Field = Callable[[NDArray], tuple[NDArray, NDArray]]
+
+
+def lattice_vector(scene: Scene, value: Point) -> NDArray:
+    given = scene.vector(value, "burgers")
+    near = scene.translations.around(given, 3 * scene.dimension - 2)
+    if np.linalg.norm(near[0] - given) > ROUNDING * np.linalg.norm(near[0]):
+        raise InputError(
+            f"{typed(given)} is no lattice vector; the nearest are {', '.join(map(typed, near))}", "burgers"
+        )
+    return near[0]
+
+
+def _emptied(scene: Scene, burgers: NDArray, distance: NDArray) -> NDArray:
+    """The logarithm of a factor that takes each amplitude that winds to 0 on the line."""
+    windings = np.abs(np.rint(scene.model.G @ burgers / (2 * np.pi)))
+    return np.outer(windings, np.log(np.tanh(distance / (CORE * scene.model._core_length)) + 1e-300))
+
+
+class Displaced(Layer):
+    """Lays a ``field`` around ``center`` that fades far away.
+
+    Along the ``periods`` it is summed over its images, under a smooth window. The sum is exactly
+    periodic. The window is 1 out to ``flat``, which must cover the cuts, and 0 at twice that.
+    """
+
+    def __init__(
+        self,
+        scene: Scene,
+        field: Field,
+        center: NDArray,
+        flat: float,
+        periods: NDArray,
+        supports: list[Support],
+    ) -> None:
+        self._scene, self._field, self._center, self._periods = scene, field, center, periods
+        self._flat = flat
+        self.supports = supports
+
+    def lay(self, x: NDArray, eta: NDArray) -> None:
+        offset, lengths = self._scene.offset(x, self._center), self._periods.sum(axis=1)
+        total, logarithm = np.zeros_like(x), np.zeros(eta.shape)
+        counts = np.ceil(2 * self._flat / lengths - 0.5).astype(int)
+        for image in product(*(range(-count, count + 1) for count in counts)):
+            shifted = offset + (np.array(image) @ self._periods)[:, None]
+            fade = np.clip(np.abs(self._periods @ shifted) / (lengths[:, None] * self._flat) - 1, 0, 1)
+            window = (1 - fade**3 * (10 - 15 * fade + 6 * fade**2)).prod(axis=0)
+            near = np.flatnonzero(window > 0)
+            u, emptied = self._field(shifted[:, near])
+            total[:, near] += window[near] * u
+            logarithm[:, near] += window[near] * emptied
+        eta *= np.exp(logarithm - 1j * (self._scene.model.G @ total))
+
+
+@dataclass(frozen=True)
+class Line:
+    """A straight dislocation. In 2D its direction is out of the plane, and has no entries in it."""
+
+    position: NDArray
+    burgers: NDArray
+    direction: NDArray
+
+    def plane(self) -> NDArray:
+        """Two rows that span the normal plane, right-handed about the line."""
+        if len(self.direction) == 2:
+            return np.eye(2)
+        first = null_space(self.direction[None])[:, 0]
+        return np.array([first, np.cross(self.direction, first)])
+
+    def support(self, reach: float) -> Support:
+        half = np.where(self.direction == 0, reach, np.inf)
+        return Support(self.position - half, self.position + half)
+
+
+def lay_lines(scene: Scene, lines: Sequence[Line]) -> list[Layer]:
+    """A layer for each family of parallel lines."""
+    families: list[list[Line]] = []
+    for line in lines:
+        for family in families:
+            cosine = 1.0 if scene.dimension == 2 else float(line.direction @ family[0].direction)
+            if abs(cosine) > 1 - 1e-12:
+                family.append(Line(line.position, np.sign(cosine) * line.burgers, family[0].direction))
+                break
+        else:
+            families.append([line])
+    return [_family(scene, family) for family in families]
+
+
+def _family(scene: Scene, lines: list[Line]) -> Layer:
+    plane, core = lines[0].plane(), scene.model._core_length
+    to_complex = plane[0] + 1j * plane[1]
+    periods = scene.periods[~scene.aligned(lines[0].direction, "direction")]
+    net = np.sum([line.burgers for line in lines], axis=0)
+    if len(periods) and np.linalg.norm(net) > 1e-6:
+        along = f" along {typed(lines[0].direction)}" if scene.dimension == 3 else ""
+        raise InputError(
+            f"the dislocations{along} that follow one another here add up to {typed(net)}, but in a periodic "
+            f"box they must cancel; add one with burgers = {typed(-net)}",
+            "burgers",
+        )
+    positions = np.array([line.position for line in lines])
+    center = (positions.min(axis=0) + positions.max(axis=0)) / 2
+    places = (positions - center) @ to_complex
+
+    def field(offset: NDArray) -> tuple[NDArray, NDArray]:
+        z, u, emptied = (
+            to_complex @ offset,
+            np.zeros_like(offset),
+            np.zeros((len(scene.model.G), offset.shape[1])),
+        )
+        # Angles counted from that of the first line put all cuts between the lines. As the Burgers
+        # vectors cancel, this changes nothing else.
+        pivot = (z - places[0] + 1e-100).conj() if len(periods) else 1.0
+        for line, place in zip(lines, places, strict=True):
+            smooth = line_strain_part(z - place, to_complex @ line.burgers, core)
+            u += np.outer(line.burgers, np.angle((z - place + 1e-100) * pivot) / (2 * np.pi))
+            u += plane.T @ np.array([smooth.real, smooth.imag])
+            emptied += _emptied(scene, line.burgers, np.abs(z - place))
+        return u, emptied
+
+    supports = [line.support(FEATURES * core) for line in lines]
+    flat = max(np.abs(places).max() + core, 1.5 * periods.max(initial=0.0))  # stresses are then right to 1 %
+    return Displaced(scene, field, center, flat, periods, supports)
+
+
+class Straight(Piece):
+    """Straight dislocations. Those that follow one another are laid together, so that they can cancel."""
+
+    def _lines(self, scene: Scene) -> list[Line]:
+        raise NotImplementedError
+
+    def _layers(self, scene: Scene) -> list[Layer]:
+        return lay_lines(scene, self._lines(scene))
+
+
+def _direction(scene: Scene, value: Point | None) -> NDArray:
+    if scene.dimension == 2:
+        if value is not None:
+            raise InputError(
+                "has no meaning in 2D, where lines run out of the plane; leave it out", "direction"
+            )
+        return np.zeros(2)
+    if value is None:
+        raise InputError("is missing; a line in 3D needs one, such as [0, 0, 1]", "direction")
+    direction = scene.direction(value, "direction")
+    scene.aligned(direction, "direction")
+    return direction
+
+
+@description
+class Dislocation(Straight):
+    """A point in 2D, or a line along ``direction`` in 3D, with ∮du = ``burgers`` right-handed about it."""
+
+    position: Point
+    burgers: Point
+    direction: Point | None = None
+
+    def _lines(self, scene: Scene) -> list[Line]:
+        position, burgers = scene.vector(self.position, "position"), lattice_vector(scene, self.burgers)
+        return [Line(position, burgers, _direction(scene, self.direction))]
+
+
+@description
+class Dipole(Straight):
+    """``burgers`` at ``center`` + ``separation``/2, and its opposite at ``center`` − ``separation``/2."""
+
+    center: Point
+    separation: Point
+    burgers: Point
+    direction: Point | None = None
+
+    def _lines(self, scene: Scene) -> list[Line]:
+        center, half = scene.vector(self.center, "center"), scene.vector(self.separation, "separation") / 2
+        burgers, direction = lattice_vector(scene, self.burgers), _direction(scene, self.direction)
+        if np.linalg.norm(half - direction * (direction @ half)) < 1e-9:
+            raise InputError("puts both dislocations in one place, where they cancel", "separation")
+        return [Line(center + half, burgers, direction), Line(center - half, -burgers, direction)]
+
+
+@description
+class Loop(Piece):
+    """A circular dislocation in 3D, which runs anticlockwise about ``normal``."""
+
+    center: Point
+    radius: Positive
+    normal: Point
+    burgers: Point
+
+    def _layers(self, scene: Scene) -> list[Layer]:
+        if scene.dimension != 3:
+            raise InputError("loops need a 3D lattice; in 2D use a dipole")
+        center, normal = scene.vector(self.center, "center"), scene.direction(self.normal, "normal")
+        burgers, core = lattice_vector(scene, self.burgers), scene.model._core_length
+
+        def field(offset: NDArray) -> tuple[NDArray, NDArray]:
+            u, distance = loop_displacement(offset, self.radius, normal, burgers, core)
+            return u, _emptied(scene, burgers, distance)
+
+        # The field of a loop fades faster than that of a line, so the nearest images suffice.
+        flat = max(self.radius + core, scene.periods.max(initial=0.0) / 2)
+        half = self.radius * np.sqrt(np.maximum(0, 1 - normal**2)) + FEATURES * core
+        return [Displaced(scene, field, center, flat, scene.periods, [Support(center - half, center + half)])]

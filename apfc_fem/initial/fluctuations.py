@@ -1,0 +1,69 @@
+"""Smooth random noise that is a function of position and ``seed`` alone."""
+
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.initial.piece import Layer, Piece, Support
+from apfc_fem.initial.scene import Scene
+from apfc_fem.models.amplitude import Model
+from apfc_fem.validation import Positive, Seed, description
+
+# The default length in core lengths: the shortest that the default mesh resolves.
+LENGTH = 4.0
+# The mean over a cell of the sum of squares of the quadratic B-splines.
+SPLINE_POWER = 11 / 20
+
+
+@description
+class Fluctuations(Piece):
+    """Adds noise to each amplitude, with a root mean square of ``amplitude`` times the crystal's.
+
+    Random values stand ``length`` apart on a grid, and splines join them.
+    """
+
+    amplitude: Positive = 0.01
+    seed: Seed = 0
+    length: Positive | None = None
+
+    def _length(self, model: Model) -> float:
+        return self.length or float(f"{LENGTH * model._core_length:.3g}")
+
+    def _layers(self, scene: Scene) -> list[Layer]:
+        return [Noise(scene, self.amplitude, self.seed, self._length(scene.model))]
+
+
+def _mix(bits: NDArray) -> NDArray:
+    """The SplitMix64 hash, which makes unrelated numbers of neighbouring ones."""
+    bits = bits + np.uint64(0x9E3779B97F4A7C15)
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+class Noise(Layer):
+    def __init__(self, scene: Scene, amplitude: float, seed: int, length: float) -> None:
+        self._scene, self._seed = scene, seed
+        # A period holds a whole number of knots.
+        self._knots = np.where(scene.periodic, np.maximum(1, np.rint(scene.extent / length)), 2**62).astype(
+            np.int64
+        )
+        self._steps = np.where(scene.periodic, scene.extent / self._knots, length)
+        # Each part is uniform in ±1, so the mean square of a complex value is 2/3.
+        self._size = amplitude * scene.model._scale / np.sqrt(2 / 3 * SPLINE_POWER**scene.dimension)
+        self.supports, self.noise = [Support.everywhere(scene.dimension, 2 * length)], amplitude
+        self.beat = 1 / length  # as a beat, this asks for cells about as large as the length
+
+    def lay(self, x: NDArray, eta: NDArray) -> None:
+        place = x / self._steps[:, None]
+        knot = np.rint(place)
+        t = place - knot
+        splines = np.array([(0.5 - t) ** 2 / 2, 0.75 - t**2, (0.5 + t) ** 2 / 2])
+        axes, fields = np.arange(len(x)), np.arange(2 * len(eta), dtype=np.uint64)[:, None]
+        for corner in map(np.array, product(range(3), repeat=len(x))):
+            bits = _mix(np.array([self._seed], dtype=np.uint64))
+            for index in (knot.astype(np.int64) + corner[:, None] - 1) % self._knots[:, None]:
+                bits = _mix(bits ^ index.astype(np.uint64))
+            values = (_mix(bits ^ fields) >> np.uint64(11)) / 2.0**52 - 1
+            eta += self._size * splines[corner, axes].prod(axis=0) * (values[::2] + 1j * values[1::2])

@@ -1,0 +1,154 @@
+"""Crystal between planes: flat fronts, slabs, strained layers and symmetric bicrystals."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.errors import InputError
+from apfc_fem.initial.inlay import SEAM, VISIBLE, WIDTH, Inlay
+from apfc_fem.initial.orientation import fit_periods, periodic_slope, turn, turning_axis
+from apfc_fem.initial.piece import Layer, Piece, Support
+from apfc_fem.initial.scene import Scene, typed
+from apfc_fem.validation import Matrix, Number, Point, Positive, description
+
+
+def _between(
+    scene: Scene,
+    center: NDArray,
+    normal: NDArray,
+    heights: tuple[float, float],
+    width: float,
+    slope: NDArray,
+    origin: NDArray | None = None,
+) -> Inlay:
+    """Crystal where the height above ``center``, along ``normal``, lies between ``heights``."""
+    low, high = heights
+    support = Support.everywhere(scene.dimension, max(high - low, width))
+    axis = int(np.abs(normal).argmax())
+    if abs(normal[axis]) > 1 - 1e-12:
+        ends = center[axis] + normal[axis] * np.array([low - VISIBLE * width, high + VISIBLE * width])
+        support.lower[axis], support.upper[axis] = ends.min(), ends.max()
+    return Inlay(
+        scene,
+        center,
+        lambda r: np.maximum(low - normal @ r, normal @ r - high) / width,
+        slope,
+        support,
+        origin,
+    )
+
+
+def _slope(
+    scene: Scene, angle: float, axis: Point | None, strain: Matrix | None, periods: NDArray
+) -> NDArray:
+    dim, about = scene.dimension, turning_axis(scene, axis, angle)
+    if strain is not None and len(strain) != dim:
+        raise InputError(f"must be a {dim}×{dim} matrix, as the lattice is {dim}D", "strain")
+    squeeze = np.eye(dim) - (0 if strain is None else np.array(strain))
+
+    def slope_at(degrees: NDArray) -> NDArray:
+        return turn(dim, degrees, about) @ squeeze - scene.reference
+
+    fitted, near = fit_periods(scene, slope_at(np.array(angle)), periods)
+    if strain is not None and not near:
+        best = np.eye(dim) - turn(dim, angle, about).T @ (fitted + scene.reference)
+        raise InputError(
+            "must stretch each period of the box by a lattice vector; "
+            f"the nearest strain that works is [{', '.join(map(typed, best))}]",
+            "strain",
+        )
+    return periodic_slope(scene, slope_at, angle, periods, ", and a symmetric bicrystal allows many more")
+
+
+@description
+class Slab(Piece):
+    """A layer of crystal around ``center``, turned like a grain and then strained: u = strain·(r − c)."""
+
+    center: Point
+    normal: Point
+    thickness: Positive
+    angle: Number = 0.0
+    axis: Point | None = None
+    strain: Matrix | None = None
+    width: Positive = WIDTH
+
+    def _layers(self, scene: Scene) -> list[Layer]:
+        center, normal = scene.vector(self.center, "center"), scene.direction(self.normal, "normal")
+        half = self.thickness / 2
+        spanned = ~scene.aligned(normal, "normal") | (
+            scene.periods.sum(axis=1) / 2 < half + SEAM * self.width
+        )
+        slope = _slope(scene, self.angle, self.axis, self.strain, scene.periods[spanned])
+        return [_between(scene, center, normal, (-half, half), self.width, slope)]
+
+
+@description
+class Front(Piece):
+    """Crystal on one side of the plane through ``position``. The ``normal`` points out of it."""
+
+    position: Point
+    normal: Point
+    angle: Number = 0.0
+    axis: Point | None = None
+    strain: Matrix | None = None
+    width: Positive = WIDTH
+
+    def _layers(self, scene: Scene) -> list[Layer]:
+        position, normal = scene.vector(self.position, "position"), scene.direction(self.normal, "normal")
+        if (np.abs(normal[scene.periodic]) > 1e-9).any():
+            raise InputError("points along a periodic axis, where fronts come in pairs; use a slab", "normal")
+        slope = _slope(scene, self.angle, self.axis, self.strain, scene.periods)
+        return [_between(scene, position, normal, (-np.inf, 0), self.width, slope)]
+
+
+@description
+class Bicrystal(Piece):
+    """Two grains that fill the domain: turned by +``angle``/2 where ``normal`` points, else by −``angle``/2.
+
+    With ``axis`` in the boundary it is a tilt boundary, and with ``axis`` along the normal a twist
+    boundary. Where the normal is periodic there is a second one, half a period from ``center``.
+    """
+
+    angle: Number
+    normal: Point
+    axis: Point | None = None
+    center: Point | None = None
+    width: Positive = WIDTH
+
+    def _halves(self, scene: Scene, angle: NDArray | float) -> tuple[NDArray, NDArray]:
+        """The symmetric and the skew part of either grain's rotation."""
+        half = turn(scene.dimension, np.divide(angle, 2), turning_axis(scene, self.axis, self.angle))
+        mirror = np.swapaxes(half, -1, -2)
+        return (half + mirror) / 2, (half - mirror) / 2
+
+    def _reference(self, scene: Scene) -> NDArray | None:
+        # Both grains shorten their vectors by cos(angle/2) along the boundary, which alone is almost
+        # never periodic. Reference vectors that take this up leave only the skew part to fit the box.
+        return self._halves(scene, self._fitted(scene)[1])[0] if scene.periodic.any() else None
+
+    def _fitted(self, scene: Scene) -> tuple[NDArray, float]:
+        """The skew part, made periodic along the boundary, and the angle that it then stands for."""
+        periods = scene.periods[~scene.aligned(scene.direction(self.normal, "normal"), "normal")]
+        if not -180 < self.angle < 180:
+            raise InputError(f"must lie between -180 and 180 degrees, not {self.angle:g}", "angle")
+        given = self._halves(scene, self.angle)[1]
+        skew = periodic_slope(scene, lambda angle: self._halves(scene, angle)[1], self.angle, periods)
+        if not (moved := (given @ periods.T)).any():
+            return given, self.angle
+        ratio = np.vdot(skew @ periods.T, moved) / np.vdot(moved, moved)
+        angle = float(2 * np.degrees(np.arcsin(np.clip(ratio * np.sin(np.radians(self.angle / 2)), -1, 1))))
+        return fit_periods(scene, self._halves(scene, angle)[1], periods)[0], angle
+
+    def _layers(self, scene: Scene) -> list[Layer]:
+        normal = scene.direction(self.normal, "normal")
+        center = scene.middle if self.center is None else scene.vector(self.center, "center")
+        skew, angle = self._fitted(scene)
+        even = self._halves(scene, angle)[0] - scene.reference
+        quarter = scene.periods[scene.aligned(normal, "normal")].sum() / 4
+        heights = (-quarter, quarter) if quarter else (0.0, np.inf)
+        # In a periodic box the first grain has a seam, which lies hidden in the middle of the second.
+        return [
+            _between(
+                scene, center - quarter * normal, normal, (-np.inf, np.inf), self.width, even - skew, center
+            ),
+            _between(scene, center + quarter * normal, normal, heights, self.width, even + skew, center),
+        ]

@@ -1,0 +1,132 @@
+"""Many grains at random. They depend on ``seed`` and the shape of the domain, and on nothing else."""
+
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from apfc_fem.errors import InputError
+from apfc_fem.initial.grain import Grain
+from apfc_fem.initial.inlay import WIDTH
+from apfc_fem.initial.orientation import beat, turn
+from apfc_fem.initial.piece import Layer, Piece, Support
+from apfc_fem.initial.scene import Scene
+from apfc_fem.validation import Count, NonNegative, Positive, Seed, description
+
+# Beyond this, a triangular lattice has misorientations over 30°, which show false boundaries.
+MAX_ANGLE = 15.0
+# Far above any run that fits in memory, and it keeps a slip from taking hours to refuse.
+MOST_GRAINS = 100_000
+# A grain that finds no room in this many places finds none.
+TRIES = 4096
+# Grains that are blended at one point; four meet at a corner in 3D.
+BLENDED = 6
+
+
+def _draw(
+    scene: Scene, count: int, seed: int, max_angle: float, spacing: float
+) -> tuple[NDArray, NDArray, NDArray]:
+    """Centres at least ``spacing`` apart, angles, and axes that are uniform on the sphere."""
+    if count > MOST_GRAINS:
+        raise InputError(f"must be at most {MOST_GRAINS:,}, not {count:,}", "count")
+    # Only uniform doubles are drawn, whose stream NumPy keeps from release to release.
+    places, turns = (np.random.Generator(np.random.PCG64([seed, stream])) for stream in (0, 1))
+    centers, found, misses = np.empty((count, scene.dimension)), 0, 0
+    while found < count:
+        candidates = scene.lower + scene.extent * places.random((256, scene.dimension))
+        misses += len(candidates)
+        for candidate in candidates[scene.contains(candidates)]:
+            if found == count:
+                break
+            if (
+                not spacing
+                or (np.linalg.norm(scene.offset(centers[:found].T, candidate), axis=0) >= spacing).all()
+            ):
+                centers[found], found, misses = candidate, found + 1, 0
+        if misses > TRIES:
+            raise InputError(
+                f"only {found} seeds fit {spacing:g} apart; ask for fewer, or lower spacing", "count"
+            )
+    angle, height, azimuth = 2 * turns.random((count, 3)).T - 1
+    if scene.dimension == 2:
+        height = np.ones(count)
+    ring = np.sqrt(1 - height**2)
+    return (
+        centers,
+        max_angle * angle,
+        np.column_stack([ring * np.cos(np.pi * azimuth), ring * np.sin(np.pi * azimuth), height]),
+    )
+
+
+@description
+class Seeds(Piece):
+    """Round grains at random places, each turned by up to ±``max_angle`` about a random axis.
+
+    Their centres lie in the domain, at least ``spacing`` apart; by default, so that they don't touch.
+    """
+
+    count: Count
+    radius: Positive
+    seed: Seed = 0
+    max_angle: NonNegative = MAX_ANGLE
+    spacing: NonNegative | None = None
+    width: Positive = WIDTH
+
+    def _layers(self, scene: Scene) -> list[Layer]:
+        spacing = 2 * (self.radius + self.width) if self.spacing is None else self.spacing
+        grains = [
+            Grain(center, self.radius, angle, axis if scene.dimension == 3 else None, self.width)
+            for center, angle, axis in zip(
+                *_draw(scene, self.count, self.seed, self.max_angle, spacing), strict=True
+            )
+        ]
+        try:
+            return [layer for grain in grains for layer in grain._layers(scene)]
+        except InputError:
+            raise InputError(
+                "is so large that a seed meets its own periodic image; lower it", "radius"
+            ) from None
+
+
+@description
+class Polycrystal(Piece):
+    """Voronoi grains that fill the domain, each turned by up to ±``max_angle`` about a random axis."""
+
+    count: Count
+    seed: Seed = 0
+    max_angle: NonNegative = MAX_ANGLE
+    width: Positive = WIDTH
+
+    def _layers(self, scene: Scene) -> list[Layer]:
+        centers, angles, axes = _draw(scene, self.count, self.seed, self.max_angle, spacing=0.0)
+        return [Voronoi(scene, centers, turn(scene.dimension, angles, axes) - scene.reference, self.width)]
+
+
+class Voronoi(Layer):
+    """Weights fall as exp(−distance / width), which between two grains is the usual tanh.
+
+    Each periodic image of a centre is a grain of its own, so a grain may border on itself.
+    """
+
+    def __init__(self, scene: Scene, centers: NDArray, slopes: NDArray, width: float) -> None:
+        images = np.array(list(product(range(-2, 3), repeat=len(scene.periods))), dtype=float) @ scene.periods
+        self._scene, self._width = scene, width
+        self._tree = KDTree((images[:, None] + centers).reshape(-1, scene.dimension))
+        self._shifts = scene.model.G @ slopes
+        self.supports, self.beat = [Support.everywhere(scene.dimension)], beat(scene, slopes)
+
+    def lay(self, x: NDArray, eta: NDArray) -> None:
+        scene = self._scene
+        points = scene.offset(x, scene.middle).T + scene.middle
+        distance, site = self._tree.query(points, k=BLENDED + 1)
+        weights = np.exp((distance[:, :1] - distance) / self._width)
+        weights = weights[:, :-1] - (1 - 1e-12) * weights[:, -1:]  # so that no grain drops out with a jump
+        weights /= weights.sum(axis=1, keepdims=True)
+        eta[:] = 0
+        for weight, sites in zip(weights.T, site.T, strict=False):
+            near = np.flatnonzero(weight > 1e-15)
+            offset = points[near] - self._tree.data[sites[near]]
+            phases = np.einsum("nmd,nd->mn", self._shifts[sites[near] % len(self._shifts)], offset)
+            eta[:, near] += weight[near] * np.exp(1j * phases)
+        eta *= scene.model.amplitudes[:, None]

@@ -1,0 +1,87 @@
+"""What an initial state knows of the place that it is laid in."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.crystal.translations import Translations
+from apfc_fem.errors import InputError
+from apfc_fem.models.amplitude import Model
+
+AXES = "xyz"
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The model and the outline of the domain, but no mesh.
+
+    Attributes:
+        periodic: For each axis, whether the domain repeats along it.
+        contains: Which of some points, of shape (N, dimension), lie in the domain.
+        reference: The matrix R of the reference vectors Gₘ R, against which phases are counted.
+    """
+
+    model: Model
+    lower: NDArray
+    upper: NDArray
+    periodic: NDArray
+    contains: Callable[[NDArray], NDArray]
+    reference: NDArray
+
+    @property
+    def dimension(self) -> int:
+        return len(self.lower)
+
+    @property
+    def extent(self) -> NDArray:
+        return self.upper - self.lower
+
+    @property
+    def middle(self) -> NDArray:
+        return (self.lower + self.upper) / 2
+
+    @property
+    def periods(self) -> NDArray:
+        """A row for each periodic axis: the vector by which the domain repeats."""
+        return np.diag(self.extent)[self.periodic]
+
+    @cached_property
+    def translations(self) -> Translations:
+        return Translations(self.model.G)
+
+    def offset(self, x: NDArray, point: NDArray) -> NDArray:
+        """From the nearest periodic image of ``point`` to each column of ``x``."""
+        offset = x - point[:, None]
+        for axis in np.flatnonzero(self.periodic):
+            offset[axis] -= self.extent[axis] * np.rint(offset[axis] / self.extent[axis])
+        return offset
+
+    def vector(self, value: tuple[float, ...], key: str) -> NDArray:
+        if len(value) != self.dimension:
+            problem = f"has {len(value)} entries, but the lattice is {self.dimension}D"
+            raise InputError(f"{problem}; give {self.dimension}", key)
+        return np.array(value)
+
+    def direction(self, value: tuple[float, ...], key: str) -> NDArray:
+        vector = self.vector(value, key)
+        if np.linalg.norm(vector) == 0:
+            raise InputError("is a direction, so its entries must be not all zero", key)
+        return vector / np.linalg.norm(vector)
+
+    def aligned(self, direction: NDArray, key: str) -> NDArray:
+        """For each periodic axis, whether ``direction`` is along it. If not, it must be across it."""
+        cosines = np.abs(direction)[self.periodic]
+        if ((cosines > 1e-9) & (cosines < 1 - 1e-9)).any():
+            best = np.eye(self.dimension, dtype=int)[np.abs(direction).argmax()].tolist()
+            raise InputError(
+                f"is inclined to a periodic axis, which leaves a seam; the nearest that works is {best}", key
+            )
+        return cosines > 0.5
+
+
+def typed(vector: NDArray) -> str:
+    """A vector as it would stand in a case file."""
+    return "[" + ", ".join(f"{round(float(entry), 9) + 0.0:.5g}" for entry in vector) + "]"

@@ -1,0 +1,71 @@
+"""Loads, and how they vary in time."""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainValidator
+
+from apfc_fem.errors import RunError
+from apfc_fem.validation import Number, Positive, checked
+
+# Times that differ by less than this share are one: 3 × 0.1 is the output time 0.3.
+SAME_TIME = 1e-12
+
+RampValue = float | tuple[tuple[float, float], ...] | Callable[[float], float]
+
+
+def _ramp(value: Any) -> RampValue:
+    if callable(value):
+        return value
+    if not isinstance(value, list | tuple | np.ndarray):
+        return checked(Positive, value, "")
+    rows = checked(tuple[tuple[Number, ...], ...], np.array(value, dtype=object).tolist(), "")
+    if not rows or any(len(row) != 2 for row in rows) or any(a[0] >= b[0] for a, b in pairwise(rows)):
+        raise ValueError(
+            "must be a duration, or [time, factor] pairs at rising times, as in [[0, 0], [100, 1]]"
+        )
+    return rows
+
+
+Ramp = Annotated[RampValue, PlainValidator(_ramp)]
+
+
+class Schedule:
+    """The factor on a load over time: 1 without a ramp, and else linear between the ramp's points.
+
+    Attributes:
+        kinks: The times at which its slope jumps, as far as they are known.
+    """
+
+    def __init__(self, ramp: RampValue | None) -> None:
+        points = ((0.0, 0.0), (ramp, 1.0)) if isinstance(ramp, float) else ramp or ((0.0, 1.0),)
+        self._function = points if callable(points) else lambda time: np.interp(time, *np.transpose(points))
+        self.kinks = [] if callable(points) else [time for time, _ in points]
+
+    def __call__(self, time: float) -> float:
+        factor = float(self._function(time))
+        if not math.isfinite(factor):
+            raise RunError(f"a ramp gives {factor} at t = {time:g}")
+        return factor
+
+
+class Loading:
+    """All loads of a run, as the time stepper sees them.
+
+    ``unknown`` says that some load is a function of time that can't be looked into.
+    """
+
+    def __init__(self, schedules: Sequence[Schedule] = (), unknown: bool = False) -> None:
+        self._schedules, self._unknown = schedules, unknown
+        self._kinks = sorted({time for schedule in schedules for time in schedule.kinks})
+
+    def next_kink(self, time: float) -> float:
+        return next((kink for kink in self._kinks if kink > time), math.inf)
+
+    def steady(self, start: float, end: float) -> bool:
+        """Whether the boundaries do no work between two times that have no kink between them."""
+        middle = (start + end) / 2
+        return not self._unknown and all(each(start) == each(middle) == each(end) for each in self._schedules)

@@ -1,0 +1,131 @@
+"""A domain made ready for a run: its mesh read, and its boundary conditions sorted out."""
+
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from dolfinx.mesh import Mesh
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from apfc_fem.errors import InputError
+from apfc_fem.initial.scene import Scene
+from apfc_fem.mesh.base import SIDES, BaseMesh, box_mesh
+from apfc_fem.mesh.boundary import DEFAULT, Condition, Fixed, by_part
+from apfc_fem.mesh.cells import volumes
+from apfc_fem.mesh.domain import Box, Domain
+from apfc_fem.mesh.groups import Ancestry
+from apfc_fem.mesh.loading import Loading, Schedule
+from apfc_fem.mesh.mesh_files import from_dolfinx, read_mesh
+from apfc_fem.mesh.periodicity import Periodicity
+from apfc_fem.models.amplitude import Model
+from apfc_fem.parallel import together
+from apfc_fem.validation import inside
+
+# No crystal lasts to this strain, so a larger one is surely meant in per cent.
+MOST_STRAIN = 0.5
+
+
+class Region:
+    """Building it is collective.
+
+    Attributes:
+        given: The user's mesh, if the domain is no box.
+        parts: The condition on the default part of the boundary, and on each named part.
+    """
+
+    def __init__(self, comm: MPI.Intracomm, domain: Domain) -> None:
+        self.given: BaseMesh | None = None
+        if isinstance(domain, Box):
+            self.lower, self.upper = np.array(domain.lower), np.array(domain.upper)
+            self.volume = float(np.prod(self.upper - self.lower))
+        else:
+            with together(comm), inside("mesh"):
+                mesh = from_dolfinx(domain.mesh, domain.tags) if isinstance(domain.mesh, Mesh) else None
+                if mesh is None and comm.rank == 0:
+                    mesh = read_mesh(Path(domain.mesh))
+            self.given = mesh = comm.bcast(mesh)
+            self.lower, self.upper = mesh.points.min(axis=0), mesh.points.max(axis=0)
+            self.volume = float(volumes(mesh.points[mesh.cells]).sum())
+        self.dimension = len(self.lower)
+        groups = self.given.groups if self.given else {}
+        self.parts = by_part(
+            domain.boundary, self.dimension, [name for name in groups if groups[name].ndim == 2]
+        )
+        repeats = [self.parts.get(side) == "periodic" for side in SIDES[: 2 * self.dimension : 2]]
+        self.periodicity = Periodicity(self.lower, self.upper, np.array(repeats))
+        if self.given:
+            self.given = self.periodicity.match(self.given)
+            self.conditions(self.given)
+        self._strain, self._schedule = self._applied_strain(domain), Schedule(domain.ramp)
+        walls = [part for part in self.parts.values() if isinstance(part, Fixed)]
+        schedules = [self._schedule, *(Schedule(wall.ramp) for wall in walls)]
+        self.loading = Loading(schedules, unknown=any(callable(wall.displacement) for wall in walls))
+
+    def _applied_strain(self, domain: Domain) -> NDArray:
+        if domain.strain is None:
+            if domain.ramp is not None:
+                raise InputError("has nothing to act on; give a strain too", "ramp")
+            return np.zeros((self.dimension, self.dimension))
+        if len(domain.strain) != self.dimension:
+            raise InputError(
+                f"must be a {self.dimension}×{self.dimension} matrix, as the domain is {self.dimension}D",
+                "strain",
+            )
+        if not self.periodicity:
+            raise InputError(
+                'needs a periodic axis; to load walls, use { type = "fixed", strain = ... }', "strain"
+            )
+        if np.abs(domain.strain).max() > MOST_STRAIN:
+            raise InputError("is too large for any crystal; write a strain of 1 % as 0.01", "strain")
+        return np.array(domain.strain)
+
+    def strain(self, time: float) -> NDArray:
+        """The applied displacement gradient ∂uᵢ/∂xⱼ."""
+        return self._schedule(time) * self._strain
+
+    def scene(self, model: Model) -> Scene:
+        return Scene(
+            model, self.lower, self.upper, self.periodicity.axes, self.contains, np.eye(self.dimension)
+        )
+
+    def contains(self, points: NDArray) -> NDArray:
+        if self.given is None:
+            return ((points >= self.lower) & (points <= self.upper)).all(axis=1)
+        return self._ancestry.cells_at(points) >= 0
+
+    @cached_property
+    def _ancestry(self) -> Ancestry:
+        assert self.given is not None
+        return Ancestry(self.given)
+
+    def base(self, h_min: float, h_max: float) -> Ancestry:
+        """The base mesh. That of a box suits these sizes; a user's may be coarser than ``h_max``."""
+        if self.given is not None:
+            return self._ancestry
+        return Ancestry(box_mesh(self.lower, self.upper, h_min, h_max, bool(self.periodicity)))
+
+    def conditions(self, base: BaseMesh) -> list[tuple[Condition, NDArray]]:
+        """The walls that need work, free or fixed, each with the mask of its facets."""
+        if (
+            all(condition in ("no-flux", "periodic") for condition in self.parts.values())
+            and base is not self.given
+        ):
+            return []
+        exterior, owner = base.sharing == 1, np.full(base.cells.shape, -1)
+        # Later parts win, except that a periodic face is no wall at all.
+        parts = sorted(self.parts.items(), key=lambda part: part[1] == "periodic")
+        for i, (name, _) in enumerate(parts):
+            mask = exterior if name == DEFAULT else base.group(name)
+            if not mask.any():
+                raise InputError("no facet of the mesh lies there; name a physical group", f"boundary.{name}")
+            if (mask & ~exterior).any():
+                raise InputError(
+                    "runs through the inside of the domain, where there is no wall", f"boundary.{name}"
+                )
+            owner[mask] = i
+        return [
+            (kind, owner == i)
+            for i, (_, kind) in enumerate(parts)
+            if kind not in ("no-flux", "periodic") and (owner == i).any()
+        ]

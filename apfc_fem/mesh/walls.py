@@ -1,0 +1,77 @@
+"""The free and the fixed walls of one mesh: their nodes, and quadrature on their facets."""
+
+from dataclasses import dataclass
+from math import factorial
+
+import basix
+import numpy as np
+from dolfinx.mesh import compute_incident_entities, exterior_facet_indices
+from numpy.typing import NDArray
+
+from apfc_fem.mesh.base import facet_corners
+from apfc_fem.mesh.boundary import Condition
+from apfc_fem.mesh.groups import Ancestry
+from apfc_fem.mesh.space import Space
+
+FACET_TYPE = {2: basix.CellType.interval, 3: basix.CellType.triangle}
+
+
+@dataclass(frozen=True)
+class Wall:
+    """This rank's share of the part of the boundary that has one condition.
+
+    Attributes:
+        nodes: The owned nodes on it, also those whose facets are on other ranks.
+        cells: For each facet, its cell.
+        normals: For each facet, the outward unit normal.
+        points: Quadrature points, indexed [facet, point, axis].
+        weights: Indexed [facet, node of the cell, point]: the shape function times the area.
+    """
+
+    condition: Condition
+    nodes: NDArray
+    cells: NDArray
+    normals: NDArray
+    points: NDArray
+    weights: NDArray
+
+
+def find_walls(space: Space, ancestry: Ancestry, conditions: list[tuple[Condition, NDArray]]) -> list[Wall]:
+    """``conditions`` come with the masks of their base facets. Collective."""
+    if not conditions:
+        return []
+    topology, dim = space.mesh.topology, space.dimension
+    topology.create_connectivity(dim - 1, dim)
+    outer = compute_incident_entities(topology, exterior_facet_indices(topology), dim - 1, dim)
+    masks = ancestry.inherit(space.corners[outer], [mask for _, mask in conditions])
+    found = [np.nonzero(mask) for mask in masks]
+    return [
+        _wall(space, condition, outer[cell], facet)
+        for (condition, _), (cell, facet) in zip(conditions, found, strict=True)
+    ]
+
+
+def _wall(space: Space, condition: Condition, cells: NDArray, facets: NDArray) -> Wall:
+    dim = space.dimension
+    marks = np.zeros((space.owned + space.index_map.num_ghosts, 1))
+    closures = np.array(space.element.entity_closure_dofs[dim - 1])  # Basix's facet i is opposite corner i
+    marks[np.take_along_axis(space.cell_nodes[cells], closures[facets], axis=1)] = 1
+    nodes = np.flatnonzero(space.halo.collect(marks)[:, 0])
+
+    rule, shares = basix.make_quadrature(FACET_TYPE[dim], 2 * space.degree + 1)
+    barycentric = np.column_stack([1 - rule.sum(axis=1), rule]) @ np.eye(dim + 1)[facet_corners(dim)]
+    shapes = np.array([space.basis(points[:, 1:])[0].T for points in barycentric])
+    # The gradient of a corner's barycentric coordinate points inwards, and is 1 over the height.
+    slopes = np.vstack([-np.ones(dim), np.eye(dim)])[facets]
+    inward = np.einsum("cdr,cr->cd", space.reference_maps[cells], slopes)
+    steepness = np.linalg.norm(inward, axis=1)
+    areas = dim * space.volumes[cells] * steepness
+    weights = shapes[facets] * shares * factorial(dim - 1) * areas[:, None, None]
+    return Wall(
+        condition,
+        nodes,
+        cells,
+        -inward / steepness[:, None],
+        barycentric[facets] @ space.corners[cells],
+        weights,
+    )

@@ -1,0 +1,120 @@
+"""What free and fixed walls impose on the split system.
+
+A free wall holds ρ = 0, which leaves no traction. The equation is of fourth order, so a fixed wall
+takes two conditions from the prescribed state: η itself, and ∂ₙη as a load on the rows of ρ.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.errors import InputError
+from apfc_fem.forms.split import SplitSystem
+from apfc_fem.initial.state import Placed
+from apfc_fem.mesh.boundary import Fixed
+from apfc_fem.mesh.loading import Schedule
+from apfc_fem.mesh.space import Space
+from apfc_fem.mesh.walls import Wall
+from apfc_fem.parallel import together
+
+# The gradient at a point on a wall is taken this share of the way to the centre of its cell, by a
+# difference a hundred times shorter, so that the initial state is never asked about the outside.
+INWARD = 1e-4
+
+
+@dataclass(frozen=True)
+class Held:
+    """The initial state at some points of a wall: η of shape (M, N), and ∇η of shape (dimension, M, N)."""
+
+    x: NDArray
+    eta: NDArray
+    gradient: NDArray
+
+    @classmethod
+    def sample(cls, initial: Placed, space: Space, points: NDArray, cells: NDArray) -> "Held":
+        inside = (points + INWARD * (space.corners[cells].mean(axis=1) - points)).T
+        step = INWARD / 100 * space.sizes[cells]
+        shifts = np.eye(space.dimension)[:, :, None] * step
+        gradient = [
+            (initial.amplitudes(inside + d) - initial.amplitudes(inside - d)) / (2 * step) for d in shifts
+        ]
+        return cls(points.T, initial.amplitudes(points.T), np.array(gradient))
+
+    def phase(self, vectors: NDArray, u: NDArray) -> NDArray:
+        """What the displacement ``u`` takes off each phase. A turned crystal has turned vectors."""
+        local = (self.eta.conj() * self.gradient).imag / (np.abs(self.eta) ** 2 + 1e-300)
+        return vectors @ u + np.einsum("dmn,dn->mn", local, u)
+
+
+class FixedWall:
+    def __init__(self, wall: Wall, fixed: Fixed, space: Space, initial: Placed) -> None:
+        self.wall, self._fixed, self._schedule = wall, fixed, Schedule(fixed.ramp)
+        self._middle = initial.scene.middle
+        cell_of = np.empty(len(space.plain_points), dtype=int)
+        cell_of[space.plain.dofmap.list] = np.arange(len(space.corners))[:, None]
+        self._nodes = Held.sample(
+            initial, space, space.points[wall.nodes], cell_of[space.originals[wall.nodes]]
+        )
+        per_facet = wall.points.shape[1]
+        self._points = Held.sample(
+            initial, space, wall.points.reshape(-1, space.dimension), np.repeat(wall.cells, per_facet)
+        )
+        self._normals = np.repeat(wall.normals, per_facet, axis=0).T
+        if not all(np.isfinite(held.gradient).all() for held in (self._nodes, self._points)):
+            raise InputError("the amplitudes are not finite next to a fixed wall", "initial")
+
+    def _displacement(self, x: NDArray, time: float) -> NDArray:
+        return self._schedule(time) * self._fixed._displacement(x, self._middle, time) if x.size else x
+
+    def values(self, vectors: NDArray, time: float) -> NDArray:
+        """η on the wall's nodes, with a row for each."""
+        held = self._nodes
+        return (held.eta * np.exp(-1j * held.phase(vectors, self._displacement(held.x, time)))).T
+
+    def flux(self, vectors: NDArray, time: float) -> NDArray:
+        """∮ ∂ₙη v, indexed [facet, node of its cell, amplitude]."""
+        held, step = self._points, INWARD
+        u = self._displacement(held.x, time)
+        rise = (u - self._displacement(held.x - step * self._normals, time)) / step
+        slope = np.einsum("dmn,dn->mn", held.gradient, self._normals) - 1j * held.eta * held.phase(
+            vectors, rise
+        )
+        slope *= np.exp(-1j * held.phase(vectors, u))
+        return self.wall.weights @ slope.T.reshape(*self.wall.points.shape[:2], len(vectors))
+
+
+class Constraints:
+    """All methods are collective.
+
+    Attributes:
+        active: Whether any rank has a free or a fixed wall.
+        pinned: Marks the owned values that are prescribed.
+    """
+
+    def __init__(self, system: SplitSystem, space: Space, walls: list[Wall], initial: Placed | None) -> None:
+        self._system, self._space, self.active = system, space, bool(walls)
+        self.pinned = np.zeros((space.owned, len(system.names)), dtype=bool)
+        self._fixed = []
+        with together(space.comm):
+            for wall in walls:
+                if isinstance(wall.condition, Fixed) and initial is not None:
+                    self._fixed.append(FixedWall(wall, wall.condition, space, initial))
+                    self.pinned[wall.nodes, : system.evolving] = True
+                else:
+                    self.pinned[wall.nodes, system.evolving :] = True
+
+    def at(self, time: float) -> tuple[NDArray, NDArray | None]:
+        """The pinned values, and the vector b of the term b·u that fixed walls add to L."""
+        system, space = self._system, self._space
+        if not self._fixed:
+            return np.zeros(np.count_nonzero(self.pinned)), None
+        count, vectors = len(system.stiffness), system.vectors(time)
+        values = np.zeros((space.owned, 2 * count), dtype=complex)
+        load = np.zeros((space.owned + space.index_map.num_ghosts, 2 * count), dtype=complex)
+        with together(space.comm):
+            for fixed in self._fixed:
+                values[fixed.wall.nodes, :count] = fixed.values(vectors, time)
+                flux = 2 * system.stiffness * fixed.flux(vectors, time)
+                np.add.at(load[:, count:], space.cell_nodes[fixed.wall.cells], flux)
+        return values.view(float)[self.pinned], space.halo.collect(load.view(float))
