@@ -50,7 +50,7 @@ def test_polycrystal_3d(tmp_path):
 
 
 def test_fcc_sphere(tmp_path):
-    sim = run("fcc_sphere", tmp_path, radius=20, until=0.05)
+    sim = run("fcc_sphere", tmp_path, radius=30, until=0.05)
     angles = [turn(sim.model.G, sim.sample, (0, 0, 0), axis, step=6) for axis in range(3)]
     assert angles == pytest.approx([5 / np.sqrt(3)] * 3, rel=0.03)
 

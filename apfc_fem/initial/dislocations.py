@@ -18,6 +18,9 @@ from apfc_fem.validation import Point, Positive, description
 ROUNDING = 2e-3
 # In core lengths: the radius over which an amplitude heals, and the reach of a core's features.
 CORE, FEATURES = 2.0, 16.0
+# The periods over which images fade out. The first leaves stresses right to 1 %. The field of a loop
+# falls off faster and costs more, so the nearest images do.
+LINE_FADE, LOOP_FADE = 3.0, 0.75
 
 # From offsets to the displacement, and the logarithm of the factor on each modulus.
 Field = Callable[[NDArray], tuple[NDArray, NDArray]]
@@ -43,7 +46,7 @@ class Displaced(Layer):
     """Lays a ``field`` around ``center`` that fades far away.
 
     Along the ``periods`` it is summed over its images, under a smooth window. The sum is exactly
-    periodic. The window is 1 out to ``flat``, which must cover the cuts, and 0 at twice that.
+    periodic. The window is 1 out to ``flat``, which must cover the cuts, and falls to 0 over ``fade`` periods.
     """
 
     def __init__(
@@ -52,20 +55,22 @@ class Displaced(Layer):
         field: Field,
         center: NDArray,
         flat: float,
+        fade: float,
         periods: NDArray,
         supports: list[Support],
     ) -> None:
         self._scene, self._field, self._center, self._periods = scene, field, center, periods
-        self._flat = flat
+        self._flat, self._fade = flat, fade * periods.max(initial=0.0)
         self.supports = supports
 
     def lay(self, x: NDArray, eta: NDArray) -> None:
         offset, lengths = self._scene.offset(x, self._center), self._periods.sum(axis=1)
+        axes = self._periods.argmax(axis=1)
         total, logarithm = np.zeros_like(x), np.zeros(eta.shape)
-        counts = np.ceil(2 * self._flat / lengths - 0.5).astype(int)
+        counts = np.ceil((self._flat + self._fade) / lengths - 0.5).astype(int)
         for image in product(*(range(-count, count + 1) for count in counts)):
             shifted = offset + (np.array(image) @ self._periods)[:, None]
-            fade = np.clip(np.abs(self._periods @ shifted) / (lengths[:, None] * self._flat) - 1, 0, 1)
+            fade = np.clip((np.abs(shifted[axes]) - self._flat) / self._fade, 0, 1)
             window = (1 - fade**3 * (10 - 15 * fade + 6 * fade**2)).prod(axis=0)
             near = np.flatnonzero(window > 0)
             u, emptied = self._field(shifted[:, near])
@@ -141,8 +146,7 @@ def _family(scene: Scene, lines: list[Line]) -> Layer:
         return u, emptied
 
     supports = [line.support(FEATURES * core) for line in lines]
-    flat = max(np.abs(places).max() + core, 1.5 * periods.max(initial=0.0))  # stresses are then right to 1 %
-    return Displaced(scene, field, center, flat, periods, supports)
+    return Displaced(scene, field, center, np.abs(places).max() + core, LINE_FADE, periods, supports)
 
 
 class Straight(Piece):
@@ -218,7 +222,15 @@ class Loop(Piece):
             u, distance = loop_displacement(offset, self.radius, normal, burgers, core)
             return u, _emptied(scene, burgers, distance)
 
-        # The field of a loop fades faster than that of a line, so the nearest images suffice.
-        flat = max(self.radius + core, scene.periods.max(initial=0.0) / 2)
         half = self.radius * np.sqrt(np.maximum(0, 1 - normal**2)) + FEATURES * core
-        return [Displaced(scene, field, center, flat, scene.periods, [Support(center - half, center + half)])]
+        return [
+            Displaced(
+                scene,
+                field,
+                center,
+                self.radius + core,
+                LOOP_FADE,
+                scene.periods,
+                [Support(center - half, center + half)],
+            )
+        ]

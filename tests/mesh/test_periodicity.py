@@ -76,14 +76,15 @@ def test_output_holds_both_images_of_a_node(tmp_path):
     )
 
 
-HOLEY = """SetFactory("OpenCASCADE");
-Rectangle(1) = {-60.1, -50.3, 0, 120.2, 100.7};
-Disk(2) = {10, 5, 0, 15};
-BooleanDifference{Surface{1}; Delete;}{Surface{2}; Delete;}
-MeshSize{PointsOf{Surface{:};}} = 25;
-MeshSize{Point In BoundingBox{-61, -51, -1, -60, -50, 1}} = 9;
+HOLEY = """
+Point(1) = {-60.1, -50.3, 0, 9}; Point(2) = {60.1, -50.3, 0, 25};
+Point(3) = {60.1, 50.4, 0, 25}; Point(4) = {-60.1, 50.4, 0, 25};
+Point(5) = {0, 0, 0, 12}; Point(6) = {20, 0, 0, 12}; Point(7) = {10, 15, 0, 12};
+Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {4, 3}; Line(4) = {1, 4};
+Line(5) = {5, 6}; Line(6) = {6, 7}; Line(7) = {7, 5};
+Curve Loop(1) = {1, 2, -3, -4}; Curve Loop(2) = {5:7}; Plane Surface(1) = {1, 2};
 """
-JOINED = "Periodic Curve{3} = {2} Translate{120.2, 0, 0};\nPeriodic Curve{4} = {1} Translate{0, 100.7, 0};\n"
+JOINED = "Periodic Curve{2} = {4} Translate{120.2, 0, 0}; Periodic Curve{3} = {1} Translate{0, 100.7, 0};\n"
 
 
 def test_a_users_mesh_is_periodic_if_its_faces_match(tmp_path):
