@@ -54,7 +54,7 @@ class Plan:
         _expect(time, TimeOptions, "time")
         _expect(mesh, MeshOptions, "mesh")
         _expect(solver, SolverOptions, "solver")
-        self.comm, self.model, self.solver = comm, model, solver
+        self.comm, self.model = comm, model
         domain, state = as_domain(domain), as_state(initial)
         with inside("domain"):
             self.region = region = Region(comm, domain)
@@ -66,12 +66,13 @@ class Plan:
         with together(comm):
             self.initial = Placed(state, region.scene(model))
         reference = self.initial.scene.reference
-        self._unused = try_options(comm, solver, dimension)
+        self._unused = try_options(comm, solver)
         self.system = SplitSystem(model, lambda time: reference @ (np.eye(dimension) - region.strain(time)))
         self.time = time._filled(self.system)
         self.bytes_per_node = bytes_per_node(self.system, dimension, mesh.degree, solver.linear == "direct")
         self.adaptor = Adaptor(comm, region, self.initial, mesh, total_memory(comm) / self.bytes_per_node)
         self.mesh = self.adaptor.resolution.options()
+        self.solver = solver._filled(dimension)
 
     def concerns(self) -> list[str]:
         """Reasons why the result may not be the one that was meant."""

@@ -9,7 +9,7 @@ from scipy.optimize import curve_fit
 import apfc_fem as apfc
 
 from support.models import amplitudes, cube, model_of
-from support.runs import CASES, apfc_fem, energies_at, succeed
+from support.runs import CASES, apfc_fem, energies_at, history, succeed
 from support.theory import fourier_energies, grid
 
 
@@ -21,6 +21,21 @@ def test_bicrystal_meets_the_fourier_energies_on_any_ranks(tmp_path):
         found.append(energies_at(tmp_path / str(ranks), [row["time"] for row in rows]))
         np.testing.assert_allclose(found[-1], [row["energy"] for row in rows], rtol=0.015)
         np.testing.assert_allclose(found[-1], found[0], rtol=0.003)
+
+
+def test_a_slow_grain_in_a_large_box_takes_little_work(tmp_path):
+    rows = json.loads((CASES / "energies.json").read_text())["dilute-2d"]["rows"]
+    succeed(
+        apfc_fem(
+            "run", CASES / "dilute-2d.toml", "--out", tmp_path, "--set", "domain.boundary=no-flux", ranks=2
+        )
+    )
+    errors = energies_at(tmp_path, [row["time"] for row in rows]) - [row["energy"] for row in rows]
+    assert np.abs(errors / [row["excess"] for row in rows]).max() < 0.015
+    table = history(tmp_path)
+    assert table["nodes"].max() <= 15_000
+    assert table["step"][-1] <= 160
+    assert table["iterations"].sum() <= 4_000
 
 
 @pytest.mark.parametrize(

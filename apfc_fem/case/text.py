@@ -81,7 +81,8 @@ def apply_settings(tables: dict[str, Any], settings: Iterable[str]) -> None:
         try:
             value = tomllib.loads(f"value = {text}")["value"]
         except (tomllib.TOMLDecodeError, RecursionError, ValueError):
-            value = text  # the shell has eaten the quotes around a name
+            # A number such as .5, or a name whose quotes the shell has eaten.
+            value = float(text) if re.fullmatch(r"[-+]?(\d+\.|\.\d+)([eE][-+]?\d+)?", text) else text
         node: Any = tables
         for depth, part in enumerate(path):
             if isinstance(node, list) and part.isdecimal() and int(part) < len(node):

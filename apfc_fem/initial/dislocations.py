@@ -18,7 +18,7 @@ from apfc_fem.validation import Point, Positive, description
 ROUNDING = 2e-3
 # In core lengths: the radius over which an amplitude heals, and the reach of a core's features.
 CORE, FEATURES = 2.0, 16.0
-# The periods over which images fade out. The first leaves stresses right to 1 %. The field of a loop
+# The periods over which images fade out. The first leaves stresses right to 2 %. The field of a loop
 # falls off faster and costs more, so the nearest images do.
 LINE_FADE, LOOP_FADE = 3.0, 0.75
 
@@ -46,7 +46,8 @@ class Displaced(Layer):
     """Lays a ``field`` around ``center`` that fades far away.
 
     Along the ``periods`` it is summed over its images, under a smooth window. The sum is exactly
-    periodic. The window is 1 out to ``flat``, which must cover the cuts, and falls to 0 over ``fade`` periods.
+    periodic. The window is 1 out to ``flat``, which must cover the cuts, and falls to 0
+    over ``fade`` periods.
     """
 
     def __init__(

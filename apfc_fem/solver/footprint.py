@@ -11,7 +11,7 @@ NEIGHBOURS = {(2, 1): 7, (2, 2): 12, (3, 1): 15, (3, 2): 28}
 VECTORS = 50
 # Bytes for each matrix entry: of the shared matrices with the mesh, and of one field's share of the
 # preconditioner.
-SHARED, PER_FIELD = 160, 24
+SHARED, PER_FIELD = 200, 4
 # MUMPS's factors hold about this many times the entries of the matrix, at the sizes it can solve.
 DIRECT_FILL = {2: 8, 3: 25}
 

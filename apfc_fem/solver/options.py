@@ -48,10 +48,21 @@ def _petsc_table(options: Any) -> dict[str, Any]:
     return {str(name).lstrip("-"): value for name, value in options.items()}
 
 
+def _fill(value: Any) -> int:
+    if isinstance(value, bool) or value not in range(4):
+        raise ValueError(f"must be 0, 1, 2 or 3, not {value!r}")
+    return int(value)
+
+
 @description
 class SolverOptions:
     """The ``[solver]`` table."""
 
     method: Annotated[str, one_of("fem")] = "fem"
     linear: Annotated[str, one_of("iterative", "direct")] = "iterative"
+    fill: Annotated[int, BeforeValidator(_fill)] | None = None
     petsc: Annotated[dict[str, Any], BeforeValidator(_petsc_table)] = field(default_factory=dict)
+
+    def _filled(self, dimension: int) -> Self:
+        # In 3D, fill costs more than it saves.
+        return self if self.fill is not None else replace(self, fill=1 if dimension == 2 else 0)

@@ -3,8 +3,7 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -16,8 +15,6 @@ from apfc_fem.solver.options import SolverOptions
 # Preconditioning on the left measures the residual in units of the fields, whatever the cell size.
 GMRES = {"ksp_type": "gmres", "ksp_rtol": 1e-3, "ksp_gmres_restart": 50, "ksp_max_it": 500}
 MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
-# Options that start with this go to the preconditioner of each amplitude's block.
-BLOCK = "block_"
 
 _serial = itertools.count()
 
@@ -36,28 +33,8 @@ def prefixed(options: Mapping[str, Any]) -> Iterator[str]:
             del database[name]
 
 
-@dataclass(frozen=True)
-class PetscOptions:
-    """The options of the linear solver, and of the preconditioner of each block."""
-
-    outer: dict[str, Any]
-    block: dict[str, Any]
-
-    @classmethod
-    def of(cls, solver: SolverOptions, dimension: int, ranks: int) -> Self:
-        if solver.linear == "direct":
-            return cls(MUMPS | solver.petsc, {})
-        block = {
-            # Without Schwarz's layer of overlap, two ranks take twice the iterations of one.
-            "pc_type": "asm" if ranks > 1 else "bjacobi",
-            "sub_pc_type": "ilu",
-            "sub_pc_factor_levels": 1 if dimension == 2 else 0,  # in 3D, fill costs more than it saves
-            "sub_pc_factor_mat_ordering_type": "rcm",  # less fill and fewer iterations than DOLFINx's order
-        }
-        outer = dict(GMRES)
-        for name, value in solver.petsc.items():
-            (block if name.startswith(BLOCK) else outer)[name.removeprefix(BLOCK)] = value
-        return cls(outer, block)
+def options_of(solver: SolverOptions) -> dict[str, Any]:
+    return (MUMPS if solver.linear == "direct" else GMRES) | solver.petsc
 
 
 class _Identity:
@@ -67,35 +44,28 @@ class _Identity:
     mult = apply
 
 
-def try_options(comm: MPI.Intracomm, solver: SolverOptions, dimension: int) -> list[str]:
-    """Set solvers up for a tiny matrix, to refuse bad options early. Returns those unused. Collective."""
+def try_options(comm: MPI.Intracomm, solver: SolverOptions) -> list[str]:
+    """Set a solver up for a tiny matrix, to refuse bad options early. Returns those unused. Collective."""
     if not solver.petsc:
         return []
-    options, direct = PetscOptions.of(solver, dimension, comm.size), solver.linear == "direct"
-    size = ((2, None), (2, None))
-    assembled = (PETSc.Mat().createAIJ if direct else PETSc.Mat().createBAIJ)(size, 2, comm=comm)
-    assembled.assemble()
-    assembled.shift(1.0)
-    ksp, block = PETSc.KSP().create(comm), PETSc.PC().create(comm)
-    ksp.setOperators(assembled if direct else PETSc.Mat().createPython(size, _Identity(), comm))
-    if not direct:
+    size, ksp = ((2, None), (2, None)), PETSc.KSP().create(comm)
+    if solver.linear == "direct":
+        matrix = PETSc.Mat().createAIJ(size, comm=comm)
+        matrix.assemble()
+        matrix.shift(1.0)
+    else:
+        matrix = PETSc.Mat().createPython(size, _Identity(), comm)
         ksp.pc.setType("python")
         ksp.pc.setPythonContext(_Identity())
-    block.setOperators(assembled)
-    unused = []
+    ksp.setOperators(matrix)
     try:
-        for part, given, label in [(ksp, options.outer, "")] + [(block, options.block, BLOCK)] * (not direct):
-            with prefixed(given) as prefix:
-                part.setOptionsPrefix(prefix)
-                part.setFromOptions()
-                part.setUp()
-                if part is block:
-                    block.setUpOnBlocks()
-                    block.applyTranspose(*assembled.createVecs())
-                unused += [label + name for name in given if not PETSc.Options().used(prefix + name)]
+        with prefixed(options_of(solver)) as prefix:
+            ksp.setOptionsPrefix(prefix)
+            ksp.setFromOptions()
+            ksp.setUp()
+            return [name for name in solver.petsc if not PETSc.Options().used(prefix + name)]
     except PETSc.Error as error:
         reason = str(error).splitlines()[-1].partition("] ")[2]
-        if "pc_type" in solver.petsc and not direct:
-            reason += f'; the matrix is not assembled, so use {BLOCK}pc_type, or linear = "direct"'
+        if "pc_type" in solver.petsc and solver.linear != "direct":
+            reason += '; PETSc\'s own preconditioners need the assembled matrix of linear = "direct"'
         raise InputError(f"PETSc refuses these options: {reason}", "solver.petsc") from None
-    return [name for name in unused if name in solver.petsc]

@@ -17,8 +17,8 @@ from apfc_fem.solver.matrices import MatrixForms, SharedMatrices
 from apfc_fem.solver.newton import IterativeNewton, Newton
 from apfc_fem.solver.operator import Operator
 from apfc_fem.solver.options import SolverOptions
-from apfc_fem.solver.petsc_options import PetscOptions
-from apfc_fem.solver.preconditioner import SplitPreconditioner, UnsplitPreconditioner
+from apfc_fem.solver.petsc_options import options_of
+from apfc_fem.solver.preconditioner import BlockPreconditioner
 
 
 class Problem:
@@ -55,7 +55,7 @@ class Discretization:
     ) -> None:
         self._system, self._coupled, self._direct = system, coupled, options.linear == "direct"
         dimension = system.model.dimension
-        self._petsc = PetscOptions.of(options, dimension, comm.size)
+        self._petsc, self._fill = options_of(options), options._filled(dimension).fill or 0
         self._forms = MatrixForms(comm, dimension, degree, system)
         with root_first(comm):
             self._kernel = LocalKernel(system, dimension, degree, coupled)
@@ -68,8 +68,6 @@ class Discretization:
             system, space, SharedMatrices(self._forms, space), self._kernel, constraints.pinned
         )
         if self._direct:
-            return Problem(operator, DirectNewton(operator, self._coupled, self._petsc.outer), constraints)
-        blocks = (UnsplitPreconditioner if constraints.active else SplitPreconditioner)(
-            system, operator, self._petsc.block
-        )
-        return Problem(operator, IterativeNewton(operator, blocks, self._petsc.outer), constraints)
+            return Problem(operator, DirectNewton(operator, self._coupled, self._petsc), constraints)
+        blocks = BlockPreconditioner(system, operator, self._fill, split=not constraints.active)
+        return Problem(operator, IterativeNewton(operator, blocks, self._petsc), constraints)

@@ -71,7 +71,7 @@ def test_slips_get_the_line_and_the_cure(path, old, new, cure):
 
 
 def test_settings_reach_lists_and_take_bare_names(path):
-    contents = apfc.Case(path, ["initial.grain[0].angle=7", "time.scheme=imex", "Time.End=3"])._contents
+    contents = apfc.Case(path, ["initial.grain[0].angle=7", "time.scheme=imex", "Time.End=.3e1"])._contents
     assert (contents.initial.pieces[0].angle, contents.time.scheme, contents.end) == (7, "imex", 3)
 
 

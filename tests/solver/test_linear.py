@@ -4,6 +4,7 @@ from mpi4py import MPI
 
 import apfc_fem as apfc
 from apfc_fem.forms.matrices import MASS, derivative_indices
+from apfc_fem.solver.preconditioner import BlockPreconditioner
 from apfc_fem.solver.problem import Discretization
 
 from support.forms import Patch
@@ -28,21 +29,26 @@ def test_fast_path_gives_the_correction_of_mumps(key, degree, coupled):
     )
 
 
-@pytest.mark.parametrize("key", ["square-2", "fcc-2"])
-def test_preconditioner_inverts_its_block(key):
-    """With exact factors it inverts the Jacobian, once that has a constant local term and a Hermitian 𝒢."""
+@pytest.mark.parametrize("split", [True, False])
+@pytest.mark.parametrize("key", ["triangular-1", "square-3", "bcc-2"])
+def test_preconditioner_inverts_its_block(key, split):
+    """With full fill it inverts the Jacobian that has a constant local term, to single precision."""
     patch, shift = Patch(key, 2), 0.4
-    built = problem(patch, petsc={"block_sub_pc_type": "lu"})
-    couplings, evolving = built.operator.couplings.copy(), np.arange(patch.system.evolving)
-    forward, backward = derivative_indices(patch.model.dimension)
-    couplings[forward] = (couplings[forward] - couplings[backward]) / 2
-    couplings[backward] = -couplings[forward]
+    operator, x = problem(patch).operator, patch.noise()
+    couplings, evolving = operator.couplings.copy(), np.arange(patch.system.evolving)
     couplings[MASS, evolving, evolving] = patch.model._rate + shift * patch.system.friction
-    x = patch.noise()
-    built.newton._preconditioner.update(shift)
-    np.testing.assert_allclose(
-        built.newton._preconditioner.apply(built.operator.matrices.apply(couplings, x)), x, atol=1e-10
-    )
+    if split:  # it takes the Hermitian part of 𝒢
+        forward, backward = derivative_indices(patch.model.dimension)
+        couplings[forward] = (couplings[forward] - couplings[backward]) / 2
+        couplings[backward] = -couplings[forward]
+    else:
+        pinned = np.repeat(patch.random.random((len(x), 2)) < 0.2, len(evolving), axis=1)
+        operator.pinned, x[pinned] = np.flatnonzero(pinned), 0
+    residual = operator.matrices.apply(couplings, x)
+    residual.put(operator.pinned, 0)
+    blocks = BlockPreconditioner(patch.system, operator, fill=20, split=split)
+    blocks.update(shift)
+    np.testing.assert_allclose(blocks.apply(residual), x, atol=2e-5)
 
 
 def test_both_paths_give_one_run_on_two_ranks(tmp_path):
@@ -55,21 +61,19 @@ def test_both_paths_give_one_run_on_two_ranks(tmp_path):
     assert direct["iterations"].max() <= 2 < fast["iterations"].max()
 
 
-def first_step(**petsc):
-    solver = apfc.SolverOptions(petsc=petsc)
+def first_step(fill=None, **petsc):
+    solver = apfc.SolverOptions(fill=fill, petsc=petsc)
     sim = apfc.Simulation(model_of(), cube(40), apfc.Liquid(apfc.Grain((0, 0), 20)), solver=solver)
     sim.step()
     return sim.iterations
 
 
-def test_petsc_options_reach_the_solver_and_the_blocks(capfd):
-    assert first_step(ksp_rtol=1e-10) > first_step() < first_step(block_pc_type="jacobi", ksp_monitor=True)
+def test_options_reach_the_solver(capfd):
+    assert first_step(fill=0, ksp_rtol=1e-10) > first_step(ksp_rtol=1e-10) > first_step(ksp_monitor=True)
     assert "KSP Residual norm" in capfd.readouterr().out
 
 
-@pytest.mark.parametrize(
-    "petsc", [{"ksp_type": "gmers"}, {"ksp_rtol": "tight"}, {"block_sub_pc_type": "ilut"}, {"pc_type": "lu"}]
-)
+@pytest.mark.parametrize("petsc", [{"ksp_type": "gmers"}, {"ksp_rtol": "tight"}, {"pc_type": "lu"}])
 def test_bad_petsc_options_are_refused(petsc):
     with pytest.raises(apfc.InputError, match=r"^solver\.petsc: PETSc refuses"):
         first_step(**petsc)
