@@ -76,7 +76,7 @@ class IncompleteFactors:
         )
 
     def solve(self, rows: NDArray, into: NDArray, out_of: NDArray) -> NDArray:
-        """``into[:, :, m]`` takes amplitude m's two fields to its unknowns, and ``out_of`` takes them back."""
+        """``into[:, :, m]`` takes amplitude m's two fields to its unknowns, and ``out_of`` back."""
         result = np.empty(rows.shape)
         changes = self._in_lanes(into), self._in_lanes(out_of)
         self._kernel.solve(
