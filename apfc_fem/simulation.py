@@ -51,7 +51,7 @@ class Simulation:
         comm: MPI.Intracomm = MPI.COMM_WORLD,
     ) -> None:
         self._started, self._comm, self._threads = clock.perf_counter(), comm, ThreadpoolController()
-        self._said = {""}
+        self._said: set[str] = set()
         with self._working():
             options = time or TimeOptions(), mesh or MeshOptions(), solver or SolverOptions()
             self._plan = plan = Plan(model, domain, initial, *options, comm)
@@ -63,7 +63,7 @@ class Simulation:
 
     def step(self, until: float | None = None) -> None:
         """Rebuild the mesh if need be, and take one step, which ends no later than ``until``."""
-        limit = math.inf if until is None else until
+        limit = math.inf if until in (None, math.inf) else checked(Number, until, "until")
         if not limit > self.time:
             raise InputError(f"must lie after the present time {self.time:g}, not at {limit:g}", "until")
         with self._working():
@@ -75,7 +75,7 @@ class Simulation:
             except RunError as error:
                 error.args = (f"at t = {self.time:g}, {error}",)
                 raise
-        self._warn(self._stepper.control.concern)
+        self._warn(*self._stepper.concerns())
 
     def run(self, until: float, observers: Observers = ()) -> None:
         """Advance to the time ``until``. Steps land on it, and on every time that an observer asks for."""

@@ -1,4 +1,6 @@
-"""A notched plate is pulled at its grips until the notch gives way.
+"""A notched plate is pulled at its grips until the notch emits dislocations.
+
+On the way the run warns that the free wall has rippled: the load at which it gives way depends on the mesh.
 
 Run as ``mpirun -n 2 python demos/notched_plate.py``.
 """

@@ -17,10 +17,18 @@ def test_ranks_that_cannot_be_told_are_aborted():
     assert result.stderr.count("ZeroDivisionError: planted") == 1
 
 
-def test_more_ranks_than_cells(tmp_path):
+@pytest.mark.parametrize("boundary", ["no-flux", "['periodic', ['fixed', 'free']]"])
+def test_more_ranks_than_cells(tmp_path, boundary):
     (tmp_path / "case.toml").write_text(SMALL_CASE)
     for ranks in (1, 3):
-        arguments = "--out", tmp_path / str(ranks), "--set", "domain.box=[[20, 0], [24, 4]]", "time.end=1"
+        arguments = (
+            "--out",
+            tmp_path / str(ranks),
+            "--set",
+            "domain.box=[[20, 0], [24, 4]]",
+            "time.end=1",
+            f"domain.boundary={boundary}",
+        )
         succeed(apfc_fem("run", tmp_path / "case.toml", *arguments, ranks=ranks))
     one, three = history(tmp_path / "1"), history(tmp_path / "3")
     assert three["cells"][-1] == 2

@@ -25,6 +25,12 @@ def test_observers_see_each_due_state_once(sim):
     assert sevens == [0, 7, 10, 14, 21]
 
 
+def test_time_stays_a_plain_number(sim):
+    """XDMF holds its text, and that of a NumPy number is no number."""
+    sim.step(np.float64(0.01))
+    assert repr(sim.time) == "0.01"
+
+
 def test_function_holds_the_amplitudes(sim):
     eta = sim.function()
     r = np.linspace(0, 90, 9001)

@@ -1,7 +1,6 @@
 """``case.toml`` in the output folder: the case as it was run, with copies of the files that it names."""
 
 import shutil
-from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,6 @@ from typing import Any
 import tomlkit
 
 from apfc_fem.case.schema import Contents, keys_of
-from apfc_fem.initial.fluctuations import Fluctuations
 from apfc_fem.io.files import replace_text, writing
 from apfc_fem.io.stored import Frame
 from apfc_fem.mesh.boundary import as_table
@@ -69,9 +67,7 @@ class Record:
             target = self._folder / f"initial{sum(path.suffix == '.h5' for path in self.copies)}.h5"
             self.copies[target] = piece._file()
             return {"path": target.name}
-        return _table(
-            replace(piece, length=piece._length(plan.model)) if isinstance(piece, Fluctuations) else piece
-        )
+        return _table(piece._filled(plan.initial.scene))
 
     def targets(self) -> list[Path]:
         """The files that writing would create or replace."""

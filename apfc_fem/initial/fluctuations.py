@@ -1,13 +1,14 @@
 """Smooth random noise that is a function of position and ``seed`` alone."""
 
+from dataclasses import replace
 from itertools import product
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.initial.piece import Layer, Piece, Support
 from apfc_fem.initial.scene import Scene
-from apfc_fem.models.amplitude import Model
 from apfc_fem.validation import Positive, Seed, description
 
 # The default length in core lengths: the shortest that the default mesh resolves.
@@ -27,11 +28,14 @@ class Fluctuations(Piece):
     seed: Seed = 0
     length: Positive | None = None
 
-    def _length(self, model: Model) -> float:
-        return self.length or float(f"{LENGTH * model._core_length:.3g}")
+    def _length(self, scene: Scene) -> float:
+        return self.length or float(f"{LENGTH * scene.model._core_length:.3g}")
+
+    def _filled(self, scene: Scene) -> Self:
+        return replace(self, length=self._length(scene))
 
     def _layers(self, scene: Scene) -> list[Layer]:
-        return [Noise(scene, self.amplitude, self.seed, self._length(scene.model))]
+        return [Noise(scene, self.amplitude, self.seed, self._length(scene))]
 
 
 def _mix(bits: NDArray) -> NDArray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from apfc_fem.initial.inlay import SEAM, VISIBLE, WIDTH, Inlay
+from apfc_fem.initial.inlay import REACH, SEAM, VISIBLE, WIDTH, Inlay
 from apfc_fem.initial.orientation import periodic_slope, turn, turning_axis
 from apfc_fem.initial.piece import Layer, Piece, Support
 from apfc_fem.initial.scene import Scene
@@ -35,12 +35,8 @@ class Grain(Piece):
         )
         reach = self.radius + VISIBLE * self.width
         support = Support(center - reach, center + reach, max(self.radius, self.width))
-        return [
-            Inlay(
-                scene,
-                center,
-                lambda r: (np.linalg.norm(r, axis=0) - self.radius) / self.width,
-                slope,
-                support,
-            )
-        ]
+        inlay = Inlay(
+            scene, center, lambda r: (np.linalg.norm(r, axis=0) - self.radius) / self.width, slope, support
+        )
+        inlay.ball = center, self.radius + REACH * self.width
+        return [inlay]

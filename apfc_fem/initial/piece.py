@@ -41,11 +41,13 @@ class Layer(ABC):
         supports: Where it has features.
         beat: Its largest phase gradient away from defects, or None if that must be measured.
         noise: Its size, as a share of the crystal's amplitude, if it is noise that the mesh must keep.
+        ball: The centre and the radius outside which it changes nothing, if there are such.
     """
 
     supports: list[Support]
     beat: float | None = 0.0
     noise: float = 0.0
+    ball: tuple[NDArray, float] | None = None
 
     @abstractmethod
     def lay(self, x: NDArray, eta: NDArray) -> None:
@@ -58,6 +60,10 @@ class Piece(ABC):
     @abstractmethod
     def _layers(self, scene: Scene) -> list[Layer]:
         """Raises an InputError if the piece makes no sense in this scene."""
+
+    def _filled(self, scene: Scene) -> Self:
+        """The piece with the defaults that depend on the scene written out."""
+        return self
 
     def _reference(self, scene: Scene) -> NDArray | None:
         """The ``Scene.reference`` that the piece needs, if it needs one."""

@@ -1,5 +1,8 @@
 """Crystal between planes: flat fronts, slabs, strained layers and symmetric bicrystals."""
 
+from dataclasses import replace
+from typing import Self
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -113,6 +116,9 @@ class Bicrystal(Piece):
     axis: Point | None = None
     center: Point | None = None
     width: Positive = WIDTH
+
+    def _filled(self, scene: Scene) -> Self:
+        return replace(self, center=self.center or tuple(scene.middle))
 
     def _halves(self, scene: Scene, angle: NDArray | float) -> tuple[NDArray, NDArray]:
         """The symmetric and the skew part of either grain's rotation."""

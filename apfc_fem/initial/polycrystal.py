@@ -1,6 +1,8 @@
 """Many grains at random. They depend on ``seed`` and the shape of the domain, and on nothing else."""
 
+from dataclasses import replace
 from itertools import product
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,8 +75,11 @@ class Seeds(Piece):
     spacing: NonNegative | None = None
     width: Positive = WIDTH
 
+    def _filled(self, scene: Scene) -> Self:
+        return replace(self, spacing=2 * (self.radius + self.width)) if self.spacing is None else self
+
     def _layers(self, scene: Scene) -> list[Layer]:
-        spacing = 2 * (self.radius + self.width) if self.spacing is None else self.spacing
+        spacing = self._filled(scene).spacing or 0.0
         grains = [
             Grain(center, self.radius, angle, axis if scene.dimension == 3 else None, self.width)
             for center, angle, axis in zip(

@@ -16,6 +16,8 @@ from apfc_fem.initial.piece import Layer, Piece
 from apfc_fem.initial.scene import Scene
 from apfc_fem.validation import inside
 
+BATCH = 2**15
+
 
 @dataclass(frozen=True, init=False)
 class InitialState:
@@ -86,12 +88,26 @@ class Placed:
             with inside(key):
                 self.keyed += [(key, layer) for layer in lay_lines(scene, lines)]
         self.layers = [layer for _, layer in self.keyed]
+        balls = [layer.ball or (scene.middle, np.inf) for layer in self.layers]
+        self._centers = np.array([center for center, _ in balls]).reshape(-1, scene.dimension).T
+        self._radii = np.array([radius for _, radius in balls])
 
     def amplitudes(self, x: NDArray) -> NDArray:
         """The complex amplitudes, of shape (M, N), at the points ``x`` of shape (dimension, N)."""
-        eta = np.outer(self._background, np.ones(x.shape[1], dtype=complex))
-        for layer in self.layers if x.size else ():
-            layer.lay(x, eta)
+        scene, eta = self.scene, np.outer(self._background, np.ones(x.shape[1], dtype=complex))
+        outside = (x < scene.lower[:, None]) | (x > scene.upper[:, None])
+        x = np.where(
+            outside & scene.periodic[:, None], scene.offset(x, scene.middle) + scene.middle[:, None], x
+        )
+        # Points come roughly in order, so few of many seeds reach any one batch.
+        for first in range(0, x.shape[1], BATCH):
+            batch = x[:, first : first + BATCH]
+            low, high = batch.min(axis=1), batch.max(axis=1)
+            gaps = np.maximum(
+                np.abs(scene.offset(self._centers, (low + high) / 2)) - (high - low)[:, None] / 2, 0
+            )
+            for i in np.flatnonzero(np.linalg.norm(gaps, axis=0) <= self._radii):
+                self.layers[i].lay(batch, eta[:, first : first + BATCH])
         return eta
 
 

@@ -43,7 +43,7 @@ class Adaptor:
     Attributes:
         resolution: What the mesh is built to.
         advised: What it would be built to if only the degree had been given.
-        estimate: Roughly how many nodes the first mesh will have. Past ``most_nodes``, a lower bound.
+        estimate: Roughly how many nodes the first mesh will have.
     """
 
     def __init__(
@@ -65,13 +65,13 @@ class Adaptor:
             self._first_field, features = scan.size_field(resolution, MARGIN * resolution.h_min, most_nodes)
             everywhere = float(resolution.node_density(resolution.h_min, model.dimension)) * region.volume
             self.estimate += min(OVERHEAD * features, everywhere)
+        if self.estimate > most_nodes:
+            raise InputError(self._too_large(self.estimate), "mesh.h_min")
         self._demand = 0.0
 
     def first(self) -> tuple[Space, NDArray]:
         """A mesh adapted to the initial state, and the amplitudes on its nodes."""
         resolution, nothing = self.resolution, SizeField.empty(self.region.dimension)
-        if self.estimate > self._most_nodes:
-            raise InputError(self._too_large(self.estimate), "mesh.h_min")
         self.ancestry = self.region.base(resolution.h_min, resolution.coarsest)
         self._conditions = self.region.conditions(self.ancestry.base)
         self._base = self._refine(distribute(self.comm, self.ancestry.base), nothing)

@@ -65,6 +65,8 @@ def clean(points: NDArray, blocks: list[Block]) -> BaseMesh:
     facets, facet_groups = _simplices(points, blocks, dim - 1)
     ours = row_keys(np.sort(used[mesh.cells][:, facet_corners(dim)], axis=2))
     for name, mask in facet_groups.items():
+        if name in mesh.groups:  # gmsh numbers the groups of each dimension from 1
+            mesh.groups[f"{name}:cells"] = mesh.groups[name]
         mesh.groups[name] = np.isin(ours, row_keys(np.sort(facets[mask], axis=1)))
     return mesh
 

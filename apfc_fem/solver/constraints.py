@@ -16,11 +16,14 @@ from apfc_fem.mesh.boundary import Fixed
 from apfc_fem.mesh.loading import Schedule
 from apfc_fem.mesh.space import Space
 from apfc_fem.mesh.walls import Wall
-from apfc_fem.parallel import together
+from apfc_fem.parallel import largest, together
 
 # The gradient at a point on a wall is taken this share of the way to the centre of its cell, by a
 # difference a hundred times shorter, so that the initial state is never asked about the outside.
 INWARD = 1e-4
+# 𝒢 has surface waves of every length in its null space, so a free wall has no surface energy to keep
+# it smooth under stress. Φ this far above the crystal's is the sign that they have grown.
+RIPPLE = 1.3
 
 
 @dataclass(frozen=True)
@@ -95,6 +98,7 @@ class Constraints:
     def __init__(self, system: SplitSystem, space: Space, walls: list[Wall], initial: Placed | None) -> None:
         self._system, self._space, self.active = system, space, bool(walls)
         self.pinned = np.zeros((space.owned, len(system.names)), dtype=bool)
+        self._any_free = any(wall.condition == "free" for wall in walls)
         self._fixed = []
         with together(space.comm):
             for wall in walls:
@@ -103,6 +107,19 @@ class Constraints:
                     self.pinned[wall.nodes, : system.evolving] = True
                 else:
                     self.pinned[wall.nodes, system.evolving :] = True
+
+    def concern(self, u: NDArray) -> str:
+        """A reason to doubt the state ``u``, if its free walls give one."""
+        if not self._any_free:
+            return ""
+        model, evolving = self._system.model, self._system.evolving
+        squares = (u[self.pinned[:, evolving], :evolving] ** 2).sum(axis=1)
+        if largest(self._space.comm, squares) <= RIPPLE * (model.amplitudes**2).sum():
+            return ""
+        return (
+            "a free wall has broken into ripples as fine as the mesh, as it does under a strain of a few per "
+            "cent; what happens there, such as when it emits a dislocation, depends on the mesh"
+        )
 
     def at(self, time: float) -> tuple[NDArray, NDArray | None]:
         """The pinned values, and the vector b of the term b·u that fixed walls add to L."""

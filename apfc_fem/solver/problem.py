@@ -26,12 +26,12 @@ class Problem:
 
     def __init__(self, operator: Operator, newton: Newton, constraints: Constraints) -> None:
         self.system, self.space = operator.system, operator.space
-        self.operator, self.newton, self._constraints = operator, newton, constraints
+        self.operator, self.newton, self.constraints = operator, newton, constraints
         self._auxiliary = AuxiliarySolver(operator)
 
     def impose(self, u: NDArray, time: float) -> None:
         """Set the loads to those at ``time``, and the values of ``u`` that walls prescribe."""
-        values, load = self._constraints.at(time)
+        values, load = self.constraints.at(time)
         u.put(self.operator.pinned, values)
         self.operator.set_loads(self.system.coefficients(time), load)
 

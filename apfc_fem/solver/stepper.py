@@ -56,6 +56,12 @@ class Stepper:
     def time(self) -> float:
         return self.levels[0].time
 
+    def concerns(self) -> list[str]:
+        """Reasons to doubt the last step."""
+        return list(
+            filter(None, [self.control.concern, self.problem.constraints.concern(self.levels[0].values)])
+        )
+
     def stationary(self, tolerance: float) -> bool:
         """Whether the last step hardly moved, and no ramp is still to come."""
         return self.speed <= tolerance and self._loading.next_kink(self.time * (1 + SAME_TIME)) == math.inf

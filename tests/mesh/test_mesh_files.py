@@ -118,6 +118,12 @@ def test_other_3d_cells_are_cut_so_that_they_fit(tmp_path, recombine, shape):
         assert (mesh.groups["lid"] == mesh.side(2, 1)).all()
 
 
+def test_a_number_names_both_a_curve_and_a_surface(tmp_path):
+    (tmp_path / "m.geo").write_text(DISC.read_text().replace('"rim"', "1").replace('"disc"', "1"))
+    groups = read_mesh(tmp_path / "m.geo").groups
+    assert (groups["1"].ndim, groups["1:cells"].ndim) == (2, 1)
+
+
 SQUARE = [[0, 0, 0], [9, 0, 0], [9, 9, 0], [0, 9, 0]]
 
 

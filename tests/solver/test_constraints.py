@@ -113,6 +113,13 @@ def test_a_ramped_strain_does_work_and_steps_land_on_its_end():
     )
 
 
+def test_a_free_wall_that_ripples_warns():
+    box = apfc.Box((0, -30), (40, 30), ["periodic", "free"], strain=[[0.08, 0], [0, 0]])
+    sim = apfc.Simulation(MODEL, box, apfc.Crystal(apfc.Fluctuations()))
+    with pytest.warns(apfc.ResultWarning, match="ripples as fine as the mesh"):
+        sim.run(200)
+
+
 def test_a_sudden_large_displacement_warns():
     with pytest.warns(apfc.ResultWarning, match="ymax boundary starts displaced"):
         apfc.Simulation(MODEL, cube(20, 2, {"ymax": apfc.Fixed(displacement=(0, 5))}), apfc.Crystal())
