@@ -1,6 +1,6 @@
 """A notched plate is pulled at its grips until the notch emits dislocations.
 
-On the way the run warns that the free wall has rippled: the load at which it gives way depends on the mesh.
+On the way the run warns of spikes at the notch; docs/domains.md says what they mean for the result.
 
 Run as ``mpirun -n 2 python demos/notched_plate.py``.
 """

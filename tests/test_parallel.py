@@ -27,6 +27,7 @@ def test_more_ranks_than_cells(tmp_path, boundary):
             "--set",
             "domain.box=[[20, 0], [24, 4]]",
             "time.end=1",
+            "initial.grain[0].angle=0",
             f"domain.boundary={boundary}",
         )
         succeed(apfc_fem("run", tmp_path / "case.toml", *arguments, ranks=ranks))

@@ -21,9 +21,9 @@ from apfc_fem.parallel import largest, together
 # The gradient at a point on a wall is taken this share of the way to the centre of its cell, by a
 # difference a hundred times shorter, so that the initial state is never asked about the outside.
 INWARD = 1e-4
-# 𝒢 has surface waves of every length in its null space, so a free wall has no surface energy to keep
-# it smooth under stress. Φ this far above the crystal's is the sign that they have grown.
-RIPPLE = 1.3
+# With ρ = 0 and nothing on η, solutions of 𝒢η = 0 that are singular at a corner of a free wall cost no
+# gradient energy, and stress excites them. Φ this far above the crystal's is the sign of one.
+SPIKE = 1.3
 
 
 @dataclass(frozen=True)
@@ -114,11 +114,11 @@ class Constraints:
             return ""
         model, evolving = self._system.model, self._system.evolving
         squares = (u[self.pinned[:, evolving], :evolving] ** 2).sum(axis=1)
-        if largest(self._space.comm, squares) <= RIPPLE * (model.amplitudes**2).sum():
+        if largest(self._space.comm, squares) <= SPIKE * (model.amplitudes**2).sum():
             return ""
         return (
-            "a free wall has broken into ripples as fine as the mesh, as it does under a strain of a few per "
-            "cent; what happens there, such as when it emits a dislocation, depends on the mesh"
+            "the amplitudes spike on a free wall, as they do at its corners under a high stress; values "
+            "within a few cells of there depend on the mesh, and so may the load at which it yields"
         )
 
     def at(self, time: float) -> tuple[NDArray, NDArray | None]:

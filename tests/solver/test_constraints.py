@@ -6,7 +6,7 @@ import pytest
 import apfc_fem as apfc
 
 from support.models import LATTICES, REFERENCE, cube, model_of
-from support.runs import SMALL_CASE, apfc_fem, history, succeed
+from support.runs import ROOT, SMALL_CASE, apfc_fem, history, succeed
 from support.theory import displacement_gradient, turn
 
 MODEL = model_of()
@@ -113,11 +113,12 @@ def test_a_ramped_strain_does_work_and_steps_land_on_its_end():
     )
 
 
-def test_a_free_wall_that_ripples_warns():
-    box = apfc.Box((0, -30), (40, 30), ["periodic", "free"], strain=[[0.08, 0], [0, 0]])
-    sim = apfc.Simulation(MODEL, box, apfc.Crystal(apfc.Fluctuations()))
-    with pytest.warns(apfc.ResultWarning, match="ripples as fine as the mesh"):
-        sim.run(200)
+def test_spikes_at_a_loaded_notch_warn():
+    walls = {"default": "free", "bottom": "fixed", "top": apfc.Fixed(displacement=(0, 10), ramp=20000)}
+    sim = apfc.Simulation(MODEL, apfc.MeshDomain(ROOT / "meshes/notched_plate.geo", walls), apfc.Crystal())
+    sim.run(4000)
+    with pytest.warns(apfc.ResultWarning, match="spike on a free wall"):
+        sim.run(14000)
 
 
 def test_a_sudden_large_displacement_warns():
