@@ -1,7 +1,7 @@
 """Thirty bcc seeds grow together, and leave a network of dislocations.
 
 After figure 8 of Salvalaglio and Elder's review. Run as ``mpirun -n 2 python demos/polycrystal_3d.py``.
-It takes about 8 GB.
+It has some 200,000 nodes.
 """
 
 import apfc_fem as apfc

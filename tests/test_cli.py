@@ -74,8 +74,10 @@ def test_results_go_only_with_overwrite_and_a_good_case(tmp_path, capsys):
 
 
 @pytest.mark.parametrize(("out", "message"), [(".", "would replace your"), ("case.toml", "is a file")])
-def test_the_case_file_itself_is_never_replaced(out, message, tmp_path, capsys):
-    assert main(["run", "case.toml", "--out", out, "--overwrite"]) == 2
+@pytest.mark.parametrize("name", ["case.toml", "variant.toml"])
+def test_a_users_case_file_is_never_replaced(name, out, message, tmp_path, capsys):
+    (tmp_path / name).write_text(SMALL_CASE)
+    assert main(["run", name, "--out", out, "--overwrite"]) == 2
     assert message in capsys.readouterr().err
     assert (tmp_path / "case.toml").read_text() == SMALL_CASE
 

@@ -28,7 +28,7 @@ class Case:
         with together(comm):
             read = read_tables(Path(path)) if comm.rank == 0 else None
         tables, order = comm.bcast(read)
-        apply_settings(tables, [settings] if isinstance(settings, str) else settings)
+        apply_settings(tables, order, [settings] if isinstance(settings, str) else settings)
         self._contents = parse(tables, order, self._path.parent)
 
     @property
@@ -68,10 +68,6 @@ class Case:
 
     def _claim(self, folder: Path, overwrite: bool, *more: Path) -> None:
         record = folder / RECORD
-        if (
-            record.is_file()
-            and record.samefile(self._path)
-            and not record.read_bytes().startswith(MARK.encode())
-        ):
+        if record.is_file() and not record.read_bytes().startswith(MARK.encode()):
             raise InputError(f"the run's record would replace your {record}; choose another output folder")
         claim(folder, [*series_files(folder), folder / HISTORY, record, *more], overwrite, "--overwrite")

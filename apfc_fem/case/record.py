@@ -51,7 +51,7 @@ class Record:
     def _domain(self, contents: Contents, plan: Plan) -> dict[str, Any]:
         domain = contents.domain
         loads = {key: value for key, value in _table(domain).items() if key in ("strain", "ramp")}
-        rest = {"boundary": as_table(domain.boundary), **loads}
+        rest = {"boundary": _inline(as_table(domain.boundary)), **loads}
         if isinstance(domain, Box) or plan.region.given is None:
             return {"box": [plan.region.lower.tolist(), plan.region.upper.tolist()]} | rest
         source = Path(str(domain.mesh))
@@ -85,6 +85,19 @@ class Record:
             else:
                 with writing(target):
                     shutil.copyfile(self.copies[target], target)
+
+
+def _inline(value: Any) -> Any:
+    """TOML puts plain values before sub-tables, but an inline table keeps its order, in which walls apply."""
+    if isinstance(value, dict):
+        table = tomlkit.inline_table()
+        table.update({key: _inline(entry) for key, entry in value.items()})
+        return table
+    if isinstance(value, list):
+        array = tomlkit.array()
+        array.extend(map(_inline, value))
+        return array
+    return value
 
 
 def _table(described: Any) -> dict[str, Any]:

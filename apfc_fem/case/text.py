@@ -71,8 +71,11 @@ def _advice(text: str, message: str) -> str:
     return f"\n  {line.strip()[:200]}" + (f"\n  {cure}" if cure else "")
 
 
-def apply_settings(tables: dict[str, Any], settings: Iterable[str]) -> None:
-    """Apply each ``table.key=value``. An entry of a list is named as in ``initial.grain[0].angle``."""
+def apply_settings(tables: dict[str, Any], order: list[str], settings: Iterable[str]) -> None:
+    """Apply each ``table.key=value``. An entry of a list is named as in ``initial.grain[0].angle``.
+
+    A new kind of piece goes to the end of ``order``, so that it is laid over those of the file.
+    """
     for setting in settings:
         key, equals, text = (part.strip() for part in setting.partition("="))
         path = re.findall(r"[^.\[\]]+", key)
@@ -94,6 +97,10 @@ def apply_settings(tables: dict[str, Any], settings: Iterable[str]) -> None:
                 raise InputError(f"can't be set: {'.'.join(path[:depth])} is {held}", key)
             else:
                 part = next((name for name in node if name.lower() == part.lower()), part)
+                if path[0].lower() == "initial" and len(path) == 1:
+                    order.clear()
+                elif path[0].lower() == "initial" and depth == 1 and part not in node:
+                    order.append(part.lower())
             if depth == len(path) - 1:
                 node[part] = value
             else:

@@ -31,6 +31,8 @@ SHRINKAGE = 0.7
 FIRST_MESH_ROUNDS = 3
 # Margins and grading multiply the nodes that the features themselves need by about this.
 OVERHEAD = 2.0
+# The cells along free and fixed walls, in units of h_min.
+WALL_CELL = 2.0
 # Initial noise keeps its mesh for this many of the fastest local times.
 NOISE_LIFE = 50.0
 # The largest jump across a periodic face that is taken for a grain's faint tail, not for a seam.
@@ -74,7 +76,7 @@ class Adaptor:
         resolution, nothing = self.resolution, SizeField.empty(self.region.dimension)
         self.ancestry = self.region.base(resolution.h_min, resolution.coarsest)
         self._conditions = self.region.conditions(self.ancestry.base)
-        self._base = self._refine(distribute(self.comm, self.ancestry.base), nothing)
+        self._base = self._line_walls(self._refine(distribute(self.comm, self.ancestry.base), nothing))
         field, self._first_field = self._first_field, nothing
         for _ in range(FIRST_MESH_ROUNDS):
             space = self._build(field)
@@ -103,6 +105,23 @@ class Adaptor:
             raise RunError(self._too_large(demand))
         self._demand = demand
         return self._build(self._field(space, sizes))
+
+    def _line_walls(self, mesh: Mesh) -> Mesh:
+        """Refine along free and fixed walls.
+
+        Under load they have a boundary layer that is too faint for the criterion. In coarse cells it
+        would be as thick as they are, and make the whole body too soft or too stiff.
+        """
+        size = WALL_CELL * self.resolution.h_min
+        while self._conditions:
+            space = Space(self.comm, mesh, degree=1)
+            cells = np.concatenate([wall.cells for wall in self.walls(space)])
+            cells = cells[space.sizes[cells] > SLACK * size]
+            if not self.comm.allreduce(len(cells)):
+                break
+            halved = np.maximum(size, space.sizes[cells] / 2)
+            mesh = self._refine(mesh, SizeField.of(space.corners[cells].mean(axis=1), halved / 100, halved))
+        return mesh
 
     def _sample(self, space: Space) -> NDArray:
         with together(self.comm):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
@@ -10,6 +11,8 @@ from apfc_fem.errors import InputError
 from apfc_fem.initial.scene import AXES, typed
 from apfc_fem.mesh.base import BaseMesh, facet_corners, row_keys
 from apfc_fem.mesh.cells import edge_lengths, volumes
+from apfc_fem.mesh.locator import Locator
+from apfc_fem.mesh.partition import distribute
 
 # By shape: the dimension and the corners. Corners come first in elements of any order.
 SHAPES = {
@@ -146,6 +149,14 @@ def _refuse_faults(mesh: BaseMesh) -> None:
         )
     for cell in corners[(mesh.sharing > 2).any(axis=1)][:1]:
         raise InputError(f"its cells overlap near {typed(cell.mean(axis=0))}; mesh each region once")
+    centers = corners.mean(axis=1)
+    covered = np.bincount(
+        Locator(distribute(MPI.COMM_SELF, mesh)).matches(centers)[0], minlength=len(centers)
+    )
+    for center in centers[covered > 1][:1]:
+        raise InputError(
+            f"its cells overlap near {typed(center)}; in gmsh, join shapes with BooleanFragments"
+        )
     for pair in KDTree(points).query_pairs(ROUND_OFF * np.ptp(points, axis=0).max(), output_type="ndarray")[
         :1
     ]:

@@ -36,10 +36,9 @@ def main(source: str, target: str) -> None:
     place[tags] = np.arange(len(tags))
     blocks = []
     for dim, entity in model.getEntities():
-        groups = [
-            model.getPhysicalName(dim, tag) or str(tag)
-            for tag in model.getPhysicalGroupsForEntity(dim, entity)
-        ]
+        # A member that was listed with a minus sign has the negative of the group's number.
+        numbers = {abs(int(tag)) for tag in model.getPhysicalGroupsForEntity(dim, entity)}
+        groups = [model.getPhysicalName(dim, number) or str(number) for number in numbers]
         # As in gmsh's own output, cells outside all groups are left out, unless none is in a group.
         if dim == top and not groups and model.getPhysicalGroups(top) and source.lower().endswith(".geo"):
             continue

@@ -23,12 +23,17 @@ class Locator:
         self._tree = geometry.bb_tree(mesh, mesh.topology.dim, padding=COINCIDENT * np.abs(corners).max())
 
     def locate(self, points: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-        """Which of the points lie in a cell, that cell, and their reference coordinates in it."""
+        """Which of the points lie in a cell, one such cell, and their reference coordinates in it."""
+        point, cell, reference = self.matches(points)
+        first = np.unique(point, return_index=True)[1]
+        return point[first], cell[first], reference[first]
+
+    def matches(self, points: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """The same, with every cell that a point lies in."""
         candidates = geometry.compute_collisions_points(
             self._tree, np.pad(np.ascontiguousarray(points), ((0, 0), (0, 3 - points.shape[1])))
         )
         point, cell = np.repeat(np.arange(len(points)), np.diff(candidates.offsets)), candidates.array
         reference = np.einsum("pd,pdr->pr", points[point] - self._origins[cell], self._maps[cell])
         inside = np.flatnonzero((reference.min(axis=1) >= -INSIDE) & (reference.sum(axis=1) <= 1 + INSIDE))
-        first = inside[np.unique(point[inside], return_index=True)[1]]
-        return point[first], cell[first], reference[first]
+        return point[inside], cell[inside], reference[inside]

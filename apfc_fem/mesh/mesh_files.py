@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import struct
 import subprocess
 import sys
 import tempfile
@@ -16,6 +17,7 @@ from numpy.typing import NDArray
 from apfc_fem.errors import InputError
 from apfc_fem.mesh.base import BaseMesh, row_keys
 from apfc_fem.mesh.elements import SHAPES, Block, clean
+from apfc_fem.mesh.msh_entities import Entities, entity_groups
 
 # The cell data in which formats other than gmsh's keep the number of a group.
 NUMBERED_GROUPS = ("gmsh:physical", "medit:ref", "tetgen:ref", "su2:tag", "netgen:index", "CellEntityIds")
@@ -43,8 +45,9 @@ def _read_msh(path: Path) -> tuple[NDArray, list[Block]]:
         if b"$EndElements" not in data:
             raise InputError("its elements are missing or cut short; save it again")
         try:
-            return _through_meshio(copy, "gmsh")
-        except InputError:  # meshio needs no system libraries, but fails on some files that gmsh writes
+            return _through_meshio(copy, "gmsh", entity_groups(copy.read_bytes()))
+        except (ValueError, StopIteration, struct.error):
+            # meshio needs no system libraries, but fails on some files that gmsh writes.
             return _through_gmsh(copy)
 
 
@@ -68,7 +71,9 @@ def _through_gmsh(path: Path) -> tuple[NDArray, list[Block]]:
     return points, [Block(*block) for block in blocks]
 
 
-def _through_meshio(path: Path, file_format: str | None) -> tuple[NDArray, list[Block]]:
+def _through_meshio(
+    path: Path, file_format: str | None, entities: Entities | None = None
+) -> tuple[NDArray, list[Block]]:
     import meshio
 
     said = io.StringIO()
@@ -78,16 +83,22 @@ def _through_meshio(path: Path, file_format: str | None) -> tuple[NDArray, list[
     except (Exception, SystemExit) as error:  # meshio prints what went wrong, and exits
         reason = " ".join(said.getvalue().split()) if isinstance(error, SystemExit) else error
         raise InputError(f"it is damaged, or in no format that meshio reads ({reason})") from None
-    return mesh.points, [_block(mesh, i) for i in range(len(mesh.cells))]
+    return mesh.points, [_block(mesh, i, entities) for i in range(len(mesh.cells))]
 
 
-def _block(mesh: Any, i: int) -> Block:
+def _block(mesh: Any, i: int, entities: Entities | None) -> Block:
     shape, nodes = mesh.cells[i].type.rstrip("0123456789"), np.asarray(mesh.cells[i].data)
+    dim = SHAPES.get(shape, (0,))[0]
     names = {tuple(value): name for name, value in mesh.field_data.items() if np.shape(value) == (2,)}
+    if entities is not None:  # a block is one entity
+        held = entities.get((dim, int(mesh.cell_data["gmsh:geometrical"][i][0])), set()) if len(nodes) else ()
+        return Block(shape, nodes, {names.get((n, dim), str(n)): np.ones(len(nodes), bool) for n in held})
     groups = {}
-    for numbers in (np.ravel(mesh.cell_data[key][i]) for key in NUMBERED_GROUPS if key in mesh.cell_data):
+    for numbers in (
+        np.abs(np.ravel(mesh.cell_data[key][i])) for key in NUMBERED_GROUPS if key in mesh.cell_data
+    ):
         for number in np.unique(numbers[numbers > 0]).astype(int):
-            groups[names.get((number, SHAPES.get(shape, (0,))[0]), str(number))] = numbers == number
+            groups[names.get((number, dim), str(number))] = numbers == number
     for name, members in mesh.cell_sets.items():
         if not name.startswith("gmsh:") and i < len(members) and members[i] is not None and len(members[i]):
             groups[name] = np.isin(np.arange(len(nodes)), members[i])

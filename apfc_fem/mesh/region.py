@@ -59,6 +59,12 @@ class Region:
             self.conditions(self.given)
         self._strain, self._schedule = self._applied_strain(domain), Schedule(domain.ramp)
         walls = [part for part in self.parts.values() if isinstance(part, Fixed)]
+        if any(np.array(wall.strain)[:, self.periodicity.axes].any() for wall in walls if wall.strain):
+            raise InputError(
+                "a wall's strain moves it differently on the two faces of a periodic axis; "
+                "give that part as [domain] strain",
+                "boundary",
+            )
         schedules = [self._schedule, *(Schedule(wall.ramp) for wall in walls)]
         self.loading = Loading(schedules, unknown=any(callable(wall.displacement) for wall in walls))
 

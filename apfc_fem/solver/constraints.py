@@ -21,6 +21,8 @@ from apfc_fem.parallel import largest, together
 # The gradient at a point on a wall is taken this share of the way to the centre of its cell, by a
 # difference a hundred times shorter, so that the initial state is never asked about the outside.
 INWARD = 1e-4
+# The phase in radians by which a wall's displacement may miss being periodic.
+SEAM = 1e-3
 # With ρ = 0 and nothing on η, solutions of 𝒢η = 0 that are singular at a corner of a free wall cost no
 # gradient energy, and stress excites them. Φ this far above the crystal's is the sign of one.
 SPIKE = 1.3
@@ -53,7 +55,7 @@ class Held:
 class FixedWall:
     def __init__(self, wall: Wall, fixed: Fixed, space: Space, initial: Placed) -> None:
         self.wall, self._fixed, self._schedule = wall, fixed, Schedule(fixed.ramp)
-        self._middle = initial.scene.middle
+        self._scene = initial.scene
         cell_of = np.empty(len(space.plain_points), dtype=int)
         cell_of[space.plain.dofmap.list] = np.arange(len(space.corners))[:, None]
         self._nodes = Held.sample(
@@ -68,12 +70,20 @@ class FixedWall:
             raise InputError("the amplitudes are not finite next to a fixed wall", "initial")
 
     def _displacement(self, x: NDArray, time: float) -> NDArray:
-        return self._schedule(time) * self._fixed._displacement(x, self._middle, time) if x.size else x
+        return self._schedule(time) * self._fixed._displacement(x, self._scene.middle, time) if x.size else x
 
     def values(self, vectors: NDArray, time: float) -> NDArray:
         """η on the wall's nodes, with a row for each."""
-        held = self._nodes
-        return (held.eta * np.exp(-1j * held.phase(vectors, self._displacement(held.x, time)))).T
+        held, u = self._nodes, self._displacement(self._nodes.x, time)
+        for period in self._scene.periods:
+            on_face = held.x[period.argmax()] == self._scene.lower[period.argmax()]
+            jump = self._displacement(held.x[:, on_face] + period[:, None], time) - u[:, on_face]
+            if (np.abs(np.exp(1j * vectors @ jump) - 1) > SEAM).any():
+                problem = f"at t = {time:g} a wall's displacement differs on the two faces of a periodic axis"
+                raise InputError(
+                    f"{problem}; give a uniform stretch as the domain's strain", "domain.boundary"
+                )
+        return (held.eta * np.exp(-1j * held.phase(vectors, u))).T
 
     def flux(self, vectors: NDArray, time: float) -> NDArray:
         """∮ ∂ₙη v, indexed [facet, node of its cell, amplitude]."""

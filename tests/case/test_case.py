@@ -114,3 +114,21 @@ burgers = [7.2552, 0]
     for case in (path, tmp_path / "out/case.toml"):
         kinds = [type(piece) for piece in apfc.Case(case)._contents.initial.pieces]
         assert kinds == [apfc.Grain, apfc.Dislocation, apfc.Grain, apfc.Fluctuations, apfc.Dislocation]
+
+
+def test_a_piece_that_a_setting_adds_is_laid_last(path):
+    pieces = apfc.Case(path, ["initial.fluctuations.seed=3"])._contents.initial.pieces
+    assert [type(piece) for piece in pieces] == [apfc.Grain, apfc.Fluctuations]
+
+
+@pytest.mark.parametrize(
+    "boundary",
+    [
+        "{y = {type = 'fixed', strain = [[0, 0], [0, 0.01]]}, ymin = 'free'}",
+        "[{type = 'fixed', displacement = [0, 1]}, {type = 'fixed', displacement = [1, 0]}]",
+    ],
+)
+def test_the_record_keeps_the_walls_and_their_order(path, tmp_path, boundary):
+    case = apfc.Case(path, [f"domain.boundary={boundary}", "time.end=0.01"])
+    case.run(tmp_path / "out")
+    assert repr(apfc.Case(tmp_path / "out/case.toml")._contents.domain) == repr(case._contents.domain)

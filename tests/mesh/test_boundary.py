@@ -37,6 +37,8 @@ def test_ways_to_say_the_same(boundary):
         ({"boundary": {"type": "fixed", "displacment": [0, 1]}}, 'did you mean "displacement"'),
         ({"boundary": {"type": "fixed", "displacement": [0, 1, 0]}}, "displacement: has 3 entries"),
         ({"boundary": {"type": "fixed", "ramp": 5}}, "ramp: has nothing to act on"),
+        ({"boundary": ["periodic", apfc.Fixed(strain=[[0, 0], [0.01, 0]])]}, "differently on the two faces"),
+        ({"boundary": ["periodic", apfc.Fixed(lambda x, t: 0.01 * x)]}, "differs on the two faces"),
         ({"strain": [[0.01, 0], [0, 0]]}, "strain: needs a periodic axis"),
         ({"boundary": "periodic", "strain": 0.01}, "strain: must be a square matrix"),
         ({"boundary": "periodic", "strain": [[1, 0], [0, 0]]}, "1 % as 0.01"),

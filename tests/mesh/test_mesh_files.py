@@ -124,6 +124,25 @@ def test_a_number_names_both_a_curve_and_a_surface(tmp_path):
     assert (groups["1"].ndim, groups["1:cells"].ndim) == (2, 1)
 
 
+def test_groups_may_overlap_and_hold_members_with_a_minus_sign(tmp_path):
+    script = DISC.read_text().replace(
+        '("rim") = {1:4};', '("rim") = {1, 2, -3, -4}; Physical Curve(7) = {1}; Physical Curve(8) = {1:4};'
+    )
+    (tmp_path / "m.geo").write_text(script)
+    saved = {name: SAVED[name] for name in list(SAVED)[:5]}
+    succeed(python("-c", SAVE, "m.geo", json.dumps(saved), cwd=tmp_path))
+    for mesh in (read_mesh(tmp_path / name) for name in ["m.geo", *saved]):
+        assert set(mesh.groups) == {"rim", "disc", "7", "8"}
+        assert (mesh.groups["rim"] == (mesh.sharing == 1)).all()
+        assert mesh.groups["8"].sum() == mesh.groups["rim"].sum() == 4 * mesh.groups["7"].sum()
+
+
+@pytest.mark.parametrize("name", list(SAVED)[:4])
+def test_usual_msh_files_need_no_gmsh(discs, name, monkeypatch):
+    monkeypatch.delattr("apfc_fem.mesh.mesh_files._through_gmsh")
+    assert set(read_mesh(discs / name).groups) == {"rim", "disc"}
+
+
 SQUARE = [[0, 0, 0], [9, 0, 0], [9, 9, 0], [0, 9, 0]]
 
 
@@ -143,6 +162,11 @@ def test_a_dented_quadrilateral_is_cut_inside(tmp_path):
         ([*SQUARE, [4, 0, 0]], {"triangle": [[0, 1, 2], [0, 4, 1]]}, "1 of its cells are flat"),
         ([*SQUARE, SQUARE[0]], {"triangle": [[0, 1, 2], [4, 2, 3]]}, r"two nodes at \[0, 0\]"),
         ([*SQUARE, [2, 7, 0]], {"triangle": [[0, 1, 2], [0, 2, 3], [0, 2, 4]]}, "overlap"),
+        (
+            [*SQUARE, [4, 1, 0], [6, 1, 0], [6, 3, 0]],
+            {"triangle": [[0, 1, 2], [4, 5, 6]]},
+            "BooleanFragments",
+        ),
     ],
 )
 def test_meshes_that_cannot_be_used(tmp_path, points, cells, message):

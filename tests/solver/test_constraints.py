@@ -5,7 +5,7 @@ import pytest
 
 import apfc_fem as apfc
 
-from support.models import LATTICES, REFERENCE, cube, model_of
+from support.models import LATTICES, REFERENCE, cube, model_of, uniform
 from support.runs import ROOT, SMALL_CASE, apfc_fem, history, succeed
 from support.theory import displacement_gradient, turn
 
@@ -59,7 +59,7 @@ def test_a_strip_with_free_sides_has_poissons_ratio_and_youngs_modulus():
     energies = []
     for half in (60, 120):  # the difference leaves out the softer layer at each surface
         box = apfc.Box((0, -half), (8, half), ["periodic", "free"], strain=[[1e-3, 0], [0, 0]])
-        sim = apfc.Simulation(MODEL, box, apfc.Crystal(), mesh=apfc.MeshOptions(adapt=False, h_min=7.5))
+        sim = apfc.Simulation(MODEL, box, apfc.Crystal())
         sim.relax(1e-10)
         assert displacement_gradient(MODEL.G, sim.sample, (3, 5))[1, 1] == pytest.approx(-1e-3 / 3, rel=0.01)
         energies.append(sim.energy())
@@ -111,6 +111,23 @@ def test_a_ramped_strain_does_work_and_steps_land_on_its_end():
     np.testing.assert_allclose(
         list(energies.values()), 2 * shear * (0.002 * factor) ** 2, rtol=0.01, atol=1e-13
     )
+
+
+@pytest.mark.parametrize(
+    "box",
+    [
+        apfc.Box((0, 0), (100, 100), ["periodic", "free"], strain=[[0.002, 0], [0, 0]]),
+        apfc.Box((0, 0), (200, 200), [apfc.Fixed(strain=[[0.002, 0], [0, 0]]), "free"]),
+        apfc.Box((0, 0), (100, 100), ["periodic", ["fixed", apfc.Fixed(displacement=(0, 0.2))]]),
+    ],
+)
+def test_the_default_mesh_gives_a_loaded_body_its_stiffness(box):
+    energies = []
+    for mesh in (None, uniform(4)):
+        sim = apfc.Simulation(MODEL, box, apfc.Crystal(), mesh=mesh)
+        sim.relax()
+        energies.append(sim.energy() - MODEL.bulk_energy * np.prod(box.upper))
+    assert energies[0] == pytest.approx(energies[1], rel=0.01)
 
 
 def test_spikes_at_a_loaded_notch_warn():
