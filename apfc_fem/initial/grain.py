@@ -1,6 +1,7 @@
 """A round grain of turned crystal."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from apfc_fem.initial.inlay import REACH, SEAM, VISIBLE, WIDTH, Inlay
 from apfc_fem.initial.orientation import periodic_slope, turn, turning_axis
@@ -23,7 +24,8 @@ class Grain(Piece):
     axis: Point | None = None
     width: Positive = WIDTH
 
-    def _layers(self, scene: Scene) -> list[Layer]:
+    def _layers(self, scene: Scene, origin: NDArray | None = None) -> list[Layer]:
+        """The crystal is turned about ``origin``, or else about its centre."""
         center, axis = scene.vector(self.center, "center"), turning_axis(scene, self.axis, self.angle)
         spanned = scene.periods[scene.periods.sum(axis=1) / 2 < self.radius + SEAM * self.width]
         slope = periodic_slope(
@@ -36,7 +38,12 @@ class Grain(Piece):
         reach = self.radius + VISIBLE * self.width
         support = Support(center - reach, center + reach, max(self.radius, self.width))
         inlay = Inlay(
-            scene, center, lambda r: (np.linalg.norm(r, axis=0) - self.radius) / self.width, slope, support
+            scene,
+            center,
+            lambda r: (np.linalg.norm(r, axis=0) - self.radius) / self.width,
+            slope,
+            support,
+            origin,
         )
         inlay.ball = center, self.radius + REACH * self.width
         return [inlay]

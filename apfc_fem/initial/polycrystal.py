@@ -87,7 +87,8 @@ class Seeds(Piece):
             )
         ]
         try:
-            return [layer for grain in grains for layer in grain._layers(scene)]
+            # Turned about their own centres, small seeds would all be in step, and join with no defect.
+            return [layer for grain in grains for layer in grain._layers(scene, origin=scene.lower)]
         except InputError:
             raise InputError(
                 "is so large that a seed meets its own periodic image; lower it", "radius"

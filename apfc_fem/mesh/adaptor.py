@@ -98,7 +98,7 @@ class Adaptor:
         sizes, too_coarse = self._assess(space, eta)
         demand = self._nodes_needed(space, sizes)
         self._demand = max(self._demand, demand)
-        refined = space.mesh is not self._base
+        refined = space.cell_count > self._base.topology.index_map(space.dimension).size_global
         if not too_coarse and not (refined and demand <= SHRINKAGE * self._demand):
             return space
         if demand > self._most_nodes:
