@@ -11,8 +11,11 @@ dependencies:
   - mpi4py
   - c-compiler
   - h5py=*=mpi_mpich_*
+  - imageio-ffmpeg
+  - matplotlib-base
   - meshio
   - numpy>=2
+  - pillow
   - pip
   - psutil
   - pydantic>=2.9

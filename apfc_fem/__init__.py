@@ -5,6 +5,7 @@ The names here are the public interface. The modules below are the implementatio
 
 import mpi4py.MPI as _  # noqa: F401 (the DOLFINx wheel loads only after MPI has)
 
+from apfc_fem.analysis.continuum import Continuum
 from apfc_fem.case.case import Case
 from apfc_fem.errors import InputError, ResultWarning, RunError
 from apfc_fem.initial.dislocations import Dipole, Dislocation, Loop
@@ -13,6 +14,7 @@ from apfc_fem.initial.grain import Grain
 from apfc_fem.initial.planar import Bicrystal, Front, Slab
 from apfc_fem.initial.polycrystal import Polycrystal, Seeds
 from apfc_fem.initial.state import Crystal, Liquid
+from apfc_fem.io.defects import DefectOutput
 from apfc_fem.io.history import HistoryOutput
 from apfc_fem.io.observer import Observer
 from apfc_fem.io.progress import Progress
@@ -22,6 +24,8 @@ from apfc_fem.mesh.boundary import Fixed
 from apfc_fem.mesh.domain import Box, MeshDomain
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.models.amplitude import Model
+from apfc_fem.models.inclusion import Inclusion
+from apfc_fem.results import Results
 from apfc_fem.simulation import Simulation
 from apfc_fem.solver.options import SolverOptions, TimeOptions
 
@@ -29,7 +33,9 @@ __all__ = [
     "Bicrystal",
     "Box",
     "Case",
+    "Continuum",
     "Crystal",
+    "DefectOutput",
     "Dipole",
     "Dislocation",
     "Fixed",
@@ -38,6 +44,7 @@ __all__ = [
     "Front",
     "Grain",
     "HistoryOutput",
+    "Inclusion",
     "InputError",
     "Liquid",
     "Loop",
@@ -48,6 +55,7 @@ __all__ = [
     "Polycrystal",
     "Progress",
     "ResultWarning",
+    "Results",
     "RunError",
     "Seeds",
     "Simulation",

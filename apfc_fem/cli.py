@@ -2,21 +2,26 @@
 
 import argparse
 import io
+import re
 import sys
 import traceback
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from mpi4py import MPI
 
+from apfc_fem.analysis.fields import FIELDS
 from apfc_fem.case.case import Case
 from apfc_fem.case.report import report
 from apfc_fem.errors import InputError, ResultWarning, RunError
 from apfc_fem.io.progress import Progress
 from apfc_fem.parallel import together, warn
+from apfc_fem.pictures.target import MOVIES
+from apfc_fem.results import Results
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
 
@@ -48,7 +53,36 @@ def _parser() -> argparse.ArgumentParser:
         if action is _run:
             command.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
             command.add_argument("--overwrite", action="store_true", help="replace results that are there")
+    summary = "draw a frame of a run, a movie of it, or its history"
+    _plot_arguments(commands.add_parser("plot", help=summary, description=summary, allow_abbrev=False))
     return parser
+
+
+def _plot_arguments(command: argparse.ArgumentParser) -> None:
+    command.set_defaults(action=_plot)
+    command.add_argument("folder", metavar="DIR", help="the output folder of a run")
+    command.add_argument(
+        "--to", required=True, metavar="FILE", help="a .png or .jpg, or a .gif or .mp4 movie"
+    )
+    command.add_argument(
+        "--field",
+        default="Phi",
+        metavar="NAME",
+        help=f"{', '.join(FIELDS)}; a component such as stress_xy; or mesh, dislocations or history",
+    )
+    command.add_argument("--time", type=float, metavar="T", help="of the frame; the last one if left out")
+    command.add_argument("--mesh", action="store_true", help="draw the cells over the field")
+    command.add_argument("--dislocations", action="store_true", help="draw the dislocations over the field")
+    command.add_argument(
+        "--window",
+        type=float,
+        nargs="+",
+        metavar="X",
+        help="the part to draw: x0 y0 x1 y1, or x0 y0 z0 x1 y1 z1",
+    )
+    command.add_argument("--limits", type=float, nargs=2, metavar=("LOW", "HIGH"), help="of the colour scale")
+    # Argparse would take -1e-3 for an option.
+    command._negative_number_matcher = re.compile(r"-\.?\d")
 
 
 def _say(message: str) -> None:
@@ -68,6 +102,24 @@ def _check(arguments: argparse.Namespace) -> None:
         warn(plan.comm, concern)
     if plan.comm.rank == 0:
         print(report(plan))
+
+
+def _plot(arguments: argparse.Namespace) -> None:
+    results, window = Results(arguments.folder), arguments.window
+    options = {key: getattr(arguments, key) for key in ("mesh", "dislocations", "limits")}
+    options["window"] = window and [window[: len(window) // 2], window[len(window) // 2 :]]
+    if arguments.field.strip().lower() == "history":
+        for key, value in (options | {"time": arguments.time}).items():
+            if value is not None and value is not False:
+                raise InputError("has no meaning for the history; leave it out", f"--{key}")
+        results.plot_history(arguments.to)
+    elif Path(arguments.to).suffix.lower() in MOVIES:
+        if arguments.time is not None:
+            raise InputError("picks one frame, but a movie has all; leave it out, or draw a .png", "--time")
+        results.movie(arguments.field, arguments.to, **options)
+    else:
+        results.at(arguments.time).plot(arguments.field, arguments.to, **options)
+    _say(f"Wrote {arguments.to}.")
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 from apfc_fem.errors import InputError
 from apfc_fem.forms.split import SplitSystem
+from apfc_fem.initial.eigenstrain import EigenstrainField
 from apfc_fem.initial.function import AmplitudeFunction
 from apfc_fem.initial.state import InitialState, Placed, as_state
 from apfc_fem.mesh.adaptor import Adaptor
@@ -67,7 +68,12 @@ class Plan:
             self.initial = Placed(state, region.scene(model))
         reference = self.initial.scene.reference
         self._unused = try_options(comm, solver)
-        self.system = SplitSystem(model, lambda time: reference @ (np.eye(dimension) - region.strain(time)))
+        self._eigenstrain = EigenstrainField(self.initial.scene)
+        self.system = SplitSystem(
+            model,
+            lambda time: reference @ (np.eye(dimension) - region.strain(time)),
+            self._eigenstrain if model.eigenstrain else None,
+        )
         self.time = time._filled(self.system)
         self.bytes_per_node = bytes_per_node(self.system, dimension, mesh.degree, solver.linear == "direct")
         self.adaptor = Adaptor(comm, region, self.initial, mesh, total_memory(comm) / self.bytes_per_node)
@@ -82,6 +88,9 @@ class Plan:
         for key, layer in self.initial.keyed:
             if not any(support.within(scene) for support in layer.supports):
                 found.append(f"{key} lies outside the domain")
+        for i, support in enumerate(self._eigenstrain.supports):
+            if not support.within(scene):
+                found.append(f"model.eigenstrain[{i}] lies outside the domain")
         if self.region.given is not None and scene.extent.max() < SMALLEST_MESH:
             found.append(
                 f"the mesh is only {scene.extent.max():g} across, which is less than one atom; "

@@ -2,16 +2,17 @@
 
 import math
 import time as clock
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 
 import numpy as np
-from dolfinx import fem
 from dolfinx.mesh import Mesh, MeshTags
 from mpi4py import MPI
-from numpy.typing import ArrayLike, NDArray
-from threadpoolctl import ThreadpoolController
+from numpy.typing import NDArray
 
+from apfc_fem.analysis.reading import Reading
+from apfc_fem.analysis.state import State
+from apfc_fem.analysis.torus import Torus
+from apfc_fem.analysis.tracking import Tracker
 from apfc_fem.errors import InputError, RunError
 from apfc_fem.initial.function import AmplitudeFunction
 from apfc_fem.initial.state import InitialState
@@ -19,20 +20,20 @@ from apfc_fem.io.observer import Audience, Observer
 from apfc_fem.mesh.domain import Domain
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.space import Space
-from apfc_fem.mesh.transfer import Sampler
 from apfc_fem.models.amplitude import Model
-from apfc_fem.parallel import together, warn
+from apfc_fem.parallel import warn
 from apfc_fem.plan import Plan
 from apfc_fem.solver.options import SolverOptions, TimeOptions
 from apfc_fem.solver.problem import Discretization, Problem
 from apfc_fem.solver.schemes import SCHEMES
 from apfc_fem.solver.stepper import Stepper
 from apfc_fem.validation import Count, Number, Positive, checked
+from apfc_fem.view import View
 
 Observers = Iterable[Observer | Callable[["Simulation"], object]]
 
 
-class Simulation:
+class Simulation(View):
     """A model on a domain, from an initial state on.
 
     Building it and calling any method are collective over ``comm``. Properties are not, and are the
@@ -50,7 +51,10 @@ class Simulation:
         solver: SolverOptions | None = None,
         comm: MPI.Intracomm = MPI.COMM_WORLD,
     ) -> None:
-        self._started, self._comm, self._threads = clock.perf_counter(), comm, ThreadpoolController()
+        super().__init__(comm)
+        self._started = clock.perf_counter()
+        self._reading: Reading | None = None
+        self._tracker: Tracker | None = None
         self._said: set[str] = set()
         with self._working():
             options = time or TimeOptions(), mesh or MeshOptions(), solver or SolverOptions()
@@ -66,6 +70,7 @@ class Simulation:
         limit = math.inf if until in (None, math.inf) else checked(Number, until, "until")
         if not limit > self.time:
             raise InputError(f"must lie after the present time {self.time:g}, not at {limit:g}", "until")
+        self._reading = None
         with self._working():
             try:
                 space = self._plan.adaptor.adapt(self._space, self._eta, self.time)
@@ -75,6 +80,8 @@ class Simulation:
             except RunError as error:
                 error.args = (f"at t = {self.time:g}, {error}",)
                 raise
+            if self._tracker is not None:
+                self._ids()
         self._warn(*self._stepper.concerns())
 
     def run(self, until: float, observers: Observers = ()) -> None:
@@ -114,24 +121,6 @@ class Simulation:
         """The total free energy F, with the liquid at 0."""
         return self._stepper.energy
 
-    def sample(self, points: ArrayLike) -> NDArray:
-        """The complex amplitudes, of shape (M, N), at points of shape (dimension, N); NaN outside the mesh.
-
-        Each rank may ask for its own points.
-        """
-        with together(self.comm):
-            x = np.asarray(points, dtype=float)
-            if x.shape[:1] != (self.model.dimension,) or not np.isfinite(x).all():
-                problem = f"must be finite, with {self.model.dimension} coordinates along the first axis"
-                raise InputError(f"{problem}; their shape is {x.shape}", "points")
-        wrapped = self._plan.region.periodicity.wrap(x.reshape(len(x), -1).T)
-        found = Sampler(self._space, self._eta.view(float)).anywhere(wrapped)
-        return found.view(complex).T.reshape(len(self.model.G), *x.shape[1:])
-
-    def function(self) -> fem.Function:
-        """A copy of the state as a DOLFINx function, with components Re η₁, Im η₁, Re η₂, …"""
-        return self._space.function(self._eta.view(float), "eta")
-
     def group(self, name: str | int) -> MeshTags:
         """The facets or cells of a physical group, or of a side such as ``xmin``, on the present mesh."""
         return self._plan.adaptor.ancestry.tags(self.mesh, str(name))
@@ -139,10 +128,6 @@ class Simulation:
     @property
     def model(self) -> Model:
         return self._plan.model
-
-    @property
-    def comm(self) -> MPI.Intracomm:
-        return self._comm
 
     @property
     def mesh(self) -> Mesh:
@@ -199,19 +184,29 @@ class Simulation:
     def _problem(self, space: Space) -> Problem:
         return self._discretization.on(space, self._plan.adaptor.walls(space), self._plan.initial)
 
-    def _lattice(self) -> dict[str, NDArray]:
-        """What a frame must record for its amplitudes to have a meaning."""
-        return {"vectors": self.model.G, "reference": self._plan.system.reference(self.time)}
+    def _read(self) -> Reading:
+        if self._reading is None:
+            space, system, stepper = self._space, self._plan.system, self._stepper
+            rho = np.ascontiguousarray(stepper.levels[0].values[:, system.evolving :]).view(complex)
+            state = State(
+                self.model,
+                self.time,
+                system.reference(self.time),
+                space,
+                self._eta,
+                rho,
+                None if stepper.rate is None else np.ascontiguousarray(stepper.rate).view(complex),
+                None if system.eigenstrain is None else system.eigenstrain(space.points.T),
+                Torus(self._plan.region.periodicity),
+            )
+            self._reading = Reading(state)
+        return self._reading
 
-    def _fields(self, extra: Iterable[str]) -> dict[str, NDArray]:
-        """The point data of a frame, on the owned nodes."""
-        return self._plan.system.output(self._stepper.levels[0].values, extra)
-
-    @contextmanager
-    def _working(self) -> Iterator[None]:
-        # The ranks are the parallelism. BLAS threads would only fight them for the cores.
-        with self._threads.limit(limits=1), together(self.comm):
-            yield
+    def _ids(self) -> NDArray:
+        """From the first call on, every step follows the dislocations."""
+        reading = self._read()
+        self._tracker = self._tracker or Tracker(reading.state.torus, self.model._core_length)
+        return self._tracker.follow(reading.cores)
 
     def _warn(self, *concerns: str) -> None:
         for concern in concerns:

@@ -83,6 +83,9 @@ NonNegative = Annotated[Number, AfterValidator(_not_negative)]
 Seed = Annotated[int, BeforeValidator(_seed)]
 Matrix = Annotated[tuple[tuple[float, ...], ...], BeforeValidator(_matrix)]
 Flag = Annotated[bool, BeforeValidator(_flag)]
+Names = Annotated[
+    tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+]
 Point = Annotated[tuple[float, ...], BeforeValidator(_point)]
 
 

@@ -4,11 +4,14 @@ All fields share a few scalar matrices. The small matrices that say which field 
 to which are read off the system's quadratic density, so the equations are stated only once.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import ufl
 from numpy.typing import NDArray
 
 from apfc_fem.forms.system import System
+from apfc_fem.forms.weak import measure
 
 MASS, STIFFNESS = 0, 1
 
@@ -18,29 +21,36 @@ def derivative_indices(dimension: int) -> tuple[slice, slice]:
     return slice(2, 2 + dimension), slice(2 + dimension, 2 + 2 * dimension)
 
 
-def scalar_forms(space: ufl.FunctionSpace) -> list[ufl.Form]:
-    """(u, v), (∇u, ∇v), then (∂ᵢu, v) and (u, ∂ᵢv) for each axis."""
+def scalar_forms(space: ufl.FunctionSpace, media: Sequence[ufl.Coefficient]) -> list[ufl.Form]:
+    """(u, v), (∇u, ∇v), then (∂ᵢu, v) and (u, ∂ᵢv) for each axis, then (w u, v) for each medium w."""
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     axes = range(space.ufl_domain().geometric_dimension)
     integrands = [u * v, ufl.dot(ufl.grad(u), ufl.grad(v))]
     integrands += [u.dx(i) * v for i in axes] + [u * v.dx(i) for i in axes]
-    return [integrand * ufl.dx for integrand in integrands]
+    return [integrand * ufl.dx for integrand in integrands] + [w * u * v * measure(w) for w in media]
 
 
 def couplings(system: System, dimension: int, coefficients: NDArray) -> NDArray:
     """For each scalar form, its coefficients in δ²L, indexed [form, test field, trial field]."""
+    plain = _blocks(system, dimension, coefficients, np.zeros(len(system.media)))
+    if not np.allclose(plain[1:, 1:], np.eye(dimension)[:, :, None, None] * plain[1, 1]):
+        raise NotImplementedError("products of two gradients must be isotropic")
+    weighted = [
+        (_blocks(system, dimension, coefficients, w) - plain)[0, 0] for w in np.eye(len(system.media))
+    ]
+    return np.array([plain[0, 0], plain[1, 1], *plain[0, 1:], *plain[1:, 0], *weighted])
+
+
+def _blocks(system: System, dimension: int, coefficients: NDArray, media: NDArray) -> NDArray:
+    """The Hessian of the density, indexed [derivative, derivative, field, field], with 0 for the value."""
     size = len(system.names)
     unit = np.eye((1 + dimension) * size)  # a slot for each value and each first derivative
 
     def density(slots: NDArray) -> NDArray:
         slots = slots.reshape(1 + dimension, size, *slots.shape[1:])
-        return system.quadratic(
-            list(slots[0]), [list(slots[1:, field]) for field in range(size)], coefficients
-        )
+        grad = [list(slots[1:, field]) for field in range(size)]
+        return system.quadratic(list(slots[0]), grad, coefficients, list(media))
 
     single = density(unit)
     hessian = density(unit[:, :, None] + unit[:, None, :]) - single[:, None] - single
-    blocks = hessian.reshape(1 + dimension, size, 1 + dimension, size).transpose(0, 2, 1, 3)
-    if not np.allclose(blocks[1:, 1:], np.eye(dimension)[:, :, None, None] * blocks[1, 1]):
-        raise NotImplementedError("products of two gradients must be isotropic")
-    return np.array([blocks[0, 0], blocks[1, 1], *blocks[0, 1:], *blocks[1:, 0]])
+    return hessian.reshape(1 + dimension, size, 1 + dimension, size).transpose(0, 2, 1, 3)

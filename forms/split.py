@@ -1,15 +1,12 @@
 """The amplitude equations, split into second-order equations for ηₘ and ρₘ = 𝒢ₘηₘ."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.models.amplitude import Model
-
-# The names that ``[output] fields`` takes. The first two are written in any case.
-OPTIONAL_FIELDS = ("Phi", "eta", "rho")
 
 
 def _dot(first: Sequence[Any], second: Sequence[Any]) -> Any:
@@ -28,11 +25,20 @@ class SplitSystem:
     then the same parts of ρ.
 
     Phases count against the vectors qₘ = Gₘ R, where R is ``reference(time)``; a uniform strain ε
-    makes it 1 − ε. In general, then, 𝒢ₘ = ∇² + 2i qₘ·∇ + |Gₘ|² − |qₘ|².
+    makes it 1 − ε. An ``eigenstrain`` ε*(r) makes the free vectors βGₘ, with β = 1/(1 + ε*). In general,
+    then, 𝒢ₘ = ∇² + 2i qₘ·∇ + β²|Gₘ|² − |qₘ|².
     """
 
-    def __init__(self, model: Model, reference: Callable[[float], NDArray] | None = None) -> None:
-        self.model = model
+    def __init__(
+        self,
+        model: Model,
+        reference: Callable[[float], NDArray] | None = None,
+        eigenstrain: Callable[[NDArray], NDArray] | None = None,
+    ) -> None:
+        self.model, self.eigenstrain = model, eigenstrain
+        self.media: tuple[Callable[[NDArray], NDArray], ...] = (
+            () if eigenstrain is None else (lambda x: (1 + eigenstrain(x)) ** -2 - 1,)  # β² − 1
+        )
         self.reference = reference or (lambda _: np.eye(model.dimension))
         count = len(model.G)
         squares = (model.G**2).sum(axis=1)
@@ -54,12 +60,6 @@ class SplitSystem:
         self.fastest_rate = model._rate * float(squares.max())
         self.energy_law = model._energy_law
 
-    def output(self, u: NDArray, extra: Iterable[str]) -> dict[str, NDArray]:
-        """The point data of a frame: Φ, the amplitudes, and the ``extra`` fields among OPTIONAL_FIELDS."""
-        shown = self.names if "rho" in extra else self.names[: self.evolving]
-        Phi = 2 * (u[:, : self.evolving] ** 2).sum(axis=1)
-        return {"Phi": Phi} | {name: u[:, i] for i, name in enumerate(shown)}
-
     def local(self, u: Sequence[Any], parameters: Sequence[Any]) -> Any:
         return self.model._energy(u, parameters)
 
@@ -72,10 +72,13 @@ class SplitSystem:
         G, q = self.model.G, self.vectors(time)
         return np.column_stack([q, ((G - q) * (G + q)).sum(axis=1)])
 
-    def quadratic(self, u: Sequence[Any], grad: Sequence[Sequence[Any]], coefficients: Any) -> Any:
+    def quadratic(
+        self, u: Sequence[Any], grad: Sequence[Sequence[Any]], coefficients: Any, media: Sequence[Any]
+    ) -> Any:
         total = 0
         for m, stiffness in enumerate(self.stiffness.tolist()):
             *q, detuning = (coefficients[m, i] for i in range(self.model.dimension + 1))
+            detuning = detuning + sum(media) * float(self.model.G[m] @ self.model.G[m])
             eta, rho = 2 * m, self.evolving + 2 * m
             a, b, c, d = u[eta], u[eta + 1], u[rho], u[rho + 1]  # η = a + ib and ρ = c + id
             grad_a, grad_b, grad_c, grad_d = grad[eta], grad[eta + 1], grad[rho], grad[rho + 1]

@@ -1,6 +1,6 @@
 """What the solver needs to know of a model's equations, and all that it does know."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ class System(Protocol):
     groups: tuple[range, ...]  # the evolving fields that the IMEX scheme solves for together
     weights: NDArray  # for each field, the factor that brings it to a common size in linear solves
     parameters: tuple[float, ...]  # passed to local(), so that a new value needs no new kernel
+    media: tuple[Callable[[NDArray], NDArray], ...]  # given functions of position, for quadratic()
     scale: float  # the size of the evolving fields
     fastest_rate: float  # of the local dynamics
     energy_law: EnergyLaw
@@ -32,5 +33,10 @@ class System(Protocol):
     def coefficients(self, time: float) -> NDArray:
         """The numbers in the quadratic density that loads may change."""
 
-    def quadratic(self, u: Sequence[Any], grad: Sequence[Sequence[Any]], coefficients: Any) -> Any:
-        """The density that is quadratic in all fields and their gradients, ``grad[field][axis]``."""
+    def quadratic(
+        self, u: Sequence[Any], grad: Sequence[Sequence[Any]], coefficients: Any, media: Sequence[Any]
+    ) -> Any:
+        """The density that is quadratic in all fields and their gradients, ``grad[field][axis]``.
+
+        It is affine in the values of the ``media``, and they multiply no gradient.
+        """

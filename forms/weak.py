@@ -13,6 +13,7 @@ class Constants(NamedTuple):
 
     parameters: Sequence[Any]
     coefficients: Any
+    media: Sequence[Any] = ()  # a function for each of the system's
 
 
 def quadrature_degree(degree: int) -> int:
@@ -20,7 +21,7 @@ def quadrature_degree(degree: int) -> int:
     return 2 * degree
 
 
-def _measure(u: ufl.Coefficient) -> ufl.Measure:
+def measure(u: ufl.Coefficient) -> ufl.Measure:
     degree = quadrature_degree(u.ufl_element().embedded_superdegree)
     return ufl.Measure(
         "dx", domain=u.ufl_function_space().ufl_domain(), metadata={"quadrature_degree": degree}
@@ -34,13 +35,13 @@ def energy(system: System, u: ufl.Coefficient, constants: Constants) -> ufl.Form
     grad = [[field.dx(axis) for axis in axes] for field in fields]
     return (
         system.local(fields[: system.evolving], constants.parameters)
-        + system.quadratic(fields, grad, constants.coefficients)
-    ) * _measure(u)
+        + system.quadratic(fields, grad, constants.coefficients, constants.media)
+    ) * measure(u)
 
 
 def _friction(system: System, rate: Any, u: ufl.Coefficient) -> ufl.Form:
     v = ufl.TestFunction(u.ufl_function_space())
-    return sum(friction * rate[i] * v[i] for i, friction in enumerate(system.friction.tolist())) * _measure(u)
+    return sum(friction * rate[i] * v[i] for i, friction in enumerate(system.friction.tolist())) * measure(u)
 
 
 def residual(system: System, u: ufl.Coefficient, rate: ufl.Coefficient, constants: Constants) -> ufl.Form:

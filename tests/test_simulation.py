@@ -73,6 +73,7 @@ def test_public_names():
         *("Grain", "Seeds", "Polycrystal", "Slab", "Front", "Bicrystal"),
         *("Dislocation", "Dipole", "Loop", "Fluctuations", "Frame"),
         *("TimeOptions", "MeshOptions", "SolverOptions"),
-        *("Observer", "XDMFOutput", "HistoryOutput", "Progress"),
+        *("Observer", "XDMFOutput", "HistoryOutput", "DefectOutput", "Progress"),
+        *("Inclusion", "Results", "Continuum"),
         *("InputError", "RunError", "ResultWarning"),
     }

@@ -10,6 +10,7 @@ from apfc_fem.case.record import MARK, RECORD, Record
 from apfc_fem.case.schema import parse
 from apfc_fem.case.text import apply_settings, read_tables
 from apfc_fem.errors import InputError
+from apfc_fem.io.defects import DefectOutput, defect_files
 from apfc_fem.io.files import claim
 from apfc_fem.io.history import HISTORY, HistoryOutput
 from apfc_fem.io.xdmf import XDMFOutput, series_files
@@ -46,7 +47,7 @@ class Case:
     def run(
         self, folder: str | PathLike[str], *, overwrite: bool = False, observers: Observers = ()
     ) -> Simulation:
-        """Run to the end, and write ``fields.xdmf``, ``history.csv`` and ``case.toml`` into ``folder``."""
+        """Run to the end, and write fields, dislocations, history and the case itself into ``folder``."""
         folder, output = Path(folder), self._contents.output
         # Bad input must cost neither time nor the results that are there: look first, and write last.
         with together(self._comm):
@@ -58,7 +59,11 @@ class Case:
                 record = Record(self._contents, simulation._plan, folder)
                 self._claim(folder, overwrite, *record.targets())
                 record.write()
-        writers = HistoryOutput(folder, overwrite), XDMFOutput(folder, output.every, output.fields, overwrite)
+        writers = (
+            HistoryOutput(folder, overwrite),
+            XDMFOutput(folder, output.every, output.fields, overwrite),
+            DefectOutput(folder, output.every, overwrite),
+        )
         simulation.run(self.end, [*writers, *observers])
         return simulation
 
@@ -70,4 +75,5 @@ class Case:
         record = folder / RECORD
         if record.is_file() and not record.read_bytes().startswith(MARK.encode()):
             raise InputError(f"the run's record would replace your {record}; choose another output folder")
-        claim(folder, [*series_files(folder), folder / HISTORY, record, *more], overwrite, "--overwrite")
+        results = [*series_files(folder), *defect_files(folder), folder / HISTORY, record, *more]
+        claim(folder, results, overwrite, "--overwrite")

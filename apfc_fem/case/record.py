@@ -32,7 +32,7 @@ class Record:
         self.texts: dict[Path, str] = {}
         self._folder = folder
         tables = [
-            {"model": _table(contents.model)},
+            {"model": {key: value for key, value in contents.model._table().items() if value != []}},
             {"domain": self._domain(contents, plan)},
             {"initial": {"background": type(contents.initial).__name__.lower()}},
             # One at a time, so that pieces of different kinds keep their order.

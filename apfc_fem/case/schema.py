@@ -16,12 +16,12 @@ from apfc_fem.initial.planar import Bicrystal, Front, Slab
 from apfc_fem.initial.polycrystal import Polycrystal, Seeds
 from apfc_fem.initial.state import Crystal, InitialState, Liquid
 from apfc_fem.io.stored import Frame
-from apfc_fem.io.xdmf import FieldNames
+from apfc_fem.io.xdmf import written_fields
 from apfc_fem.mesh.domain import Box, Domain, MeshDomain
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.models.amplitude import Model
 from apfc_fem.solver.options import SolverOptions, TimeOptions
-from apfc_fem.validation import Point, Positive, checked, description, inside, one_of
+from apfc_fem.validation import Names, Point, Positive, checked, description, inside, one_of
 
 BACKGROUNDS: dict[str, type[InitialState]] = {"liquid": Liquid, "crystal": Crystal}
 PIECES: dict[str, type[Piece]] = {
@@ -51,7 +51,7 @@ class OutputOptions:
     """The ``[output]`` table."""
 
     every: Positive | None = None
-    fields: FieldNames = ()
+    fields: Names = ()
 
 
 @dataclass(frozen=True)
@@ -106,6 +106,7 @@ def parse(tables: dict[str, Any], order: Sequence[str] = (), folder: Path = Path
     with inside("output"):
         parts["output"].setdefault("every", float(f"{end / DEFAULT_FRAMES:.15g}"))
         output = OutputOptions(**parts["output"])
+        written_fields(output.fields, model)
         if output.every and end / output.every >= MOST_FRAMES:
             raise InputError(
                 f"asks for {end / output.every:.2g} frames; the limit is {MOST_FRAMES:,}", "every"

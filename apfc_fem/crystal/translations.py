@@ -9,14 +9,16 @@ from apfc_fem.errors import InputError
 
 
 class Translations:
-    """The direct lattice of the reciprocal ``vectors``."""
+    """The direct lattice of the reciprocal ``vectors``. ``basis`` names those that give all others."""
 
     def __init__(self, vectors: NDArray) -> None:
         dim = vectors.shape[1]
-        for basis in map(np.array, combinations(vectors, dim)):
+        for chosen in map(list, combinations(range(len(vectors)), dim)):
+            basis = vectors[chosen]
             if abs(np.linalg.det(basis)) > 1e-6:
                 index = vectors @ np.linalg.inv(basis)
                 if np.allclose(index, np.rint(index), atol=1e-8):
+                    self.basis = chosen
                     self._reciprocal, self._direct = basis, 2 * np.pi * np.linalg.inv(basis).T
                     self._near = np.array(list(product(range(-2, 3), repeat=dim))) @ self._direct
                     return
@@ -30,8 +32,12 @@ class Translations:
     def nearest(self, vectors: NDArray) -> NDArray:
         """The translation nearest to each row."""
         rounded = self._rounded(vectors)
-        scores = 2 * (vectors - rounded) @ self._near.T - (self._near**2).sum(axis=1)
-        return rounded + self._near[scores.argmax(axis=-1)]
+        rest = vectors - rounded
+        # Within half the shortest translation, no other can be nearer.
+        far = 2 * np.linalg.norm(rest, axis=-1) > np.sort(np.linalg.norm(self._near, axis=1))[1]
+        scores = 2 * rest[far] @ self._near.T - (self._near**2).sum(axis=1)
+        rounded[far] += self._near[scores.argmax(axis=-1)]
+        return rounded
 
     def around(self, vector: NDArray, count: int) -> NDArray:
         """The ``count`` translations other than zero that are nearest to ``vector``, nearest first."""

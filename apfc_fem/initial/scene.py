@@ -59,6 +59,11 @@ class Scene:
             offset[axis] -= self.extent[axis] * np.rint(offset[axis] / self.extent[axis])
         return offset
 
+    def wrap(self, x: NDArray) -> NDArray:
+        """The image of each column in the domain's box."""
+        outside = self.periodic[:, None] & ((x < self.lower[:, None]) | (x > self.upper[:, None]))
+        return np.where(outside, self.offset(x, self.middle) + self.middle[:, None], x)
+
     def vector(self, value: tuple[float, ...], key: str) -> NDArray:
         if len(value) != self.dimension:
             problem = f"has {len(value)} entries, but the lattice is {self.dimension}D"

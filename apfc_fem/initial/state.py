@@ -95,10 +95,7 @@ class Placed:
     def amplitudes(self, x: NDArray) -> NDArray:
         """The complex amplitudes, of shape (M, N), at the points ``x`` of shape (dimension, N)."""
         scene, eta = self.scene, np.outer(self._background, np.ones(x.shape[1], dtype=complex))
-        outside = (x < scene.lower[:, None]) | (x > scene.upper[:, None])
-        x = np.where(
-            outside & scene.periodic[:, None], scene.offset(x, scene.middle) + scene.middle[:, None], x
-        )
+        x = scene.wrap(x)
         # Points come roughly in order, so few of many seeds reach any one batch.
         for first in range(0, x.shape[1], BATCH):
             batch = x[:, first : first + BATCH]

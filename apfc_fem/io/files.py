@@ -28,6 +28,15 @@ def replace_text(path: Path, text: str) -> None:
         draft.replace(path)
 
 
+def append_text(path: Path, text: str) -> None:
+    """All of it or nothing, for half a row would read as a wrong number."""
+    with writing(path), path.open("ab", buffering=0) as file:
+        size, data = file.tell(), text.encode()
+        if file.write(data) < len(data):
+            file.truncate(size)
+            raise OSError("the disk is full")
+
+
 def claim(folder: Path, results: Iterable[Path], overwrite: bool, how: str = "overwrite=True") -> None:
     """Make sure that ``folder`` can be written, and that it holds no ``results`` unless they may go."""
     try:

@@ -4,6 +4,7 @@ Rank 0 lays the file out, with room for each dataset in one piece. Each rank the
 rows there through MPI-IO. So nothing is gathered, and h5py need not be a parallel build.
 """
 
+import json
 from collections.abc import Iterable, Mapping
 from contextlib import chdir
 from dataclasses import dataclass
@@ -14,8 +15,8 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from apfc_fem.analysis.state import State
 from apfc_fem.io.files import writing
-from apfc_fem.mesh.space import Space
 from apfc_fem.parallel import together
 
 FORMAT = 1
@@ -41,30 +42,44 @@ class WrittenFrame:
     cell_type: str
     topology_shape: tuple[int, int]
     nodes: int
-    fields: tuple[str, ...]
+    fields: dict[str, tuple[int, ...]]  # the shape of each one's value
 
 
-def write_frame(
-    path: Path, time: float, space: Space, fields: Mapping[str, NDArray], lattice: Mapping[str, NDArray]
-) -> WrittenFrame:
-    """``fields`` hold a value for each owned node, and ``lattice`` more attributes. Collective."""
+def write_frame(path: Path, state: State, fields: Mapping[str, NDArray], tracks: NDArray) -> WrittenFrame:
+    """``fields`` are on the nodes of the plain space. ``tracks`` has rows (id, x, y). Collective."""
+    space, model, box = state.space, state.model, state.torus.box
     cell_type, order = CELLS[space.dimension, space.degree]
     # A viewer knows no periodicity, so a node and its images are each written.
     index, nodes = space.plain.dofmap.index_map, space.plain.dofmap.list
     topology = index.local_to_global(nodes.ravel()).reshape(nodes.shape)[:, order]
-    columns = space.unfold(np.column_stack(list(fields.values())))[: index.size_local].T
     # VTK gives an inside-out cell a negative volume, which would cancel in its integrals.
     flipped = np.linalg.det(space.corners[:, 1:] - space.corners[:, :1]) < 0
     topology[flipped] = topology[flipped][:, MIRRORED[len(order)]]
-    geometry = np.pad(space.plain_points[: index.size_local], ((0, 0), (0, 3 - space.dimension)))
-    datasets = {"topology": topology, "geometry": geometry} | {
-        f"fields/{name}": data for name, data in zip(fields, columns, strict=True)
+    nodal = {"geometry": np.pad(space.plain_points, ((0, 0), (0, 3 - space.dimension)))}
+    nodal |= {f"fields/{name}": values for name, values in fields.items()}
+    # Single precision is more than the solves give these two.
+    for name, values in (("rho", state.rho), ("rate", state.rate)):
+        if values is not None:
+            nodal[f"state/{name}"] = space.unfold(values.view(float)).astype(np.float32)
+    if state.eigenstrain is not None:
+        nodal["state/eigenstrain"] = space.unfold(state.eigenstrain[:, None])[:, 0]
+    datasets = {"topology": topology} | {name: values[: index.size_local] for name, values in nodal.items()}
+    if len(tracks):
+        datasets["state/defects"] = tracks if space.comm.rank == 0 else tracks[:0]
+    attributes = {
+        "format": FORMAT,
+        "time": state.time,
+        "cell_type": cell_type,
+        "vectors": model.G,
+        "reference": state.reference,
+        "box": np.array([box.lower, box.upper]),
+        "periodic": box.axes.astype(np.int8),
+        "model": json.dumps(model._table()),
     }
-    _write_rows(
-        space.comm, path, datasets, {"format": FORMAT, "time": time, "cell_type": cell_type, **lattice}
-    )
+    _write_rows(space.comm, path, datasets, attributes)
+    shapes = {name: values.shape[1:] for name, values in fields.items()}
     return WrittenFrame(
-        time, path, cell_type, (space.cell_count, len(order)), index.size_global, tuple(fields)
+        state.time, path, cell_type, (space.cell_count, len(order)), index.size_global, shapes
     )
 
 

@@ -1,14 +1,17 @@
 """``history.csv``: a row for each step."""
 
+import csv
 from os import PathLike
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import NDArray
+
 from apfc_fem.errors import InputError
-from apfc_fem.io.files import claim, replace_text, writing
+from apfc_fem.io.files import append_text, claim, replace_text
 from apfc_fem.io.observer import Observer, Run
 
 HISTORY = "history.csv"
-HEADER = "step,time,dt,energy,cells,nodes,iterations,wall\n"
 
 
 class HistoryOutput(Observer):
@@ -25,24 +28,37 @@ class HistoryOutput(Observer):
             claim(self._path.parent, [self._path], self._overwrite)
 
     def _write(self, run: Run) -> None:
-        if run.comm.rank > 0:
-            return
-        numbers = (
-            run.steps,
-            run.time,
-            run.dt,
-            run.energy(),
-            run.cells,
-            run.nodes,
-            run.iterations,
-            round(run._wall, 3),
-        )
-        row = ",".join(map(str, numbers)) + "\n"
-        if self._seen is None:
-            replace_text(self._path, HEADER + row)
-            return
-        with writing(self._path), self._path.open("ab", buffering=0) as file:
-            size = file.tell()
-            if file.write(row.encode()) < len(row):  # half a row would read as a wrong number
-                file.truncate(size)
-                raise OSError("the disk is full")
+        reading = run._read()
+        row = {
+            "step": run.steps,
+            "time": run.time,
+            "dt": run.dt,
+            "energy": run.energy(),
+            "cells": run.cells,
+            "nodes": run.nodes,
+            "iterations": run.iterations,
+            "wall": round(run._wall, 3),
+        }
+        if reading.state.model.dimension == 2:
+            row["dislocations"] = len(reading.cores.positions)
+        else:
+            row["line_length"] = round(sum((line.length for line in reading.lines), 0.0), 3)
+        text = ",".join(map(str, row.values())) + "\n"
+        if run.comm.rank == 0 and self._seen is None:
+            replace_text(self._path, ",".join(row) + "\n" + text)
+        elif run.comm.rank == 0:
+            append_text(self._path, text)
+
+
+def read_history(folder: Path) -> dict[str, NDArray]:
+    path = folder / HISTORY
+    try:
+        names, *rows = (row for row in csv.reader(path.read_text(encoding="utf-8-sig").splitlines()) if row)
+        columns = dict(zip(names, np.array(rows, dtype=float).T, strict=True))
+    except FileNotFoundError:
+        raise InputError(f"there is no {path}; a script writes it with HistoryOutput") from None
+    except (OSError, ValueError, csv.Error):
+        columns = {}
+    if "time" not in columns:
+        raise InputError(f"{path} is not the table of numbers that the run wrote")
+    return columns

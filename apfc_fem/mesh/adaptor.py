@@ -10,6 +10,7 @@ from apfc_fem.initial.scene import typed
 from apfc_fem.initial.state import Placed
 from apfc_fem.mesh.cells import enclosing_balls
 from apfc_fem.mesh.indicators import indicators
+from apfc_fem.mesh.misfit import misfit_field
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.partition import distribute
 from apfc_fem.mesh.refine import SLACK, refine_to
@@ -62,8 +63,9 @@ class Adaptor:
         self.estimate = float(resolution.node_density(resolution.coarsest, model.dimension)) * region.volume
         if region.given is not None:
             self.estimate = max(self.estimate, len(region.given.points) * options.degree**model.dimension)
-        self._first_field = SizeField.empty(model.dimension)
+        self._first_field = self._lasting_field = SizeField.empty(model.dimension)
         if resolution.adapt:
+            self._lasting_field = misfit_field(comm, initial.scene, resolution)
             self._first_field, features = scan.size_field(resolution, MARGIN * resolution.h_min, most_nodes)
             everywhere = float(resolution.node_density(resolution.h_min, model.dimension)) * region.volume
             self.estimate += min(OVERHEAD * features, everywhere)
@@ -76,7 +78,8 @@ class Adaptor:
         resolution, nothing = self.resolution, SizeField.empty(self.region.dimension)
         self.ancestry = self.region.base(resolution.h_min, resolution.coarsest)
         self._conditions = self.region.conditions(self.ancestry.base)
-        self._base = self._line_walls(self._refine(distribute(self.comm, self.ancestry.base), nothing))
+        coarse = distribute(self.comm, self.ancestry.base)
+        self._base = self._line_walls(self._refine(coarse, self._lasting_field))
         field, self._first_field = self._first_field, nothing
         for _ in range(FIRST_MESH_ROUNDS):
             space = self._build(field)

@@ -23,7 +23,7 @@ def distribute(comm: MPI.Intracomm, base: BaseMesh) -> Mesh:
     """The base mesh as a balanced DOLFINx mesh. Collective."""
     cells = np.array_split(base.cells, comm.size)[comm.rank]
     points = np.array_split(base.points, comm.size)[comm.rank]
-    return _create(comm, cells, points, base.points[cells].mean(axis=1))
+    return balanced_mesh(comm, cells, points, base.points[cells].mean(axis=1))
 
 
 def rebalance(comm: MPI.Intracomm, mesh: Mesh, tolerance: float) -> Mesh:
@@ -35,10 +35,11 @@ def rebalance(comm: MPI.Intracomm, mesh: Mesh, tolerance: float) -> Mesh:
     index = mesh.geometry.index_map()
     numbered = index.local_to_global(cells.ravel()).reshape(cells.shape)
     points = mesh.geometry.x[: index.size_local, : mesh.topology.dim]
-    return _create(comm, numbered, points, cell_corners(mesh).mean(axis=1))
+    return balanced_mesh(comm, numbered, points, cell_corners(mesh).mean(axis=1))
 
 
-def _create(comm: MPI.Intracomm, cells: NDArray, points: NDArray, centers: NDArray) -> Mesh:
+def balanced_mesh(comm: MPI.Intracomm, cells: NDArray, points: NDArray, centers: NDArray) -> Mesh:
+    """From any share of the cells, with their ``centers``, and a stretch of the points. Collective."""
     dim = points.shape[1]
     owners = graph.adjacencylist(_bisect(comm, centers).reshape(-1, 1))
     element = ufl.Mesh(basix.ufl.element("Lagrange", CELL_TYPE[dim], 1, shape=(dim,)))

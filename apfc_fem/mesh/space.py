@@ -9,9 +9,11 @@ from dolfinx.common import IndexMap
 from dolfinx.mesh import Mesh
 from mpi4py import MPI
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from apfc_fem.mesh import cells
 from apfc_fem.mesh.halo import Halo
+from apfc_fem.mesh.locator import Locator
 from apfc_fem.mesh.periodicity import Periodicity
 
 
@@ -74,6 +76,15 @@ class Space:
     def reference_maps(self) -> NDArray:
         return cells.reference_maps(self.corners)
 
+    @cached_property
+    def node_tree(self) -> KDTree:
+        """Of the nodes of the plain space."""
+        return KDTree(self.plain_points, balanced_tree=False)
+
+    @cached_property
+    def locator(self) -> Locator:
+        return Locator(self.mesh)
+
     def basis(self, reference: NDArray, derivatives: int = 0) -> NDArray:
         """The shape functions at reference points, indexed [derivative, point, node]."""
         return self.element.tabulate(derivatives, np.ascontiguousarray(reference))[..., 0]
@@ -88,9 +99,13 @@ class Space:
 
     def function(self, values: NDArray, name: str) -> fem.Function:
         """An ordinary DOLFINx function with a copy of ``values``, one component a column. Collective."""
+        return self.plain_function(self.unfold(values), name)
+
+    def plain_function(self, values: NDArray, name: str) -> fem.Function:
+        """The same, of values of any shape on the nodes of the plain space. Collective."""
         dofmap = self.plain.dofmap
         function = fem.Function(self._numbered(values.shape[1:], dofmap.index_map, dofmap.list), name=name)
-        function.x.array[:] = self.unfold(values).ravel()
+        function.x.array[:] = values.ravel()
         return function
 
     def _numbered(

@@ -1,13 +1,10 @@
 """The values of fields at any points: what carries a state from one mesh to the next."""
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from apfc_fem.errors import RunError
-from apfc_fem.mesh.locator import COINCIDENT, Locator
+from apfc_fem.mesh.locator import COINCIDENT
 from apfc_fem.mesh.space import Space
 from apfc_fem.parallel import bounding_boxes, exchange
 
@@ -20,26 +17,18 @@ class Sampler:
         self._boxes = bounding_boxes(space.comm, space.plain_points)
         self._gap = COINCIDENT * max(np.abs(box).max() for box in self._boxes if np.isfinite(box).all())
 
-    @cached_property
-    def _nodes(self) -> KDTree:
-        return KDTree(self._space.plain_points, balanced_tree=False)
-
-    @cached_property
-    def _locator(self) -> Locator:
-        return Locator(self._space.mesh)
-
     def here(self, points: NDArray) -> NDArray:
         """Looks in this rank's cells alone."""
         space, found = self._space, np.full((len(points), self._rows.shape[1]), np.nan)
         if len(points) == 0 or len(space.corners) == 0:
             return found
         # Most nodes of one mesh are nodes of the next, and finding those is far cheaper than finding cells.
-        distance, node = self._nodes.query(points, distance_upper_bound=self._gap)
+        distance, node = space.node_tree.query(points, distance_upper_bound=self._gap)
         same = np.isfinite(distance)
         found[same] = self._rows[space.fold[node[same]]]
         rest = np.flatnonzero(~same)
         if len(rest):
-            point, cell, reference = self._locator.locate(points[rest])
+            point, cell, reference = space.locator.locate(points[rest])
             if len(point):
                 found[rest[point]] = (
                     space.basis(reference)[0][:, None, :] @ self._rows[space.cell_nodes[cell]]

@@ -1,7 +1,7 @@
 """The amplitude phase-field crystal model at constant mean density."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, replace
+from dataclasses import KW_ONLY, fields, replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
@@ -14,6 +14,7 @@ from apfc_fem.crystal.lattice import ROUNDING, Lattice
 from apfc_fem.crystal.resonances import density_moments
 from apfc_fem.errors import InputError
 from apfc_fem.models.energy_law import EnergyLaw
+from apfc_fem.models.inclusion import Eigenstrain
 from apfc_fem.validation import Count, Number, Point, checked, description, inside, one_of
 
 
@@ -24,6 +25,7 @@ class Model:
         F = ∫ A Σₘ Γₘ |𝒢ₘηₘ|² + ⟨B n²/2 + C n³/3 + D n⁴/4⟩,    ∂ηₘ/∂t = −|Gₘ|² δF/δηₘ*,
 
     where 𝒢ₘ = ∇² + 2i Gₘ·∇, n = Σₘ ηₘ exp(iGₘ·r) + c.c., and ⟨⟩ is the mean over a unit cell.
+    An ``eigenstrain`` ε*(r) adds (β² − 1)|Gₘ|² to 𝒢ₘ, with β = 1/(1 + ε*).
     """
 
     lattice: Annotated[str, one_of(*MODES)] | None = None
@@ -34,6 +36,7 @@ class Model:
     B: Number
     C: Number
     D: Number
+    eigenstrain: Eigenstrain = ()
 
     _energy_law: ClassVar[EnergyLaw] = EnergyLaw.DECAYS
 
@@ -125,6 +128,17 @@ class Model:
         if eta.shape[:1] != (len(self.G),):
             raise InputError(f"needs {len(self.G)} amplitudes along its first axis, not {eta.shape}", "eta")
         return self._energy(bulk.real_parts(eta))
+
+    def _table(self) -> dict[str, Any]:
+        """The arguments that were given, as plain values, with None for an eigenstrain that is a function."""
+
+        def given(described: Any) -> dict[str, Any]:
+            values = {field.name: getattr(described, field.name) for field in fields(described)}
+            return {key: value for key, value in values.items() if value is not None}
+
+        return given(self) | {
+            "eigenstrain": [None if callable(each) else given(each) for each in self.eigenstrain]
+        }
 
     @property
     def _parameters(self) -> tuple[float, ...]:

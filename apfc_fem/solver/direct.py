@@ -25,7 +25,8 @@ class DirectNewton:
         self._rate = fem.Function(self._u.function_space)
         self._shift = fem.Constant(space.mesh, 0.0)
         parameters = [fem.Constant(space.mesh, value) for value in system.parameters]
-        self._constants = weak.Constants(parameters, fem.Constant(space.mesh, operator.coefficients.copy()))
+        coefficients = fem.Constant(space.mesh, operator.coefficients.copy())
+        self._constants = weak.Constants(parameters, coefficients, operator.matrices.media)
         self._residual = fem.form(
             weak.residual(system, self._u, self._rate, self._constants), jit_options=JIT_OPTIONS
         )

@@ -14,7 +14,7 @@ from apfc_fem.forms.system import System
 from apfc_fem.mesh.cells import CELL_TYPE
 from apfc_fem.mesh.halo import Halo
 from apfc_fem.mesh.space import Space
-from apfc_fem.parallel import root_first
+from apfc_fem.parallel import root_first, together
 from apfc_fem.solver.kernels.compiler import Library, source
 
 # Seconds to wait for another process that is compiling the same form.
@@ -32,7 +32,9 @@ class MatrixForms:
     def __init__(self, comm: MPI.Intracomm, dimension: int, degree: int, system: System) -> None:
         cell = CELL_TYPE[dimension]
         geometry = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(dimension,)))
-        forms = scalar_forms(ufl.FunctionSpace(geometry, basix.ufl.element("Lagrange", cell, degree)))
+        space = ufl.FunctionSpace(geometry, basix.ufl.element("Lagrange", cell, degree))
+        self.media = {ufl.Coefficient(space): medium for medium in system.media}
+        forms = scalar_forms(space, list(self.media))
         self.compiled = [fem.compile_form(comm, form, jit_options=JIT_OPTIONS) for form in forms]
         with root_first(comm):
             _sparse_kernel(len(forms), len(system.names))
@@ -45,10 +47,27 @@ class SharedMatrices:
 
     ``entries`` has a column for each matrix. The pattern's columns are the owned nodes, the ghosts
     of the space, and then the further ghosts that other ranks' cells bring; ``halo`` serves them all.
+    ``media`` are those of the system, interpolated.
     """
 
     def __init__(self, forms: MatrixForms, space: Space) -> None:
-        bound = [fem.create_form(form, [space.scalar] * 2, space.mesh, {}, {}, {}) for form in forms.compiled]
+        self.media = [fem.Function(space.plain) for _ in forms.media]
+        for function, medium in zip(self.media, forms.media.values(), strict=True):
+            with together(space.comm):
+                values = medium(space.points.T)
+            function.x.array[:] = space.unfold(values[:, None])[:, 0]
+        media = dict(zip(forms.media, self.media, strict=True))
+        bound = [
+            fem.create_form(
+                form,
+                [space.scalar] * 2,
+                space.mesh,
+                {},
+                {w: media[w] for w in form.ufl_form.coefficients()},
+                {},
+            )
+            for form in forms.compiled
+        ]
         matrix: la.MatrixCSR = fem.create_matrix(bound[0])
         self.starts = matrix.indptr[: space.owned + 1].astype(np.int64)
         count = self.starts[-1]

@@ -52,7 +52,7 @@ class BlockPreconditioner:
     def _split_block(self) -> tuple[NDArray, NDArray, NDArray]:
         G, root, a = self._system.model.G, np.sqrt(self._s), np.sqrt(self._system.stiffness)
         forward, backward = derivative_indices(G.shape[1])
-        mix = np.empty((backward.stop, len(G)), dtype=complex)  # H = −K + i G·(D − Dᵀ)
+        mix = np.zeros((len(self._operator.couplings), len(G)), dtype=complex)  # H = −K + i G·(D − Dᵀ)
         mix[MASS], mix[STIFFNESS], mix[forward], mix[backward] = (
             1,
             1j * a / root,

@@ -32,10 +32,12 @@ class Stepper:
 
     Attributes:
         iterations: The Krylov iterations of the last step, with those of its failed tries.
+        rate: ∂u/∂t of the evolving fields, as the last step on this mesh had it.
         speed: The largest change in the last step, per time and as a share of the scale.
     """
 
     levels: list[Level]
+    rate: NDArray | None
 
     def __init__(self, problem: Problem, evolving: NDArray, options: TimeOptions, loading: Loading) -> None:
         system, self._loading = problem.system, loading
@@ -106,7 +108,7 @@ class Stepper:
                 energy = problem.complete(level.values)
         except SolveFailed as failure:
             raise RunError(f"the state can't be put on its mesh: {failure}") from None
-        self.problem, self.levels, self.energy = problem, levels, energy
+        self.problem, self.levels, self.energy, self.rate = problem, levels, energy, None
         system, space = problem.system, problem.space
         volume = space.comm.allreduce(float(space.volumes.sum()))
         self._noise = ROUND_OFF * system.fastest_rate * system.scale**2 * volume
@@ -126,6 +128,7 @@ class Stepper:
             if self.control.accept(outcome):
                 break
             self.retries += 1
+        self.rate = self.scheme.rate(levels, new, self.problem.system.evolving)[0]
         self.levels, self.energy = [new, *levels][: self.scheme.memory], energy
         self.steps, self.dt, self.speed = self.steps + 1, outcome.dt, outcome.change / outcome.dt
         self.iterations, self._spent = self._spent, 0

@@ -1,0 +1,147 @@
+"""Solutions of linear, isotropic elasticity, to compare with.
+
+Dislocations are edges in plane strain. Their stress is built from σxx + σyy and σyy − σxx + 2iσxy,
+as functions of z = x + iy and of b = bx + i by.
+"""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import kv
+
+from apfc_fem.crystal.bulk import VOIGT
+from apfc_fem.errors import InputError
+from apfc_fem.models.amplitude import Model
+from apfc_fem.validation import NonNegative, Number, Point, Positive, checked, description
+
+# Rows of images are summed until their stress has fallen by the exponential of minus this.
+DECAY = 40.0
+
+
+@description
+class Continuum:
+    """An isotropic solid. Points have shape (dimension, …), and a stress (dimension, dimension, …)."""
+
+    shear_modulus: Positive
+    poisson: Number
+
+    def __post_init__(self) -> None:
+        if not -1 < self.poisson < 0.5:
+            raise InputError(f"must lie between −1 and 1/2, not at {self.poisson:g}", "poisson")
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        """The solid with the stiffness of the model's crystal, which must be isotropic."""
+        stiffness = model.elastic_constants
+        mu, normal = float(stiffness[-1, -1]), np.array([i == j for i, j in VOIGT[model.dimension]])
+        # The model obeys Cauchy's relation, so λ = μ.
+        if not np.allclose(stiffness, mu * (np.outer(normal, normal) + np.diag(1 + normal)), atol=1e-6 * mu):
+            raise InputError(
+                "has an anisotropic crystal; choose moduli for it with Continuum(shear_modulus, poisson)",
+                "model",
+            )
+        return cls(mu, 0.25)
+
+    def edge_displacement(self, points: ArrayLike, burgers: Point) -> NDArray:
+        """Around an edge at the origin, with ∮du = ``burgers``. It jumps on the ray opposite to that."""
+        b, nu = _complex(burgers, "burgers"), self.poisson
+        z = _plane(points) * abs(b) / b
+        swirl = (1 - 2 * nu) * np.log(np.abs(z) ** 2) + z / z.conj()
+        u = b / (2 * np.pi) * (np.angle(z) - 1j * swirl / (4 * (1 - nu)))
+        return np.array([u.real, u.imag])
+
+    def edge_stress(
+        self, points: ArrayLike, burgers: Point, *, core: float = 0.0, length: float = 0.0
+    ) -> NDArray:
+        """Around an edge at the origin: the classical stress, or one of two that are finite there.
+
+        ``core`` is the radius c of the non-singular theory of Cai and others, and ``length`` the ℓ of
+        gradient elasticity after Lazar and Maugin.
+        """
+        z, b = _plane(points), _complex(burgers, "burgers")
+        core, length = checked(NonNegative, core, "core"), checked(NonNegative, length, "length")
+        if core and length:
+            raise InputError("belongs to another theory than core; give one of the two", "length")
+        squares = np.abs(z) ** 2
+        with np.errstate(divide="ignore", invalid="ignore"):
+            # The factors on the terms that turn once about the core in the trace and in the rest, and thrice.
+            trace = once = (squares + 2 * core**2) / (squares + core**2) ** 2
+            thrice = 1 / (squares + core**2) ** 2
+            if length:
+                s = np.sqrt(squares) / length
+                trace = once = np.where(s > 0, (1 - s * kv(1, s)) / squares, 0)
+                thrice = np.where(s > 1e-2, (1 - 8 / s**2 + s * kv(3, s)) / squares**2, 0)
+            return self._stress(
+                b * z.conj() * trace, b.conjugate() * z.conj() * once + b * z.conj() ** 3 * thrice
+            )
+
+    def array_stress(
+        self, points: ArrayLike, positions: ArrayLike, burgers: ArrayLike, period: Point
+    ) -> NDArray:
+        """Of edges that repeat with the ``period`` along x and y. Its mean is 0.
+
+        ``positions`` and ``burgers`` list a vector for each edge of one period.
+        """
+        z, size = _plane(points), _complex(period, "period")
+        places, vectors = (
+            [_complex(each, key) for each in np.atleast_2d(given).tolist()]
+            for key, given in (("positions", positions), ("burgers", burgers))
+        )
+        if min(size.real, size.imag) <= 0:
+            raise InputError("must be two lengths greater than 0", "period")
+        if len(places) != len(vectors) or abs(sum(vectors)) > 1e-3 * max(map(abs, vectors)):
+            raise InputError("must list a vector for each position, and they must cancel", "burgers")
+        k, rows = np.pi / size.real, int(DECAY * size.real / (2 * np.pi * size.imag)) + 1
+        trace, rest = np.zeros_like(z), np.zeros_like(z)
+        for place, b in zip(places, vectors, strict=True):
+            near = z - place - 1j * size.imag * np.rint((z - place).imag / size.imag)
+            first, second = 2j * k * near.imag / size.imag, 0j * z  # the first makes the mean 0
+            for row in range(-rows, rows + 1):  # along x, the sums of 1/z and 1/z² have closed forms
+                offset = near + 1j * row * size.imag
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    cotangent = k / np.tan(k * offset)
+                    first, second = first + cotangent, second + offset.imag * (k**2 + cotangent**2)
+            trace += b * first
+            rest += b.conjugate() * first + b * (first - 2j * second)
+        return self._stress(trace, rest)
+
+    def inclusion_stress(
+        self, points: ArrayLike, radius: float, strain: float, fraction: float = 0.0
+    ) -> NDArray:
+        """Eshelby's, of a disc or a ball at the origin with the eigenstrain ``strain`` along every axis.
+
+        ``fraction`` is the share that it fills of a fixed or periodic box, which adds a pressure.
+        """
+        x, radius = np.asarray(points, dtype=float), checked(Positive, radius, "radius")
+        strain, fraction = checked(Number, strain, "strain"), checked(NonNegative, fraction, "fraction")
+        if x.shape[:1] not in ((2,), (3,)):
+            raise InputError(f"must have 2 or 3 coordinates along the first axis, not {x.shape}", "points")
+        dim, mu = len(x), self.shear_modulus
+        lame = 2 * mu * self.poisson / (1 - 2 * self.poisson)
+        clamped = (dim * lame + 2 * mu) * strain  # the pressure if nothing gave way
+        pressure = clamped * 2 * mu * (dim - 1) / (dim * (lame + 2 * mu))
+        r = np.maximum(np.linalg.norm(x, axis=0), radius)
+        unit = np.eye(dim).reshape(dim, dim, *[1] * r.ndim)
+        outside = (radius / r) ** dim * (unit - dim * x[:, None] * x / r**2) / (dim - 1)
+        return pressure * np.where(r > radius, outside, -unit) - fraction * (clamped - pressure) * unit
+
+    def _stress(self, trace: NDArray, rest: NDArray) -> NDArray:
+        """From the sums of b/z, and of b*/z + b z*/z²."""
+        mean, deviator = trace.imag, 1j * rest / 2
+        tensor = [[mean - deviator.real, deviator.imag], [deviator.imag, mean + deviator.real]]
+        return self.shear_modulus / (2 * np.pi * (1 - self.poisson)) * np.array(tensor)
+
+
+def _plane(points: ArrayLike) -> NDArray:
+    x = np.asarray(points, dtype=float)
+    if x.shape[:1] != (2,):
+        raise InputError(f"must have 2 coordinates along the first axis, not the shape {x.shape}", "points")
+    return np.asarray(x[0] + 1j * x[1])
+
+
+def _complex(value: object, key: str) -> complex:
+    vector = checked(Point, value, key)
+    if len(vector) != 2:
+        raise InputError("must have 2 entries, for these solutions lie in a plane", key)
+    return complex(*vector)

@@ -1,0 +1,52 @@
+"""The dislocations of a 2D state: its zeros, grouped."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.cluster.hierarchy import DisjointSet
+
+from apfc_fem.analysis.state import State
+from apfc_fem.analysis.tracers import Tracers
+from apfc_fem.analysis.zeros import Zeros, find_zeros
+
+# In core lengths. Zeros this close share a core; in a relaxed one they are a quarter of that apart.
+SAME_CORE = 1.0
+# Zeros that make no dislocation alone may lie this far from those that complete them.
+SPLIT_CORE = 6.0
+
+
+@dataclass(frozen=True)
+class Cores:
+    """``positions`` and ``burgers`` have a row for each dislocation. ``owner`` names that of each zero."""
+
+    positions: NDArray
+    burgers: NDArray
+    zeros: Zeros
+    owner: NDArray
+
+
+def find_cores(state: State, tracers: Tracers) -> Cores:
+    """The same on every rank. Collective."""
+    zeros, length = find_zeros(state, tracers), state.model._core_length
+    places = zeros.ends[:, 0]
+    windings = zeros.winding[:, None] * np.eye(len(tracers.chosen), dtype=int)[zeros.amplitude]
+    groups = DisjointSet(range(len(places)))
+    for pair, distance in zip(*state.torus.pairs(places, SPLIT_CORE * length), strict=True):
+        first, second = groups[pair[0]], groups[pair[1]]
+        if first == second:
+            continue
+        joint = windings[first] + windings[second]
+        apart = tracers.mismatch(windings[[first, second]])
+        if distance < SAME_CORE * length or (apart.all() and tracers.mismatch(joint) < apart.sum()):
+            groups.merge(first, second)
+            windings[groups[first]] = joint
+    roots = np.array([groups[i] for i in range(len(places))], dtype=int)
+    kept = windings[roots].any(axis=1) & (tracers.mismatch(windings[roots]) == 0)
+    found, owner = np.unique(roots[kept], return_inverse=True)
+    return Cores(
+        state.torus.means(places[kept], owner),
+        tracers.burgers(windings[found]),
+        Zeros(zeros.amplitude[kept], zeros.ends[kept], zeros.winding[kept]),
+        owner,
+    )

@@ -1,0 +1,76 @@
+"""The displacement, which the phases fix only up to a translation of the lattice."""
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from apfc_fem.analysis.elastic import phase_fit
+from apfc_fem.analysis.state import State
+from apfc_fem.crystal.translations import Translations
+from apfc_fem.models.amplitude import Model
+
+
+def shortest_displacement(model: Model, eta: NDArray) -> NDArray:
+    """For each row, the shortest u that fits ηₘ = φₘ exp(−iGₘ·u). NaN where no crystal is."""
+    fit, translations = phase_fit(model, eta), Translations(model.G)
+    factors = np.nan_to_num(eta) * model.amplitudes
+    u = -np.angle(factors[:, translations.basis]) @ np.linalg.inv(model.G[translations.basis]).T
+    u -= (fit @ np.angle(factors * np.exp(1j * u @ model.G.T))[..., None])[..., 0]
+    return u - translations.nearest(np.nan_to_num(u))
+
+
+def continuous_displacement(state: State) -> NDArray:
+    """On the nodes of each body in which u can be continuous, with the shortest mean. Collective.
+
+    It is NaN in a body that has a dislocation, or that slips by whole planes across a periodic box.
+    """
+    space, comm, translations = state.space, state.space.comm, Translations(state.model.G)
+    u = space.halo.spread(shortest_displacement(state.model, state.eta)).copy()
+    solid = np.isfinite(u[:, 0])
+    cells = space.cell_nodes[solid[space.cell_nodes].all(axis=1)]
+    # Each node of a cell is tied to the last, which in P2 is the middle of an edge and near to all.
+    ties = np.column_stack([cells[:, :-1].ravel(), np.repeat(cells[:, -1], cells.shape[1] - 1)])
+    u[~solid] = 0
+    jumps = translations.nearest(u[ties[:, 0]] - u[ties[:, 1]])
+    patch, shift, torn = _integrate(len(u), ties, jumps)
+    u += shift
+
+    # The patches of all ranks are few. Ghost nodes tie them together in the same way.
+    counts = comm.allgather(len(torn))
+    patch = patch + sum(counts[: comm.rank])
+    theirs = space.halo.spread(np.column_stack([patch, u])[: space.owned])[space.owned :]
+    rows = np.column_stack([theirs[:, 0], patch[space.owned :], (theirs[:, 1:] - u[space.owned :]).round(6)])
+    seams = np.concatenate(comm.allgather(np.unique(rows[solid[space.owned :]], axis=0)))
+    body, shift, broken = _integrate(
+        sum(counts), seams[:, :2].astype(int), translations.nearest(seams[:, 2:])
+    )
+    broken[body[np.concatenate(comm.allgather(torn))]] = True
+
+    u, body = (u + shift[patch])[: space.owned], body[patch][: space.owned]
+    sums = np.zeros((len(broken), 1 + space.dimension))
+    np.add.at(sums, body, np.column_stack([np.ones(len(u)), u]))
+    comm.Allreduce(MPI.IN_PLACE, sums)
+    u -= translations.nearest(sums[:, 1:] / np.maximum(sums[:, :1], 1))[body]
+    return np.where((solid[: space.owned] & ~broken[body])[:, None], u, np.nan)
+
+
+def _integrate(size: int, ties: NDArray, jumps: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """Shifts s with s[second] − s[first] = jump along each tie, in each connected part of a graph.
+
+    Returns the part and the shift of each node, and for each part whether it has no such shifts.
+    """
+    both, signed = np.vstack([ties, ties[:, ::-1]]), np.vstack([jumps, -jumps])
+    count, part = connected_components(sparse.coo_array((np.ones(len(both)), both.T), (size, size)))
+    # One more node, tied to each part, roots a single tree.
+    roots = np.column_stack([np.full(count, size), np.unique(part, return_index=True)[1]])
+    graph = sparse.csr_array((np.ones(len(both) + count), np.vstack([both, roots]).T), (size + 1, size + 1))
+    parent = breadth_first_order(graph, size)[1]
+    parent[size], shift = size, np.zeros((size + 1, jumps.shape[1]))
+    in_tree = parent[both[:, 1]] == both[:, 0]
+    shift[both[in_tree, 1]] = signed[in_tree]
+    while (parent != size).any():  # each round doubles the way that is summed
+        shift, parent = shift + shift[parent], parent[parent]
+    missed = np.abs(shift[ties[:, 1]] - shift[ties[:, 0]] - jumps).max(axis=1, initial=0.0) > 1e-3
+    return part, shift[:size], np.bincount(part[ties[missed, 0]], minlength=count) > 0

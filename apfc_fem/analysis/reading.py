@@ -1,0 +1,82 @@
+"""Everything that is derived from one state, each thing computed when it is first asked for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.analysis import elastic
+from apfc_fem.analysis.cores import Cores, find_cores
+from apfc_fem.analysis.displacement import continuous_displacement
+from apfc_fem.analysis.lines import Line, find_lines
+from apfc_fem.analysis.motion import forces, velocities
+from apfc_fem.analysis.recovery import nodal_mean
+from apfc_fem.analysis.state import State
+from apfc_fem.analysis.tracers import Tracers
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Defect:
+    """A dislocation in 2D. ``burgers`` is ∮du, anticlockwise, and ``force`` is Peach and Koehler's."""
+
+    id: int
+    position: NDArray
+    burgers: NDArray
+    velocity: NDArray
+    force: NDArray
+
+    def __repr__(self) -> str:
+        position, burgers = self.position.round(2).tolist(), self.burgers.round(4).tolist()
+        return f"Defect(id={self.id}, position={position}, burgers={burgers})"
+
+
+class Reading:
+    """Fields have a row for each owned node. All that it computes is collective."""
+
+    def __init__(self, state: State) -> None:
+        self.state = state
+
+    @cached_property
+    def tracers(self) -> Tracers:
+        return Tracers(self.state.model)
+
+    @cached_property
+    def displacement_gradient(self) -> NDArray:
+        return elastic.displacement_gradient(self.state)
+
+    @cached_property
+    def stress(self) -> NDArray:
+        return elastic.stress(self.state)
+
+    @cached_property
+    def continuous_displacement(self) -> NDArray:
+        return continuous_displacement(self.state)
+
+    @cached_property
+    def mesh_size(self) -> NDArray:
+        space = self.state.space
+        sizes = np.broadcast_to(space.sizes[:, None], space.cell_nodes.shape)
+        return nodal_mean(space, lambda cells: sizes[cells], ())
+
+    @cached_property
+    def cores(self) -> Cores:
+        return find_cores(self.state, self.tracers)
+
+    @cached_property
+    def lines(self) -> list[Line]:
+        return find_lines(self.state, self.tracers)
+
+    def defects(self, ids: NDArray) -> list[Defect]:
+        """The ``cores`` with these numbers, in the order of the numbers."""
+        state, cores = self.state, self.cores
+        if len(ids) == 0:
+            return []
+        velocity = velocities(state, self.tracers, cores)
+        force = np.full_like(velocity, np.nan)
+        if elastic.spans(state.model):
+            force = forces(state, cores, self.stress, self.displacement_gradient)
+        return [
+            Defect(int(ids[i]), cores.positions[i].copy(), cores.burgers[i].copy(), velocity[i], force[i])
+            for i in np.argsort(ids)
+        ]

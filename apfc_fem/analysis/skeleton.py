@@ -1,0 +1,110 @@
+"""A graph of the dislocations in 3D, from the zero lines of single amplitudes.
+
+A dislocation is a bundle of zero lines. Space around them is divided into beads. The zero lines that
+pass from one bead to the next make a link, and their windings give its Burgers vector. As no zero line
+ends in the solid, the Burgers vectors at each bead add up to zero.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.analysis.torus import Torus
+from apfc_fem.analysis.tracers import Tracers
+from apfc_fem.analysis.zeros import Zeros
+
+# In core lengths: the least distance between beads, which is also that at which two lines count as
+# one, and the most between beads that are joined because they share a dislocation or a junction.
+SPACING, JOINING = 2.5, 6.0
+# Rounds of joining. Each may double a bead.
+ROUNDS = 3
+
+
+@dataclass(frozen=True)
+class Links:
+    """A row for each link.
+
+    Attributes:
+        beads: The bead that it leaves, and the one that it enters.
+        crossings: Where it passes between them, as an offset from each.
+    """
+
+    beads: NDArray
+    crossings: NDArray
+    windings: NDArray
+
+
+class Skeleton:
+    """The ``centers`` of the beads, and the ``links`` between them that carry a whole dislocation."""
+
+    def __init__(self, zeros: Zeros, tracers: Tracers, torus: Torus, core_length: float) -> None:
+        self._zeros, self._torus, self._count = zeros, torus, len(tracers.chosen)
+        ends = zeros.ends.reshape(-1, 3)
+        seeds = _spread(torus, zeros.ends.mean(axis=1), SPACING * core_length)
+        nearest = torus.nearest(seeds, ends)[1]
+        for remaining in range(ROUNDS, -1, -1):
+            self._bead = np.unique(nearest, return_inverse=True)[1].reshape(-1, 2)
+            self.centers = torus.means(ends, self._bead.ravel())
+            # Nudged, so that no end lies exactly half a period from its bead.
+            self._offsets = torus.shortest(zeros.ends - self.centers[self._bead] + 1e-4) - 1e-4
+            links = self._links()
+            whole = tracers.mismatch(links.windings) == 0
+            joined = self._joined(links, whole, JOINING * core_length) if remaining else None
+            if joined is None:
+                break
+            nearest = joined[self._bead].ravel()
+        self.links = Links(links.beads[whole], links.crossings[whole], links.windings[whole])
+
+    def _links(self) -> Links:
+        ends, bead = self._zeros.ends, self._bead
+        turns = self._torus.turns(ends - self._offsets - self.centers[bead])
+        keys = np.column_stack([bead, turns[:, 1] - turns[:, 0]])
+        # A link has one name, whichever way a zero line runs through it.
+        order = np.sign(np.column_stack([bead[:, 1] - bead[:, 0], keys[:, 2:]]))
+        sense = order[np.arange(len(order)), np.abs(order).argmax(axis=1)]
+        crossings = self._offsets + (ends[:, ::-1] - ends) / 2
+        back = sense < 0
+        keys[back] = np.column_stack([bead[back, ::-1], -keys[back, 2:]])
+        crossings[back] = crossings[back, ::-1]
+
+        passing = sense != 0
+        names, link = np.unique(keys[passing], axis=0, return_inverse=True)
+        windings, sums = np.zeros((len(names), self._count), dtype=int), np.zeros((len(names), 2, 3))
+        np.add.at(windings, (link, self._zeros.amplitude[passing]), sense[passing])
+        np.add.at(sums, link, crossings[passing])
+        used = windings.any(axis=1)
+        return Links(names[used, :2], (sums / np.bincount(link)[:, None, None])[used], windings[used])
+
+    def _joined(self, links: Links, whole: NDArray, reach: float) -> NDArray | None:
+        """New numbers for the beads, in which those that split a bundle or a junction are paired."""
+        splitting = np.unique(links.beads[~whole])
+        pairs = splitting[self._torus.pairs(self.centers[splitting], reach)[0]]
+        branching = np.bincount(links.beads[whole].ravel(), minlength=len(self.centers)) > 2
+        close = np.linalg.norm(links.crossings[:, 0] - links.crossings[:, 1], axis=1) < reach
+        numbers, free = np.arange(len(self.centers)), np.ones(len(self.centers), dtype=bool)
+        for first, second in [*pairs, *links.beads[branching[links.beads].all(axis=1) & close]]:
+            if free[first] and free[second] and first != second:
+                numbers[second], free[[first, second]] = first, False
+        return None if free.all() else numbers
+
+    def tips(self) -> NDArray:
+        """For each bead, the offset of the mean of the zero lines' loose ends in it, or 0 if it has none."""
+        index, sign = (self._bead, self._zeros.amplitude[:, None]), np.array([-1, 1])
+        excess = np.zeros((len(self.centers), self._count), dtype=int)
+        moment = np.zeros((*excess.shape, 3))
+        np.add.at(excess, index, np.broadcast_to(sign, self._bead.shape))
+        np.add.at(moment, index, sign[:, None] * self._offsets)  # ends that meet cancel
+        loose = np.maximum(np.abs(excess).sum(axis=1), 1)
+        return (np.sign(excess)[..., None] * moment).sum(axis=1) / loose[:, None]
+
+
+def _spread(torus: Torus, points: NDArray, spacing: float) -> NDArray:
+    """Some of the points, ``spacing`` apart, with every point that close to one of them."""
+    tree, covered, chosen = torus.tree(points), np.zeros(len(points), dtype=bool), []
+    for i in range(len(points)):
+        if not covered[i]:
+            covered[tree.query_ball_point(tree.data[i], spacing)] = True
+            chosen.append(i)
+    # Shaken, so that symmetry leaves no point equally far from two.
+    return points[chosen] + np.random.default_rng(0).uniform(-1e-3, 1e-3, (len(chosen), 3))

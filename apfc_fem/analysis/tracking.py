@@ -1,0 +1,35 @@
+"""Which dislocation of one step is which of the next."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.analysis.cores import Cores
+from apfc_fem.analysis.torus import Torus
+
+# In core lengths. Step control lets no core move nearly this far in a step.
+FARTHEST = 6.0
+
+
+class Tracker:
+    """Numbers dislocations from 0 as they appear. A reaction ends its dislocations and starts a new one."""
+
+    def __init__(self, torus: Torus, core_length: float) -> None:
+        self._torus, self._reach = torus, FARTHEST * core_length
+        self._positions = self._burgers = np.empty((0, 2))
+        self._ids, self._count = np.empty(0, dtype=int), 0
+
+    def follow(self, cores: Cores) -> NDArray:
+        """The number of each, which is that of the nearest earlier one with its Burgers vector."""
+        known, ids = len(self._ids), np.full(len(cores.positions), -1)
+        pairs, _ = self._torus.pairs(np.vstack([self._positions, cores.positions]), self._reach)
+        old, new = (pairs[(pairs[:, 0] < known) & (pairs[:, 1] >= known)] - [0, known]).T
+        alike = np.abs(self._burgers[old] - cores.burgers[new]).max(axis=1) < 1e-6
+        taken = np.zeros(known, dtype=bool)
+        for before, now in zip(old[alike], new[alike], strict=True):
+            if ids[now] < 0 and not taken[before]:
+                ids[now], taken[before] = self._ids[before], True
+        born = np.flatnonzero(ids < 0)
+        ids[born] = self._count + np.arange(len(born))
+        self._positions, self._burgers, self._ids = cores.positions, cores.burgers, ids
+        self._count += len(born)
+        return ids

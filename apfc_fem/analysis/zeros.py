@@ -1,0 +1,94 @@
+"""Where single amplitudes vanish: points in 2D, and short straight segments in 3D.
+
+Each cell is cut at its nodes into simplices, in which an amplitude is taken as linear. It vanishes in
+a triangle if its phase winds around it. Neighbours read their common edge alike, to the last bit, so
+a zero is found once, even on the border of two ranks or on a periodic face.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.analysis.enclosure import enclosed
+from apfc_fem.analysis.state import State
+from apfc_fem.analysis.tracers import Tracers
+
+# The simplices of a cell, in Basix's numbering, by the number of its nodes.
+PARTS = {
+    3: [(0, 1, 2)],
+    6: [(0, 5, 4), (1, 3, 5), (2, 4, 3), (3, 4, 5)],
+    4: [(0, 1, 2, 3)],
+    10: [
+        *[(0, 9, 8, 7), (1, 9, 6, 5), (2, 8, 6, 4), (3, 7, 5, 4)],
+        *[(9, 4, 8, 7), (9, 4, 7, 5), (9, 4, 5, 6), (9, 4, 6, 8)],
+    ],
+}
+# The faces of a right-handed tetrahedron, anticlockwise from outside.
+FACES = np.array([(1, 2, 3), (0, 3, 2), (0, 1, 3), (0, 2, 1)])
+# Added to each amplitude, as a share of the crystal's. It moves a zero off the node or the edge that
+# symmetry put it on, and lifts the liquid above its round-off.
+OFFSET = 1e-6 * np.exp(0.7j)
+# In a core an amplitude rises by 0.3 to 1 of the crystal's per core length, the least next to
+# coexistence. A zero with less than this slope lies in the liquid.
+STEEP = 0.1
+
+
+@dataclass(frozen=True)
+class Zeros:
+    """A row for each zero.
+
+    Attributes:
+        amplitude: Its place among the tracers.
+        ends: [zero, end, axis]. The phase winds right-handed about the way from the first end to the
+            second. In 2D both are the same point.
+        winding: ±1 in 2D, anticlockwise, and 1 in 3D.
+    """
+
+    amplitude: NDArray
+    ends: NDArray
+    winding: NDArray
+
+
+def find_zeros(state: State, tracers: Tracers) -> Zeros:
+    """Those in the solid, on every rank, in an order that doesn't depend on the ranks. Collective."""
+    parts = state.space.comm.allgather(_in_cells(state, tracers.chosen))
+    amplitude, ends, winding = map(np.concatenate, zip(*parts, strict=True))
+    kept = np.lexsort([amplitude, *ends.mean(axis=1).round(3).T[::-1]])
+    if len(kept):
+        kept = kept[enclosed(state, ends[kept])]
+    return Zeros(amplitude[kept], ends[kept], winding[kept])
+
+
+def _in_cells(state: State, chosen: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    space, model = state.space, state.model
+    scaled = np.ascontiguousarray(state.eta[:, chosen] / model.amplitudes[chosen] + OFFSET)
+    eta = space.halo.spread(scaled.view(float)).view(complex)
+    above = eta.view(float) > 0
+    mixed = np.zeros((len(space.cell_nodes), above.shape[1]), dtype=bool)
+    first = above[space.cell_nodes[:, 0]]
+    for nodes in space.cell_nodes.T[1:]:
+        mixed |= above[nodes] != first
+    cell, amplitude = np.nonzero(mixed[:, ::2] & mixed[:, 1::2])
+
+    parts = np.array(PARTS[space.cell_nodes.shape[1]])
+    values = eta[space.cell_nodes[cell], amplitude[:, None]][:, parts]  # [candidate, part, corner]
+    triangles = values[..., FACES] if space.dimension == 3 else values[..., None, :]
+    ahead, behind = np.roll(triangles, -1, axis=-1), np.roll(triangles, 1, axis=-1)
+    areas = ahead.real * behind.imag - ahead.imag * behind.real  # opposite each corner, as seen from 0
+    turns = (areas > 0).all(axis=-1).astype(int) - (areas < 0).all(axis=-1)
+    which, part = np.nonzero(np.abs(turns).sum(axis=-1) == space.dimension - 1)
+    cell, amplitude, values = cell[which], amplitude[which], values[which, part]
+    areas, turns = areas[which, part], turns[which, part]
+
+    corners = space.plain_points[space.plain.dofmap.list[cell[:, None], parts[part]]]
+    edges = corners[:, 1:] - corners[:, :1]
+    turns *= np.sign(np.linalg.det(edges)).astype(int)[:, None]
+    slope = np.linalg.norm(np.linalg.solve(edges, (values[:, 1:] - values[:, :1])[..., None]), axis=(1, 2))
+    faces, row = np.column_stack([turns.argmin(axis=1), turns.argmax(axis=1)]), np.arange(len(cell))[:, None]
+    shares = areas[row, faces] / areas[row, faces].sum(axis=-1, keepdims=True)
+    points = corners[row[..., None], FACES[faces]] if space.dimension == 3 else corners[:, None]
+    ends = (shares[..., None] * points).sum(axis=2)
+    winding = turns[:, 0] if space.dimension == 2 else np.ones(len(cell), dtype=int)
+    kept = slope * model._core_length >= STEEP
+    return amplitude[kept], ends[kept], winding[kept]

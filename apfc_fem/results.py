@@ -1,0 +1,103 @@
+"""The output of an earlier run, read back."""
+
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import ArrayLike, NDArray
+
+from apfc_fem.analysis.reading import Reading
+from apfc_fem.io.history import read_history
+from apfc_fem.io.loader import frame_at, frame_files, read_header, read_state, read_tracks
+from apfc_fem.models.amplitude import Model
+from apfc_fem.parallel import together
+from apfc_fem.pictures.curves import plot_history
+from apfc_fem.pictures.look import Look
+from apfc_fem.pictures.movie import make_movie
+from apfc_fem.validation import Number, checked
+from apfc_fem.view import View
+
+
+class Snapshot(View):
+    """One stored frame, which answers as the simulation did at that time."""
+
+    def __init__(self, path: Path, comm: MPI.Intracomm) -> None:
+        super().__init__(comm)
+        with self._working():
+            self._path, self._reading = path, Reading(read_state(comm, path))
+
+    @property
+    def model(self) -> Model:
+        return self._reading.state.model
+
+    @property
+    def time(self) -> float:
+        return self._reading.state.time
+
+    def _read(self) -> Reading:
+        return self._reading
+
+    def _ids(self) -> NDArray:
+        tracks, positions = read_tracks(self._path), self._reading.cores.positions
+        if len(tracks) != len(positions) or len(tracks) == 0:  # the first: another release found others
+            return np.arange(len(positions))
+        return tracks[self._reading.state.torus.nearest(tracks[:, 1:], positions)[1], 0].astype(int)
+
+
+class Results:
+    """The frames in an output folder, on any number of ranks. Every method is collective.
+
+    Iterating gives a snapshot of each frame in turn.
+    """
+
+    def __init__(self, folder: str | PathLike[str], *, comm: MPI.Intracomm = MPI.COMM_WORLD) -> None:
+        self._comm = comm
+        with together(comm):
+            # A run may still be adding frames, and all ranks must see the same.
+            files = frame_files(Path(folder).absolute()) if comm.rank == 0 else None
+        self._files: list[Path] = comm.bcast(files)
+        with together(comm):
+            self._times = [read_header(file).time for file in self._files]
+
+    @property
+    def times(self) -> list[float]:
+        return list(self._times)
+
+    def at(self, time: float | None = None) -> Snapshot:
+        """The frame at ``time``, or the last."""
+        index = -1 if time is None else frame_at(self._times, checked(Number, time, "time"))
+        return Snapshot(self._files[index], self._comm)
+
+    def __iter__(self) -> Iterator[Snapshot]:
+        return (Snapshot(file, self._comm) for file in self._files)
+
+    def history(self) -> dict[str, NDArray]:
+        """The columns of ``history.csv``."""
+        with together(self._comm):
+            return read_history(self._files[0].parents[1])
+
+    def plot_history(self, to: str | PathLike[str] | None = None) -> None:
+        """Draw the history against time, into a file, a notebook or a window."""
+        columns = self.history()
+        with together(self._comm):
+            if self._comm.rank == 0:
+                plot_history(columns, to)
+
+    def movie(
+        self,
+        field: str,
+        to: str | PathLike[str],
+        *,
+        mesh: bool = False,
+        dislocations: bool = False,
+        window: ArrayLike | None = None,
+        limits: tuple[float, float] | None = None,
+    ) -> None:
+        """Draw every frame as ``plot`` does, with one colour scale, into a GIF or an MP4 file."""
+        with together(self._comm):
+            look = Look.of(read_header(self._files[0]).model(), field, mesh, dislocations, window, limits)
+            make_movie(
+                self._comm, lambda i: Snapshot(self._files[i], self._comm)._read(), len(self._files), look, to
+            )

@@ -1,0 +1,123 @@
+"""What can be read off a state, whether a simulation holds it or a frame of its output."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from dolfinx import fem
+from mpi4py import MPI
+from numpy.typing import ArrayLike, NDArray
+from threadpoolctl import ThreadpoolController
+
+from apfc_fem.analysis.fields import select, select_on_mesh
+from apfc_fem.analysis.lines import Line
+from apfc_fem.analysis.reading import Defect, Reading
+from apfc_fem.analysis.sites import Site, mean_over_cells
+from apfc_fem.errors import InputError
+from apfc_fem.models.amplitude import Model
+from apfc_fem.parallel import together
+from apfc_fem.pictures.look import Look, corners_of
+from apfc_fem.pictures.plot import plot
+from apfc_fem.validation import Flag, Positive, checked
+
+# A window with more points than this would need many gigabytes.
+MOST_POINTS = 3e7
+
+
+class View(ABC):
+    """A model's state at one time. Every method is collective, and every property the same on all ranks."""
+
+    def __init__(self, comm: MPI.Intracomm) -> None:
+        self._comm, self._threads = comm, ThreadpoolController()
+
+    @property
+    def comm(self) -> MPI.Intracomm:
+        return self._comm
+
+    @property
+    @abstractmethod
+    def model(self) -> Model: ...
+
+    @property
+    @abstractmethod
+    def time(self) -> float: ...
+
+    def sample(self, points: ArrayLike, field: str = "eta") -> NDArray:
+        """A field at points of shape (dimension, …), with its own indices first.
+
+        It is NaN outside the domain, and wherever it has no meaning. Each rank may ask for its own points.
+        """
+        with self._working():
+            selection, x = select(field, self.model), np.asarray(points, dtype=float)
+            if x.shape[:1] != (self.model.dimension,) or not np.isfinite(x).all():
+                problem = f"must be finite, with {self.model.dimension} coordinates along the first axis"
+                raise InputError(f"{problem}; their shape is {x.shape}", "points")
+        with self._working():
+            values = selection.values(Site.anywhere(self._read(), x.reshape(len(x), -1).T))
+        return np.moveaxis(values, 0, -1).reshape((*values.shape[1:], *x.shape[1:]))
+
+    def function(self, field: str = "eta") -> fem.Function:
+        """A copy of a field as a DOLFINx function. A complex one has the components Re η₁, Im η₁, Re η₂, …"""
+        with self._working():
+            selection, reading = select_on_mesh(field, self.model), self._read()
+            values = np.ascontiguousarray(selection.values(Site.nodes(reading)))
+            if np.iscomplexobj(values):
+                values = (values[:, None] if values.ndim == 1 else values).view(float)
+            return reading.state.space.plain_function(values, selection.name)
+
+    def mean(self, field: str) -> Any:
+        """The mean of a field over the part of the domain in which it has a meaning."""
+        with self._working():
+            selection, reading = select_on_mesh(field, self.model), self._read()
+            return mean_over_cells(reading.state.space, selection.values(Site.nodes(reading)))
+
+    def density(self, window: ArrayLike, spacing: float = 0.5) -> tuple[NDArray, NDArray]:
+        """A grid of shape (dimension, …) between two corners, and the atomic density n on it.
+
+        Corners that agree along an axis give a plane or a line.
+        """
+        with self._working():
+            lower, upper = corners_of(window, self.model.dimension)
+            counts = np.ceil((upper - lower) / checked(Positive, spacing, "spacing") - 1e-9) + 1
+            if counts.prod() > MOST_POINTS:
+                problem = f"holds {counts.prod():.1g} points at this spacing"
+                raise InputError(f"{problem}; choose a smaller one, or a plane", "window")
+        axes = map(np.linspace, lower, upper, counts.astype(int))
+        x = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(lower), *counts[counts > 1].astype(int))
+        return x, self.sample(x, "density")
+
+    def dislocations(self) -> list[Defect] | list[Line]:
+        """The points in 2D, and the lines in 3D."""
+        with self._working():
+            reading = self._read()
+            return reading.defects(self._ids()) if self.model.dimension == 2 else list(reading.lines)
+
+    def plot(
+        self,
+        field: str = "Phi",
+        to: str | PathLike[str] | None = None,
+        *,
+        mesh: Flag = False,
+        dislocations: Flag = False,
+        window: ArrayLike | None = None,
+        limits: tuple[float, float] | None = None,
+    ) -> None:
+        """Draw a field, or ``"mesh"`` or ``"dislocations"``, into a file, a notebook or a window."""
+        with self._working():
+            plot(self._read(), Look.of(self.model, field, mesh, dislocations, window, limits), to)
+
+    @abstractmethod
+    def _read(self) -> Reading: ...
+
+    @abstractmethod
+    def _ids(self) -> NDArray:
+        """The number of each of the reading's cores."""
+
+    @contextmanager
+    def _working(self) -> Iterator[None]:
+        # The ranks are the parallelism. BLAS threads would only fight them for the cores.
+        with self._threads.limit(limits=1), together(self.comm):
+            yield
