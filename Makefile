@@ -11,10 +11,12 @@ $(READY): pyproject.toml constraints.txt scripts/setup.sh
 
 demo: $(READY)
 	$(BIN)/mpirun -n 2 $(BIN)/apfc-fem run benchmarks/cases/bicrystal.toml --out out/demo --overwrite
-	@echo "Open out/demo/fields.xdmf in ParaView."
+	$(BIN)/apfc-fem plot out/demo --field orientation --dislocations --mesh --to out/demo/demo.png \
+	    || $(BIN)/apfc-fem plot out/demo --field history --to out/demo/demo.png  # this needs no OpenGL
+	@echo "Look at out/demo/demo.png, or open out/demo/fields.xdmf in ParaView."
 
 test: $(READY)
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -23,7 +25,7 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 validate: $(READY)
-	$(BIN)/python -m benchmarks.validate
+	$(BIN)/python -m benchmarks.validate $(CHECKS)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.paths

@@ -23,6 +23,13 @@ def launch(module, *arguments, ranks=2):
     return json.loads(result.stdout.splitlines()[-1])
 
 
+def call(function, *arguments, ranks=2):
+    """The result of a function that runs under MPI, by way of JSON."""
+    return launch(
+        "benchmarks.worker", function.__module__, function.__name__, json.dumps(arguments), ranks=ranks
+    )
+
+
 def measure(case, *settings, ranks=2):
     return launch("benchmarks.measure", str(CASES / f"{case}.toml"), *settings, ranks=ranks)
 

@@ -1,40 +1,53 @@
-"""Runs the benchmark cases at default settings, against Fourier solutions: ``make validate``."""
+"""Runs the slow physics checks, and writes docs/validation.md: ``make validate``.
 
-import json
+Given names, it runs only those, and keeps the other sections of the page.
+"""
+
 import sys
+import traceback
 
-from benchmarks.harness import CASES, measure, publish, table
+from benchmarks.checks import array, cases, dipole, eshelby, grain, loop, network
+from benchmarks.checks.row import HEADER, Row
+from benchmarks.harness import ROOT, table
 
-# Of the energy above the background's at each output time, and of that released from first to last.
-EXCESS_TOLERANCE, RELEASE_TOLERANCE = 0.015, 0.05
-HEADER = [
-    "Case",
-    "Most nodes",
-    "Steps",
-    "Iterations",
-    "Error in excess energy",
-    "In released energy",
-    "Holds",
-]
+CHECKS = {
+    module.__name__.rpartition(".")[2]: module
+    for module in (cases, array, eshelby, dipole, grain, loop, network)
+}
+PREFACE = """# Validation
+
+`make validate` writes this page, and fails if a row does. `make validate CHECKS="array loop"` renews only
+those sections, which are named as the files in `benchmarks/checks/`. Unless a section says otherwise, runs
+use the default settings and two ranks, with A = 0.98 (16 for fcc), B = 0.02, C = −1/2 and D = 1/3.
+[Accuracy](accuracy.md) lists what `make test` checks.
+"""
 
 
-def main(names):
-    references, rows = json.loads((CASES / "energies.json").read_text()), []
-    for name in names or sorted(path.stem for path in CASES.glob("*.toml")):
-        result, expected = measure(name), references[name]["rows"]
-        energy = dict(result["energies"])
-        excess = max(
-            ((energy[row["time"]] - row["energy"]) / abs(row["excess"]) for row in expected), key=abs
-        )
-        first, last = expected[0], expected[-1]
-        release = (energy[first["time"]] - energy[last["time"]]) / (first["energy"] - last["energy"]) - 1
-        holds = abs(excess) <= EXCESS_TOLERANCE and abs(release) <= RELEASE_TOLERANCE
-        counts = [f"{result[key]:,}" for key in ("nodes", "steps", "iterations")]
-        rows.append([f"`{name}`", *counts, f"{excess:+.2%}", f"{release:+.2%}", "yes" if holds else "NO"])
-        print(*rows[-1], file=sys.stderr)
-    if not names:
-        publish("accuracy.md", "make validate", table(HEADER, rows))
-    return any(row[-1] == "NO" for row in rows)
+def rows_of(check):
+    """A check that breaks down fails, and the others still run."""
+    try:
+        yield from check.rows()
+    except Exception as error:
+        traceback.print_exc()
+        yield Row("The check runs to its end", "", "", type(error).__name__, "", False)
+
+
+def main(names, checks=CHECKS, page=ROOT / "docs/validation.md"):
+    if unknown := [name for name in names if name not in checks]:
+        return f"there is no check {unknown[0]!r}; choose from {', '.join(checks)}"
+    earlier = page.read_text(encoding="utf-8").split("\n## ")[1:] if page.exists() else []
+    sections, failed = {section.partition("\n")[0]: section for section in earlier}, 0
+    titles = {name: check.__doc__.partition("\n")[0] for name, check in checks.items()}
+    for name in names or checks:
+        rows = []
+        for row in rows_of(checks[name]):
+            print(name, *row.cells(), sep=" | ", flush=True)
+            rows.append(row.cells())
+            failed += not row.holds
+        sections[titles[name]] = f"{checks[name].__doc__}\n{table(HEADER, rows)}\n"
+        kept = [sections[title] for title in titles.values() if title in sections]
+        page.write_text("\n## ".join([PREFACE, *kept]), encoding="utf-8")
+    return f"rows that fail: {failed}" if failed else 0
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ class Inclusion:
     center: Point
     radius: Positive
     strain: Number
-    width: Positive = 2.0
+    width: Positive = 4.0  # half the usual h_min; a sharper outline leaves ripples in the stress
     axis: Point | None = None
     normal: Point | None = None
 

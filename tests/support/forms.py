@@ -11,7 +11,7 @@ from apfc_fem.mesh.space import Space
 from support.models import model_of
 
 # These forms run once, so the time goes into compiling them.
-QUICK = {"cffi_extra_compile_args": ["-O0", "-g0"]}
+QUICK = {"cffi_extra_compile_args": ["-O0", "-g0"], "timeout": 120}
 
 
 class Patch:

@@ -10,6 +10,7 @@ from apfc_fem.mesh.region import Region
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data/lattices.json").read_text())
 LATTICES = list(REFERENCE)
+SPACING = 4 * np.pi / np.sqrt(3)  # of the triangular lattice
 STABLE_SOLID = {"A": 0.98, "B": 0.02, "C": -0.5, "D": 1 / 3}
 
 
