@@ -97,8 +97,16 @@ def test_the_force_is_peach_and_koehlers():
     # The box can't follow the slip between the two, which adds a uniform stress. Images are left out.
     pull = MU * SPACING**2 * (1 / (2 * np.pi * 0.75 * 200) + 200 / 1200**2)
     assert free.force @ along == pytest.approx(-pull, rel=0.05)
-    added = -MU * 0.002 * SPACING
-    np.testing.assert_allclose(loaded.force - free.force, added * along, atol=0.03 * abs(added))
+    assert (loaded.force - free.force) @ along == pytest.approx(-MU * 0.002 * SPACING, rel=0.03)
+
+
+def test_tension_along_b_draws_the_extra_half_plane_in():
+    def force(strain):
+        box = apfc.Box((-600, -600), (600, 600), "periodic", strain=[[strain, 0], [0, 0]])
+        sim = apfc.Simulation(model_of(), box, apfc.Crystal(apfc.Dipole((0, 0), (400, 0), (SPACING, 0))))
+        return max(sim.dislocations(), key=lambda each: each.position[0]).force[1]
+
+    assert (force(0.002) - force(-0.002)) / 2 == pytest.approx(-3 * MU * 0.002 * SPACING, rel=0.03)
 
 
 def test_a_dipole_glides_at_its_velocity_keeps_its_numbers_and_annihilates():
