@@ -1,4 +1,4 @@
-"""An edge dislocation glides up to a swollen inclusion, to put its stretched side over it.
+"""An edge dislocation moves to a swollen inclusion, and comes to rest with its stretched side on it.
 
 Run as ``mpirun -n 2 python demos/inclusion.py``, and look at ``out/inclusion/stress.gif``.
 """

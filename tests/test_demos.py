@@ -4,6 +4,7 @@ import runpy
 
 import numpy as np
 import pytest
+from PIL import Image
 
 from support.models import cube
 from support.runs import ROOT
@@ -68,3 +69,11 @@ def test_notched_plate(tmp_path):
     )
     assert far == pytest.approx(0.3 / 300, rel=0.1)
     assert tip > 1.5 * far > 5 * abs(flank)
+
+
+def test_inclusion(tmp_path):
+    """Its Burgers vector is along x, so the extra half-plane is above it and the stretched side below."""
+    (found,) = run("inclusion", tmp_path, until=600, frames=1).dislocations()
+    assert found.position[0] > -49
+    with Image.open(tmp_path / "stress.gif") as movie:
+        assert movie.n_frames == 2

@@ -61,6 +61,12 @@ def stress(state: State) -> NDArray:
     return total
 
 
+def energy_density(state: State) -> NDArray:
+    """The integrand of F on the nodes."""
+    model = state.model
+    return model.local_energy(state.eta.T) + np.abs(state.rho) ** 2 @ (model.A * model.Gamma)
+
+
 def symmetric(tensor: NDArray) -> NDArray:
     return (tensor + tensor.mT) / 2
 

@@ -90,8 +90,7 @@ def _displacement(site: Site) -> NDArray:
 
 
 def _energy_density(site: Site) -> NDArray:
-    state, model = site.reading.state, site.reading.state.model
-    return site.at(model.local_energy(state.eta.T) + np.abs(state.rho) ** 2 @ (model.A * model.Gamma))
+    return site.at(elastic.energy_density(site.reading.state))
 
 
 def _eigenstrain(site: Site) -> NDArray:

@@ -1,10 +1,9 @@
-"""The velocity of dislocations in 2D, and the force on them."""
+"""The velocity of dislocations in 2D."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.cores import Cores
-from apfc_fem.analysis.elastic import sound
 from apfc_fem.analysis.recovery import gradient
 from apfc_fem.analysis.state import State
 from apfc_fem.analysis.tracers import Tracers
@@ -12,12 +11,9 @@ from apfc_fem.analysis.tracers import Tracers
 # J and D are each summed over a disc of this radius in core lengths, which leaves their ratio as it is
 # for a core that keeps its shape. At a single point it would ripple as the core crosses the cells.
 DISC = 2.0
-# The circle over which the stress on a dislocation is averaged: its radius in core lengths, and its
-# points. Further in, the stress falls with the amplitudes. The dislocation's own stress is odd, and cancels.
-RING, RING_POINTS = 8.0, 32
 
 
-def _circle(count: int) -> NDArray:
+def circle(count: int) -> NDArray:
     angles = 2 * np.pi * np.arange(count) / count
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
@@ -27,7 +23,7 @@ def velocities(state: State, tracers: Tracers, cores: Cores) -> NDArray:
     if state.rate is None:
         return np.full(cores.positions.shape, np.nan)
     zeros, slopes = cores.zeros, gradient(state.space, state.eta[:, tracers.chosen])
-    disc = DISC * state.model._core_length * np.vstack([k / 3 * _circle(6 * k) for k in (1, 2, 3)])
+    disc = DISC * state.model._core_length * np.vstack([k / 3 * circle(6 * k) for k in (1, 2, 3)])
     found = state.interpolate(
         np.hstack([state.rate[:, None, tracers.chosen], slopes]), (zeros.ends[:, :1] + disc).reshape(-1, 2)
     )
@@ -37,21 +33,3 @@ def velocities(state: State, tracers: Tracers, cores: Cores) -> NDArray:
     total = np.zeros(cores.positions.shape)
     np.add.at(total, cores.owner, (current / (along_x.conj() * along_y).imag.sum(axis=1)).T)
     return total / np.bincount(cores.owner)[:, None]
-
-
-def forces(state: State, cores: Cores, stress: NDArray, grad: NDArray) -> NDArray:
-    """Peach and Koehler's fᵢ = εᵢⱼ σⱼₖ bₖ, with b turned and stretched as the crystal around it is.
-
-    It is NaN where the circle leaves the domain, or lies mostly in the liquid.
-    """
-    ring = RING * state.model._core_length * _circle(RING_POINTS)
-    points = (cores.positions[:, None] + ring).reshape(-1, 2)
-    found = state.interpolate(np.hstack([stress, grad]), points)
-    sigma, around = np.split(found.reshape(-1, RING_POINTS, 4, 2), 2, axis=2)
-    around[~sound(state.model, state.interpolate(np.abs(state.eta), points)).reshape(around.shape[:2])] = (
-        np.nan
-    )
-    solid = np.isfinite(around[..., 0, 0]).sum(axis=1)
-    mean = np.nansum(around, axis=1) / np.maximum(solid, 1)[:, None, None]
-    traction = (sigma.mean(axis=1) @ np.linalg.solve(np.eye(2) - mean, cores.burgers[..., None]))[..., 0]
-    return np.where(2 * solid[:, None] >= RING_POINTS, traction[:, ::-1] * [1, -1], np.nan)

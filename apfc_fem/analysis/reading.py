@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from apfc_fem.analysis import elastic
 from apfc_fem.analysis.cores import Cores, find_cores
 from apfc_fem.analysis.displacement import continuous_displacement
+from apfc_fem.analysis.force import forces
 from apfc_fem.analysis.lines import Line, find_lines
-from apfc_fem.analysis.motion import forces, velocities
+from apfc_fem.analysis.motion import velocities
 from apfc_fem.analysis.recovery import nodal_mean
 from apfc_fem.analysis.state import State
 from apfc_fem.analysis.tracers import Tracers
@@ -72,10 +73,7 @@ class Reading:
         state, cores = self.state, self.cores
         if len(ids) == 0:
             return []
-        velocity = velocities(state, self.tracers, cores)
-        force = np.full_like(velocity, np.nan)
-        if elastic.spans(state.model):
-            force = forces(state, cores, self.stress, self.displacement_gradient)
+        velocity, force = velocities(state, self.tracers, cores), forces(state, cores)
         return [
             Defect(int(ids[i]), cores.positions[i].copy(), cores.burgers[i].copy(), velocity[i], force[i])
             for i in np.argsort(ids)

@@ -75,7 +75,7 @@ class Painter:
             location="outer",
             ticks="outside",
             font_size=font,
-            fmt="%.4g",
+            fmt="%.0f" if extent.max() >= 100 else "%.4g",
             color="black",
             bold=False,
             use_3d_text=False,

@@ -109,6 +109,40 @@ def test_tension_along_b_draws_the_extra_half_plane_in():
     assert (force(0.002) - force(-0.002)) / 2 == pytest.approx(-3 * MU * 0.002 * SPACING, rel=0.03)
 
 
+def test_an_edge_at_rest_feels_no_force():
+    sim = apfc.Simulation(
+        model_of(), cube(200, 2, "fixed"), apfc.Crystal(apfc.Dislocation((0, 0), (SPACING, 0)))
+    )
+    sim.run(5000)
+    assert np.linalg.norm(sim.dislocations()[0].force) < 3 * MU * 1e-4 * SPACING  # a strain of 0.01 %
+
+
+def test_the_force_points_the_way_that_a_dislocation_moves():
+    """The mobility of an edge is the same for glide and climb, here in a turned crystal."""
+    box = apfc.Box((-400, -400), (400, 400), "periodic", strain=[[0.002, -0.05], [0.05, 0]])
+    sim = apfc.Simulation(model_of(), box, apfc.Crystal(apfc.Dipole((0, 0), (300, 0), (SPACING, 0))))
+    sim.run(1500)
+    for each in sim.dislocations():
+        turn = np.angle(complex(*each.force) / complex(*each.velocity), deg=True)
+        assert abs(turn) < 10
+
+
+@pytest.mark.parametrize(
+    ("eigenstrain", "known"),
+    [
+        (apfc.Inclusion((0, -35), 25, 0.01), False),
+        (apfc.Inclusion((0, 0), 10, 0.01), False),
+        (apfc.Inclusion((0, -80), 20, 0.01), True),
+        (lambda x: 1e-4 * x[0], True),
+    ],
+    ids=["beside an inclusion", "in a small one", "far from one", "in a gradient"],
+)
+def test_no_force_is_given_that_takes_in_the_force_on_an_inclusion(eigenstrain, known):
+    state = apfc.Crystal(apfc.Dislocation((0, 0), (SPACING, 0)))
+    (found,) = apfc.Simulation(model_of(eigenstrain=eigenstrain), cube(90, 2, "fixed"), state).dislocations()
+    assert np.isfinite(found.force).tolist() == [known, known]
+
+
 def test_a_dipole_glides_at_its_velocity_keeps_its_numbers_and_annihilates():
     sim, path = dipole(half=150, apart=80, shear=0.01), []
     sim.run(100)
