@@ -197,6 +197,7 @@ class Simulation(View):
                 rho,
                 None if stepper.rate is None else np.ascontiguousarray(stepper.rate).view(complex),
                 None if system.eigenstrain is None else system.eigenstrain(space.points.T),
+                stepper.problem.constraints.driven(self.time),
                 Torus(self._plan.region.periodicity),
             )
             self._reading = Reading(state)

@@ -127,6 +127,14 @@ def test_one_two_and_three_ranks_read_the_same(runs):
         assert abs(pictures[0] - pictures[1]).mean() < 0.01
 
 
+def test_every_field_is_read_when_a_rank_owns_no_node(tmp_path):
+    found = json.loads(succeed(python(PROGRAMS / "idle_ranks.py", tmp_path, ranks=3)).stdout)
+    assert found["triangular"][0]["idle"]
+    for live, frame in found.values():
+        assert live["strain"] == pytest.approx(0.002, rel=1e-3)
+        assert frame == pytest.approx(live, rel=1e-5, abs=1e-9)
+
+
 def test_frames_are_listed_and_a_missing_one_is_named(runs):
     results = apfc.Results(runs[0] / "dipole")
     assert [frame.time for frame in results] == results.times == [0, 10, 20]

@@ -22,8 +22,9 @@ def shortest_displacement(model: Model, eta: NDArray) -> NDArray:
 
 
 def continuous_displacement(state: State) -> NDArray:
-    """On the nodes of each body in which u can be continuous, with the shortest mean. Collective.
+    """On the nodes of each body in which u can be continuous. Collective.
 
+    It is as near as can be to what the body's fixed walls prescribe, or else to 0 on average.
     It is NaN in a body that has a dislocation, or that slips by whole planes across a periodic box.
     """
     space, comm, translations = state.space, state.space.comm, Translations(state.model.G)
@@ -49,10 +50,12 @@ def continuous_displacement(state: State) -> NDArray:
     broken[body[np.concatenate(comm.allgather(torn))]] = True
 
     u, body = (u + shift[patch])[: space.owned], body[patch][: space.owned]
-    sums = np.zeros((len(broken), 1 + space.dimension))
-    np.add.at(sums, body, np.column_stack([np.ones(len(u)), u]))
-    comm.Allreduce(MPI.IN_PLACE, sums)
-    u -= translations.nearest(sums[:, 1:] / np.maximum(sums[:, :1], 1))[body]
+    for target in (0.0,) if state.driven is None else (0.0, state.driven):
+        miss, sums = u - target, np.zeros((len(broken), 1 + space.dimension))
+        held = np.isfinite(miss[:, 0])
+        np.add.at(sums, body[held], np.column_stack([np.ones(len(u)), miss])[held])
+        comm.Allreduce(MPI.IN_PLACE, sums)
+        u -= translations.nearest(sums[:, 1:] / np.maximum(sums[:, :1], 1))[body]
     return np.where((solid[: space.owned] & ~broken[body])[:, None], u, np.nan)
 
 

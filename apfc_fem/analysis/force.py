@@ -17,39 +17,52 @@ from apfc_fem.analysis.state import State
 REACH = 10.0
 # The circles as shares of the largest. The flux is averaged over those from OUTER on.
 CIRCLES, OUTER, POINTS = np.arange(1, 9) / 8, 3, 48
-# The most by which the eigenstrain at a core may differ from its mean over two opposite points.
+# The most by which the eigenstrain within the circles may depart from a plane.
 UNEVEN = 1e-4
 
 
-def eshelby_tensor(state: State) -> NDArray:
-    """Pᵢⱼ = f δᵢⱼ − 2A Σₘ Γₘ Re[ρₘ* Qⱼ∂ᵢηₘ − (Qⱼρₘ)* ∂ᵢηₘ] on the nodes, with Q = ∇ + iqₘ. Collective."""
+def _fluxes(state: State) -> NDArray:
+    """Eshelby's tensor, and its change if each ∂ᵢηₘ lost iGₘᵢηₘ. Indexed [node, which, i, j]. Collective."""
     model, space = state.model, state.space
-    total = energy_density(state)[:, None, None] * np.eye(model.dimension)
-    for m, q in enumerate(state.vectors):
-        rho = state.rho[:, m]
-        first = gradient(space, np.column_stack([state.eta[:, m], rho]))
-        slope, Q_rho = first[..., 0], first[..., 1] + 1j * q * rho[:, None]
-        Q_slope = gradient(space, slope).mT + 1j * q * slope[:, :, None]
-        term = rho.conj()[:, None, None] * Q_slope - slope[:, :, None] * Q_rho[:, None].conj()
-        total -= 2 * model.A * model.Gamma[m] * term.real
+    total = np.zeros((space.owned, 2, model.dimension, model.dimension))
+    total[:, 0] = energy_density(state)[:, None, None] * np.eye(model.dimension)
+    for m, (q, G) in enumerate(zip(state.vectors, model.G, strict=True)):
+        eta, rho = state.eta[:, m, None], state.rho[:, m, None]
+        first = gradient(space, np.hstack([eta, rho]))
+        slope, Q_rho = first[..., 0], first[..., 1] + 1j * q * rho
+        changes = (slope, gradient(space, slope).mT), (-1j * G * eta, -1j * G[:, None] * slope[:, None])
+        for which, (change, its_slope) in enumerate(changes):
+            Q_change = its_slope + 1j * q * change[..., None]
+            term = rho.conj()[..., None] * Q_change - change[..., None] * Q_rho[:, None].conj()
+            total[:, which] -= 2 * model.A * model.Gamma[m] * term.real
     return total
 
 
-def forces(state: State, cores: Cores) -> NDArray:
-    """NaN where a circle leaves the crystal, or where the force on an inclusion would be taken in."""
+def _even(state: State, eigenstrain: NDArray, centers: NDArray, points: NDArray) -> NDArray:
+    around = state.interpolate(eigenstrain, points.reshape(-1, 2)).reshape(points.shape[:3])
+    rise = around - state.interpolate(eigenstrain, centers)[:, None, None]
+    across = (rise[:, -1:] - np.roll(rise[:, -1:], POINTS // 2, axis=2)) / 2
+    return (np.abs(rise - CIRCLES[:, None] * across) <= UNEVEN).all(axis=(1, 2))
+
+
+def forces(state: State, cores: Cores, grad: NDArray) -> NDArray:
+    """NaN where a circle leaves the crystal, or where the force on an inclusion would be taken in.
+
+    ``grad`` is ∇u on the nodes.
+    """
     count, torus, normals = len(cores.positions), state.torus, circle(POINTS)
     neighbour = torus.tree(cores.positions).query(torus.placed(cores.positions), k=[2])[0]
     room = np.minimum(neighbour, torus.periods[torus.box.axes].min(initial=np.inf)) / 2
     radii = np.minimum(REACH * state.model._core_length, room) * CIRCLES
     points = cores.positions[:, None, None] + radii[..., None, None] * normals
     outer = points[:, OUTER:].reshape(-1, 2)
-    tensor = state.interpolate(eshelby_tensor(state), outer).reshape(count, -1, POINTS, 2, 2)
-    flux = 2 * np.pi / POINTS * np.einsum("dc,dcpij,pj->dci", radii[:, OUTER:], tensor, normals)
+    found = state.interpolate(np.concatenate([_fluxes(state), grad[:, None]], axis=1), outer)
+    found = found.reshape(count, -1, POINTS, 3, 2, 2)
+    lengths = 2 * np.pi / POINTS * radii[:, OUTER:] / len(CIRCLES[OUTER:])
+    plain, shift = np.einsum("dc,dcpwij,pj->wdi", lengths, found[..., :2, :, :], normals)
+    # The core moves through a lattice that stays put, so the beat of that lattice doesn't move with it.
+    beat = np.eye(2) - state.reference - found[..., 2, :, :].mean(axis=(1, 2))
     known = sound(state.model, state.interpolate(np.abs(state.eta), outer)).reshape(count, -1).all(axis=1)
     if state.eigenstrain is not None:
-        around = state.interpolate(state.eigenstrain, points.reshape(-1, 2)).reshape(
-            count, -1, 2, POINTS // 2
-        )
-        middle = state.interpolate(state.eigenstrain, cores.positions).reshape(count, 1, 1)
-        known &= (np.abs(around.mean(axis=2) - middle) <= UNEVEN).all(axis=(1, 2))
-    return np.where(known[:, None], flux.mean(axis=1), np.nan)
+        known &= _even(state, state.eigenstrain, cores.positions, points)
+    return np.where(known[:, None], plain + np.einsum("dl,dli->di", shift, beat), np.nan)

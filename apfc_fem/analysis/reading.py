@@ -15,6 +15,11 @@ from apfc_fem.analysis.motion import velocities
 from apfc_fem.analysis.recovery import nodal_mean
 from apfc_fem.analysis.state import State
 from apfc_fem.analysis.tracers import Tracers
+from apfc_fem.parallel import warn
+
+# P1 gives a beat a false pressure. It matters if this share of the crystal's nodes is turned by this angle.
+MANY, TURNED = 0.1, np.radians(7)
+BIASED = "with mesh.degree = 1, the stress in turned grains is biased, even in sign; use degree 2"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +53,13 @@ class Reading:
 
     @cached_property
     def stress(self) -> NDArray:
-        return elastic.stress(self.state)
+        state = self.state
+        if state.space.degree == 1 and elastic.spans(state.model):
+            turn = np.abs(self.displacement_gradient - self.displacement_gradient.mT).max(axis=(1, 2)) / 2
+            turned, solid = state.space.comm.allreduce(np.array([(turn > TURNED).sum(), (turn >= 0).sum()]))
+            if turned > MANY * solid:
+                warn(state.space.comm, BIASED)
+        return elastic.stress(state)
 
     @cached_property
     def continuous_displacement(self) -> NDArray:
@@ -73,7 +84,10 @@ class Reading:
         state, cores = self.state, self.cores
         if len(ids) == 0:
             return []
-        velocity, force = velocities(state, self.tracers, cores), forces(state, cores)
+        velocity = velocities(state, self.tracers, cores)
+        force = np.full_like(velocity, np.nan)
+        if elastic.spans(state.model):
+            force = forces(state, cores, self.displacement_gradient)
         return [
             Defect(int(ids[i]), cores.positions[i].copy(), cores.burgers[i].copy(), velocity[i], force[i])
             for i in np.argsort(ids)

@@ -19,6 +19,7 @@ class State:
     Attributes:
         reference: The matrix R of the vectors qₘ = Gₘ R, against which phases are counted.
         rate: ∂η/∂t, which is known once a step has been taken.
+        driven: The displacement that fixed walls prescribe, if there are any. It is NaN off them.
     """
 
     model: Model
@@ -29,6 +30,7 @@ class State:
     rho: NDArray
     rate: NDArray | None
     eigenstrain: NDArray | None
+    driven: NDArray | None
     torus: Torus
 
     @property

@@ -22,7 +22,9 @@ VOIGT = {2: [(0, 0), (1, 1), (0, 1)], 3: [(0, 0), (1, 1), (2, 2), (1, 2), (0, 2)
 
 def real_parts(amplitudes: NDArray) -> NDArray:
     """The rows Re η₁, Im η₁, Re η₂, … of the rows η₁, η₂, …"""
-    return np.stack([amplitudes.real, amplitudes.imag], axis=1).reshape(-1, *amplitudes.shape[1:])
+    return np.stack([amplitudes.real, amplitudes.imag], axis=1).reshape(
+        2 * len(amplitudes), *amplitudes.shape[1:]
+    )
 
 
 def derivatives(energy: Energy, point: NDArray, step: float) -> tuple[float, NDArray, NDArray]:

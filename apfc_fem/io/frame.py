@@ -63,6 +63,8 @@ def write_frame(path: Path, state: State, fields: Mapping[str, NDArray], tracks:
             nodal[f"state/{name}"] = space.unfold(values.view(float)).astype(np.float32)
     if state.eigenstrain is not None:
         nodal["state/eigenstrain"] = space.unfold(state.eigenstrain[:, None])[:, 0]
+    if state.driven is not None:
+        nodal["state/driven"] = space.unfold(state.driven).astype(np.float32)
     datasets = {"topology": topology} | {name: values[: index.size_local] for name, values in nodal.items()}
     if len(tracks):
         datasets["state/defects"] = tracks if space.comm.rank == 0 else tracks[:0]

@@ -119,4 +119,7 @@ def read_state(comm: MPI.Intracomm, path: Path) -> State:
         rho = _rows(file["state/rho"], nodes).astype(float).view(complex)
         rate = _rows(file["state/rate"], nodes).astype(float).view(complex) if "state/rate" in file else None
         eigenstrain = _rows(file["state/eigenstrain"], nodes) if model.eigenstrain else None
-    return State(model, header.time, header.reference, space, eta, rho, rate, eigenstrain, Torus(header.box))
+        driven = _rows(file["state/driven"], nodes).astype(float) if "state/driven" in file else None
+    return State(
+        model, header.time, header.reference, space, eta, rho, rate, eigenstrain, driven, Torus(header.box)
+    )

@@ -52,6 +52,7 @@ class Painter:
             if look.parts and plane.inside.any():
                 self._field(plotter, plane, panel, font)
             if len(plane.cells) and (edges := _clipped(_edges(plane), sketch)).n_cells:
+                edges = edges.translate(1e-3 * extent.max() * _towards_eye(extent))  # in front of the field
                 plotter.add_mesh(edges, color="black", line_width=1, opacity=0.5, lighting=False)
         if sketch.dimension == 2:
             _symbols(plotter, sketch)
@@ -172,14 +173,16 @@ def _symbols(plotter: Any, sketch: Sketch) -> None:
         plotter.add_mesh(lines, color=color, line_width=width, lighting=False)
 
 
+def _towards_eye(extent: NDArray) -> NDArray:
+    """A plane is seen head-on, with its first axis to the right."""
+    across = int(extent.argmin())
+    return np.array([1.0, 0.62, 0.55]) if extent.all() else np.eye(3)[across] * (-1) ** across
+
+
 def _aim(plotter: Any, sketch: Sketch) -> None:
     extent, middle = sketch.upper - sketch.lower, (sketch.lower + sketch.upper) / 2
-    if extent.all():
-        direction, up, half = np.array([1.0, 0.62, 0.55]), (0, 0, 1), 0.62 * np.linalg.norm(extent)
-    else:  # head-on, with the first axis of the plane to the right
-        across = int(extent.argmin())
-        direction, up = np.eye(3)[across] * (-1) ** across, (0, 1, 0) if across == 2 else (0, 0, 1)
-        half = 0.63 * extent.max()
+    direction, up = _towards_eye(extent), (0, 0, 1) if extent[2] else (0, 1, 0)
+    half = 0.62 * np.linalg.norm(extent) if extent.all() else 0.63 * extent.max()
     middle = middle - 0.05 * half * np.array(up)  # leaves room for the colour bar
     plotter.enable_parallel_projection()
     plotter.camera_position = [middle + 4 * half * direction, middle, up]

@@ -72,6 +72,10 @@ class FixedWall:
     def _displacement(self, x: NDArray, time: float) -> NDArray:
         return self._schedule(time) * self._fixed._displacement(x, self._scene.middle, time) if x.size else x
 
+    def displacement(self, time: float) -> NDArray:
+        """With a row for each of the wall's nodes."""
+        return self._displacement(self._nodes.x, time).T
+
     def values(self, vectors: NDArray, time: float) -> NDArray:
         """η on the wall's nodes, with a row for each."""
         held, u = self._nodes, self._displacement(self._nodes.x, time)
@@ -130,6 +134,15 @@ class Constraints:
             "the amplitudes spike on a free wall, as they do at its corners under a high stress; values "
             "within a few cells of there depend on the mesh, and so may the load at which it yields"
         )
+
+    def driven(self, time: float) -> NDArray | None:
+        """The displacement of the nodes on fixed walls, and NaN on the others."""
+        if not self._fixed:
+            return None
+        u = np.full((self._space.owned, self._space.dimension), np.nan)
+        for fixed in self._fixed:
+            u[fixed.wall.nodes] = fixed.displacement(time)
+        return u
 
     def at(self, time: float) -> tuple[NDArray, NDArray | None]:
         """The pinned values, and the vector b of the term b·u that fixed walls add to L."""

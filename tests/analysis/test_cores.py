@@ -117,6 +117,24 @@ def test_an_edge_at_rest_feels_no_force():
     assert np.linalg.norm(sim.dislocations()[0].force) < 3 * MU * 1e-4 * SPACING  # a strain of 0.01 %
 
 
+def test_the_force_turns_with_the_crystal():
+    def force(degrees):
+        model, turn = model_of(), np.array([direction(degrees), direction(degrees + 90)]).T
+
+        def sheared_edge(x):
+            own = turn.T @ x - 0.3
+            u = apfc.Continuum.of(model).edge_displacement(own, (SPACING, 0)) + 0.004 * own[::-1]
+            core = np.where(abs(model.G[:, :1]) > 0.1, np.tanh(np.hypot(*own) / 4), 1)
+            return model.amplitudes[:, None] * core * np.exp(1j * model.G @ (own - u - x))
+
+        sim = apfc.Simulation(model, cube(60, 2, "fixed"), sheared_edge)
+        sim.run(100)
+        return turn.T @ sim.dislocations()[0].force
+
+    upright = force(0)
+    np.testing.assert_allclose([force(10), force(-10)], [upright] * 2, atol=0.05 * np.linalg.norm(upright))
+
+
 def test_the_force_points_the_way_that_a_dislocation_moves():
     """The mobility of an edge is the same for glide and climb, here in a turned crystal."""
     box = apfc.Box((-400, -400), (400, 400), "periodic", strain=[[0.002, -0.05], [0.05, 0]])
@@ -132,10 +150,11 @@ def test_the_force_points_the_way_that_a_dislocation_moves():
     [
         (apfc.Inclusion((0, -35), 25, 0.01), False),
         (apfc.Inclusion((0, 0), 10, 0.01), False),
+        (apfc.Inclusion((0, -40), 40, 0.01, normal=(0, 1)), False),
         (apfc.Inclusion((0, -80), 20, 0.01), True),
         (lambda x: 1e-4 * x[0], True),
     ],
-    ids=["beside an inclusion", "in a small one", "far from one", "in a gradient"],
+    ids=["beside an inclusion", "in a small one", "on an outline", "far from one", "in a gradient"],
 )
 def test_no_force_is_given_that_takes_in_the_force_on_an_inclusion(eigenstrain, known):
     state = apfc.Crystal(apfc.Dislocation((0, 0), (SPACING, 0)))

@@ -108,6 +108,43 @@ def test_a_turned_crystal_shows_its_angle_and_no_stress(key, axis):
     np.testing.assert_allclose(sim.sample(far, "displacement"), far - turn.T @ far, atol=1e-2)
 
 
+def test_nonlinear_strain_is_in_the_axes_of_the_crystal():
+    model, turn = model_of(), Rotation.from_euler("z", 15, degrees=True).as_matrix()[:2, :2]
+    strain = np.diag([0.002, 0])
+    stretched = displaced(model, lambda x: x - turn.T @ (x - strain @ x))
+    sim = apfc.Simulation(model, cube(30, 2, "fixed"), stretched)
+    np.testing.assert_allclose(sim.mean("nonlinear_strain"), turn.T @ strain @ turn, atol=1e-5)
+
+
+def test_the_stress_of_a_turned_crystal_on_linear_elements_comes_with_a_warning():
+    def stress(angle):
+        state, linear = apfc.Crystal(apfc.Grain((0, 0), 500, angle)), apfc.MeshOptions(degree=1)
+        return apfc.Simulation(model_of(), cube(20, 2, "fixed"), state, mesh=linear).mean("stress")
+
+    stress(3)
+    with pytest.warns(apfc.ResultWarning, match="use degree 2"):
+        stress(15)
+
+
+def test_the_load_on_a_box_with_defects_includes_their_energy():
+    """It must equal the stress in the middle of a grain, which the mean stress alone misses."""
+    height = 2 * SPACING / (2 * np.sin(np.radians(7.5)))
+    box = apfc.Box((-70, 0), (70, height), "periodic")
+    sim = apfc.Simulation(model_of(), box, apfc.Crystal(apfc.Bicrystal(15, (1, 0))))
+    sim.run(2000)
+    carried = sim.sample([np.full(100, 35), np.linspace(0, height, 100, endpoint=False)], "stress_xx").mean()
+    load = sim.mean("stress_xx") + sim.mean("energy_density") - sim.model.bulk_energy
+    assert abs(load - carried) < 0.05 * abs(sim.mean("stress_xx") - carried)
+
+
+def test_the_displacement_follows_a_driven_wall_over_several_lattice_spacings(tmp_path):
+    walls = {"x": "periodic", "ymin": "fixed", "ymax": apfc.Fixed(displacement=(10, 0), ramp=3000)}
+    sim = apfc.Simulation(model_of(), apfc.Box((0, 0), (40, 200), walls), apfc.Crystal())
+    sim.run(3000, [apfc.XDMFOutput(tmp_path, 3000)])
+    for view in (sim, apfc.Results(tmp_path).at()):
+        assert view.sample([[20, 20], [0, 200]], "displacement_x") == pytest.approx([0, 10], abs=0.01)
+
+
 def test_an_applied_strain_shows_in_every_elastic_field():
     model, applied = model_of(), np.array([[2e-3, 3e-3], [0, -1e-3]])
     sim = apfc.Simulation(

@@ -88,6 +88,26 @@ def test_the_mesh_is_dense_at_the_core(edge, tmp_path):
     assert ink[300:400, 540:640].mean() > 1.3 * ink[600:700, 150:250].mean() > 0
 
 
+def test_a_window_one_period_further_shows_the_same(tmp_path):
+    pair = apfc.Crystal(apfc.Dipole((0, 0), (50, 0), (SPACING, 0)))
+    sim = apfc.Simulation(model_of(), cube(60, 2, "periodic"), pair)
+    for name, x in (("left", -120), ("right", 0)):
+        sim.plot("dislocations", tmp_path / f"{name}.png", mesh=True, window=[(x, -60), (x + 120, 60)])
+    left, right = (pixels(tmp_path / f"{name}.png")[60:-60, 130:-130] for name in ("left", "right"))
+    assert abs(left - right).mean() < 0.02 * (255 - left).mean()
+    ink = where(left, (0, 0, 0), 40)[:, 0] - left.shape[1] / 2
+    assert ink.min() < -100 < 100 < ink.max()
+
+
+@pytest.mark.parametrize("across", range(3))
+def test_the_mesh_shows_on_every_plane(across, tmp_path):
+    corner = 10 * (np.arange(3) != across)
+    sim = apfc.Simulation(model_of("bcc-1"), cube(10, 3), apfc.Crystal())
+    sim.plot("Phi", tmp_path / "cut.png", mesh=True, window=[1 - corner, 1 + corner / 2], limits=(0, 0.01))
+    inner = pixels(tmp_path / "cut.png")[100:-100, 150:-150]
+    assert 0.002 < (inner[..., 0] < 200).mean() < 0.2
+
+
 def test_a_tensor_gets_a_panel_for_each_component(edge, tmp_path):
     edge.plot("strain", tmp_path / "strain.jpg")
     width, height = Image.open(tmp_path / "strain.jpg").size
