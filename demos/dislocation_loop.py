@@ -16,7 +16,8 @@ def main(radius=45.0, until=200.0, folder="out/dislocation_loop", domain=None):
         domain=domain or apfc.MeshDomain(PILLAR, "free"),
         initial=apfc.Crystal(apfc.Loop((0, 0, 0), radius, normal=(1, -1, 0), burgers=(4.443, 4.443, 4.443))),
     )
-    sim.run(until, [apfc.XDMFOutput(folder, every=25, overwrite=True), apfc.Progress()])
+    outputs = [kind(folder, every=25, overwrite=True) for kind in (apfc.XDMFOutput, apfc.DefectOutput)]
+    sim.run(until, [*outputs, apfc.Progress()])
     return sim
 
 

@@ -14,7 +14,8 @@ def main(radius=60.0, until=200.0, folder="out/fcc_sphere"):
         domain=apfc.Box((-half, -half, -half), (half, half, half), "periodic"),
         initial=apfc.Crystal(apfc.Grain((0, 0, 0), radius, angle=5, axis=(1, 1, 1))),
     )
-    sim.run(until, [apfc.XDMFOutput(folder, every=50, overwrite=True), apfc.Progress()])
+    outputs = [kind(folder, every=50, overwrite=True) for kind in (apfc.XDMFOutput, apfc.DefectOutput)]
+    sim.run(until, [*outputs, apfc.Progress()])
     return sim
 
 

@@ -16,6 +16,8 @@ from apfc_fem.pictures.sketch import Plane, Sketch
 PANEL, WIDEST = 960, 1920
 # As shares of the window's longest side: the arms of a dislocation's symbol, and the radius of a line.
 SYMBOL, TUBE = 0.014, 0.006
+# By dimension, the share by which the mesh is lifted off a field, which would hide it.
+LIFT = {2: 1e-3, 3: 4e-3}
 # Burgers vectors beyond this many are drawn, but not listed.
 LEGEND = 16
 
@@ -52,7 +54,7 @@ class Painter:
             if look.parts and plane.inside.any():
                 self._field(plotter, plane, panel, font)
             if len(plane.cells) and (edges := _clipped(_edges(plane), sketch)).n_cells:
-                edges = edges.translate(1e-3 * extent.max() * _towards_eye(extent))  # in front of the field
+                edges = edges.translate(LIFT[sketch.dimension] * extent.max() * _towards_eye(extent))
                 plotter.add_mesh(edges, color="black", line_width=1, opacity=0.5, lighting=False)
         if sketch.dimension == 2:
             _symbols(plotter, sketch)
