@@ -1,7 +1,7 @@
 """Thirty bcc seeds grow together, and leave a network of dislocations.
 
 After figure 8 of Salvalaglio and Elder's review. Run as ``mpirun -n 2 python demos/polycrystal_3d.py``.
-Open ``lines.pvd`` in ParaView to see the network.
+It has nearly half a million nodes. Open ``lines.pvd`` in ParaView to see the network.
 """
 
 import apfc_fem as apfc
