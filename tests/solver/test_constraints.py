@@ -125,7 +125,7 @@ def test_the_default_mesh_gives_a_loaded_body_its_stiffness(box):
     energies = []
     for mesh in (None, uniform(4)):
         sim = apfc.Simulation(MODEL, box, apfc.Crystal(), mesh=mesh)
-        sim.relax()
+        sim.relax(1e-6)  # the energy is then within 0.01 % of its last value
         energies.append(sim.energy() - MODEL.bulk_energy * np.prod(box.upper))
     assert energies[0] == pytest.approx(energies[1], rel=0.01)
 
