@@ -4,8 +4,6 @@ The Jacobian of the amplitudes gives the same integrals, but also a false densit
 of any turned crystal.
 """
 
-from itertools import product
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -31,8 +29,7 @@ def burgers_density(site: Site) -> NDArray:
         (reading.cores.positions, reading.cores.burgers) if dim == 2 else _pieces(reading.lines, radius / 4)
     )
     # Images are listed, for the weight may reach round a thin periodic box more than once.
-    counts = [int(radius / period) + 1 if period else 0 for period in torus.periods]
-    images = np.array(list(product(*(range(-count, count + 1) for count in counts)))) * torus.periods
+    images = torus.images(torus.box.lower - radius, torus.box.upper + radius)
     tree = KDTree((images[:, None] + torus.box.wrap(places)).reshape(-1, dim))
 
     Phi = site.at((np.abs(reading.state.eta) ** 2).sum(axis=1))

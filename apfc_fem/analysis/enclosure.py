@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.analysis.circle import circle
 from apfc_fem.analysis.elastic import SOUND
 from apfc_fem.analysis.state import State
 
@@ -22,8 +23,7 @@ def enclosed(state: State, ends: NDArray) -> NDArray:
     across = np.broadcast_to(np.eye(2), (len(asked), 2, 2))
     if dim == 3:
         across = np.linalg.svd(np.diff(ends[asked], axis=1))[2][:, 1:]
-    angles = 2 * np.pi * np.arange(RAYS) / RAYS
-    rays = model._core_length * np.column_stack([np.cos(angles), np.sin(angles)]) @ across
+    rays = model._core_length * circle(RAYS) @ across
     squares = (state.eta.real**2 + state.eta.imag**2).sum(axis=1)
     liquid = np.ones(rays.shape[:2], dtype=bool)
     for distance in DISTANCES:

@@ -7,9 +7,9 @@ here: the dislocation's own stress has an even, nonlinear part, which would show
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.analysis.circle import circle
 from apfc_fem.analysis.cores import Cores
 from apfc_fem.analysis.elastic import energy_density, sound
-from apfc_fem.analysis.motion import circle
 from apfc_fem.analysis.recovery import gradient
 from apfc_fem.analysis.state import State
 

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.analysis.circle import circle
 from apfc_fem.analysis.cores import Cores
 from apfc_fem.analysis.recovery import gradient
 from apfc_fem.analysis.state import State
@@ -11,11 +12,6 @@ from apfc_fem.analysis.tracers import Tracers
 # J and D are each summed over a disc of this radius in core lengths, which leaves their ratio as it is
 # for a core that keeps its shape. At a single point it would ripple as the core crosses the cells.
 DISC = 2.0
-
-
-def circle(count: int) -> NDArray:
-    angles = 2 * np.pi * np.arange(count) / count
-    return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
 def velocities(state: State, tracers: Tracers, cores: Cores) -> NDArray:

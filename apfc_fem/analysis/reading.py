@@ -55,7 +55,7 @@ class Reading:
     def stress(self) -> NDArray:
         state = self.state
         if state.space.degree == 1 and elastic.spans(state.model):
-            turn = np.abs(self.displacement_gradient - self.displacement_gradient.mT).max(axis=(1, 2)) / 2
+            turn = np.abs(np.atleast_2d(elastic.rotation(self.displacement_gradient).T)).max(axis=0)
             turned, solid = state.space.comm.allreduce(np.array([(turn > TURNED).sum(), (turn >= 0).sum()]))
             if turned > MANY * solid:
                 warn(state.space.comm, BIASED)

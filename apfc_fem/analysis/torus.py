@@ -1,6 +1,6 @@
 """Distances in a box that may repeat along some of its axes. Points are rows."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,14 @@ class Torus:
 
     def shortest(self, offsets: NDArray) -> NDArray:
         return offsets - self.turns(offsets) * self.periods
+
+    def images(self, lower: NDArray, upper: NDArray) -> NDArray:
+        """The shift to each image of the box that reaches between two corners."""
+        box = self.box
+        first, last = (np.array([lower, upper]) - box.lower) / (box.upper - box.lower) * box.axes
+        first = np.floor(first + 1e-9)
+        last = np.maximum(np.ceil(last - 1e-9), first + 1)
+        return np.array(list(product(*map(np.arange, first, last)))) * self.periods
 
     def tree(self, points: NDArray) -> KDTree:
         """Ask it about points that ``placed`` has prepared."""

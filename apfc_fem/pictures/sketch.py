@@ -1,15 +1,14 @@
 """The numbers that a picture is drawn from, taken from all ranks to the first."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.reading import Reading
 from apfc_fem.analysis.sites import Site
+from apfc_fem.analysis.torus import Torus
 from apfc_fem.errors import InputError
-from apfc_fem.mesh.periodicity import Periodicity
 from apfc_fem.pictures.look import Look
 
 # Samples along the longest side of the window, for one plane and for three.
@@ -71,19 +70,14 @@ def make_sketch(reading: Reading, look: Look, coarsening: int = 1) -> Sketch:
         corners = (np.where(np.arange(3) == axis, (lower + upper) / 2, corner) for corner in (lower, upper))
         planes.append(_plane(reading, look, axis, step * coarsening, *corners))
     found = _dislocations(reading) if look.dislocations else []
-    copies = [(place + shift, burgers) for shift in _shifts(box, lower, upper) for place, burgers in found]
+    shifts = _shifts(state.torus, lower, upper)
+    copies = [(place + shift, burgers) for shift in shifts for place, burgers in found]
     return Sketch(state.time, dim, lower, upper, planes, copies)
 
 
-def _shifts(box: Periodicity, lower: NDArray, upper: NDArray) -> NDArray:
-    """A row for each periodic image of the box that reaches into a window."""
-    extent = box.upper - box.lower
-    first, last = ((corner[: len(extent)] - box.lower) / extent for corner in (lower, upper))
-    first, last = np.floor(first + 1e-9), np.ceil(last - 1e-9)
-    turns = [
-        np.arange(a, max(b, a + 1)) if on else [0] for a, b, on in zip(first, last, box.axes, strict=True)
-    ]
-    return _spatial(np.array(list(product(*turns))) * extent)
+def _shifts(torus: Torus, lower: NDArray, upper: NDArray) -> NDArray:
+    dim = len(torus.periods)
+    return _spatial(torus.images(lower[:dim], upper[:dim]))
 
 
 def _plane(reading: Reading, look: Look, across: int, step: float, lower: NDArray, upper: NDArray) -> Plane:
@@ -103,7 +97,7 @@ def _plane(reading: Reading, look: Look, across: int, step: float, lower: NDArra
     met = np.concatenate(
         [
             corners[((most + shift >= lower) & (least + shift <= upper)).all(axis=1)] + shift
-            for shift in _shifts(reading.state.torus.box, lower, upper)
+            for shift in _shifts(reading.state.torus, lower, upper)
         ]
     )
     return Plane(lower, upper, across, values, inside, np.concatenate(space.comm.gather(met) or [met[:0]]))
