@@ -72,7 +72,7 @@ def test_notched_plate(tmp_path):
 
 
 def test_inclusion(tmp_path):
-    """Its Burgers vector is along x, so the extra half-plane is above it and the stretched side below."""
+    """It sets off by gliding towards the inclusion. The climb comes later."""
     (found,) = run("inclusion", tmp_path, until=600, frames=1).dislocations()
     assert found.position[0] > -49
     with Image.open(tmp_path / "stress.gif") as movie:

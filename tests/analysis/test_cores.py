@@ -97,7 +97,9 @@ def test_the_force_is_peach_and_koehlers():
     # The box can't follow the slip between the two, which adds a uniform stress. Images are left out.
     pull = MU * SPACING**2 * (1 / (2 * np.pi * 0.75 * 200) + 200 / 1200**2)
     assert free.force @ along == pytest.approx(-pull, rel=0.05)
-    assert (loaded.force - free.force) @ along == pytest.approx(-MU * 0.002 * SPACING, rel=0.03)
+    added = -MU * 0.002 * SPACING
+    assert (loaded.force - free.force) @ along == pytest.approx(added, rel=0.03)
+    np.testing.assert_allclose(loaded.force - free.force, added * along, atol=0.03 * abs(added))
 
 
 def test_tension_along_b_draws_the_extra_half_plane_in():
@@ -140,6 +142,7 @@ def test_the_force_points_the_way_that_a_dislocation_moves():
     box = apfc.Box((-400, -400), (400, 400), "periodic", strain=[[0.002, -0.05], [0.05, 0]])
     sim = apfc.Simulation(model_of(), box, apfc.Crystal(apfc.Dipole((0, 0), (300, 0), (SPACING, 0))))
     sim.run(1500)
+    assert len(sim.dislocations()) == 2
     for each in sim.dislocations():
         turn = np.angle(complex(*each.force) / complex(*each.velocity), deg=True)
         assert abs(turn) < 10
