@@ -4,7 +4,6 @@ import math
 import time as clock
 from collections.abc import Callable, Iterable
 
-import numpy as np
 from dolfinx.mesh import Mesh, MeshTags
 from mpi4py import MPI
 from numpy.typing import NDArray
@@ -173,9 +172,7 @@ class Simulation(View):
 
     @property
     def _eta(self) -> NDArray:
-        return np.ascontiguousarray(self._stepper.levels[0].values[:, : self._plan.system.evolving]).view(
-            complex
-        )
+        return self._stepper.levels[0].values[:, : self._plan.system.evolving].view(complex)
 
     @property
     def _wall(self) -> float:
@@ -187,7 +184,7 @@ class Simulation(View):
     def _read(self) -> Reading:
         if self._reading is None:
             space, system, stepper = self._space, self._plan.system, self._stepper
-            rho = np.ascontiguousarray(stepper.levels[0].values[:, system.evolving :]).view(complex)
+            rho = stepper.levels[0].values[:, system.evolving :].view(complex)
             state = State(
                 self.model,
                 self.time,
@@ -195,7 +192,7 @@ class Simulation(View):
                 space,
                 self._eta,
                 rho,
-                None if stepper.rate is None else np.ascontiguousarray(stepper.rate).view(complex),
+                None if stepper.rate is None else stepper.rate.view(complex),
                 None if system.eigenstrain is None else system.eigenstrain(space.points.T),
                 stepper.problem.constraints.driven(self.time),
                 Torus(self._plan.region.periodicity),

@@ -17,17 +17,24 @@ MASS, STIFFNESS = 0, 1
 
 
 def derivative_indices(dimension: int) -> tuple[slice, slice]:
-    """Where the derivative matrices stand among the scalar matrices, and where their transposes."""
-    return slice(2, 2 + dimension), slice(2 + dimension, 2 + 2 * dimension)
+    """Where the skew parts of the derivative matrices stand among the scalar matrices, and the rest.
+
+    The rest is an integral over the boundary, so it has few entries, and none on a periodic face.
+    """
+    return slice(2, 2 + dimension), slice(-dimension, None)
 
 
 def scalar_forms(space: ufl.FunctionSpace, media: Sequence[ufl.Coefficient]) -> list[ufl.Form]:
-    """(u, v), (∇u, ∇v), then (∂ᵢu, v) and (u, ∂ᵢv) for each axis, then (w u, v) for each medium w."""
+    """(u, v), (∇u, ∇v), skew parts of (∂ᵢu, v), (w u, v) for each medium w, symmetric parts of (∂ᵢu, v)."""
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     axes = range(space.ufl_domain().geometric_dimension)
-    integrands = [u * v, ufl.dot(ufl.grad(u), ufl.grad(v))]
-    integrands += [u.dx(i) * v for i in axes] + [u * v.dx(i) for i in axes]
-    return [integrand * ufl.dx for integrand in integrands] + [w * u * v * measure(w) for w in media]
+    return [
+        u * v * ufl.dx,
+        ufl.dot(ufl.grad(u), ufl.grad(v)) * ufl.dx,
+        *((u.dx(i) * v - u * v.dx(i)) / 2 * ufl.dx for i in axes),
+        *(w * u * v * measure(w) for w in media),
+        *(ufl.FacetNormal(space.ufl_domain())[i] * u * v / 2 * ufl.ds for i in axes),
+    ]
 
 
 def couplings(system: System, dimension: int, coefficients: NDArray) -> NDArray:
@@ -38,7 +45,16 @@ def couplings(system: System, dimension: int, coefficients: NDArray) -> NDArray:
     weighted = [
         (_blocks(system, dimension, coefficients, w) - plain)[0, 0] for w in np.eye(len(system.media))
     ]
-    return np.array([plain[0, 0], plain[1, 1], *plain[0, 1:], *plain[1:, 0], *weighted])
+    forward, backward = plain[0, 1:], plain[1:, 0]
+    return np.array([plain[0, 0], plain[1, 1], *(forward - backward), *weighted, *(forward + backward)])
+
+
+def coupled_pairs(system: System, dimension: int) -> NDArray:
+    """Marks the couplings that any load or any time step can make other than zero."""
+    generic = np.random.default_rng(0).uniform(1, 2, system.coefficients(0.0).shape)
+    marks = np.abs(couplings(system, dimension, generic)) > 0
+    marks[MASS] |= np.eye(len(system.names), dtype=bool)
+    return marks
 
 
 def _blocks(system: System, dimension: int, coefficients: NDArray, media: NDArray) -> NDArray:

@@ -24,9 +24,11 @@ def enclosed(state: State, ends: NDArray) -> NDArray:
     if dim == 3:
         across = np.linalg.svd(np.diff(ends[asked], axis=1))[2][:, 1:]
     rays = model._core_length * circle(RAYS) @ across
-    squares = (state.eta.real**2 + state.eta.imag**2).sum(axis=1)
+    squares = np.einsum("nf,nf->n", parts := state.eta.view(float), parts)
     liquid = np.ones(rays.shape[:2], dtype=bool)
     for distance in DISTANCES:
         points = (places[asked, None] + distance * rays)[liquid]
         liquid[liquid] = state.interpolate(squares, points) < SOUND**2 * (model.amplitudes**2).sum()
+        if not comm.allreduce(int(liquid.sum())):
+            break
     return np.concatenate(comm.allgather(~liquid.any(axis=1)))[answer]

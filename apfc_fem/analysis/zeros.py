@@ -62,17 +62,18 @@ def find_zeros(state: State, tracers: Tracers) -> Zeros:
 
 def _in_cells(state: State, chosen: NDArray) -> tuple[NDArray, NDArray, NDArray]:
     space, model = state.space, state.model
-    scaled = np.ascontiguousarray(state.eta[:, chosen] / model.amplitudes[chosen] + OFFSET)
-    eta = space.halo.spread(scaled.view(float)).view(complex)
-    above = eta.view(float) > 0
-    mixed = np.zeros((len(space.cell_nodes), above.shape[1]), dtype=bool)
-    first = above[space.cell_nodes[:, 0]]
-    for nodes in space.cell_nodes.T[1:]:
-        mixed |= above[nodes] != first
-    cell, amplitude = np.nonzero(mixed[:, ::2] & mixed[:, 1::2])
+    eta, phi = space.halo.spread(state.eta.view(float)).view(complex), model.amplitudes
+    # Both parts of an amplitude must change sign in a cell. The signs of a node are the bits of a few bytes.
+    above = eta.view(float) > (-OFFSET * phi).view(float)
+    signs = np.packbits(above, axis=1).T.copy().take(space.cell_nodes.T, axis=1)
+    mixed = np.bitwise_or.reduce(signs, axis=1) ^ np.bitwise_and.reduce(signs, axis=1)
+    cell, amplitude = np.nonzero(
+        ((mixed & mixed >> 1)[chosen // 4].T >> (6 - chosen % 4 * 2).astype(np.uint8)) & 1
+    )
 
     parts = np.array(PARTS[space.cell_nodes.shape[1]])
-    values = eta[space.cell_nodes[cell], amplitude[:, None]][:, parts]  # [candidate, part, corner]
+    values = eta[space.cell_nodes[cell], chosen[amplitude, None]] / phi[chosen[amplitude, None]] + OFFSET
+    values = values[:, parts]  # [candidate, part, corner]
     triangles = values[..., FACES] if space.dimension == 3 else values[..., None, :]
     ahead, behind = np.roll(triangles, -1, axis=-1), np.roll(triangles, 1, axis=-1)
     areas = ahead.real * behind.imag - ahead.imag * behind.real  # opposite each corner, as seen from 0

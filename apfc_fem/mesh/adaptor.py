@@ -9,7 +9,7 @@ from apfc_fem.errors import InputError, RunError
 from apfc_fem.initial.scene import typed
 from apfc_fem.initial.state import Placed
 from apfc_fem.mesh.cells import enclosing_balls
-from apfc_fem.mesh.indicators import indicators
+from apfc_fem.mesh.indicators import indicator_kernel, indicators
 from apfc_fem.mesh.misfit import misfit_field
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.partition import distribute
@@ -20,7 +20,7 @@ from apfc_fem.mesh.scan import Scan
 from apfc_fem.mesh.size_field import SizeField
 from apfc_fem.mesh.space import Space
 from apfc_fem.mesh.walls import Wall, find_walls
-from apfc_fem.parallel import together
+from apfc_fem.parallel import root_first, together
 
 # The width of the fine zone that a feature can cross before the next rebuild, in units of h_min.
 MARGIN = 0.75
@@ -76,6 +76,8 @@ class Adaptor:
     def first(self) -> tuple[Space, NDArray]:
         """A mesh adapted to the initial state, and the amplitudes on its nodes."""
         resolution, nothing = self.resolution, SizeField.empty(self.region.dimension)
+        with root_first(self.comm):
+            indicator_kernel(self.region.dimension, resolution.degree, len(self.initial.scene.model.G))
         self.ancestry = self.region.base(resolution.h_min, resolution.coarsest)
         self._conditions = self.region.conditions(self.ancestry.base)
         coarse = distribute(self.comm, self.ancestry.base)

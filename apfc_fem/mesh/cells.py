@@ -23,12 +23,28 @@ def edge_lengths(corners: NDArray) -> NDArray:
 
 
 def volumes(corners: NDArray) -> NDArray:
-    return np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])) / factorial(corners.shape[2])
+    return np.abs(_adjugates(corners)[1]) / factorial(corners.shape[2])
 
 
 def reference_maps(corners: NDArray) -> NDArray:
     """For each cell, the matrix [axis, reference axis] from x − (first corner) to reference coordinates."""
-    return np.linalg.inv(corners[:, 1:] - corners[:, :1])
+    adjugates, determinants = _adjugates(corners)
+    return np.ascontiguousarray((adjugates / determinants).transpose(2, 0, 1))
+
+
+def _adjugates(corners: NDArray) -> tuple[NDArray, NDArray]:
+    """Of the edges from the first corner, cell last, and their determinants. LAPACK is far slower."""
+    e = np.ascontiguousarray((corners[:, 1:] - corners[:, :1]).transpose(1, 2, 0))
+    if len(e) == 2:
+        adjugates = np.array([[e[1, 1], -e[0, 1]], [-e[1, 0], e[0, 0]]])
+    else:
+        adjugates = np.array(
+            [
+                [e[j - 2, i - 2] * e[j - 1, i - 1] - e[j - 2, i - 1] * e[j - 1, i - 2] for j in range(3)]
+                for i in range(3)
+            ]
+        )
+    return adjugates, (e[0] * adjugates[:, 0]).sum(axis=0)
 
 
 def enclosing_balls(corners: NDArray) -> tuple[NDArray, NDArray]:

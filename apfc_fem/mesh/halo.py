@@ -2,7 +2,24 @@
 
 from dolfinx import la
 from dolfinx.common import IndexMap
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
+
+
+class Ghosted:
+    """An array whose ``rows`` are the ``owned`` ones and then the ghosts. All methods are collective."""
+
+    def __init__(self, index_map: IndexMap, width: int, precision: DTypeLike) -> None:
+        self._vector = la.vector(index_map, width, precision)
+        self.rows: NDArray = self._vector.array.reshape(-1, width)
+        self.owned: NDArray = self.rows[: index_map.size_local]
+
+    def spread(self) -> None:
+        """Copy each row to its ghosts."""
+        self._vector.scatter_forward()
+
+    def collect(self) -> None:
+        """Add each ghost to the row that it stands for."""
+        self._vector.scatter_reverse(la.InsertMode.add)
 
 
 class Halo:
@@ -10,28 +27,30 @@ class Halo:
 
     def __init__(self, index_map: IndexMap) -> None:
         self._map = index_map
-        self._vectors: dict[int, la.Vector] = {}
+        self._buffers: dict[int, Ghosted] = {}
 
-    def _vector(self, width: int) -> la.Vector:
-        if width not in self._vectors:
-            self._vectors[width] = la.vector(self._map, width)
-        return self._vectors[width]
+    def ghosted(self, width: int, precision: DTypeLike = float) -> Ghosted:
+        """A new array of zeros. Collective."""
+        return Ghosted(self._map, width, precision)
+
+    def _buffer(self, width: int) -> Ghosted:
+        if width not in self._buffers:
+            self._buffers[width] = self.ghosted(width)
+        return self._buffers[width]
 
     def spread(self, owned: NDArray) -> NDArray:
         """The owned rows and then the ghost rows, in a buffer that the next call reuses. Collective."""
-        vector = self._vector(owned.shape[1])
-        rows = vector.array.reshape(-1, owned.shape[1])
-        rows[: len(owned)] = owned
-        vector.scatter_forward()
-        return rows
+        buffer = self._buffer(owned.shape[1])
+        buffer.owned[:] = owned
+        buffer.spread()
+        return buffer.rows
 
     def collect(self, rows: NDArray) -> NDArray:
         """The owned rows, each with what its ghosts hold added to it. Collective."""
         owned = self._map.size_local
         if self._map.comm.size > 1:
-            vector = self._vector(rows.shape[1])
-            buffer = vector.array.reshape(rows.shape)
-            buffer[:owned], buffer[owned:] = 0, rows[owned:]
-            vector.scatter_reverse(la.InsertMode.add)
-            rows[:owned] += buffer[:owned]
+            buffer = self._buffer(rows.shape[1])
+            buffer.owned[:], buffer.rows[owned:] = 0, rows[owned:]
+            buffer.collect()
+            rows[:owned] += buffer.owned
         return rows[:owned]

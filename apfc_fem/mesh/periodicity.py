@@ -26,11 +26,15 @@ TAG = 1207
 
 @dataclass(frozen=True, eq=False)
 class Periodicity:
-    """The bounding box, and a mask of the axes along which the domain repeats."""
+    """The bounding box, and a mask of the axes along which the domain repeats.
+
+    It is ``closed`` if it is known to have no other boundary: a user's mesh may have holes.
+    """
 
     lower: NDArray
     upper: NDArray
     axes: NDArray
+    closed: bool = False
 
     def __bool__(self) -> bool:
         return bool(self.axes.any())

@@ -53,7 +53,9 @@ class Region:
             domain.boundary, self.dimension, [name for name in groups if groups[name].ndim == 2]
         )
         repeats = [self.parts.get(side) == "periodic" for side in SIDES[: 2 * self.dimension : 2]]
-        self.periodicity = Periodicity(self.lower, self.upper, np.array(repeats))
+        self.periodicity = Periodicity(
+            self.lower, self.upper, np.array(repeats), all(repeats) and not self.given
+        )
         if self.given:
             self.given = self.periodicity.match(self.given)
             self.conditions(self.given)

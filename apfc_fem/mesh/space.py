@@ -15,6 +15,7 @@ from apfc_fem.mesh import cells
 from apfc_fem.mesh.halo import Halo
 from apfc_fem.mesh.locator import Locator
 from apfc_fem.mesh.periodicity import Periodicity
+from apfc_fem.parallel import bounding_boxes
 
 
 class Space:
@@ -27,6 +28,7 @@ class Space:
         plain: DOLFINx's own scalar space, in which a periodic node and its images are distinct.
         fold: For each of its nodes, owned and ghost, our row.
         originals: For each row that we own, its node.
+        walled: Whether it may have a boundary other than periodic faces.
     """
 
     def __init__(
@@ -47,6 +49,7 @@ class Space:
         if periodicity:
             self.originals = self.originals[~periodicity.is_image(self.plain_points[self.originals])]
             self.index_map, self.fold = periodicity.identify(comm, self.index_map, self.plain_points)
+        self.walled = periodicity is None or not periodicity.closed
         self.owned: int = self.index_map.size_local
         self.node_count: int = self.index_map.size_global
         self.cell_count: int = mesh.topology.index_map(self.dimension).size_global
@@ -75,6 +78,11 @@ class Space:
     @cached_property
     def reference_maps(self) -> NDArray:
         return cells.reference_maps(self.corners)
+
+    @cached_property
+    def boxes(self) -> list[tuple[NDArray, NDArray]]:
+        """The corners of the box around each rank's cells. Collective."""
+        return bounding_boxes(self.comm, self.plain_points)
 
     @cached_property
     def node_tree(self) -> KDTree:

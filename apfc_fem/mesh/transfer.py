@@ -6,15 +6,18 @@ from numpy.typing import NDArray
 from apfc_fem.errors import RunError
 from apfc_fem.mesh.locator import COINCIDENT
 from apfc_fem.mesh.space import Space
-from apfc_fem.parallel import bounding_boxes, exchange
+from apfc_fem.parallel import exchange
 
 
 class Sampler:
-    """Gives a row of fields for each point; NaN for one in no cell. Building it is collective."""
+    """Gives a row of fields for each point; NaN for one in no cell. Building it is collective.
 
-    def __init__(self, space: Space, values: NDArray) -> None:
+    Finding a node is far cheaper than finding a cell, so points that are ``mostly_nodes`` try that first.
+    """
+
+    def __init__(self, space: Space, values: NDArray, mostly_nodes: bool = False) -> None:
         self._space, self._rows = space, space.halo.spread(values).copy()
-        self._boxes = bounding_boxes(space.comm, space.plain_points)
+        self._boxes, self._mostly_nodes = space.boxes, mostly_nodes
         self._gap = COINCIDENT * max(np.abs(box).max() for box in self._boxes if np.isfinite(box).all())
 
     def here(self, points: NDArray) -> NDArray:
@@ -22,11 +25,11 @@ class Sampler:
         space, found = self._space, np.full((len(points), self._rows.shape[1]), np.nan)
         if len(points) == 0 or len(space.corners) == 0:
             return found
-        # Most nodes of one mesh are nodes of the next, and finding those is far cheaper than finding cells.
-        distance, node = space.node_tree.query(points, distance_upper_bound=self._gap)
-        same = np.isfinite(distance)
-        found[same] = self._rows[space.fold[node[same]]]
-        rest = np.flatnonzero(~same)
+        rest = np.arange(len(points))
+        if self._mostly_nodes:
+            distance, node = space.node_tree.query(points, distance_upper_bound=self._gap)
+            same = np.isfinite(distance)
+            found[same], rest = self._rows[space.fold[node[same]]], rest[~same]
         if len(rest):
             point, cell, reference = space.locator.locate(points[rest])
             if len(point):
@@ -56,7 +59,7 @@ class Sampler:
 
 def transfer(old: Space, values: NDArray, new: Space) -> NDArray:
     """The fields on the nodes of ``new``. A missed node is an error, never a silent zero. Collective."""
-    moved = Sampler(old, values).anywhere(new.points)
+    moved = Sampler(old, values, mostly_nodes=True).anywhere(new.points)
     if missed := new.comm.allreduce(int(np.isnan(moved[:, 0]).sum())):
         raise RunError(f"{missed} nodes of the new mesh lie in no cell of the old one")
     return moved

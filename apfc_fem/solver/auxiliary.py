@@ -25,7 +25,7 @@ class AuxiliarySolver:
         free = np.ones((operator.space.owned, len(operator.system.names)))
         free.put(operator.pinned, 0.0)
         # Zeros in the preconditioner keep every search direction off the pinned values.
-        inverse_diagonal = free[:, self._first :] / operator.matrices.mass_diagonal()[:, None]
+        inverse_diagonal = free[:, self._first :] / operator.matrices.mass_diagonal[:, None]
         self._krylov = Krylov(
             operator.space.comm,
             (operator.space.owned, len(self._coefficients)),
@@ -39,7 +39,7 @@ class AuxiliarySolver:
         space, auxiliary = self._operator.space, u[:, self._first :]
         floor = NEGLIGIBLE * self._operator.system.scale * np.sqrt(space.node_count)
         self._krylov.ksp.setTolerances(atol=TOLERANCE * norm(space.comm, auxiliary) + floor)
-        auxiliary -= self._krylov.solve(self._operator.linear(u)[:, self._first :] / self._coefficients)
+        auxiliary += self._krylov.solve(self._operator.linear(u)[:, self._first :] / self._coefficients, -1.0)
 
     def close(self) -> None:
         self._krylov.close()

@@ -5,104 +5,117 @@ solution: restricted additive Schwarz. Without that layer, two ranks take twice 
 """
 
 import functools
+from pathlib import Path
 
 import numpy as np
+from dolfinx.common import IndexMap
 from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from apfc_fem.mesh.halo import Ghosted
+from apfc_fem.native.compiler import REGISTER, Library, source
 from apfc_fem.parallel import exchange, root_first
-from apfc_fem.solver.kernels.compiler import Library, source
-from apfc_fem.solver.matrices import SharedMatrices
+from apfc_fem.solver.matrices import Rows, SharedMatrices
 
 CACHE_LINE = 64
 
 
 @functools.cache
-def _kernel(lanes: int, used: int, block: int, matrices: int) -> Library:
-    return Library(source("ilu.c", lanes=lanes, used=used, block=block, matrices=matrices))
+def _kernel(count: int, block: int, matrices: int, precision: np.dtype) -> Library:
+    path = Path(__file__).with_name("kernels") / "ilu.c"
+    return Library(source(path, precision, count=count, block=block, matrices=matrices))
 
 
-def _aligned(count: int, dtype: type) -> NDArray:
-    """An empty array that starts on a cache line, so that no register's worth straddles two."""
-    size = np.dtype(dtype).itemsize
-    spare: NDArray = np.empty(count + CACHE_LINE // size, dtype)
-    return spare[-spare.ctypes.data % CACHE_LINE // size :][:count]
+def _aligned(size: int) -> NDArray:
+    """Bytes that start on a cache line, with one more line for the spare lanes of the last entry to read."""
+    spare = np.zeros(size + 2 * CACHE_LINE, np.uint8)
+    return spare[-spare.ctypes.data % CACHE_LINE :]
 
 
 class IncompleteFactors:
-    """Each of ``count`` amplitudes has two complex unknowns a node. All methods are collective.
+    """Each of ``count`` amplitudes has two complex fields a node. All methods are collective.
 
-    With ``block`` 2, its matrix couples the two. With ``block`` 1 it is scalar, and the second unknown
-    is solved for with its adjoint. ``pinned`` marks, for each owned node, which of the two are held.
+    With ``block`` 2, its matrix couples the two. With ``block`` 1 it has two scalar matrices, for two
+    combinations of them. ``pinned`` marks, for each owned node, which of the two fields are held.
+    The matrices are combinations of ``shared``, and the right-hand side is ``given``.
     """
 
     def __init__(
         self,
         comm: MPI.Intracomm,
         matrices: SharedMatrices,
-        count: int,
+        shared: Rows,
+        given: Ghosted,
         block: int,
         fill: int,
         pinned: NDArray,
     ) -> None:
-        self._matrices, self._block, self._lanes = matrices, block, 2 ** (count - 1).bit_length()
+        self._given, self._precision, count = given, given.rows.dtype, given.rows.shape[1] // 4
         with root_first(comm):
-            self._kernel = _kernel(self._lanes, count, block, matrices.entries.shape[1])
-        pattern, self._ghost_entries = _overlapping(comm, matrices)
+            kernel = _kernel(count, block, shared.entries.shape[1], self._precision)
+        pattern, foreign = _overlapping(comm, matrices.column_map, shared)
         rows = pattern.shape[0]
-        self._nodes = reverse_cuthill_mckee(pattern, symmetric_mode=True) if rows else np.empty(0, np.int32)
-        self._nodes = np.ascontiguousarray(self._nodes, dtype=np.int32)
-        pattern = _filled(pattern[self._nodes][:, self._nodes], fill)
-        self._sources = (pattern.data // 2 - 1).astype(np.int64)
-        self._pinned = matrices.halo.spread(pinned.astype(float))[self._nodes].astype(np.uint8)
+        nodes = reverse_cuthill_mckee(pattern, symmetric_mode=True) if rows else np.empty(0, np.int32)
+        nodes = np.ascontiguousarray(nodes, dtype=np.int32)
+        pattern = _filled(pattern[nodes][:, nodes], fill)
         starts, lengths = pattern.indptr.astype(np.int64), np.diff(pattern.indptr)
         left = pattern.indices < np.repeat(np.arange(rows, dtype=np.int32), lengths)
         below = np.concatenate([[0], np.cumsum(left)])[starts]
-        width = 2 * self._lanes * block**2
-        factors = [_aligned(width * int(size), np.float32) for size in (below[-1], pattern.nnz - below[-1])]
-        self._pattern = rows, starts, below, pattern.indices.astype(np.int32), *factors
-        self._work = _aligned(max(4 * self._lanes * rows, width * int(lengths.max(initial=0))), np.float64)
+        # Rows are divided by their size, which keeps the determinants of blocks within the range of a float.
+        extra = matrices.halo.spread(np.column_stack([matrices.mass_diagonal, pinned]))[nodes]
+        sizes, pinned = extra[:, 0].astype(self._precision), extra[:, 1:].astype(np.uint8)
 
-    def factor(self, mix: NDArray) -> None:
-        """The matrix of amplitude m is Σₖ (shared matrix k) ⊗ ``mix[k, :, :, m]``."""
-        entries = self._matrices.entries
-        if len(self._ghost_entries):
-            entries = np.concatenate([entries, self._ghost_entries])
-        place = np.full(len(self._nodes), -1, dtype=np.int32)
-        self._kernel.factor(
-            *self._pattern, self._sources, entries, self._in_lanes(mix), self._pinned, place, self._work
+        used, itemsize, longest = 2 * count // block, self._precision.itemsize, int(lengths.max(initial=0))
+        self._lanes = REGISTER // itemsize
+        self._groups = -(-used // self._lanes)
+        number = 2 * REGISTER * self._groups
+        factors = [
+            _aligned(itemsize * used * block**2 * int(n)) for n in (below[-1], pattern.nnz - below[-1])
+        ]
+        structure = rows, starts, below, pattern.indices.astype(np.int32), *factors
+        work = _aligned(number * block * max(rows, block * longest))
+        self._factor = kernel.factor.bind(
+            *structure,
+            (pattern.data // 2 - 1).astype(np.int64),
+            len(shared.entries),
+            shared.entries,
+            foreign,
+            sizes,
+            pinned,
+            np.full(rows, -1, dtype=np.int32),
+            np.empty((longest + 1, 2), dtype=np.int32),
+            work,
         )
+        self._solve = kernel.solve.bind(*structure, nodes, shared.count, sizes, work)
 
-    def solve(self, rows: NDArray, into: NDArray, out_of: NDArray) -> NDArray:
-        """``into[:, :, m]`` takes amplitude m's two fields to its unknowns, and ``out_of`` back."""
-        result = np.empty(rows.shape)
-        changes = self._in_lanes(into), self._in_lanes(out_of)
-        self._kernel.solve(
-            *self._pattern,
-            self._nodes,
-            len(rows),
-            *changes,
-            self._matrices.halo.spread(rows),
-            result,
-            self._work,
-        )
-        return result
+    def factor(self, mix: NDArray, into: NDArray, out_of: NDArray) -> None:
+        """Matrix l is Σₖ (shared matrix k) ⊗ ``mix[k, :, :, l]``.
+
+        A scalar one is solved for Σ ``into[f, l]`` × field f, and adds ``out_of[f, l]`` × that to field f.
+        """
+        self._factor(self._in_lanes(mix))
+        self._bound = self._solve.bind(self._in_lanes(into), self._in_lanes(out_of), self._given.rows)
+
+    def solve(self, out: NDArray) -> None:
+        self._given.spread()
+        self._bound(out)
 
     def _in_lanes(self, values: NDArray) -> NDArray:
-        """Real and imaginary parts apart. Spare lanes repeat an amplitude, so that they have pivots too."""
-        values = values.take(np.arange(self._lanes), axis=-1, mode="clip")
-        return np.stack([values.real, values.imag], axis=-2)
+        """Register by register, with real and imaginary parts apart."""
+        values = values.take(np.arange(self._groups * self._lanes), axis=-1, mode="clip")
+        values = values.reshape(*values.shape[:-1], self._groups, self._lanes)
+        return np.stack([values.real, values.imag], axis=-2).astype(self._precision)
 
 
-def _overlapping(comm: MPI.Intracomm, matrices: SharedMatrices) -> tuple[sparse.csr_array, NDArray]:
+def _overlapping(comm: MPI.Intracomm, index: IndexMap, shared: Rows) -> tuple[sparse.csr_array, NDArray]:
     """The pattern among owned and ghost nodes, and the entries of the ghost rows.
 
     Its values are twice the number of each entry, counted from 1, with the ghost rows' after ours.
     """
-    index, starts, columns = matrices.column_map, matrices.starts, matrices.columns
-    size, entries = index.size_local + index.num_ghosts, matrices.entries[:0]
+    starts, columns = shared.starts, shared.columns
+    size, entries = index.size_local + index.num_ghosts, shared.entries[:0]
     if comm.size > 1:
         by_owner = [np.flatnonzero(index.owners == rank) for rank in range(comm.size)]
         asked = [
@@ -119,7 +132,7 @@ def _overlapping(comm: MPI.Intracomm, matrices: SharedMatrices) -> tuple[sparse.
         column = index.global_to_local(named)
         kept = np.flatnonzero(column >= 0)
         kept = kept[np.argsort(row[kept], kind="stable")]
-        entries = np.concatenate(exchange(comm, [matrices.entries[which] for which in places]))[kept]
+        entries = np.concatenate(exchange(comm, [shared.entries[which] for which in places]))[kept]
         starts = np.concatenate(
             [starts, starts[-1] + np.bincount(row[kept], minlength=index.num_ghosts).cumsum()]
         )

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
@@ -37,7 +36,10 @@ class _Shell:
 
 
 class Krylov:
-    """Solves ``operator(x) = b`` for arrays of the given ``shape``. All methods are collective."""
+    """Solves ``operator(x) = b`` for arrays of the given ``shape``. All methods are collective.
+
+    PETSc sees each column of x times its weight.
+    """
 
     def __init__(
         self,
@@ -46,25 +48,34 @@ class Krylov:
         operator: Action,
         preconditioner: Action,
         options: Mapping[str, Any],
+        weights: NDArray | float = 1.0,
     ) -> None:
+        self._weights = weights
         size = (shape[0] * shape[1], PETSc.DECIDE)
-        self._matrix = PETSc.Mat().createPython((size, size), _Shell(operator, shape[1]), comm)
+        self._matrix = PETSc.Mat().createPython(
+            (size, size), _Shell(lambda x: operator(x / weights), shape[1]), comm
+        )
         self._matrix.setUp()
         self._x, self._b = self._matrix.createVecs()
         self.ksp = PETSc.KSP().create(comm)
         self.ksp.setOperators(self._matrix)
         self.ksp.pc.setType("python")
-        self.ksp.pc.setPythonContext(_Shell(preconditioner, shape[1]))
+        self.ksp.pc.setPythonContext(_Shell(lambda rows: preconditioner(rows) * weights, shape[1]))
         with prefixed(options) as prefix:
             self.ksp.setOptionsPrefix(prefix)
             self.ksp.setFromOptions()
             self.ksp.setUp()
 
-    def solve(self, b: NDArray) -> NDArray:
+    def solve(self, b: NDArray, factor: float) -> NDArray:
+        """The solution times ``factor``."""
         self._b.array_w[:] = b.ravel()
         self.ksp.solve(self._b, self._x)
         check_convergence(self.ksp)
-        return np.array(self._x.array_r).reshape(b.shape)
+        return self._x.array_r.reshape(b.shape) * (factor / self._weights)
+
+    @property
+    def iterations(self) -> int:
+        return self.ksp.getIterationNumber()
 
     def close(self) -> None:
         for part in (self.ksp, self._matrix, self._x, self._b):

@@ -1,29 +1,27 @@
 """The scalar matrices that all fields share, assembled once for each mesh."""
 
-import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem, la
 from mpi4py import MPI
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from apfc_fem.forms.matrices import MASS, scalar_forms
+from apfc_fem.forms.matrices import MASS, coupled_pairs, scalar_forms
 from apfc_fem.forms.system import System
 from apfc_fem.mesh.cells import CELL_TYPE
 from apfc_fem.mesh.halo import Halo
 from apfc_fem.mesh.space import Space
 from apfc_fem.parallel import root_first, together
-from apfc_fem.solver.kernels.compiler import Library, source
+from apfc_fem.solver.kernels.sparse import SparseKernel
 
 # Seconds to wait for another process that is compiling the same form.
 JIT_OPTIONS = {"timeout": 120}
-
-
-@functools.cache
-def _sparse_kernel(matrices: int, fields: int) -> Library:
-    return Library(source("sparse.c", matrices=matrices, fields=fields))
+# Entries of a boundary integral below this share of its largest are round-off.
+ROUND_OFF = 1e-14
 
 
 class MatrixForms:
@@ -37,17 +35,35 @@ class MatrixForms:
         forms = scalar_forms(space, list(self.media))
         self.compiled = [fem.compile_form(comm, form, jit_options=JIT_OPTIONS) for form in forms]
         with root_first(comm):
-            _sparse_kernel(len(forms), len(system.names))
-            _sparse_kernel(1, system.evolving)
-            _sparse_kernel(1, len(system.names) - system.evolving)
+            self.mass = {
+                width: SparseKernel(np.eye(width, dtype=bool)[None], float)
+                for width in (system.evolving, len(system.names) - system.evolving)
+            }
+
+
+class Rows(NamedTuple):
+    """Matrices in one CSR pattern. ``entries`` has a column for each."""
+
+    count: int  # type: ignore[assignment]
+    starts: NDArray
+    columns: NDArray
+    entries: NDArray
+
+    def of_entries(self) -> NDArray:
+        """The row of each entry."""
+        return np.repeat(np.arange(self.count, dtype=np.int32), np.diff(self.starts))
 
 
 class SharedMatrices:
-    """This rank's rows of the scalar matrices, in one CSR pattern.
+    """This rank's rows of the scalar matrices.
 
-    ``entries`` has a column for each matrix. The pattern's columns are the owned nodes, the ghosts
-    of the space, and then the further ghosts that other ranks' cells bring; ``halo`` serves them all.
-    ``media`` are those of the system, interpolated.
+    The columns are the owned nodes, the ghosts of the space, and then the further ghosts that other
+    ranks' cells bring; ``halo`` serves them all.
+
+    Attributes:
+        inner: The integrals over cells.
+        outer: The integrals over the boundary. They have only the rows ``outer_rows``.
+        media: Those of the system, interpolated.
     """
 
     def __init__(self, forms: MatrixForms, space: Space) -> None:
@@ -56,7 +72,9 @@ class SharedMatrices:
             with together(space.comm):
                 values = medium(space.points.T)
             function.x.array[:] = space.unfold(values[:, None])[:, 0]
-        media = dict(zip(forms.media, self.media, strict=True))
+        media, dim = dict(zip(forms.media, self.media, strict=True)), space.dimension
+        if space.walled:
+            space.mesh.topology.create_connectivity(dim - 1, dim)
         bound = [
             fem.create_form(
                 form,
@@ -66,47 +84,79 @@ class SharedMatrices:
                 {w: media[w] for w in form.ufl_form.coefficients()},
                 {},
             )
-            for form in forms.compiled
+            for form in forms.compiled[: None if space.walled else -dim]
         ]
         matrix: la.MatrixCSR = fem.create_matrix(bound[0])
-        self.starts = matrix.indptr[: space.owned + 1].astype(np.int64)
-        count = self.starts[-1]
-        self.columns = matrix.indices[:count].astype(np.int32)
-        self.entries = np.empty((count, len(bound)))
-        for k, form in enumerate(bound):
-            matrix.set_value(0.0)
-            fem.assemble_matrix(matrix, form)
-            matrix.scatter_reverse()
-            self.entries[:, k] = matrix.data[:count]
+        starts, inner = matrix.indptr[: space.owned + 1].astype(np.int64), len(forms.compiled) - dim
+        columns = matrix.indices[: starts[-1]].astype(np.int32)
+        self.inner = Rows(space.owned, starts, columns, _assembled(matrix, bound[:inner], len(columns)))
+        entries = _assembled(matrix, bound[inner:], len(columns)) if space.walled else np.empty((0, dim))
+        sizes = np.abs(entries) @ np.ones(dim)
+        kept = np.flatnonzero(sizes > ROUND_OFF * sizes.max(initial=0.0))
+        rows, firsts = np.unique(np.searchsorted(starts, kept, side="right") - 1, return_index=True)
+        self.outer_rows = rows.astype(np.int32)
+        self.outer = Rows(len(rows), np.append(firsts, len(kept)), columns[kept], entries[kept])
+
         self.column_map = matrix.index_map(1)
         ghosts = space.index_map.ghosts
         if not np.array_equal(self.column_map.ghosts[: len(ghosts)], ghosts):
             raise NotImplementedError("this DOLFINx orders a matrix's ghost columns in an unknown way")
         self.halo = Halo(self.column_map)
-        self._mass = np.ascontiguousarray(self.entries[:, MASS : MASS + 1])
+        self._mass = self.inner._replace(entries=self.inner.entries[:, MASS].copy())
+        self._mass_kernels = forms.mass
+        self.mass_diagonal = self._mass.entries[columns == self.inner.of_entries()]
 
-    def rows(self) -> NDArray:
-        """The row of each entry."""
-        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+    def mass_times(self, owned: NDArray, factors: NDArray | float = 1.0) -> NDArray:
+        """The mass matrix times each column, and times its factor. Collective."""
+        kernel, result = self._mass_kernels[owned.shape[1]], np.empty(owned.shape)
+        diagonal = kernel.factors(factors * np.eye(owned.shape[1]))
+        kernel.apply(*self._mass, diagonal, self.halo.spread(owned), result)
+        return result
 
-    def mass_diagonal(self) -> NDArray:
-        return self._mass[self.columns == self.rows(), 0]
 
-    def apply(self, couplings: NDArray, x: NDArray) -> NDArray:
-        """Σₖ (matrix k) ⊗ ``couplings[k]`` times ``x``. Both have ghost rows; the result's are zero."""
-        return self._apply(self.entries, couplings, x)
+def _assembled(matrix: la.MatrixCSR, forms: Sequence[fem.Form], count: int) -> NDArray:
+    entries = np.empty((count, len(forms)))
+    for k, form in enumerate(forms):
+        matrix.set_value(0.0)
+        fem.assemble_matrix(matrix, form)
+        matrix.scatter_reverse()
+        entries[:, k] = matrix.data[:count]
+    return entries
 
-    def mass_times(self, owned: NDArray) -> NDArray:
-        """The mass matrix times each column. Collective."""
-        return self._apply(self._mass, np.eye(owned.shape[1])[None], self.halo.spread(owned))[: len(owned)]
 
-    def _apply(self, entries: NDArray, couplings: NDArray, x: NDArray) -> NDArray:
-        rows, width = len(self.starts) - 1, x.shape[1]
-        matrix, to, field = np.nonzero(couplings)
-        terms = (matrix * width + field).astype(np.int32), to.astype(np.int32), couplings[matrix, to, field]
-        y = np.empty_like(x)
-        y[rows:] = 0
-        _sparse_kernel(entries.shape[1], width).apply(
-            rows, self.starts, self.columns, entries, len(to), *terms, x, y
+class LinearKernels:
+    """What is compiled once for the linear part of a system. It is not collective."""
+
+    def __init__(self, system: System, dimension: int, precision: DTypeLike) -> None:
+        pairs, self.precision = coupled_pairs(system, dimension), precision
+        self.inner, self.outer = (SparseKernel(part, precision) for part in np.split(pairs, [-dimension]))
+
+
+class LinearPart:
+    """Σₖ (matrix k) ⊗ (coupling k) on one mesh, in the precision of the kernels. It is not collective."""
+
+    def __init__(self, matrices: SharedMatrices, kernels: LinearKernels) -> None:
+        self._kernels, self._outer_rows = (kernels.inner, kernels.outer), matrices.outer_rows
+        self.inner, self._outer = (
+            rows._replace(entries=rows.entries.astype(kernels.precision, copy=False))
+            for rows in (matrices.inner, matrices.outer)
         )
-        return y
+        self._factors = [kernel.empty() for kernel in self._kernels]
+
+    def couple(self, couplings: NDArray) -> None:
+        parts = np.split(couplings, [self.inner.entries.shape[1]])
+        for factors, kernel, part in zip(self._factors, self._kernels, parts, strict=True):
+            factors[:] = kernel.factors(part)
+
+    def bind(self, x: NDArray, y: NDArray) -> Callable[[], None]:
+        """A function that sets ``y`` to the product with ``x``, and its ghost rows to zero."""
+        inner = self._kernels[0].apply.bind(*self.inner, self._factors[0], x, y)
+        outer = self._kernels[1].add.bind(*self._outer, self._outer_rows, self._factors[1], x, y)
+        ghosts = y[self.inner.count :]
+
+        def multiply() -> None:
+            inner()
+            outer()
+            ghosts.fill(0)
+
+        return multiply

@@ -1,10 +1,14 @@
 """One Newton iteration, by GMRES on the unassembled Jacobian."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Protocol
 
+import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.solver.gmres import Gmres
+from apfc_fem.solver.jacobian import Jacobian
 from apfc_fem.solver.krylov import Krylov
 from apfc_fem.solver.operator import Operator
 
@@ -27,39 +31,59 @@ class Newton(Protocol):
 
 
 class Preconditioner(Protocol):
-    """An approximate inverse of the Jacobian. All methods are collective."""
+    """An approximate inverse of a Jacobian. All methods are collective."""
 
-    def update(self, shift: float) -> None: ...
+    def update(self, u: NDArray, shift: float) -> None: ...
 
-    def apply(self, residual: NDArray) -> NDArray: ...
+    def apply(self, out: NDArray) -> None:
+        """To the Jacobian's ``y``."""
 
     def close(self) -> None: ...
 
 
 class IterativeNewton:
+    """With PETSc ``options``, PETSc solves in double precision. With None, our GMRES does in single."""
+
     def __init__(
-        self, operator: Operator, preconditioner: Preconditioner, options: Mapping[str, Any]
+        self,
+        operator: Operator,
+        jacobian: Jacobian,
+        preconditioner: Preconditioner,
+        options: Mapping[str, Any] | None,
     ) -> None:
-        self._operator, self._preconditioner = operator, preconditioner
+        self._operator, self.jacobian, self._preconditioner = operator, jacobian, preconditioner
         space, weights = operator.space, operator.system.weights
         floor = NEGLIGIBLE * operator.system.scale * space.node_count**0.5
-        self._krylov = Krylov(
-            space.comm,
-            (space.owned, len(weights)),
-            lambda x: operator.jacobian_times(x / weights),
-            lambda rows: preconditioner.apply(rows) * weights,
-            {"ksp_atol": floor, **options},
-        )
+        self._solver: Gmres | Krylov
+        if options is None:
+            parts = jacobian.x, jacobian.y, jacobian.multiply, preconditioner.apply
+            self._solver = Gmres(space.comm, *parts, weights, floor)
+        else:
+            self._solver = Krylov(
+                space.comm,
+                (space.owned, len(weights)),
+                jacobian.times,
+                partial(_preconditioned, jacobian, preconditioner),
+                {"ksp_atol": floor, **options},
+                weights,
+            )
 
     def correction(self, u: NDArray, rate: NDArray, shift: float) -> NDArray:
-        self._operator.linearize(u, shift)
-        self._preconditioner.update(shift)
-        return self._krylov.solve(self._operator.residual(u, rate)) / -self._operator.system.weights
+        residual = self._operator.residual(u, rate)
+        self.jacobian.linearize(shift)
+        self._preconditioner.update(u, shift)
+        return self._solver.solve(residual, -1.0)
 
     @property
     def iterations(self) -> int:
-        return self._krylov.ksp.getIterationNumber()
+        return self._solver.iterations
 
     def close(self) -> None:
-        self._krylov.close()
+        self._solver.close()
         self._preconditioner.close()
+
+
+def _preconditioned(jacobian: Jacobian, preconditioner: Preconditioner, rows: NDArray) -> NDArray:
+    jacobian.y.owned[:], result = rows, np.empty(rows.shape)
+    preconditioner.apply(result)
+    return result

@@ -13,7 +13,8 @@ from apfc_fem.solver.options import SolverOptions
 
 # The correction is itself of the size of the step's error, so three digits of it are plenty.
 # Preconditioning on the left measures the residual in units of the fields, whatever the cell size.
-GMRES = {"ksp_type": "gmres", "ksp_rtol": 1e-3, "ksp_gmres_restart": 50, "ksp_max_it": 500}
+RTOL, RESTART, MOST_ITERATIONS = 1e-3, 50, 500
+GMRES = {"ksp_type": "gmres", "ksp_rtol": RTOL, "ksp_gmres_restart": RESTART, "ksp_max_it": MOST_ITERATIONS}
 MUMPS = {"ksp_type": "preonly", "pc_type": "lu", "pc_factor_mat_solver_type": "mumps"}
 
 _serial = itertools.count()

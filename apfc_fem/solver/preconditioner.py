@@ -9,7 +9,8 @@ With 𝒢 replaced by its Hermitian part H, and a² = AΓ, v = √s η and r = a
 
 The sums u± = v ± ir part it into Z u₊ = f + ig and Zᴴ u₋ = f − ig, with Z = M − icH. So one
 factorisation with a quarter of the entries serves both. As this mixes η with ρ, it can't pin one of
-them alone, and with such walls the whole block is factored.
+them alone, and with such walls the whole block is factored. What H leaves out of 𝒢 lies on the
+boundary and couples η to ρ, so it vanishes at those walls.
 """
 
 import numpy as np
@@ -18,6 +19,7 @@ from numpy.typing import NDArray
 from apfc_fem.forms.matrices import MASS, STIFFNESS, derivative_indices
 from apfc_fem.forms.split import SplitSystem
 from apfc_fem.solver.factors import IncompleteFactors
+from apfc_fem.solver.jacobian import Jacobian
 from apfc_fem.solver.operator import Operator
 
 # The blocks are factored again once the step size has changed s by this factor.
@@ -25,56 +27,60 @@ STALE = 3.0
 
 
 class BlockPreconditioner:
-    """All methods are collective."""
+    """Works in the precision of the ``jacobian``. All methods are collective."""
 
-    def __init__(self, system: SplitSystem, operator: Operator, fill: int, split: bool) -> None:
-        self._system, self._operator, self._fill, self._split = system, operator, fill, split
+    def __init__(
+        self, system: SplitSystem, operator: Operator, jacobian: Jacobian, fill: int, split: bool
+    ) -> None:
+        self._system, self._operator, self._jacobian = system, operator, jacobian
+        self._fill, self._split = fill, split
         self._factors: IncompleteFactors | None = None
         self._s = np.full(len(system.stiffness), np.inf)
 
-    def update(self, shift: float) -> None:
+    def update(self, u: NDArray, shift: float) -> None:
         """Suit the blocks to a step in which ∂(rate)/∂u is ``shift``."""
         system, operator = self._system, self._operator
         s = system.model._rate / 2 + shift * system.friction[::2] / 2
         if np.abs(np.log(self._s / s)).max() < np.log(STALE):
             return
+        shared = self._jacobian.linear.inner
         if self._factors is None:  # not before now, when those of the last mesh have been freed
             pinned = np.zeros((operator.space.owned, len(system.names)), dtype=bool)
             pinned.put(operator.pinned, True)
-            comm, block = operator.space.comm, 1 if self._split else 2
             self._factors = IncompleteFactors(
-                comm, operator.matrices, len(s), block, self._fill, pinned[:, :: system.evolving]
+                operator.space.comm,
+                operator.matrices,
+                shared,
+                self._jacobian.y,
+                1 if self._split else 2,
+                self._fill,
+                pinned[:, :: system.evolving],
             )
         self._s = s
-        mix, *self._changes = self._split_block() if self._split else self._whole_block()
-        self._factors.factor(mix)
-
-    def _split_block(self) -> tuple[NDArray, NDArray, NDArray]:
-        G, root, a = self._system.model.G, np.sqrt(self._s), np.sqrt(self._system.stiffness)
-        forward, backward = derivative_indices(G.shape[1])
-        mix = np.zeros((len(self._operator.couplings), len(G)), dtype=complex)  # H = −K + i G·(D − Dᵀ)
-        mix[MASS], mix[STIFFNESS], mix[forward], mix[backward] = (
-            1,
-            1j * a / root,
-            G.T * a / root,
-            -G.T * a / root,
+        self._factors.factor(
+            *(self._split_block if self._split else self._whole_block)(shared.entries.shape[1])
         )
-        into = (
-            np.array([[1 / root, -1j / a], [1 / root, 1j / a]]) / 2
-        )  # the residual's rows are 2√s f and −2a g
-        return mix[:, None, None], into, np.array([[1 / root, 1 / root], [-1j / a, 1j / a]]) / 2
 
-    def _whole_block(self) -> tuple[NDArray, NDArray, NDArray]:
+    def _split_block(self, matrices: int) -> tuple[NDArray, NDArray, NDArray]:
+        """Z for each amplitude, and then Zᴴ."""
+        model, sign = self._system.model, np.repeat([1, -1], len(self._s))
+        root, a = np.tile(np.sqrt(self._s), 2), sign * np.tile(np.sqrt(self._system.stiffness), 2)
+        mix = np.zeros((matrices, len(a)), dtype=complex)  # H = −K + 2i G·(the skew part of D)
+        mix[MASS], mix[STIFFNESS] = 1, 1j * a / root
+        mix[derivative_indices(model.dimension)[0]] = 2 * np.tile(model.G.T, 2) * a / root
+        change = np.array([1 / root, -1j / a]) / 2  # the residual's rows are 2√s f and −2a g
+        return mix[:, None, None], change, change
+
+    def _whole_block(self, matrices: int) -> tuple[NDArray, NDArray, NDArray]:
         real = np.arange(0, len(self._system.names), 2).reshape(2, -1)  # [η or ρ, amplitude]
-        couplings = self._operator.couplings
+        couplings = self._operator.couplings[:matrices]
         mix = couplings[:, real[:, None], real] + 1j * couplings[:, real[:, None] + 1, real]
         mix[MASS, 0, 0] += 2 * self._s
-        same = np.eye(2)[:, :, None] * np.ones(len(self._s))
-        return mix, same, same
+        return mix, np.ones(1), np.ones(1)
 
-    def apply(self, residual: NDArray) -> NDArray:
+    def apply(self, out: NDArray) -> None:
         assert self._factors is not None
-        return self._factors.solve(residual, *self._changes)
+        self._factors.solve(out)
 
     def close(self) -> None:
         self._factors = None

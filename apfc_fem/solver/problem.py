@@ -1,5 +1,6 @@
 """A system on one mesh: the parts that a step needs, put together."""
 
+import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
@@ -12,8 +13,11 @@ from apfc_fem.parallel import root_first
 from apfc_fem.solver.auxiliary import AuxiliarySolver
 from apfc_fem.solver.constraints import Constraints
 from apfc_fem.solver.direct import DirectNewton
+from apfc_fem.solver.gmres import gmres_kernel
+from apfc_fem.solver.jacobian import Jacobian
 from apfc_fem.solver.kernels.local import LocalKernel
-from apfc_fem.solver.matrices import MatrixForms, SharedMatrices
+from apfc_fem.solver.levels import level_kernel
+from apfc_fem.solver.matrices import LinearKernels, MatrixForms, SharedMatrices
 from apfc_fem.solver.newton import IterativeNewton, Newton
 from apfc_fem.solver.operator import Operator
 from apfc_fem.solver.options import SolverOptions
@@ -35,10 +39,9 @@ class Problem:
         u.put(self.operator.pinned, values)
         self.operator.set_loads(self.system.coefficients(time), load)
 
-    def complete(self, u: NDArray) -> float:
-        """Make the auxiliary fields of ``u`` fit the others, in place, and return the energy."""
+    def complete(self, u: NDArray) -> None:
+        """Make the auxiliary fields of ``u`` fit the others, in place."""
         self._auxiliary.complete(u)
-        return self.operator.energy(u)
 
     def close(self) -> None:
         """Free PETSc's objects, and with them MPI's communicators, of which there are few."""
@@ -56,18 +59,26 @@ class Discretization:
         self._system, self._coupled, self._direct = system, coupled, options.linear == "direct"
         dimension = system.model.dimension
         self._petsc, self._fill = options_of(options), options._filled(dimension).fill or 0
+        self._single = not options.petsc
+        precision = np.float32 if self._single else float
         self._forms = MatrixForms(comm, dimension, degree, system)
         with root_first(comm):
-            self._kernel = LocalKernel(system, dimension, degree, coupled)
+            self._local = LocalKernel(system, dimension, degree, coupled, precision)
+            self._exact, self._linear = (
+                LinearKernels(system, dimension, each) for each in (float, precision)
+            )
+            gmres_kernel(len(system.names))
+            level_kernel(len(system.names), system.evolving)
 
     def on(self, space: Space, walls: list[Wall] | None = None, initial: Placed | None = None) -> Problem:
         """Fixed ``walls`` hold the ``initial`` state."""
         system = self._system
         constraints = Constraints(system, space, walls or [], initial)
-        operator = Operator(
-            system, space, SharedMatrices(self._forms, space), self._kernel, constraints.pinned
-        )
+        matrices = SharedMatrices(self._forms, space)
+        operator = Operator(system, space, matrices, self._exact, self._local, constraints.pinned)
         if self._direct:
             return Problem(operator, DirectNewton(operator, self._coupled, self._petsc), constraints)
-        blocks = BlockPreconditioner(system, operator, self._fill, split=not constraints.active)
-        return Problem(operator, IterativeNewton(operator, blocks, self._petsc), constraints)
+        jacobian = Jacobian(operator, self._linear, self._local)
+        blocks = BlockPreconditioner(system, operator, jacobian, self._fill, split=not constraints.active)
+        newton = IterativeNewton(operator, jacobian, blocks, None if self._single else self._petsc)
+        return Problem(operator, newton, constraints)

@@ -1,18 +1,17 @@
 """Time schemes: how the past levels give a first guess and a time derivative."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.solver.levels import Level
 
-@dataclass(frozen=True)
-class Level:
-    """The fields at one time."""
 
-    time: float
-    values: NDArray
+def _lagrange(known: Sequence[Level], level: Level, time: float) -> float:
+    """The polynomial that is 1 at the time of ``level``, and 0 at those of the other ``known`` levels."""
+    return math.prod((time - other.time) / (level.time - other.time) for other in known if other is not level)
 
 
 @dataclass(frozen=True)
@@ -26,30 +25,17 @@ class Scheme:
     memory: int
     coupled: bool
 
-    def predict(self, levels: Sequence[Level], time: float) -> NDArray:
+    def predict(self, levels: Sequence[Level], time: float) -> Level:
         """``levels`` are newest first."""
         known = levels[: self.memory]
-        result = known[0].values.copy()
-        # In differences from the newest level, so that a state at rest stays so to the last digit.
-        for level in known[1:]:
-            weight = np.prod(
-                [(time - other.time) / (level.time - other.time) for other in known if other is not level]
-            )
-            result += weight * (level.values - known[0].values)
-        return result
+        values = known[0].plus([(_lagrange(known, level, time), level) for level in known[1:]])
+        return Level(time, values, known[0].evolving)
 
-    def rate(self, levels: Sequence[Level], new: Level, fields: int) -> tuple[NDArray, float]:
-        """∂u/∂t of the first ``fields`` fields at the ``new`` level, and its derivative by that level."""
+    def rate(self, levels: Sequence[Level], new: Level) -> tuple[NDArray, float]:
+        """∂u/∂t of the evolving fields at the ``new`` level, and its derivative by that level."""
         known = levels[: self.order]
-        rate, shift = np.zeros_like(new.values[:, :fields]), 0.0
-        for level in known:
-            others = [
-                (new.time - other.time) / (level.time - other.time) for other in known if other is not level
-            ]
-            weight = float(np.prod(others)) / (new.time - level.time)
-            rate += weight * (new.values[:, :fields] - level.values[:, :fields])
-            shift += weight
-        return rate, shift
+        terms = [(_lagrange(known, level, new.time) / (level.time - new.time), level) for level in known]
+        return new.differences(terms), -sum(weight for weight, _ in terms)
 
 
 SCHEMES = {

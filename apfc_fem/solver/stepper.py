@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +11,12 @@ from apfc_fem.errors import RunError
 from apfc_fem.mesh.loading import SAME_TIME, Loading
 from apfc_fem.mesh.transfer import transfer
 from apfc_fem.models.energy_law import EnergyLaw
-from apfc_fem.parallel import largest, norm
 from apfc_fem.solver.control import AutomaticSteps, Control, FixedSteps, Outcome
 from apfc_fem.solver.krylov import SolveFailed
+from apfc_fem.solver.levels import Level
 from apfc_fem.solver.options import TimeOptions
 from apfc_fem.solver.problem import Problem
-from apfc_fem.solver.schemes import SCHEMES, Level
+from apfc_fem.solver.schemes import SCHEMES
 
 # A rise of the energy within this share of its natural size is round-off.
 ROUND_OFF = 1e-13
@@ -50,9 +51,8 @@ class Stepper:
         self._must_decay = options.energy_check and system.energy_law is EnergyLaw.DECAYS
         self.steps = self.iterations = self.retries = self._spent = 0
         self.dt, self.speed = 0.0, math.inf
-        self._adopt(
-            problem, [Level(0.0, np.pad(evolving, ((0, 0), (0, len(system.names) - system.evolving))))]
-        )
+        values = np.pad(evolving, ((0, 0), (0, len(system.names) - system.evolving)))
+        self._adopt(problem, [Level(0.0, values, system.evolving)])
 
     @property
     def time(self) -> float:
@@ -76,7 +76,7 @@ class Stepper:
         parts = np.hsplit(stacked, len(self.levels))
         previous = self.problem
         self._adopt(
-            problem, [Level(old.time, part.copy()) for old, part in zip(self.levels, parts, strict=True)]
+            problem, [replace(old, values=part.copy()) for old, part in zip(self.levels, parts, strict=True)]
         )
         previous.close()
         if len(self.levels) > 1:
@@ -89,26 +89,25 @@ class Stepper:
         short. Step control would take that jump for an error, and shrink the step a thousandfold.
         """
         problem, newest = self.problem, self.levels[0]
-        rate = self.scheme.rate(self.levels[1:], newest, problem.system.evolving)
+        rate = self.scheme.rate(self.levels[1:], newest)
         try:
             jump = problem.newton.correction(newest.values, *rate)
-            settled = newest.values + jump
-            energy = problem.complete(settled)
         except SolveFailed:
             return  # the levels are still good, and step control will resolve the jump
         finally:
             self._spent += problem.newton.iterations
-        jump = settled - newest.values
-        self.levels, self.energy = [Level(old.time, old.values + jump) for old in self.levels], energy
+        self.levels = [replace(old, values=old.values + jump) for old in self.levels]
+        self.energy = problem.operator.energy(self.levels[0].values)
 
     def _adopt(self, problem: Problem, levels: list[Level]) -> None:
         try:
             for level in reversed(levels):
                 problem.impose(level.values, level.time)
-                energy = problem.complete(level.values)
+                problem.complete(level.values)
         except SolveFailed as failure:
             raise RunError(f"the state can't be put on its mesh: {failure}") from None
-        self.problem, self.levels, self.energy, self.rate = problem, levels, energy, None
+        self.problem, self.levels, self.rate = problem, levels, None
+        self.energy = problem.operator.energy(levels[0].values)
         system, space = problem.system, problem.space
         volume = space.comm.allreduce(float(space.volumes.sum()))
         self._noise = ROUND_OFF * system.fastest_rate * system.scale**2 * volume
@@ -128,7 +127,7 @@ class Stepper:
             if self.control.accept(outcome):
                 break
             self.retries += 1
-        self.rate = self.scheme.rate(levels, new, self.problem.system.evolving)[0]
+        self.rate = self.scheme.rate(levels, new)[0]
         self.levels, self.energy = [new, *levels][: self.scheme.memory], energy
         self.steps, self.dt, self.speed = self.steps + 1, outcome.dt, outcome.change / outcome.dt
         self.iterations, self._spent = self._spent, 0
@@ -138,27 +137,21 @@ class Stepper:
 
     def _attempt(self, levels: Sequence[Level], time: float) -> tuple[Level, float, Outcome]:
         problem, dt = self.problem, time - self.time
-        fields, scale, comm = problem.system.evolving, problem.system.scale, problem.space.comm
-        new = Level(time, self.scheme.predict(levels, time))
+        scale, new = problem.system.scale, self.scheme.predict(levels, time)
         problem.impose(new.values, time)
         try:
-            correction = problem.newton.correction(new.values, *self.scheme.rate(levels, new, fields))
-            distance = largest(comm, correction[:, :fields]) / scale
-            if distance > BLOWN_UP:
+            correction = problem.newton.correction(new.values, *self.scheme.rate(levels, new))
+            distance, change = new.correct(problem.space.comm, correction, levels[0])
+            if distance.largest > BLOWN_UP * scale:
                 raise SolveFailed("the fields blew up")
-            new.values[:] += correction
-            energy = problem.complete(new.values)
         except SolveFailed as failure:
             return new, math.nan, Outcome(dt, len(levels), failure=str(failure))
         finally:
             self._spent += problem.newton.iterations
-        change = new.values[:, :fields] - levels[0].values[:, :fields]
-        rest = AT_REST * scale * math.sqrt(problem.space.node_count)
-        drift = norm(comm, correction[:, :fields]) / (norm(comm, change) + rest)
+        # The solve leaves a small error in the auxiliary fields, and the energy is stationary in them.
+        energy = problem.operator.energy(new.values)
+        drift = distance.norm / (change.norm + AT_REST * scale * math.sqrt(problem.space.node_count))
         raised = self._must_decay and self._loading.steady(self.time, time)
         raised = raised and energy > self.energy + self._noise + ROUND_OFF * abs(self.energy)
-        return (
-            new,
-            energy,
-            Outcome(dt, len(levels), distance, drift, largest(comm, change) / scale, raised_energy=raised),
-        )
+        sizes = distance.largest / scale, drift, change.largest / scale
+        return new, energy, Outcome(dt, len(levels), *sizes, raised_energy=raised)

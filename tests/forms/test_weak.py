@@ -1,13 +1,10 @@
 import numpy as np
 import pytest
 import ufl
-from mpi4py import MPI
 
-import apfc_fem as apfc
 from apfc_fem.forms import weak
-from apfc_fem.solver.problem import Discretization
 
-from support.forms import Patch
+from support.forms import DOUBLE, Patch
 from support.models import LATTICES, REFERENCE
 
 SHIFT = 0.7
@@ -35,13 +32,15 @@ def test_energy_residual_jacobian_and_their_fast_twins(key, degree):
 
     np.testing.assert_allclose(action, patch.difference(stepped, direction), atol=1e-9)
 
-    fast = Discretization(MPI.COMM_SELF, system, degree, True, apfc.SolverOptions()).on(patch.space).operator
-    assert fast.energy(patch.rows(u)) == pytest.approx(energy(), rel=1e-12)
-    np.testing.assert_allclose(
-        fast.residual(patch.rows(u), patch.rows(rate)[:, :evolving]), residual(), atol=1e-12
-    )
-    fast.linearize(patch.rows(u), SHIFT)
-    np.testing.assert_allclose(fast.jacobian_times(direction), action, atol=1e-12)
+    # A float has 7 digits, of which sums over cells and points lose one.
+    for options, error in ((DOUBLE, 1e-12), ({}, 2e-6 * np.abs(action).max())):
+        fast = patch.problem(**options)
+        assert fast.operator.energy(patch.rows(u)) == pytest.approx(energy(), rel=1e-12)
+        np.testing.assert_allclose(
+            fast.operator.residual(patch.rows(u), patch.rows(rate)[:, :evolving]), residual(), atol=1e-12
+        )
+        fast.newton.jacobian.linearize(SHIFT)
+        np.testing.assert_allclose(fast.newton.jacobian.times(direction), action, atol=error)
 
 
 def test_linear_part_is_the_published_weak_form_with_the_adjoint():
@@ -78,18 +77,16 @@ def test_imex_linearises_each_amplitude_alone(key):
     patch = Patch(key, 1, **probe["parameters"] | {"B": 0.0})
     patch.system.parameters = tuple(probe["parameters"].values())
     evolving, volume = patch.system.evolving, patch.space.volumes.sum()
-    fast = (
-        Discretization(MPI.COMM_SELF, patch.system, 1, False, apfc.SolverOptions()).on(patch.space).operator
-    )
+    fast = patch.problem(coupled=False, **DOUBLE)
     state, change = np.zeros_like(patch.noise()), np.zeros_like(patch.noise())
     state[:, :evolving], change[:, :evolving] = np.ravel(probe["eta"]), patch.noise()[0, :evolving]
 
     def mean_of(rows):
         return rows.sum(axis=0)[:evolving].view(complex) / (2 * volume)
 
-    force = mean_of(fast.residual(state, 0 * state[:, :evolving]))
+    force = mean_of(fast.operator.residual(state, 0 * state[:, :evolving]))
     np.testing.assert_allclose(force, np.array(probe["grad_local"]) @ [1, 1j], atol=1e-11)
-    fast.linearize(state, 0.0)
+    fast.newton.jacobian.linearize(0.0)
     delta = change[0, :evolving].view(complex)
     expected = probe["H_eta"] * delta + np.array(probe["H_conj"]) @ [1, 1j] * delta.conj()
-    np.testing.assert_allclose(mean_of(fast.jacobian_times(change)), expected, atol=1e-11)
+    np.testing.assert_allclose(mean_of(fast.newton.jacobian.times(change)), expected, atol=1e-11)

@@ -4,17 +4,14 @@ from mpi4py import MPI
 
 import apfc_fem as apfc
 from apfc_fem.forms.matrices import MASS, derivative_indices
+from apfc_fem.solver import gmres
+from apfc_fem.solver.krylov import SolveFailed
+from apfc_fem.solver.petsc_options import RTOL
 from apfc_fem.solver.preconditioner import BlockPreconditioner
-from apfc_fem.solver.problem import Discretization
 
-from support.forms import Patch
+from support.forms import DOUBLE, Patch
 from support.models import cube, model_of
 from support.runs import SMALL_CASE, apfc_fem, history, succeed
-
-
-def problem(patch, coupled=True, **options):
-    solver = apfc.SolverOptions(**options)
-    return Discretization(MPI.COMM_SELF, patch.system, patch.space.degree, coupled, solver).on(patch.space)
 
 
 @pytest.mark.parametrize(
@@ -23,32 +20,57 @@ def problem(patch, coupled=True, **options):
 def test_fast_path_gives_the_correction_of_mumps(key, degree, coupled):
     patch = Patch(key, degree, strain=0.02)
     given = patch.rows(patch.u) / 2, patch.noise()[:, : patch.system.evolving], 1.5
-    fast = problem(patch, coupled, petsc={"ksp_rtol": 1e-12}).newton.correction(*given)
-    np.testing.assert_allclose(
-        fast, problem(patch, coupled, linear="direct").newton.correction(*given), atol=1e-9
-    )
+    exact = patch.problem(coupled, linear="direct").newton.correction(*given)
+    np.testing.assert_allclose(patch.problem(coupled, **DOUBLE).newton.correction(*given), exact, atol=1e-9)
+    # The preconditioned residual falls to RTOL, and the preconditioned matrix has a condition below 5 here.
+    error = patch.problem(coupled).newton.correction(*given) - exact
+    assert np.linalg.norm(error) < 5 * RTOL * np.linalg.norm(exact)
 
 
+@pytest.mark.parametrize("restart", [50, 4])
+def test_gmres_reaches_its_tolerance_at_any_scale(restart, monkeypatch):
+    monkeypatch.setattr(gmres, "RESTART", restart)
+    patch = Patch("triangular-1", 2)
+    x, y = (patch.space.halo.ghosted(12, np.float32) for _ in range(2))
+    size, weights = x.owned.size, patch.random.uniform(0.5, 2, 12)
+    matrix = np.diag(np.linspace(0.1, 1, size)) + 0.05 * patch.random.normal(size=(size, size)) / size**0.5
+
+    def multiply():
+        y.owned[:] = (matrix @ x.owned.ravel()).reshape(-1, 12)
+
+    solver = gmres.Gmres(MPI.COMM_SELF, x, y, multiply, lambda out: np.copyto(out, y.owned), weights, 0.0)
+    for scale in (1e-60, 1.0, 1e60):
+        b = scale * patch.noise()
+        left = b - (matrix @ solver.solve(b, 1.0).ravel()).reshape(b.shape)
+        assert 0.3 * RTOL < np.linalg.norm(left * weights) / np.linalg.norm(b * weights) < 1.01 * RTOL
+        assert solver.iterations > 4
+    assert not solver.solve(0 * b, 1.0).any()
+    with pytest.raises(SolveFailed, match="not finite"):
+        solver.solve(np.nan * b, 1.0)
+
+
+@pytest.mark.parametrize(("options", "error"), [(DOUBLE, 2e-5), ({}, 16 * 2.0**-8)], ids=["double", "single"])
 @pytest.mark.parametrize("split", [True, False])
 @pytest.mark.parametrize("key", ["triangular-1", "square-3", "bcc-2"])
-def test_preconditioner_inverts_its_block(key, split):
-    """With full fill it inverts the Jacobian that has a constant local term, to single precision."""
+def test_preconditioner_inverts_its_block(key, split, options, error):
+    """With full fill it inverts the Jacobian that has a constant local term, to the bits of its factors."""
     patch, shift = Patch(key, 2), 0.4
-    operator, x = problem(patch).operator, patch.noise()
+    problem, x = patch.problem(**options), patch.noise()
+    operator, jacobian = problem.operator, problem.newton.jacobian
     couplings, evolving = operator.couplings.copy(), np.arange(patch.system.evolving)
     couplings[MASS, evolving, evolving] = patch.model._rate + shift * patch.system.friction
-    if split:  # it takes the Hermitian part of 𝒢
-        forward, backward = derivative_indices(patch.model.dimension)
-        couplings[forward] = (couplings[forward] - couplings[backward]) / 2
-        couplings[backward] = -couplings[forward]
-    else:
+    couplings[derivative_indices(patch.model.dimension)[1]] = 0  # it takes the Hermitian part of 𝒢
+    if not split:
         pinned = np.repeat(patch.random.random((len(x), 2)) < 0.2, len(evolving), axis=1)
         operator.pinned, x[pinned] = np.flatnonzero(pinned), 0
-    residual = operator.matrices.apply(couplings, x)
-    residual.put(operator.pinned, 0)
-    blocks = BlockPreconditioner(patch.system, operator, fill=20, split=split)
-    blocks.update(shift)
-    np.testing.assert_allclose(blocks.apply(residual), x, atol=2e-5)
+    jacobian.linear.couple(couplings)
+    jacobian.x.owned[:] = x
+    jacobian.linear.bind(jacobian.x.rows, jacobian.y.rows)()
+    jacobian.y.owned.put(operator.pinned, 0)
+    blocks, found = BlockPreconditioner(patch.system, operator, jacobian, 20, split), 0 * jacobian.x.owned
+    blocks.update(x, shift)
+    blocks.apply(found)
+    np.testing.assert_allclose(found, x, atol=error)
 
 
 def test_both_paths_give_one_run_on_two_ranks(tmp_path):

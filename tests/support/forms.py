@@ -4,14 +4,18 @@ import numpy as np
 from dolfinx import fem, mesh
 from mpi4py import MPI
 
+import apfc_fem as apfc
 from apfc_fem.forms import weak
 from apfc_fem.forms.split import SplitSystem
 from apfc_fem.mesh.space import Space
+from apfc_fem.solver.problem import Discretization
 
 from support.models import model_of
 
 # These forms run once, so the time goes into compiling them.
 QUICK = {"cffi_extra_compile_args": ["-O0", "-g0"], "timeout": 120}
+# With any option of its own, PETSc solves, and the kernels work in double precision.
+DOUBLE = {"petsc": {"ksp_rtol": 1e-12}}
 
 
 class Patch:
@@ -32,6 +36,10 @@ class Patch:
         self.parameters = [fem.Constant(grid, value) for value in self.system.parameters]
         self.constants = weak.Constants(self.parameters, fem.Constant(grid, self.system.coefficients(0.0)))
         self.u = self.space.function(self.noise(), "u")
+
+    def problem(self, coupled=True, **options):
+        solver = apfc.SolverOptions(**options)
+        return Discretization(MPI.COMM_SELF, self.system, self.space.degree, coupled, solver).on(self.space)
 
     def noise(self):
         return self.random.normal(0, 0.2, (self.space.owned, len(self.system.names)))

@@ -1,48 +1,70 @@
-/* Incomplete LU factors of complex matrices that share one pattern: one in each lane of a register.
+/* Incomplete LU factors of USED complex matrices that share one pattern: one in each lane of a register.
 
-   Sweeps over the factors are bound by memory, so the factors are stored in single precision. The
-   arithmetic is in double, which keeps the preconditioner a linear operator to the last digit.
+   Sweeps over the factors are bound by memory, so the factors are stored with half the bits of the
+   arithmetic: as floats, or as the upper halves of floats. That is still a linear operator.
 
-   Each node has two complex unknowns in each lane. With BLOCK 2 one matrix of 2x2 blocks couples them.
-   With BLOCK 1 the matrix is scalar: the first unknown is solved for with it, the second with its adjoint. */
-#include <stdint.h>
+   Each node has two complex fields for each of COUNT amplitudes. With BLOCK 2, an amplitude has one
+   matrix of 2x2 blocks. With BLOCK 1 it has two scalar matrices, in the lanes m and COUNT + m. */
+enum { COUNT = $count, BLOCK = $block, MATRICES = $matrices, USED = 2 * COUNT / BLOCK };
+enum { GROUPS = (USED + LANES - 1) / LANES }; /* registers */
 
-enum { LANES = $lanes, USED = $used, BLOCK = $block, MATRICES = $matrices };
-
-typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8)));
-typedef float narrow __attribute__((vector_size(4 * LANES), aligned(4)));
 typedef struct { lanes re, im; } number;
-typedef struct { number at[BLOCK][BLOCK]; } block;
-typedef struct { narrow at[BLOCK][BLOCK][2]; } stored;
+typedef struct { number at[BLOCK][BLOCK][GROUPS]; } block;
+typedef struct { number at[BLOCK][GROUPS]; } unknowns;
 
-#define INLINE static inline __attribute__((always_inline))
-#define EACH(i, j) for (int i = 0; i < BLOCK; i++) for (int j = 0; j < BLOCK; j++)
+#define GROUP UNROLL for (int g = 0; g < GROUPS; g++)
+#define SIDE(i) UNROLL for (int i = 0; i < BLOCK; i++)
+#define EACH(i, j) SIDE(i) SIDE(j) GROUP
+#define FILLED(g) (USED - (g) * LANES < LANES ? USED - (g) * LANES : LANES)
 
 INLINE number times(number a, number b) { return (number){a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
 INLINE number plus(number a, number b) { return (number){a.re + b.re, a.im + b.im}; }
 INLINE number minus(number a, number b) { return (number){a.re - b.re, a.im - b.im}; }
-INLINE number conjugate(number a) { return (number){a.re, -a.im}; }
-
-INLINE number entry(const stored *s, int i, int j) {
-  return (number){__builtin_convertvector(s->at[i][j][0], lanes), __builtin_convertvector(s->at[i][j][1], lanes)};
+INLINE number less(number s, number a, number b) { /* s - ab, with s needed last */
+  return (number){s.re - (a.re * b.re - a.im * b.im), s.im - (a.re * b.im + a.im * b.re)};
 }
 
-INLINE void store(stored *s, const block *b) {
-  EACH(i, j) {
-    s->at[i][j][0] = __builtin_convertvector(b->at[i][j].re, narrow);
-    s->at[i][j][1] = __builtin_convertvector(b->at[i][j].im, narrow);
-  }
+/* Only the lanes in use are stored. The spare lanes read what follows, and nothing comes of them. */
+#if SINGLE
+typedef VECTOR(uint32_t, LANES) bits;
+typedef struct { uint32_t at[BLOCK][BLOCK][USED]; } stored;
+
+INLINE number entry(const stored *s, int i, int j, int g) {
+  const bits both = *(const bits *)((const char *)s + 4 * ((i * BLOCK + j) * USED + g * LANES));
+  return (number){(lanes)(both & 0xffff0000), (lanes)(both << 16)};
 }
+
+INLINE void store(stored *s, int i, int j, int g, number value) {
+  const bits both = (((bits)value.re + 0x8000) & 0xffff0000) | (((bits)value.im + 0x8000) >> 16);
+  memcpy(s->at[i][j] + g * LANES, &both, 4 * FILLED(g));
+}
+#else
+typedef VECTOR(float, LANES) narrow;
+typedef struct { float at[BLOCK][BLOCK][2][USED]; } stored;
+
+INLINE number entry(const stored *s, int i, int j, int g) {
+  const float *re = (const float *)s + 2 * (i * BLOCK + j) * USED + g * LANES;
+  return (number){__builtin_convertvector(*(const narrow *)re, lanes), __builtin_convertvector(*(const narrow *)(re + USED), lanes)};
+}
+
+INLINE void store(stored *s, int i, int j, int g, number value) {
+  const narrow re = __builtin_convertvector(value.re, narrow), im = __builtin_convertvector(value.im, narrow);
+  memcpy(s->at[i][j][0] + g * LANES, &re, 4 * FILLED(g));
+  memcpy(s->at[i][j][1] + g * LANES, &im, 4 * FILLED(g));
+}
+#endif
 
 INLINE void invert(block *b) {
   enum { LAST = BLOCK - 1 };
   const block old = *b;
-  const number zero = {0}, cross = BLOCK == 1 ? zero : times(old.at[0][LAST], old.at[LAST][0]);
-  const number det = BLOCK == 1 ? old.at[0][0] : minus(times(old.at[0][0], old.at[LAST][LAST]), cross);
-  const lanes square = det.re * det.re + det.im * det.im;
-  const number inverse = {det.re / square, -det.im / square};
-  EACH(i, j)
-    b->at[i][j] = BLOCK == 1 ? inverse : times(inverse, i == j ? old.at[LAST - i][LAST - i] : minus(zero, old.at[i][j]));
+  GROUP {
+    const number zero = {0}, first = old.at[0][0][g];
+    const number det = BLOCK == 1 ? first : less(times(first, old.at[LAST][LAST][g]), old.at[0][LAST][g], old.at[LAST][0][g]);
+    const lanes square = det.re * det.re + det.im * det.im;
+    const number inverse = {det.re / square, -det.im / square};
+    SIDE(i) SIDE(j)
+      b->at[i][j][g] = BLOCK == 1 ? inverse : times(inverse, i == j ? old.at[LAST - i][LAST - i][g] : minus(zero, old.at[i][j][g]));
+  }
 }
 
 /* Row r has the columns column[start[r]] up to column[start[r + 1]], in order. Of the entries before
@@ -52,85 +74,105 @@ INLINE void invert(block *b) {
 #define IN_L(r, at) (L + (at) - start[r] + below[r])
 #define IN_U(r, at) (U + (at) - below[r + 1])
 
-/* The matrix is the sum over k of entries[source][k] mix[k], where a source of -1 is fill. A pinned
-   unknown has a row and a column of the identity. place holds -1 for each row, and row is work space. */
-double factor(PATTERN, const int64_t *source, const double *entries, const block *mix, const uint8_t *pinned,
-              int32_t *place, block *row) {
+/* The matrix is the sum over k of entries[source][k] mix[k], with row r divided by size[r]. A source of
+   -1 is fill, and those from `own` on are among the `foreign` entries. A pinned unknown has a row and a
+   column of the identity. place holds -1 for each row. hits and row are work space. */
+double factor(PATTERN, const int64_t *source, int64_t own, const real *entries, const real *foreign, const real *size,
+              const uint8_t *pinned, int32_t *place, int32_t (*hits)[2], block *row, const block *mix) {
+  FLUSH;
   for (int64_t r = 0; r < rows; r++) {
+    static const real none[MATRICES];
+    const real scale = 1 / size[r];
     for (int64_t at = start[r]; at < start[r + 1]; at++) {
       block *b = row + (place[column[at]] = at - start[r]);
+      const int64_t from = source[at];
+      const real *values = from < 0 ? none : from < own ? entries + from * MATRICES : foreign + (from - own) * MATRICES;
       EACH(i, j) {
         number sum = {0};
-        if (pinned[2 * r + i] || pinned[2 * column[at] + j])
-          sum.re += (double)(column[at] == r && i == j);
-        else if (source[at] >= 0)
-          for (int k = 0; k < MATRICES; k++) {
-            sum.re += entries[source[at] * MATRICES + k] * mix[k].at[i][j].re;
-            sum.im += entries[source[at] * MATRICES + k] * mix[k].at[i][j].im;
+        if (BLOCK == 2 && (pinned[2 * r + i] || pinned[2 * column[at] + j]))
+          sum.re += (real)(column[at] == r && i == j);
+        else
+          UNROLL for (int k = 0; k < MATRICES; k++) {
+            sum.re += scale * values[k] * mix[k].at[i][j][g].re;
+            sum.im += scale * values[k] * mix[k].at[i][j][g].im;
           }
-        b->at[i][j] = sum;
+        b->at[i][j][g] = sum;
       }
     }
     for (int64_t at = start[r]; at < DIAGONAL(r); at++) {
-      const int64_t p = column[at];
+      const int64_t p = column[at], diagonal = DIAGONAL(p);
+      const stored *above = IN_U(p, diagonal);
       block ratio = {0};
-      EACH(i, j) for (int k = 0; k < BLOCK; k++)
-        ratio.at[i][j] = plus(ratio.at[i][j], times(row[at - start[r]].at[i][k], entry(IN_U(p, DIAGONAL(p)), k, j)));
-      store(IN_L(r, at), &ratio);
-      for (int64_t other = DIAGONAL(p) + 1; other < start[p + 1]; other++)
-        if (place[column[other]] >= 0) {
-          block *b = row + place[column[other]];
-          EACH(i, j) for (int k = 0; k < BLOCK; k++)
-            b->at[i][j] = minus(b->at[i][j], times(ratio.at[i][k], entry(IN_U(p, other), k, j)));
-        }
+      EACH(i, j) {
+        SIDE(k) ratio.at[i][j][g] = plus(ratio.at[i][j][g], times(row[at - start[r]].at[i][k][g], entry(above, k, j, g)));
+        store(IN_L(r, at), i, j, g, ratio.at[i][j][g]);
+      }
+      int found = 0; /* listed first, as no branch could predict them */
+      for (int64_t other = diagonal + 1, end = start[p + 1]; other < end; other++) {
+        const int32_t to = place[column[other]];
+        hits[found][0] = other - diagonal, hits[found][1] = to;
+        found += to >= 0;
+      }
+      for (int h = 0; h < found; h++) {
+        block *b = row + hits[h][1];
+        EACH(i, j) SIDE(k) b->at[i][j][g] = less(b->at[i][j][g], ratio.at[i][k][g], entry(above + hits[h][0], k, j, g));
+      }
     }
     invert(row + DIAGONAL(r) - start[r]);
-    for (int64_t at = DIAGONAL(r); at < start[r + 1]; at++) store(IN_U(r, at), row + at - start[r]);
+    for (int64_t at = DIAGONAL(r); at < start[r + 1]; at++) EACH(i, j) store(IN_U(r, at), i, j, g, row[at - start[r]].at[i][j][g]);
     for (int64_t at = start[r]; at < start[r + 1]; at++) place[column[at]] = -1;
   }
   return 0;
 }
 
-/* x and y have a row for each node, with USED complex values of one field and then USED of the other.
-   Row r of the factors is node[r]. The unknowns are into[][] times the two fields, and y, which has
-   rows for the owned nodes only, is out_of[][] times the solution. v is work space. */
-double solve(PATTERN, const int32_t *node, int64_t owned, const number into[2][2], const number out_of[2][2],
-             const double *x, double *y, number (*v)[2]) {
+/* x and y have a row for each node, with COUNT complex values of one field and then COUNT of the other.
+   Row r of the factors is node[r]. The unknown i is the sum over fields f of into[f].at[i] times field f.
+   y has rows for the owned nodes only. Its field f is out_of[f] times the unknowns, summed over those of
+   an amplitude; with BLOCK 2 they are the fields themselves. v is work space. */
+double solve(PATTERN, const int32_t *node, int64_t owned, const real *size, unknowns *v, const unknowns into[2],
+             const unknowns out_of[2], const real *x, real *y) {
+  FLUSH;
   for (int64_t r = 0; r < rows; r++) {
-    const double *values = x + (int64_t)node[r] * 4 * USED;
-    number field[2] = {0};
-    for (int f = 0; f < 2; f++)
-      for (int m = 0; m < USED; m++)
-        field[f].re[m] = values[2 * (f * USED + m)], field[f].im[m] = values[2 * (f * USED + m) + 1];
-    for (int i = 0; i < 2; i++) v[r][i] = plus(times(into[i][0], field[0]), times(into[i][1], field[1]));
-  }
-
-  for (int64_t r = 0; r < rows; r++) {
-    number sum[2] = {v[r][0], v[r][1]};
-    for (int64_t at = start[r]; at < DIAGONAL(r); at++)
-      EACH(i, j) sum[i] = minus(sum[i], times(entry(IN_L(r, at), i, j), v[column[at]][j]));
-    v[r][0] = sum[0];
-    v[r][1] = BLOCK == 2 ? sum[1] : times(conjugate(entry(IN_U(r, DIAGONAL(r)), 0, 0)), sum[1]);
-    const number known = v[r][1];
-    for (int64_t at = DIAGONAL(r) + 1; BLOCK == 1 && at < start[r + 1]; at++)
-      v[column[at]][1] = minus(v[column[at]][1], times(conjugate(entry(IN_U(r, at), 0, 0)), known));
+    const real *values = x + (int64_t)node[r] * 4 * COUNT, scale = 1 / size[r];
+    if (r + 8 < rows) __builtin_prefetch(x + (int64_t)node[r + 8] * 4 * COUNT), __builtin_prefetch(x + (int64_t)node[r + 8] * 4 * COUNT + 4 * COUNT - 1);
+    unknowns sum;
+    GROUP {
+      number field[2];
+      UNROLL for (int f = 0; f < 2; f++) UNROLL for (int l = 0; l < LANES; l++) {
+        const int at = 2 * (f * COUNT + (g * LANES + l) % COUNT);
+        field[f].re[l] = values[at], field[f].im[l] = values[at + 1];
+      }
+      SIDE(i) {
+        const number side = BLOCK == 2 ? field[i] : plus(times(into[0].at[i][g], field[0]), times(into[1].at[i][g], field[1]));
+        sum.at[i][g] = (number){scale * side.re, scale * side.im};
+      }
+    }
+    const stored *s = L + below[r];
+    for (int64_t at = start[r], end = DIAGONAL(r); at < end; at++, s++)
+      EACH(i, j) sum.at[i][g] = less(sum.at[i][g], entry(s, i, j, g), v[column[at]].at[j][g]);
+    SIDE(i) GROUP v[r].at[i][g] = sum.at[i][g];
   }
 
   for (int64_t r = rows - 1; r >= 0; r--) {
-    number sum[2] = {v[r][0], v[r][1]}, known[2] = {0};
-    for (int64_t at = start[r + 1] - 1; at > DIAGONAL(r); at--)
-      EACH(i, j) sum[i] = minus(sum[i], times(entry(IN_U(r, at), i, j), v[column[at]][j]));
-    EACH(i, j) known[i] = plus(known[i], times(entry(IN_U(r, DIAGONAL(r)), i, j), sum[j]));
-    if (BLOCK == 1) known[1] = sum[1];
-    v[r][0] = known[0], v[r][1] = known[1];
-    for (int64_t at = DIAGONAL(r) - 1; BLOCK == 1 && at >= start[r]; at--)
-      v[column[at]][1] = minus(v[column[at]][1], times(conjugate(entry(IN_L(r, at), 0, 0)), known[1]));
+    unknowns sum, known = {0};
+    SIDE(i) GROUP sum.at[i][g] = v[r].at[i][g];
+    const stored *s = IN_U(r, start[r + 1] - 1);
+    for (int64_t at = start[r + 1] - 1, end = DIAGONAL(r); at > end; at--, s--)
+      EACH(i, j) sum.at[i][g] = less(sum.at[i][g], entry(s, i, j, g), v[column[at]].at[j][g]);
+    EACH(i, j) known.at[i][g] = plus(known.at[i][g], times(entry(s, i, j, g), sum.at[j][g]));
+    SIDE(i) GROUP v[r].at[i][g] = known.at[i][g];
 
-    for (int f = 0; node[r] < owned && f < 2; f++) {
-      const number field = plus(times(out_of[f][0], known[0]), times(out_of[f][1], known[1]));
-      double *values = y + ((int64_t)node[r] * 2 + f) * 2 * USED;
-      for (int m = 0; m < USED; m++) values[2 * m] = field.re[m], values[2 * m + 1] = field.im[m];
-    }
+    if (node[r] < owned)
+      UNROLL for (int f = 0; f < 2; f++) {
+        real *values = y + ((int64_t)node[r] * 2 + f) * 2 * COUNT;
+        number part[GROUPS];
+        GROUP part[g] = BLOCK == 2 ? known.at[f % BLOCK][g] : times(out_of[f].at[0][g], known.at[0][g]);
+#define LANE(l, side) part[(l) / LANES].side[(l) % LANES]
+        UNROLL for (int m = 0; m < COUNT; m++) {
+          values[2 * m] = LANE(m, re) + (BLOCK == 2 ? 0 : LANE((COUNT + m) % USED, re));
+          values[2 * m + 1] = LANE(m, im) + (BLOCK == 2 ? 0 : LANE((COUNT + m) % USED, im));
+        }
+      }
   }
   return 0;
 }

@@ -1,18 +1,10 @@
 /* Integrals of the local energy and its derivatives, over as many cells at once as a register holds. */
-#include <stdint.h>
-
-#ifdef __AVX512F__
-#define LANES 8
-#else
-#define LANES 4
-#endif
-typedef double lanes __attribute__((vector_size(8 * LANES)));
-
 enum { NODES = $nodes, POINTS = $points, FIELDS = $fields, STRIDE = $stride, PARAMETERS = $parameters };
-static const double basis[POINTS][NODES] = $basis;
-static const double weight[POINTS] = $weights; /* they add up to 1 */
-
-#define INLINE static inline __attribute__((always_inline))
+enum { PADDED = (FIELDS + 3) / 4 * 4 }; /* fields move four at a time */
+_Static_assert((int)PADDED <= (int)STRIDE, "a row must have room for whole fours of fields");
+static const real basis[POINTS][NODES] = $basis;
+static const real weighted[NODES][POINTS] = $weighted;
+static const real weight[POINTS] = $weights; /* they add up to 1 */
 
 INLINE void density(const lanes *u, const lanes *p, lanes *out) {
 $density
@@ -26,72 +18,116 @@ INLINE void hessian_times(const lanes *u, const lanes *v, const lanes *p, lanes 
 $hessian_times
 }
 
-INLINE void gather(const double *rows, const int32_t *const cell[LANES], lanes out[NODES][FIELDS]) {
+typedef VECTOR(real, 4) four;
+typedef VECTOR(whole, LANES) places;
+
+/* Of four registers, the transpose of each 4 x 4 block. */
+INLINE void transpose(const lanes *in, lanes *out) {
+#if SINGLE
+#define MIX(a, b, i, j, k, l) PICK(places, a, b, i + i / 4 * 4, j + j / 4 * 4, k + k / 4 * 4, l + l / 4 * 4, \
+                                   i + i / 4 * 4 + 4, j + j / 4 * 4 + 4, k + k / 4 * 4 + 4, l + l / 4 * 4 + 4)
+  const lanes a = MIX(in[0], in[1], 0, 4, 1, 5), b = MIX(in[0], in[1], 2, 6, 3, 7);
+  const lanes c = MIX(in[2], in[3], 0, 4, 1, 5), d = MIX(in[2], in[3], 2, 6, 3, 7);
+  out[0] = MIX(a, c, 0, 1, 4, 5), out[1] = MIX(a, c, 2, 3, 6, 7), out[2] = MIX(b, d, 0, 1, 4, 5), out[3] = MIX(b, d, 2, 3, 6, 7);
+#else
+#define MIX(a, b, ...) PICK(places, a, b, __VA_ARGS__)
+  const lanes a = MIX(in[0], in[1], 0, 4, 2, 6), b = MIX(in[0], in[1], 1, 5, 3, 7);
+  const lanes c = MIX(in[2], in[3], 0, 4, 2, 6), d = MIX(in[2], in[3], 1, 5, 3, 7);
+  out[0] = MIX(a, c, 0, 1, 4, 5), out[1] = MIX(b, d, 0, 1, 4, 5), out[2] = MIX(a, c, 2, 3, 6, 7), out[3] = MIX(b, d, 2, 3, 6, 7);
+#endif
+}
+
+/* Four fields of the rows at[l] and, if they fit too, at[l + 4]. */
+INLINE lanes load(const real *rows, const int64_t *at, int l) {
+#if SINGLE && defined(__AVX__) && !defined(__clang__)
+  return __builtin_ia32_vinsertf128_ps256(__builtin_ia32_ps256_ps(*(four *)(rows + at[l])), *(four *)(rows + at[l + 4]), 1);
+#else
+  lanes value;
+  UNROLL for (int i = 0; i < LANES; i++) value[i] = rows[at[l + i / 4 * 4] + i % 4];
+  return value;
+#endif
+}
+
+INLINE void gather(const real *rows, int64_t at[NODES][LANES], lanes out[NODES][PADDED]) {
   for (int n = 0; n < NODES; n++)
-    for (int f = 0; f < FIELDS; f++) {
-      lanes value;
-      for (int l = 0; l < LANES; l++) value[l] = rows[(int64_t)cell[l][n] * STRIDE + f];
-      out[n][f] = value;
+    UNROLL for (int f = 0; f < FIELDS; f += 4) {
+      lanes cells[4];
+      UNROLL for (int l = 0; l < 4; l++) cells[l] = load(rows + f, at[n], l);
+      transpose(cells, out[n] + f);
     }
 }
 
-INLINE void interpolate(lanes nodal[NODES][FIELDS], int q, lanes *out) {
-  for (int f = 0; f < FIELDS; f++) {
-    lanes sum = {0};
-    for (int n = 0; n < NODES; n++) sum += basis[q][n] * nodal[n][f];
-    out[f] = sum;
+INLINE void scatter(const lanes *values, const int64_t *at, real *rows) {
+  UNROLL for (int f = 0; f < FIELDS; f += 4) {
+    lanes cells[4];
+    transpose(values + f, cells);
+    UNROLL for (int l = 0; l < LANES; l++) {
+      const lanes c = cells[l % 4];
+      const int i = l / 4 * 4;
+      *(four *)(rows + at[l] + f) += (four){c[i], c[i + 1], c[i + 2], c[i + 3]};
+    }
   }
 }
 
+/* out[f] = the sum over i of factor[i] in[i][f] */
+INLINE void combine(int count, const real *factor, lanes in[][PADDED], lanes *out) {
+  lanes sum[FIELDS];
+  UNROLL for (int f = 0; f < FIELDS; f++) sum[f] = factor[0] * in[0][f];
+  _Pragma("GCC unroll 1") for (int i = 1; i < count; i++)
+    UNROLL for (int f = 0; f < FIELDS; f++) sum[f] += factor[i] * in[i][f];
+  UNROLL for (int f = 0; f < FIELDS; f++) out[f] = sum[f];
+}
+
+#define CELLS int64_t cells, const int32_t *nodes, const double *volumes, const double *parameters
+
 /* Order 0 returns the energy. Order 1 adds its gradient to y, and order 2 its Hessian times x. */
-INLINE double integrate(int order, int64_t cells, const int32_t *nodes, const double *volumes,
-                        const double *parameters, const double *state, const double *x, double *y) {
+INLINE double integrate(int order, CELLS, const real *state, const real *x, real *y) {
+  FLUSH;
   lanes p[PARAMETERS];
-  for (int i = 0; i < PARAMETERS; i++) p[i] = (lanes){0} + parameters[i];
+  for (int i = 0; i < PARAMETERS; i++) p[i] = (lanes){0} + (real)parameters[i];
   long double total = 0; /* a defect's energy can be a millionth of the bulk's */
 
   for (int64_t first = 0; first < cells; first += LANES) {
-    const int32_t *cell[LANES];
+    int64_t at[NODES][LANES];
     lanes volume;
     for (int l = 0; l < LANES; l++) { /* spare lanes repeat a cell, with no volume */
       const int used = first + l < cells;
-      cell[l] = nodes + (first + (used ? l : 0)) * NODES;
+      for (int n = 0; n < NODES; n++) at[n][l] = (int64_t)nodes[(first + (used ? l : 0)) * NODES + n] * STRIDE;
       volume[l] = used ? volumes[first + l] : 0;
     }
-    lanes U[NODES][FIELDS], V[NODES][FIELDS], flux[POINTS][FIELDS], energy = {0};
-    gather(state, cell, U);
-    if (order == 2) gather(x, cell, V);
+    lanes U[NODES][PADDED], V[NODES][PADDED], flux[POINTS][PADDED], energy = {0};
+    gather(state, at, U);
+    if (order == 2) gather(x, at, V);
 
-    for (int q = 0; q < POINTS; q++) {
+    _Pragma("GCC unroll 1") for (int q = 0; q < POINTS; q++) {
       lanes u[FIELDS], v[FIELDS];
-      interpolate(U, q, u);
+      combine(NODES, basis[q], U, u);
       if (order == 0) density(u, p, flux[q]), energy += weight[q] * flux[q][0];
       if (order == 1) gradient(u, p, flux[q]);
-      if (order == 2) interpolate(V, q, v), hessian_times(u, v, p, flux[q]);
+      if (order == 2) combine(NODES, basis[q], V, v), hessian_times(u, v, p, flux[q]);
     }
 
     if (order == 0)
       for (int l = 0; l < LANES; l++) total += energy[l] * volume[l];
     else
-      for (int n = 0; n < NODES; n++)
-        for (int f = 0; f < FIELDS; f++) {
-          lanes sum = {0};
-          for (int q = 0; q < POINTS; q++) sum += (weight[q] * basis[q][n]) * flux[q][f];
-          sum *= volume;
-          for (int l = 0; l < LANES; l++) y[(int64_t)cell[l][n] * STRIDE + f] += sum[l];
-        }
+      _Pragma("GCC unroll 1") for (int n = 0; n < NODES; n++) {
+        lanes sum[PADDED] = {0};
+        combine(POINTS, weighted[n], flux, sum);
+        UNROLL for (int f = 0; f < FIELDS; f++) sum[f] *= volume;
+        scatter(sum, at[n], y);
+      }
   }
   return total;
 }
 
-#define CELLS int64_t cells, const int32_t *nodes, const double *volumes, const double *parameters
-
-double energy(CELLS, const double *state) { return integrate(0, cells, nodes, volumes, parameters, state, 0, 0); }
-
-double add_gradient(CELLS, const double *state, double *y) {
-  return integrate(1, cells, nodes, volumes, parameters, state, 0, y);
-}
-
-double add_hessian_times(CELLS, const double *state, const double *x, double *y) {
+#if $jacobian
+double add_hessian_times(CELLS, const real *state, const real *x, real *y) {
   return integrate(2, cells, nodes, volumes, parameters, state, x, y);
 }
+#else
+double energy(CELLS, const real *state) { return integrate(0, cells, nodes, volumes, parameters, state, 0, 0); }
+
+double add_gradient(CELLS, const real *state, real *y) {
+  return integrate(1, cells, nodes, volumes, parameters, state, 0, y);
+}
+#endif

@@ -1,24 +1,29 @@
 """The local energy of a system, its gradient and its Hessian action, compiled."""
 
+from pathlib import Path
+
 import basix
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike
 
 from apfc_fem.forms.system import System
 from apfc_fem.forms.weak import quadrature_degree
 from apfc_fem.mesh.cells import CELL_TYPE
 from apfc_fem.mesh.space import Space
-from apfc_fem.solver.kernels.compiler import Library, source
-from apfc_fem.solver.kernels.trace import Trace
+from apfc_fem.native.compiler import Function, Library, initializer, source
+from apfc_fem.native.trace import Trace
 
 
 class LocalKernel:
-    """Integrates over this rank's cells. Arrays have a row for each owned and each ghost node.
+    """Gives functions that integrate over this rank's cells. Their arrays have owned and ghost rows.
 
-    Unless ``coupled``, the Hessian keeps only the blocks within each group of fields.
+    The Hessian works in the given ``precision``. Unless ``coupled``, it keeps only the blocks within
+    each group of fields.
     """
 
-    def __init__(self, system: System, dimension: int, degree: int, coupled: bool) -> None:
+    def __init__(
+        self, system: System, dimension: int, degree: int, coupled: bool, precision: DTypeLike
+    ) -> None:
         trace = Trace()
         u, v = trace.inputs("u", system.evolving), trace.inputs("v", system.evolving)
         density = system.local(u, trace.inputs("p", len(system.parameters)))
@@ -29,35 +34,38 @@ class LocalKernel:
             for entry in trace.tangent([gradient[i] for i in group], {u[i]: v[i] for i in group})
         ]
         points, weights = basix.make_quadrature(CELL_TYPE[dimension], quadrature_degree(degree))
-        basis = basix.create_element(basix.ElementFamily.P, CELL_TYPE[dimension], degree).tabulate(0, points)
-        code = source(
-            "local.c",
-            nodes=basis.shape[2],
-            points=len(weights),
-            fields=system.evolving,
-            stride=len(system.names),
-            parameters=len(system.parameters),
-            basis=_initializer(basis[0, :, :, 0]),
-            weights=_initializer(weights / weights.sum()),
-            density=trace.code([density]),
-            gradient=trace.code(gradient),
-            hessian_times=trace.code(action),
+        element = basix.create_element(basix.ElementFamily.P, CELL_TYPE[dimension], degree)
+        basis, weights = element.tabulate(0, points)[0, :, :, 0], weights / weights.sum()
+        values = {
+            "nodes": element.dim,
+            "points": len(weights),
+            "fields": system.evolving,
+            "stride": len(system.names),
+            "parameters": len(system.parameters),
+            "basis": initializer(basis),
+            "weighted": initializer(basis.T * weights),
+            "weights": initializer(weights),
+            "density": trace.code([density]),
+            "gradient": trace.code(gradient),
+        }
+        path = Path(__file__).with_suffix(".c")
+        self._exact = Library(source(path, float, **values, jacobian=0, hessian_times=""))
+        self._second = Library(
+            source(path, precision, **values, jacobian=1, hessian_times=trace.code(action))
         )
-        self._library = Library(code)
         self._parameters = np.array(system.parameters, dtype=float)
 
-    def _cells(self, space: Space) -> tuple[int, NDArray, NDArray, NDArray]:
-        return len(space.cell_nodes), space.cell_nodes, space.volumes, self._parameters
+    def energy(self, space: Space) -> Function:
+        """Of the state."""
+        return self._on(space, self._exact.energy)
 
-    def energy(self, space: Space, state: NDArray) -> float:
-        return self._library.energy(*self._cells(space), state)
+    def add_gradient(self, space: Space) -> Function:
+        """Of the state, and the array to add to."""
+        return self._on(space, self._exact.add_gradient)
 
-    def add_gradient(self, space: Space, state: NDArray, y: NDArray) -> None:
-        self._library.add_gradient(*self._cells(space), state, y)
+    def add_hessian_times(self, space: Space) -> Function:
+        """Of the state, a direction, and the array to add to."""
+        return self._on(space, self._second.add_hessian_times)
 
-    def add_hessian_times(self, space: Space, state: NDArray, x: NDArray, y: NDArray) -> None:
-        self._library.add_hessian_times(*self._cells(space), state, x, y)
-
-
-def _initializer(table: NDArray) -> str:
-    return repr(table.tolist()).replace("[", "{").replace("]", "}")
+    def _on(self, space: Space, function: Function) -> Function:
+        return function.bind(len(space.cell_nodes), space.cell_nodes, space.volumes, self._parameters)

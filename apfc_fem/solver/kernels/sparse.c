@@ -1,32 +1,47 @@
-/* y = sum over k of (matrix k) x (coupling k), in one pass over matrices that share a pattern. */
-#include <stdint.h>
-#include <string.h>
+/* y += or = the sum over k of (matrix k) x (coupling k), in one pass over matrices that share a pattern. */
+enum { MATRICES = $matrices, FIELDS = $fields, WIDTH = $width, PARTS = (FIELDS + WIDTH - 1) / WIDTH };
 
-enum { MATRICES = $matrices, FIELDS = $fields };
+/* A row of fields is cut into parts that fill a register. The last may overlap the one before it. */
+typedef VECTOR(real, WIDTH) part;
+typedef VECTOR(whole, WIDTH) places;
+#define PART(row, p) (*(part *)((row) + ((p) < PARTS - 1 ? (p) * WIDTH : FIELDS - WIDTH)))
 
-#ifdef __AVX512F__
-#define WIDEST 8
-#else
-#define WIDEST 4
-#endif
-enum { LANES = FIELDS % WIDEST == 0 ? WIDEST : FIELDS % 4 == 0 ? 4 : FIELDS % 2 == 0 ? 2 : 1 };
-typedef double lanes __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+/* As many parts at a time as leave registers for their sums. */
+enum { TOGETHER = MATRICES > 12 ? 1 : 12 / MATRICES };
 
-/* Term t adds factor[t] times entry from[t] of the products [matrix][field] to field to[t]. */
-double apply(int64_t rows, const int64_t *starts, const int32_t *columns, const double *entries, int64_t terms,
-             const int32_t *from, const int32_t *to, const double *factor, const double *x, double *y) {
-  for (int64_t row = 0; row < rows; row++) {
-    double products[MATRICES * FIELDS], result[FIELDS] = {0};
-    for (int f = 0; f < FIELDS; f += LANES) {
-      lanes sum[MATRICES] = {0};
-      for (int64_t at = starts[row]; at < starts[row + 1]; at++) {
-        const lanes value = *(const lanes *)(x + (int64_t)columns[at] * FIELDS + f);
-        for (int k = 0; k < MATRICES; k++) sum[k] += entries[at * MATRICES + k] * value;
-      }
-      for (int k = 0; k < MATRICES; k++) *(lanes *)(products + k * FIELDS + f) = sum[k];
+#define MATRIX int64_t count, const int64_t *starts, const int32_t *columns, const real *entries
+
+INLINE void product(int64_t i, MATRIX, const part *factor, const real *x, part *result) {
+  part sum[PARTS][MATRICES];
+  UNROLL for (int first = 0; first < PARTS; first += TOGETHER) {
+#define EACH UNROLL for (int p = first; p < first + TOGETHER; p++) UNROLL for (int k = 0; k < MATRICES; k++) if (p < PARTS)
+    EACH sum[p][k] = (part){0};
+    for (int64_t at = starts[i]; at < starts[i + 1]; at++) {
+      const real *row = x + (int64_t)columns[at] * FIELDS;
+      EACH sum[p][k] += entries[at * MATRICES + k] * PART(row, p);
     }
-    for (int64_t t = 0; t < terms; t++) result[to[t]] += factor[t] * products[from[t]];
-    memcpy(y + row * FIELDS, result, sizeof result);
+  }
+$couplings
+}
+
+double apply(MATRIX, const part *factor, const real *x, real *y) {
+  FLUSH;
+  for (int64_t i = 0; i < count; i++) {
+    part result[PARTS] = {0};
+    product(i, count, starts, columns, entries, factor, x, result);
+    UNROLL for (int p = 0; p < PARTS; p++) PART(y + i * FIELDS, p) = result[p];
+  }
+  return 0;
+}
+
+/* For matrices that have only these rows. */
+double add(MATRIX, const int32_t *rows, const part *factor, const real *x, real *y) {
+  FLUSH;
+  for (int64_t i = 0; i < count; i++) {
+    part result[PARTS];
+    UNROLL for (int p = 0; p < PARTS; p++) result[p] = PART(y + (int64_t)rows[i] * FIELDS, p);
+    product(i, count, starts, columns, entries, factor, x, result);
+    UNROLL for (int p = 0; p < PARTS; p++) PART(y + (int64_t)rows[i] * FIELDS, p) = result[p];
   }
   return 0;
 }

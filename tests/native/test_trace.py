@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from apfc_fem.errors import RunError
-from apfc_fem.solver.kernels.compiler import Library
-from apfc_fem.solver.kernels.trace import Trace
+from apfc_fem.native.compiler import Library
+from apfc_fem.native.trace import Trace
 
 
 def test_derivatives_of_every_operation():
@@ -14,7 +14,7 @@ def test_derivatives_of_every_operation():
     outputs = [f, *gradient, *trace.tangent(gradient, {y: z})]
     out = np.empty(7)
     Library(
-        f"typedef double lanes; double run(double *u, double *out) {{{trace.code(outputs)} return 0;}}"
+        f"typedef double real, lanes; double run(double *u, double *out) {{{trace.code(outputs)} return 0;}}"
     ).run(np.array([3.0, 2.0, 5.0]), out)
     np.testing.assert_allclose(out, [-2.75, -2.75, 1.0, 0, 5 * 1.25, 5 * -1.0, 0])
 

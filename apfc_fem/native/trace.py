@@ -43,10 +43,10 @@ class Trace:
         return [change.get(output, 0.0) for output in outputs]
 
     def code(self, outputs: Sequence[Any]) -> str:
-        """C statements that leave ``outputs`` in the array ``out``, whose type is ``lanes``."""
+        """C statements that leave ``outputs`` in the array ``out``, whose ``lanes`` are ``real``."""
 
         def name(value: Any) -> str:
-            return f"t{value.index}" if isinstance(value, Node) else f"({float(value)!r})"
+            return f"t{value.index}" if isinstance(value, Node) else f"((real){float(value)!r})"
 
         lines = [
             f"const lanes {name(node)} = "

@@ -14,37 +14,61 @@ from string import Template
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike, NDArray
 
 from apfc_fem.errors import RunError
 
-FLAGS = ("-O3", "-ffp-contract=fast", "-fPIC", "-shared")
+FLAGS = ("-O3", "-ffp-contract=fast", "-fno-math-errno", "-fPIC", "-shared")
+# The bytes of the type ``lanes``.
+REGISTER = 32
 
 
-def source(name: str, **values: Any) -> str:
-    """The C file ``name`` from this folder, with ``values`` in its placeholders."""
-    return Template(Path(__file__).with_name(name).read_text(encoding="utf-8")).substitute(values)
+def source(path: Path, precision: DTypeLike = float, **values: Any) -> str:
+    """The C file at ``path``, after the prelude, with ``values`` in its placeholders."""
+    text = "".join(part.read_text(encoding="utf-8") for part in (Path(__file__).with_name("prelude.h"), path))
+    return Template(text).substitute(values, single=int(np.dtype(precision) == np.float32))
+
+
+def initializer(table: NDArray) -> str:
+    """An array as C writes it."""
+    return repr(table.tolist()).replace("[", "{").replace("]", "}")
 
 
 class Library:
-    """Compiled functions that take contiguous arrays and whole numbers, and return a double."""
+    """Compiled functions that take contiguous arrays, whole numbers and doubles, and return a double."""
 
     def __init__(self, code: str) -> None:
         self._library = _load(code)
 
-    def __getattr__(self, name: str) -> Callable[..., float]:
+    def __getattr__(self, name: str) -> "Function":
         function = getattr(self._library, name)
         function.restype = ctypes.c_double
-        return lambda *arguments: function(*map(_argument, arguments))
+        return Function(function)
 
 
-def _argument(value: Any) -> ctypes.c_void_p | ctypes.c_int64:
+class Function:
+    """Converting an argument takes longer than a small kernel, so the ``first`` are converted once."""
+
+    def __init__(self, function: Callable[..., float], *first: Any) -> None:
+        self._function, self._first = function, first  # which keeps the arrays alive
+        self._converted = [*map(_argument, first)]
+
+    def bind(self, *more: Any) -> "Function":
+        return Function(self._function, *self._first, *more)
+
+    def __call__(self, *rest: Any) -> float:
+        return self._function(*self._converted, *map(_argument, rest))
+
+
+def _argument(value: Any) -> ctypes.c_void_p | ctypes.c_int64 | ctypes.c_double:
     if not isinstance(value, np.ndarray):
-        return ctypes.c_int64(value)
+        return ctypes.c_double(value) if isinstance(value, float) else ctypes.c_int64(value)
     if not value.flags.c_contiguous:
         raise ValueError("a kernel needs contiguous arrays")
     return ctypes.c_void_p(value.ctypes.data)
 
 
+@functools.cache
 def _processor() -> str:
     """Tells apart the kinds of node that may share one home folder on a cluster."""
     info = Path("/proc/cpuinfo")
@@ -72,7 +96,7 @@ def _load(code: str) -> ctypes.CDLL:
 
 def _compile(compiler: list[str], code: str, target: Path) -> Path:
     for tuning in (["-march=native"], []):  # not every compiler knows the flag
-        command = [*compiler, *FLAGS, *tuning, "-o", str(target), "-x", "c", "-"]
+        command = [*compiler, *FLAGS, *tuning, "-o", str(target), "-x", "c", "-", "-lm"]
         try:
             result = subprocess.run(command, input=code, encoding="utf-8", capture_output=True, check=False)
         except FileNotFoundError:

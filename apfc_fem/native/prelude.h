@@ -1,0 +1,41 @@
+/* What every kernel starts with. `real` is float or double, and `lanes` is 32 bytes of them. */
+#include <stdint.h>
+#include <string.h>
+
+#define SINGLE $single
+#if SINGLE
+typedef float real;
+#define LANES 8
+#else
+typedef double real;
+#define LANES 4
+#endif
+
+#define VECTOR(type, count) type __attribute__((vector_size(sizeof(type) * (count)), aligned(sizeof(type)), may_alias))
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 32")
+
+typedef VECTOR(real, LANES) lanes;
+
+/* The lanes of a and then of b, picked by their numbers. `places` is a vector of integers like a. */
+#ifdef __clang__
+#define PICK(places, a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define PICK(places, a, b, ...) __builtin_shuffle(a, b, (places){__VA_ARGS__})
+#endif
+#if SINGLE
+typedef int32_t whole;
+#else
+typedef int64_t whole;
+#endif
+
+/* Amplitudes in the liquid fall below the range of a float, where some processors are a hundred times
+   slower. A function that starts with FLUSH takes such numbers for zero, until it returns. */
+#if SINGLE && defined(__SSE2__)
+INLINE void restore(const unsigned *mode) { __builtin_ia32_ldmxcsr(*mode); }
+#define FLUSH \
+  const unsigned mode __attribute__((cleanup(restore))) = __builtin_ia32_stmxcsr(); \
+  __builtin_ia32_ldmxcsr(mode | 0x8040)
+#else
+#define FLUSH (void)0
+#endif
