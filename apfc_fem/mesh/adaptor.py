@@ -64,11 +64,14 @@ class Adaptor:
         if region.given is not None:
             self.estimate = max(self.estimate, len(region.given.points) * options.degree**model.dimension)
         self._first_field = self._lasting_field = SizeField.empty(model.dimension)
+        self._fine_share = 1.0
         if resolution.adapt:
             self._lasting_field = misfit_field(comm, initial.scene, resolution)
             self._first_field, features = scan.size_field(resolution, MARGIN * resolution.h_min, most_nodes)
             everywhere = float(resolution.node_density(resolution.h_min, model.dimension)) * region.volume
             self.estimate += min(OVERHEAD * features, everywhere)
+            if not (model.eigenstrain or region.lined):  # these have fine zones that the scan doesn't count
+                self._fine_share = features / everywhere
         if self.estimate > most_nodes:
             raise InputError(self._too_large(self.estimate), "mesh.h_min")
         self._demand = 0.0
@@ -78,7 +81,7 @@ class Adaptor:
         resolution, nothing = self.resolution, SizeField.empty(self.region.dimension)
         with root_first(self.comm):
             indicator_kernel(self.region.dimension, resolution.degree, len(self.initial.scene.model.G))
-        self.ancestry = self.region.base(resolution.h_min, resolution.coarsest)
+        self.ancestry = self.region.base(resolution.h_min, resolution.coarsest, self._fine_share)
         self._conditions = self.region.conditions(self.ancestry.base)
         coarse = distribute(self.comm, self.ancestry.base)
         self._base = self._line_walls(self._refine(coarse, self._lasting_field))

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from apfc_fem.errors import InputError, choices
 
 SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
-# The share of the domain that is taken to end up at h_min, when base meshes are compared by cost.
-FINE_SHARE = 0.05
+# When base meshes are compared by cost, the fine share of the domain is taken to grow by this factor, and
+# to end up within these bounds.
+GROWTH, FINE_SHARES = 4.0, (1e-4, 0.05)
 # On periodic faces of bricks that are longer than √3 times their width, two edges of a triangle tie
 # for the longest, and the opposite faces would be cut differently.
 MOST_OBLONG = 1.5
@@ -67,8 +68,13 @@ def row_keys(rows: NDArray) -> NDArray:
     return np.ascontiguousarray(rows).view(f"V{rows.shape[-1] * rows.itemsize}")[..., 0]
 
 
-def box_mesh(lower: NDArray, upper: NDArray, h_min: float, h_max: float, periodic: bool) -> BaseMesh:
-    """A grid of bricks that refines well to these sizes, each cut along its main diagonal."""
+def box_mesh(
+    lower: NDArray, upper: NDArray, h_min: float, h_max: float, periodic: bool, fine_share: float
+) -> BaseMesh:
+    """A grid of bricks that refines well to these sizes, each cut along its main diagonal.
+
+    ``fine_share`` is the part of the box that needs ``h_min`` at first.
+    """
     # Bisection takes a brick of side 2ᵏh to cells whose longest edge is h. Large bricks leave few
     # cells in the bulk, but fit the box badly, which makes every fine cell too small.
     extent, dim = upper - lower, len(lower)
@@ -79,9 +85,10 @@ def box_mesh(lower: NDArray, upper: NDArray, h_min: float, h_max: float, periodi
         while (oblong := extent / bricks > MOST_OBLONG * narrowest).any():
             bricks = np.where(oblong, np.ceil(extent / (MOST_OBLONG * narrowest) + 1e-9), bricks)
             narrowest = (extent / bricks).min(axis=1, keepdims=True)
-    counts = bricks[
-        (bricks.prod(axis=1) * (1 + FINE_SHARE * 2.0 ** (dim * halvings + dim - 1))).argmin()
-    ].astype(int)
+    share = np.clip(GROWTH * fine_share, *FINE_SHARES)
+    counts = bricks[(bricks.prod(axis=1) * (1 + share * 2.0 ** (dim * halvings + dim - 1))).argmin()].astype(
+        int
+    )
     axes = [np.linspace(low, high, count + 1) for low, high, count in zip(lower, upper, counts, strict=True)]
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, dim)
     index = np.arange(len(points)).reshape(counts + 1)

@@ -88,6 +88,11 @@ class Region:
             raise InputError("is too large for any crystal; write a strain of 1 % as 0.01", "strain")
         return np.array(domain.strain)
 
+    @property
+    def lined(self) -> bool:
+        """Whether any wall is free or fixed."""
+        return any(condition not in ("no-flux", "periodic") for condition in self.parts.values())
+
     def strain(self, time: float) -> NDArray:
         """The applied displacement gradient ∂uᵢ/∂xⱼ."""
         return self._schedule(time) * self._strain
@@ -107,18 +112,15 @@ class Region:
         assert self.given is not None
         return Ancestry(self.given)
 
-    def base(self, h_min: float, h_max: float) -> Ancestry:
+    def base(self, h_min: float, h_max: float, fine_share: float) -> Ancestry:
         """The base mesh. That of a box suits these sizes; a user's may be coarser than ``h_max``."""
         if self.given is not None:
             return self._ancestry
-        return Ancestry(box_mesh(self.lower, self.upper, h_min, h_max, bool(self.periodicity)))
+        return Ancestry(box_mesh(self.lower, self.upper, h_min, h_max, bool(self.periodicity), fine_share))
 
     def conditions(self, base: BaseMesh) -> list[tuple[Condition, NDArray]]:
         """The walls that need work, free or fixed, each with the mask of its facets."""
-        if (
-            all(condition in ("no-flux", "periodic") for condition in self.parts.values())
-            and base is not self.given
-        ):
+        if not self.lined and base is not self.given:
             return []
         exterior, owner = base.sharing == 1, np.full(base.cells.shape, -1)
         # Later parts win, except that a periodic face is no wall at all.
