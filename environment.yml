@@ -10,6 +10,7 @@ dependencies:
   - mpich=5
   - mpi4py
   - c-compiler
+  - ducc0
   - h5py=*=mpi_mpich_*
   - imageio-ffmpeg
   - matplotlib-base

@@ -1,5 +1,6 @@
 """A set-up that has been checked as a whole, with every default filled in. Nothing is built yet."""
 
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -9,6 +10,7 @@ from mpi4py import MPI
 
 from apfc_fem.errors import InputError
 from apfc_fem.forms.split import SplitSystem
+from apfc_fem.grid.setup import GridSetup, refuse_unfit
 from apfc_fem.initial.eigenstrain import EigenstrainField
 from apfc_fem.initial.function import AmplitudeFunction
 from apfc_fem.initial.state import InitialState, Placed, as_state
@@ -38,8 +40,30 @@ def _expect(value: Any, kind: type, key: str) -> None:
         raise InputError(f"must be a {kind.__name__}(...), not {value!r}", key)
 
 
+def _idle_keys(time: TimeOptions, mesh: MeshOptions, solver: SolverOptions) -> list[str]:
+    """Of the keys that were given, those that belong to another method. A case may hold them for it."""
+    if solver.method == "fem":
+        idle = {
+            "mesh.spacing": (mesh.spacing, "set mesh.h_min"),
+            "solver.threads": (solver.threads, "use mpirun"),
+        }
+    else:
+        idle = {
+            "time.tolerance": (None if time.dt else time.tolerance, "set time.dt"),
+            "mesh.h_min": (None if mesh.spacing else mesh.h_min, "set mesh.spacing"),
+        }
+    return [
+        f'{key} has no effect on how method = "{solver.method}" solves; {cure}'
+        for key, (value, cure) in idle.items()
+        if value is not None
+    ]
+
+
 class Plan:
-    """Collective. Raises an InputError for parts that don't fit together."""
+    """Collective. Raises an InputError for parts that don't fit together.
+
+    With a ``grid``, the adaptor's meshes only show its states.
+    """
 
     def __init__(
         self,
@@ -67,22 +91,35 @@ class Plan:
         with together(comm):
             self.initial = Placed(state, region.scene(model))
         reference = self.initial.scene.reference
-        self._unused = try_options(comm, solver)
         self._eigenstrain = EigenstrainField(self.initial.scene)
         self.system = SplitSystem(
             model,
             lambda time: reference @ (np.eye(dimension) - region.strain(time)),
             self._eigenstrain if model.eigenstrain else None,
         )
-        self.time = time._filled(self.system)
-        self.bytes_per_node = bytes_per_node(self.system, dimension, mesh.degree, solver.linear == "direct")
-        self.adaptor = Adaptor(comm, region, self.initial, mesh, total_memory(comm) / self.bytes_per_node)
+        on_grid, memory = solver.method != "fem", total_memory(comm)
+        if on_grid:
+            refuse_unfit(comm, self.system, region, time, solver)
+        self._unused = try_options(comm, solver)
+        self._idle = _idle_keys(time, mesh, solver)
+        self.bytes_per_node = bytes_per_node(
+            self.system, dimension, mesh.degree, None if on_grid else solver.linear
+        )
+        self.adaptor = Adaptor(comm, region, self.initial, mesh, memory / self.bytes_per_node)
         self.mesh = self.adaptor.resolution.options()
-        self.solver = solver._filled(dimension)
+        self.grid: GridSetup | None = None
+        if on_grid:
+            self.grid = grid = GridSetup.choose(
+                solver.method, self.system, region, self.adaptor.beat, mesh.spacing, time.dt, memory
+            )
+            self.time, self.mesh = replace(time, dt=grid.dt), replace(self.mesh, spacing=grid.spacing)
+            self.solver = solver
+        else:
+            self.time, self.solver = time._filled(self.system), solver._filled(dimension)
 
     def concerns(self) -> list[str]:
         """Reasons why the result may not be the one that was meant."""
-        found = self.model._concerns()
+        found = self.model._concerns() + self._idle + (self.grid.concerns(self.system) if self.grid else [])
         found += [f"solver.petsc.{name} is not used by PETSc; check its spelling" for name in self._unused]
         scene = self.initial.scene
         for key, layer in self.initial.keyed:
@@ -106,7 +143,8 @@ class Plan:
         if used.h_min > TOO_COARSE * advised.h_min:
             found.append(
                 f"mesh.h_min = {used.h_min:g} is too coarse for the cores and rotations here, "
-                f"which need about {advised.h_min:g}; expect wrong energies and pinned defects"
+                f"which need about {advised.h_min:g}; expect wrong "
+                + ("output" if self.grid else "energies and pinned defects")
             )
         return found
 

@@ -9,23 +9,20 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.reading import Reading
-from apfc_fem.analysis.state import State
-from apfc_fem.analysis.torus import Torus
 from apfc_fem.analysis.tracking import Tracker
+from apfc_fem.engines.elements import ElementEngine
+from apfc_fem.engines.engine import Engine
+from apfc_fem.engines.grids import GridEngine
 from apfc_fem.errors import InputError, RunError
 from apfc_fem.initial.function import AmplitudeFunction
 from apfc_fem.initial.state import InitialState
 from apfc_fem.io.observer import Audience, Observer
 from apfc_fem.mesh.domain import Domain
 from apfc_fem.mesh.options import MeshOptions
-from apfc_fem.mesh.space import Space
 from apfc_fem.models.amplitude import Model
 from apfc_fem.parallel import warn
 from apfc_fem.plan import Plan
 from apfc_fem.solver.options import SolverOptions, TimeOptions
-from apfc_fem.solver.problem import Discretization, Problem
-from apfc_fem.solver.schemes import SCHEMES
-from apfc_fem.solver.stepper import Stepper
 from apfc_fem.validation import Count, Number, Positive, checked
 from apfc_fem.view import View
 
@@ -59,10 +56,8 @@ class Simulation(View):
             options = time or TimeOptions(), mesh or MeshOptions(), solver or SolverOptions()
             self._plan = plan = Plan(model, domain, initial, *options, comm)
             self._warn(*plan.concerns())
-            space, eta = plan.adaptor.first()
-            coupled = SCHEMES[plan.time.scheme].coupled
-            self._discretization = Discretization(comm, plan.system, space.degree, coupled, plan.solver)
-            self._stepper = Stepper(self._problem(space), eta.view(float), plan.time, plan.region.loading)
+            self._engine: Engine = GridEngine(plan) if plan.grid else ElementEngine(plan)
+            self._stepper = self._engine.stepper
 
     def step(self, until: float | None = None) -> None:
         """Rebuild the mesh if need be, and take one step, which ends no later than ``until``."""
@@ -72,14 +67,11 @@ class Simulation(View):
         self._reading = None
         with self._working():
             try:
-                space = self._plan.adaptor.adapt(self._space, self._eta, self.time)
-                if space is not self._space:
-                    self._stepper.move_to(self._problem(space))
-                self._stepper.advance(limit)
+                self._engine.advance(limit)
             except RunError as error:
                 error.args = (f"at t = {self.time:g}, {error}",)
                 raise
-            if self._tracker is not None:
+            if self._tracker is not None and self._engine.moved_far():
                 self._ids()
         self._warn(*self._stepper.concerns())
 
@@ -130,8 +122,8 @@ class Simulation(View):
 
     @property
     def mesh(self) -> Mesh:
-        """The present DOLFINx mesh. A later step may replace it."""
-        return self._space.mesh
+        """The present DOLFINx mesh. A later step may replace it. Grids have one for their output."""
+        return self._engine.space.mesh
 
     @property
     def mesh_options(self) -> MeshOptions:
@@ -159,49 +151,28 @@ class Simulation(View):
 
     @property
     def cells(self) -> int:
-        return self._space.cell_count
+        return self._engine.size[0]
 
     @property
     def nodes(self) -> int:
-        """The nodes of one scalar field, on all ranks."""
-        return self._space.node_count
-
-    @property
-    def _space(self) -> Space:
-        return self._stepper.problem.space
-
-    @property
-    def _eta(self) -> NDArray:
-        return self._stepper.levels[0].values[:, : self._plan.system.evolving].view(complex)
+        """The nodes of one scalar field, on all ranks, or the points of a grid."""
+        return self._engine.size[1]
 
     @property
     def _wall(self) -> float:
         return clock.perf_counter() - self._started
 
-    def _problem(self, space: Space) -> Problem:
-        return self._discretization.on(space, self._plan.adaptor.walls(space), self._plan.initial)
-
     def _read(self) -> Reading:
         if self._reading is None:
-            space, system, stepper = self._space, self._plan.system, self._stepper
-            rho = stepper.levels[0].values[:, system.evolving :].view(complex)
-            state = State(
-                self.model,
-                self.time,
-                system.reference(self.time),
-                space,
-                self._eta,
-                rho,
-                None if stepper.rate is None else stepper.rate.view(complex),
-                None if system.eigenstrain is None else system.eigenstrain(space.points.T),
-                stepper.problem.constraints.driven(self.time),
-                Torus(self._plan.region.periodicity),
-            )
-            self._reading = Reading(state)
+            self._reading = Reading(self._engine.state())
         return self._reading
 
+    def _glance(self) -> Reading | None:
+        """The reading, unless it would cost many steps and no one has asked for this time."""
+        return self._read() if self._engine.worth_reading() else None
+
     def _ids(self) -> NDArray:
-        """From the first call on, every step follows the dislocations."""
+        """From the first call on, the steps follow the dislocations."""
         reading = self._read()
         self._tracker = self._tracker or Tracker(reading.state.torus, self.model._core_length)
         return self._tracker.follow(reading.cores)

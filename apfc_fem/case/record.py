@@ -31,6 +31,7 @@ class Record:
         self.copies: dict[Path, Path] = {}
         self.texts: dict[Path, str] = {}
         self._folder = folder
+        idle = ("scheme", "tolerance", "linear", "fill", "petsc") if plan.grid else ()
         tables = [
             {"model": {key: value for key, value in contents.model._table().items() if value != []}},
             {"domain": self._domain(contents, plan)},
@@ -40,9 +41,9 @@ class Record:
                 {"initial": {type(piece).__name__.lower(): [self._piece(piece, plan)]}}
                 for piece in contents.initial.pieces
             ),
-            {"time": {"end": contents.end} | _table(plan.time)},
+            {"time": {"end": contents.end} | _table(plan.time, *idle)},
             {"mesh": _table(plan.mesh)},
-            {"solver": _table(plan.solver)},
+            {"solver": _table(plan.solver, *idle)},
             {"output": _table(contents.output)},
         ]
         heading = f"{MARK} (apfc-fem {version('apfc-fem')}).\n"
@@ -100,5 +101,6 @@ def _inline(value: Any) -> Any:
     return value
 
 
-def _table(described: Any) -> dict[str, Any]:
-    return {key: value for key in keys_of(described) if (value := getattr(described, key)) is not None}
+def _table(described: Any, *left_out: str) -> dict[str, Any]:
+    keys = [key for key in keys_of(described) if key not in left_out]
+    return {key: value for key in keys if (value := getattr(described, key)) is not None}

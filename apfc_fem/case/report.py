@@ -3,11 +3,12 @@
 import numpy as np
 
 from apfc_fem.crystal.bulk import VOIGT
+from apfc_fem.grid.setup import GridSetup
 from apfc_fem.plan import Plan
 
 
 def report(plan: Plan) -> str:
-    rows = [*_crystal(plan), *_numerics(plan)]
+    rows = [*_crystal(plan), *(_grid(plan, plan.grid) if plan.grid else _numerics(plan))]
     return "\n".join(f"{label:<18}{text}" for label, text in rows)
 
 
@@ -41,6 +42,16 @@ def _crystal(plan: Plan) -> list[tuple[str, str]]:
         ("energy density", f"{model.bulk_energy:.6g}, with the liquid at 0"),
         ("stable phase", f"{phase}  (B = {model.B:g}, coexistence at B = {model.coexistence:.6g})"),
         ("the crystal is", f"{stability}  (lowest curvature {model.stability:.4g})"),
+    ]
+
+
+def _grid(plan: Plan, setup: GridSetup) -> list[tuple[str, str]]:
+    shown = plan.adaptor.estimate * plan.bytes_per_node
+    return [
+        ("resolution", f"{setup.method}, spacing = {setup.spacing:g}"),
+        ("time", f"dt = {setup.dt:g}, stable up to {setup.stable:.3g}"),
+        ("grid", " × ".join(map(str, setup.grid.counts)) + " points"),
+        ("memory", f"about {(setup.memory + shown) / 1e9:.2g} GB, plus 0.2 GB"),
     ]
 
 

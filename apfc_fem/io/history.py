@@ -28,7 +28,6 @@ class HistoryOutput(Observer):
             claim(self._path.parent, [self._path], self._overwrite)
 
     def _write(self, run: Run) -> None:
-        reading = run._read()
         row = {
             "step": run.steps,
             "time": run.time,
@@ -39,10 +38,12 @@ class HistoryOutput(Observer):
             "iterations": run.iterations,
             "wall": round(run._wall, 3),
         }
-        if reading.state.model.dimension == 2:
-            row["dislocations"] = len(reading.cores.positions)
+        reading = run._glance()
+        if run.model.dimension == 2:
+            row["dislocations"] = len(reading.cores.positions) if reading else np.nan
         else:
-            row["line_length"] = round(sum((line.length for line in reading.lines), 0.0), 3)
+            lengths = (line.length for line in reading.lines) if reading else [np.nan]
+            row["line_length"] = round(sum(lengths, 0.0), 3)
         text = ",".join(map(str, row.values())) + "\n"
         if run.comm.rank == 0 and self._seen is None:
             replace_text(self._path, ",".join(row) + "\n" + text)

@@ -1,5 +1,7 @@
 """When to rebuild the mesh, and to what."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from dolfinx.mesh import Mesh
 from mpi4py import MPI
@@ -16,7 +18,7 @@ from apfc_fem.mesh.partition import distribute
 from apfc_fem.mesh.refine import SLACK, refine_to
 from apfc_fem.mesh.region import Region
 from apfc_fem.mesh.resolution import Resolution
-from apfc_fem.mesh.scan import Scan
+from apfc_fem.mesh.scan import Scan, Wishes, wished_field
 from apfc_fem.mesh.size_field import SizeField
 from apfc_fem.mesh.space import Space
 from apfc_fem.mesh.walls import Wall, find_walls
@@ -46,6 +48,7 @@ class Adaptor:
     Attributes:
         resolution: What the mesh is built to.
         advised: What it would be built to if only the degree had been given.
+        beat: The largest phase gradient of the initial state, away from defects.
         estimate: Roughly how many nodes the first mesh will have.
     """
 
@@ -54,7 +57,7 @@ class Adaptor:
     ) -> None:
         self.comm, self.region, self.initial, self._most_nodes = comm, region, initial, most_nodes
         model, scan, defaults = initial.scene.model, Scan(comm, initial), MeshOptions(options.degree)
-        beat = scan.beat(Resolution.choose(defaults, model, beat=0.0))
+        self.beat = beat = scan.beat(Resolution.choose(defaults, model, beat=0.0))
         noise = min((layer.noise for layer in initial.layers if layer.noise), default=0.0)
         self.advised = Resolution.choose(defaults, model, beat)
         self.resolution = resolution = Resolution.choose(options, model, beat, noise)
@@ -67,7 +70,7 @@ class Adaptor:
         self._fine_share = 1.0
         if resolution.adapt:
             self._lasting_field = misfit_field(comm, initial.scene, resolution)
-            self._first_field, features = scan.size_field(resolution, MARGIN * resolution.h_min, most_nodes)
+            self._first_field, features = self._wished(scan.wishes(resolution))
             everywhere = float(resolution.node_density(resolution.h_min, model.dimension)) * region.volume
             self.estimate += min(OVERHEAD * features, everywhere)
             if not (model.eigenstrain or region.lined):  # these have fine zones that the scan doesn't count
@@ -99,9 +102,20 @@ class Adaptor:
     def walls(self, space: Space) -> list[Wall]:
         return find_walls(space, self.ancestry, self._conditions)
 
+    def free(self, time: float) -> bool:
+        """Whether the first mesh may be replaced."""
+        return self.resolution.adapt and time >= self._kept_until
+
+    def around(self, wishes: Iterable[Wishes]) -> Space:
+        """A space for a state that lives on no mesh."""
+        field, demand = self._wished(wishes)
+        if demand > self._most_nodes:
+            raise RunError(self._too_large(demand))
+        return self._build(field)
+
     def adapt(self, space: Space, eta: NDArray, time: float) -> Space:
         """A new space if ``eta`` has outgrown this one or could do with far less; else the same."""
-        if not self.resolution.adapt or time < self._kept_until:
+        if not self.free(time):
             return space
         sizes, too_coarse = self._assess(space, eta)
         demand = self._nodes_needed(space, sizes)
@@ -113,6 +127,12 @@ class Adaptor:
             raise RunError(self._too_large(demand))
         self._demand = demand
         return self._build(self._field(space, sizes))
+
+    def _wished(self, wishes: Iterable[Wishes]) -> tuple[SizeField, float]:
+        margin, dim = MARGIN * self.resolution.h_min, self.region.dimension
+        with together(self.comm):
+            field, nodes = wished_field(wishes, dim, self.resolution, margin, self._most_nodes)
+        return field, self.comm.allreduce(nodes)
 
     def _line_walls(self, mesh: Mesh) -> Mesh:
         """Refine along free and fixed walls.

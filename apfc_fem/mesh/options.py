@@ -16,7 +16,10 @@ def _degree(value: int) -> int:
 
 @description
 class MeshOptions:
-    """The ``[mesh]`` table. What is left out follows from the model and the initial state."""
+    """The ``[mesh]`` table. What is left out follows from the model and the initial state.
+
+    The methods on a grid solve at ``spacing``, and the rest shapes only the mesh of their output.
+    """
 
     degree: Annotated[Count, AfterValidator(_degree)] = 2
     adapt: Flag = True
@@ -24,6 +27,7 @@ class MeshOptions:
     h_max: Positive | None = None
     threshold: Positive | None = None
     points_per_wavelength: Positive | None = None
+    spacing: Positive | None = None
 
     def __post_init__(self) -> None:
         if self.h_min is not None and self.h_max is not None and self.h_max < self.h_min:

@@ -48,8 +48,8 @@ class Resolution:
         h_min = options.degree * VERTICES_PER_BRICK[dim] ** (1 / dim) * NODE_SPACING * model._core_length
         if beat > 0:
             h_min = min(h_min, options.degree * 2 * np.pi / (beat * points))
-        h_min = options.h_min or min(_rounded(h_min), options.h_max or np.inf)
-        threshold = _rounded(THRESHOLD * 2 * (model.amplitudes**2).sum() / model._core_length)
+        h_min = options.h_min or min(rounded(h_min), options.h_max or np.inf)
+        threshold = rounded(THRESHOLD * 2 * (model.amplitudes**2).sum() / model._core_length)
         return cls(
             degree=options.degree,
             adapt=options.adapt,
@@ -96,6 +96,6 @@ class Resolution:
         return np.where(steepness >= self.threshold, self.h_min, np.clip(h_beat, self.h_min, self.h_max))
 
 
-def _rounded(value: float) -> float:
+def rounded(value: float) -> float:
     """To three digits, so that a default is the same on every machine and reads well in a case file."""
     return float(f"{value:.3g}")

@@ -4,7 +4,7 @@ A coarse mesh can miss a small seed altogether, and can alias a beat to a consta
 the state is sampled on a grid that is fine enough for it, a tile at a time.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,6 +34,34 @@ class Tile:
     wavenumber: NDArray
 
 
+@dataclass(frozen=True)
+class Wishes:
+    """The cell sizes wanted at some points of a grid, with a row for each."""
+
+    steps: NDArray
+    index: NDArray
+    points: NDArray
+    sizes: NDArray
+
+
+def wished_field(
+    wishes: Iterable[Wishes], dim: int, resolution: Resolution, margin: float, most_nodes: float
+) -> tuple[SizeField, float]:
+    """The field, and roughly how many nodes it asks for. Gives up once that passes ``most_nodes``."""
+    found, nodes = [SizeField.empty(dim)], 0.0
+    for each in wishes:
+        sizes, spacing = each.sizes, each.steps.max()
+        wanted = sizes < resolution.h_max
+        nodes += float(resolution.node_density(sizes[wanted], dim).sum() * each.steps.prod())
+        if nodes > most_nodes:
+            break
+        # Where coarse cells will do, a sparser grid of larger balls says as much.
+        stride = np.where(sizes > resolution.h_min, np.maximum(1, sizes // (2 * spacing)), 1)
+        keep = wanted & (each.index % stride[:, None] == 0).all(axis=1)
+        found.append(SizeField.of(each.points[keep], stride[keep] * spacing / 2 + margin, sizes[keep]))
+    return SizeField.union(found), nodes
+
+
 class Scan:
     """Samples ``initial`` within its scene. The ranks share the tiles. All methods are collective."""
 
@@ -51,27 +79,13 @@ class Scan:
                 beat = max(beat, tile.wavenumber[calm].max(initial=0.0))
         return self.comm.allreduce(beat, MPI.MAX)
 
-    def size_field(self, resolution: Resolution, margin: float, most_nodes: float) -> tuple[SizeField, float]:
-        """The field, and roughly how many nodes it asks for. Gives up once that passes ``most_nodes``."""
-        dim = self.model.dimension
-        found, nodes = [SizeField.empty(dim)], 0.0
-        with together(self.comm):
-            for tile in self._tiles(self.initial.layers, resolution):
-                sizes = resolution.size(tile.steepness, tile.wavenumber)
-                if any(layer.noise for layer in self.initial.layers):
-                    sizes[:] = resolution.h_min
-                wanted = sizes < resolution.h_max
-                nodes += float(resolution.node_density(sizes[wanted], dim).sum() * tile.steps.prod())
-                if nodes > most_nodes:
-                    break
-                # Where coarse cells will do, a sparser grid of larger balls says as much.
-                spacing = tile.steps.max()
-                stride = np.where(sizes > resolution.h_min, np.maximum(1, sizes // (2 * spacing)), 1)
-                keep = wanted & (tile.index % stride[:, None] == 0).all(axis=1)
-                found.append(
-                    SizeField.of(tile.points[keep], stride[keep] * spacing / 2 + margin, sizes[keep])
-                )
-        return SizeField.union(found), self.comm.allreduce(nodes)
+    def wishes(self, resolution: Resolution) -> Iterator[Wishes]:
+        """Those of this rank's tiles. It is not collective."""
+        for tile in self._tiles(self.initial.layers, resolution):
+            sizes = resolution.size(tile.steepness, tile.wavenumber)
+            if any(layer.noise for layer in self.initial.layers):
+                sizes[:] = resolution.h_min
+            yield Wishes(tile.steps, tile.index, tile.points, sizes)
 
     def _tiles(self, layers: list[Layer], resolution: Resolution) -> Iterator[Tile]:
         supports = [support for layer in layers for support in layer.supports]

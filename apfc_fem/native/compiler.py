@@ -23,9 +23,10 @@ FLAGS = ("-O3", "-ffp-contract=fast", "-fno-math-errno", "-fPIC", "-shared")
 REGISTER = 32
 
 
-def source(path: Path, precision: DTypeLike = float, **values: Any) -> str:
-    """The C file at ``path``, after the prelude, with ``values`` in its placeholders."""
-    text = "".join(part.read_text(encoding="utf-8") for part in (Path(__file__).with_name("prelude.h"), path))
+def source(path: Path, precision: DTypeLike = float, *headers: Path, **values: Any) -> str:
+    """The C file at ``path``, after the prelude and the ``headers``, with ``values`` in its placeholders."""
+    parts = Path(__file__).with_name("prelude.h"), *headers, path
+    text = "".join(part.read_text(encoding="utf-8") for part in parts)
     return Template(text).substitute(values, single=int(np.dtype(precision) == np.float32))
 
 

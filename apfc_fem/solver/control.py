@@ -115,7 +115,7 @@ class FixedSteps:
         return remaining / max(1, math.ceil(remaining / self.dt - 1e-6)) if remaining < math.inf else self.dt
 
     def accept(self, outcome: Outcome) -> bool:
-        cure = "lower time.dt, or leave it out for automatic steps"
+        cure = "lower time.dt, or leave it out"
         if outcome.failure:
             raise RunError(f"a step of {outcome.dt:g} failed: {outcome.failure}; {cure}")
         if outcome.raised_energy:

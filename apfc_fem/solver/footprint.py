@@ -12,14 +12,21 @@ VECTORS = 50
 # Bytes for each matrix entry: of the shared matrices with the mesh, and of one field's share of the
 # preconditioner.
 SHARED, PER_FIELD = 200, 4
+# The vectors, and the bytes for each entry, if there is no solver.
+SHOWN, MESH = 10, 60
 # MUMPS's factors hold about this many times the entries of the matrix, at the sizes it can solve.
 DIRECT_FILL = {2: 8, 3: 25}
 
 
-def bytes_per_node(system: System, dimension: int, degree: int, direct: bool) -> float:
-    """A rough figure for the peak, above what the program needs to start."""
+def bytes_per_node(system: System, dimension: int, degree: int, linear: str | None) -> float:
+    """A rough figure for the peak, above what the program needs to start.
+
+    ``linear`` is the kind of solver, or None if the mesh only shows a state.
+    """
     fields, entries = len(system.names), NEIGHBOURS[dimension, degree]
-    solver = 8 * DIRECT_FILL[dimension] * fields**2 if direct else PER_FIELD * fields
+    if linear is None:
+        return 8 * SHOWN * fields + entries * MESH
+    solver = 8 * DIRECT_FILL[dimension] * fields**2 if linear == "direct" else PER_FIELD * fields
     return 8 * VECTORS * fields + entries * (SHARED + solver)
 
 

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator
 
 from apfc_fem.errors import InputError
 from apfc_fem.forms.system import System
-from apfc_fem.validation import Flag, Positive, description, one_of
+from apfc_fem.validation import Count, Flag, Positive, description, one_of
 
 # The distance allowed between predictor and result, as a share of the crystal's amplitude.
 TOLERANCE = 0.01
@@ -58,10 +58,11 @@ def _fill(value: Any) -> int:
 class SolverOptions:
     """The ``[solver]`` table."""
 
-    method: Annotated[str, one_of("fem")] = "fem"
+    method: Annotated[str, one_of("fem", "spectral", "finite-difference")] = "fem"
     linear: Annotated[str, one_of("iterative", "direct")] = "iterative"
     fill: Annotated[int, BeforeValidator(_fill)] | None = None
     petsc: Annotated[dict[str, Any], BeforeValidator(_petsc_table)] = field(default_factory=dict)
+    threads: Count | None = None
 
     def _filled(self, dimension: int) -> Self:
         # In 3D, fill costs more than it saves.

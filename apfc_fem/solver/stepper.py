@@ -8,49 +8,39 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.errors import RunError
-from apfc_fem.mesh.loading import SAME_TIME, Loading
+from apfc_fem.mesh.loading import Loading
 from apfc_fem.mesh.transfer import transfer
-from apfc_fem.models.energy_law import EnergyLaw
-from apfc_fem.solver.control import AutomaticSteps, Control, FixedSteps, Outcome
+from apfc_fem.solver.control import AutomaticSteps, FixedSteps, Outcome
 from apfc_fem.solver.krylov import SolveFailed
 from apfc_fem.solver.levels import Level
 from apfc_fem.solver.options import TimeOptions
 from apfc_fem.solver.problem import Problem
 from apfc_fem.solver.schemes import SCHEMES
+from apfc_fem.solver.stepping import BLOWN_UP, RESTART_RATIO, Stepping
 
-# A rise of the energy within this share of its natural size is round-off.
-ROUND_OFF = 1e-13
-# After a step this much shorter than the next, the old levels would only amplify noise.
-RESTART_RATIO = 10.0
 # Fields that move by less than this share of their scale in a step are at rest.
 AT_REST = 1e-7
-# Fields beyond this multiple of their scale have blown up.
-BLOWN_UP = 1e3
 
 
-class Stepper:
+class Stepper(Stepping):
     """Holds the time levels, newest first. It knows no model. All methods are collective.
 
     Attributes:
-        iterations: The Krylov iterations of the last step, with those of its failed tries.
         rate: ∂u/∂t of the evolving fields, as the last step on this mesh had it.
-        speed: The largest change in the last step, per time and as a share of the scale.
     """
 
     levels: list[Level]
     rate: NDArray | None
 
     def __init__(self, problem: Problem, evolving: NDArray, options: TimeOptions, loading: Loading) -> None:
-        system, self._loading = problem.system, loading
-        self.scheme = SCHEMES[options.scheme]
-        self.control: Control = (
+        system, self.scheme = problem.system, SCHEMES[options.scheme]
+        control = (
             FixedSteps(options.dt)
             if options.dt
             else AutomaticSteps(options.tolerance or 0.0, system.fastest_rate)
         )
-        self._must_decay = options.energy_check and system.energy_law is EnergyLaw.DECAYS
-        self.steps = self.iterations = self.retries = self._spent = 0
-        self.dt, self.speed = 0.0, math.inf
+        super().__init__(system, control, options, loading)
+        self.retries = self._spent = 0
         values = np.pad(evolving, ((0, 0), (0, len(system.names) - system.evolving)))
         self._adopt(problem, [Level(0.0, values, system.evolving)])
 
@@ -59,14 +49,8 @@ class Stepper:
         return self.levels[0].time
 
     def concerns(self) -> list[str]:
-        """Reasons to doubt the last step."""
-        return list(
-            filter(None, [self.control.concern, self.problem.constraints.concern(self.levels[0].values)])
-        )
-
-    def stationary(self, tolerance: float) -> bool:
-        """Whether the last step hardly moved, and no ramp is still to come."""
-        return self.speed <= tolerance and self._loading.next_kink(self.time * (1 + SAME_TIME)) == math.inf
+        walls = self.problem.constraints.concern(self.levels[0].values)
+        return super().concerns() + ([walls] if walls else [])
 
     def move_to(self, problem: Problem) -> None:
         """Carry every level over to the mesh of ``problem``."""
@@ -108,32 +92,21 @@ class Stepper:
             raise RunError(f"the state can't be put on its mesh: {failure}") from None
         self.problem, self.levels, self.rate = problem, levels, None
         self.energy = problem.operator.energy(levels[0].values)
-        system, space = problem.system, problem.space
-        volume = space.comm.allreduce(float(space.volumes.sum()))
-        self._noise = ROUND_OFF * system.fastest_rate * system.scale**2 * volume
+        self._volume = problem.space.comm.allreduce(float(problem.space.volumes.sum()))
 
     def advance(self, limit: float = math.inf) -> None:
         """Take one step, which ends at ``limit`` or before."""
-        kink = self._loading.next_kink(self.time * (1 + SAME_TIME))
-        limit = kink if kink < limit * (1 - SAME_TIME) else limit
         while True:
-            remaining = limit - self.time
-            dt = self.control.propose(remaining)
-            time = limit if dt >= remaining else self.time + dt
-            if time <= self.time:
-                raise RunError(f"a step of {dt:.2g} is lost in the round-off of the time")
-            levels = self.levels[:1] if dt > RESTART_RATIO * self.dt else self.levels
+            time = self._next_time(limit)
+            levels = self.levels[:1] if time - self.time > RESTART_RATIO * self.dt else self.levels
             new, energy, outcome = self._attempt(levels, time)
             if self.control.accept(outcome):
                 break
             self.retries += 1
         self.rate = self.scheme.rate(levels, new)[0]
-        self.levels, self.energy = [new, *levels][: self.scheme.memory], energy
-        self.steps, self.dt, self.speed = self.steps + 1, outcome.dt, outcome.change / outcome.dt
         self.iterations, self._spent = self._spent, 0
-        if kink <= time * (1 + SAME_TIME):
-            self.levels = self.levels[:1]
-            self.control.restart()
+        kinked = self._took(outcome, energy, time)
+        self.levels = [new, *levels][: 1 if kinked else self.scheme.memory]
 
     def _attempt(self, levels: Sequence[Level], time: float) -> tuple[Level, float, Outcome]:
         problem, dt = self.problem, time - self.time
@@ -151,7 +124,5 @@ class Stepper:
         # The solve leaves a small error in the auxiliary fields, and the energy is stationary in them.
         energy = problem.operator.energy(new.values)
         drift = distance.norm / (change.norm + AT_REST * scale * math.sqrt(problem.space.node_count))
-        raised = self._must_decay and self._loading.steady(self.time, time)
-        raised = raised and energy > self.energy + self._noise + ROUND_OFF * abs(self.energy)
         sizes = distance.largest / scale, drift, change.largest / scale
-        return new, energy, Outcome(dt, len(levels), *sizes, raised_energy=raised)
+        return new, energy, Outcome(dt, len(levels), *sizes, raised_energy=self._raises(energy, time))

@@ -55,7 +55,7 @@ def test_faces_match_in_oblong_boxes(upper, boundary):
     sim = apfc.Simulation(
         model, apfc.Box((0, 0, 0), upper, boundary), apfc.Liquid(apfc.Grain((1, 2, 3), 6, width=3))
     )
-    dim, space = 3, sim._space
+    dim, space = 3, sim._engine.space
     if boundary == "periodic":
         # Euler: V − E + F − C = 0 with F = 2C, so the nodes V + E number 2V + C.
         vertices = len(np.unique(space.cell_nodes[:, : dim + 1]))

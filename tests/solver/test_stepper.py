@@ -52,7 +52,7 @@ def test_a_step_that_raises_the_energy_is_retried(check):
     sim = turned_crystal(apfc.TimeOptions(tolerance=0.5, energy_check=check))
     sim.run(100)
     before = sim.energy()
-    spoil(sim, lambda correction: correction + 0.02)
+    spoil(sim, lambda correction: correction + np.repeat([0.02, 0], 6))  # η alone
     sim.step()
     assert (sim.energy() < before) == check
 

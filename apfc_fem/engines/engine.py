@@ -1,0 +1,53 @@
+"""What a simulation needs of a method."""
+
+from abc import ABC, abstractmethod
+
+from numpy.typing import NDArray
+
+from apfc_fem.analysis.state import State
+from apfc_fem.analysis.torus import Torus
+from apfc_fem.mesh.space import Space
+from apfc_fem.plan import Plan
+from apfc_fem.solver.stepping import Stepping
+
+
+class Engine(ABC):
+    """All methods are collective."""
+
+    stepper: Stepping
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+
+    @property
+    @abstractmethod
+    def size(self) -> tuple[int, int]:
+        """The cells and the nodes that are solved on."""
+
+    @property
+    @abstractmethod
+    def space(self) -> Space:
+        """The one that the state is shown on."""
+
+    @abstractmethod
+    def state(self) -> State: ...
+
+    @abstractmethod
+    def advance(self, limit: float) -> None:
+        """Take one step, which ends at ``limit`` or before."""
+
+    def worth_reading(self) -> bool:
+        """Whether an observer that comes by at every step should analyse this state."""
+        return True
+
+    def moved_far(self) -> bool:
+        """Whether dislocations must be looked for now, if they are to be followed."""
+        return True
+
+    def _state(self, eta: NDArray, rho: NDArray, rate: NDArray | None, driven: NDArray | None) -> State:
+        plan, system, time, space = self.plan, self.plan.system, self.stepper.time, self.space
+        eigenstrain = None if system.eigenstrain is None else system.eigenstrain(space.points.T)
+        torus = Torus(plan.region.periodicity)
+        return State(
+            plan.model, time, system.reference(time), space, eta, rho, rate, eigenstrain, driven, torus
+        )

@@ -1,0 +1,62 @@
+"""The methods on a uniform grid.
+
+Output and analysis work on finite elements. So a state that is asked for is sampled on a mesh that
+is adapted to it, which takes as long as tens or hundreds of steps.
+"""
+
+from apfc_fem.analysis.state import State
+from apfc_fem.engines.engine import Engine
+from apfc_fem.grid.method import available_cores
+from apfc_fem.grid.setup import METHODS
+from apfc_fem.grid.stepper import GridStepper
+from apfc_fem.grid.survey import survey
+from apfc_fem.mesh.space import Space
+from apfc_fem.plan import Plan
+
+# While amplitudes change by this share of the crystal's, a core moves by 1 to 3 core lengths.
+FAR = 1.0
+
+
+class GridEngine(Engine):
+    stepper: GridStepper
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        assert plan.grid is not None
+        self._space, self._shown = plan.adaptor.first()[0], 0
+        threads = plan.solver.threads or available_cores()
+        self._method = METHODS[plan.grid.method](
+            plan.system, plan.grid.grid, plan.initial, threads, plan.grid.dt
+        )
+        self.stepper = GridStepper(self._method, plan.time, plan.grid.stable, plan.region.loading)
+        self._landed, self._unseen = True, 0.0
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self._method.grid.size, self._method.grid.size
+
+    @property
+    def space(self) -> Space:
+        self.stepper.refuse_if_lost()
+        adaptor, method = self.plan.adaptor, self._method
+        if self._shown != self.stepper.steps and adaptor.free(self.stepper.time):
+            self._space = adaptor.around(survey(method.grid, method.eta, adaptor.resolution))
+        self._shown = self.stepper.steps
+        return self._space
+
+    def state(self) -> State:
+        eta, rho, rate = self._method.sample(self.space.points, self.stepper.time)
+        return self._state(eta, rho, rate if self.stepper.steps else None, None)
+
+    def advance(self, limit: float) -> None:
+        self.stepper.advance(limit)
+        self._landed = self.stepper.time == limit
+        self._unseen += self._method.change / self.plan.system.scale
+
+    def worth_reading(self) -> bool:
+        return self._landed
+
+    def moved_far(self) -> bool:
+        if far := self._unseen >= FAR:
+            self._unseen = 0.0
+        return far

@@ -1,0 +1,116 @@
+"""What the two methods share: the amplitudes on a grid, their local term, and threads."""
+
+import math
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.errors import InputError
+from apfc_fem.forms.split import SplitSystem
+from apfc_fem.grid.layout import Grid
+from apfc_fem.initial.scene import typed
+from apfc_fem.initial.state import Placed
+from apfc_fem.native.compiler import Library, source
+from apfc_fem.native.trace import Trace
+
+
+def kernel(name: str, **values: object) -> Library:
+    return Library(
+        source(Path(__file__).with_name(name), float, Path(__file__).with_name("pairs.h"), **values)
+    )
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class GridMethod(ABC):
+    """Holds the state, and steps it in place. No result depends on the number of ``threads``.
+
+    Attributes:
+        eta: The amplitudes, as the grid lays them out.
+        energy: The total F.
+        change: The most by which the last step changed an amplitude.
+    """
+
+    # The default spacing: in core lengths, and as points in the wavelength of the fastest beat.
+    SPACING: ClassVar[float]
+    POINTS_PER_WAVELENGTH: ClassVar[float]
+    # Arrays of all amplitudes that it holds.
+    ARRAYS: ClassVar[int]
+
+    def __init__(self, system: SplitSystem, grid: Grid, initial: Placed, threads: int, dt: float) -> None:
+        """No step is longer than ``dt``."""
+        self.system, self.grid, self._threads = system, grid, threads
+        self._pool = ThreadPoolExecutor(max(1, threads - 1))
+        count = len(system.stiffness)
+        self.eta, self._other, self._rows = grid.zeros(count), grid.zeros(count), grid.row_blocks(count)
+        for rows, x in grid.points():
+            points = x.reshape(len(x), -1)
+            eta = initial.amplitudes(points)
+            for place in points.T[~np.isfinite(eta).all(axis=0)][:1]:
+                raise InputError(f"the amplitudes are not finite at {typed(place)}", "initial")
+            grid.shaped(self.eta)[:, rows] = eta.reshape(count, *x.shape[1:])
+        trace = Trace()
+        u = trace.inputs("u", system.evolving)
+        density = system.local(u, trace.inputs("p", len(system.parameters)))
+        derive = trace.code([*trace.gradient(density, u), density])
+        # The local term is this × η − |G|² ∂f/∂η*.
+        self._damping = np.zeros(count)
+        self._local = kernel(
+            "local.c", count=count, parameters=len(system.parameters), derive=derive
+        ).evaluate.bind(
+            self.eta[0].size,
+            np.array(system.parameters, dtype=float),
+            1 / system.friction[::2],
+            self._damping,
+        )
+        self.energy = self.change = 0.0
+
+    @staticmethod
+    def count(least: int) -> int:
+        """The points along an axis that needs this many."""
+        return least
+
+    @staticmethod
+    @abstractmethod
+    def stable_step(system: SplitSystem, grid: Grid) -> float:
+        """The longest step at which the plain scheme is stable."""
+
+    @abstractmethod
+    def step(self, time: float, dt: float, last: float) -> None:
+        """Advance by ``dt`` to ``time``. The step before took ``last``, or infinity if it doesn't count."""
+
+    @abstractmethod
+    def sample(self, points: NDArray, time: float) -> NDArray:
+        """η, ρ and ∂η/∂t at the rows of ``points``, indexed [which, point, amplitude]."""
+
+    def _each[T, R](self, work: Callable[[T], R], blocks: Sequence[T]) -> list[R]:
+        """The results in order. Each thread takes the next block that is left."""
+        left, results = iter(range(len(blocks))), dict[int, R]()
+
+        def drain() -> None:
+            for i in left:
+                results[i] = work(blocks[i])
+
+        helpers = [self._pool.submit(drain) for _ in range(min(self._threads, len(blocks)) - 1)]
+        drain()
+        for helper in helpers:
+            helper.result()
+        return [results[i] for i in range(len(blocks))]
+
+    def _evaluate(self, rows: slice) -> tuple[float, float]:
+        """Replace the old amplitudes in ``_other`` by the local term. Returns ∫f and the largest change."""
+        columns, square = self.grid.columns, np.zeros(1)
+        total = self._local(self.eta, self._other, rows.start * columns, rows.stop * columns, square)
+        return total * self.grid.steps.prod(), math.sqrt(square[0])
+
+    def _total(self, gradient_energy: float, evaluated: list[tuple[float, float]]) -> None:
+        energies, changes = zip(*evaluated, strict=True)
+        self.energy, self.change = gradient_energy + float(sum(energies)), max(changes)

@@ -1,0 +1,113 @@
+"""What a grid method can do, and the spacing and the step that it takes."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from mpi4py import MPI
+
+from apfc_fem.errors import InputError
+from apfc_fem.forms.split import SplitSystem
+from apfc_fem.grid.layout import Grid
+from apfc_fem.grid.method import GridMethod
+from apfc_fem.grid.spectral import Spectral, stabiliser
+from apfc_fem.grid.stencil import Stencil
+from apfc_fem.mesh.boundary import Fixed
+from apfc_fem.mesh.region import Region
+from apfc_fem.mesh.resolution import rounded
+from apfc_fem.solver.options import SolverOptions, TimeOptions
+
+METHODS: dict[str, type[GridMethod]] = {"spectral": Spectral, "finite-difference": Stencil}
+# The default step: as a share of the stable one, and at most in units of the fastest local time.
+STEP = {"spectral": (0.5, math.inf), "finite-difference": (0.8, 0.05)}
+# A spacing this much larger than the default puts errors of per cents into energies and speeds.
+TOO_COARSE = 1.3
+# Arrays of one amplitude that writing a frame needs on top of the state.
+SAMPLING_ARRAYS = 10
+
+
+def refuse_unfit(
+    comm: MPI.Intracomm, system: SplitSystem, region: Region, time: TimeOptions, solver: SolverOptions
+) -> None:
+    """Raises an InputError for what only finite elements can do."""
+    spectral = solver.method == "spectral"
+    walls = {"fixed" if isinstance(part, Fixed) else part for part in region.parts.values()} - {"periodic"}
+    if region.periodicity.axes.all():
+        walls.clear()  # the condition for the other sides applies to none
+    unfit = sorted(walls - (set() if spectral else {"no-flux"}))
+    for found, what, key in (
+        (region.given is not None, "needs a box, not a mesh", "domain.mesh"),
+        (unfit, f"can't do {' or '.join(unfit)} walls", "domain.boundary"),
+        (spectral and system.media, "can't do an eigenstrain", "model.eigenstrain"),
+        (time.scheme == "imex", "has its own time scheme", "time.scheme"),
+        (solver.linear == "direct", "solves no linear system", "solver.linear"),
+        (solver.petsc, "doesn't use PETSc", "solver.petsc"),
+        (comm.size > 1, f"runs on one rank with threads, not on {comm.size} ranks", "solver.method"),
+    ):
+        if found:
+            cure = "start it without mpirun" if key == "solver.method" else "change that"
+            raise InputError(f'the {solver.method} method {what}; {cure}, or use method = "fem"', key)
+
+
+@dataclass(frozen=True)
+class GridSetup:
+    """``advised`` is the default ``spacing``, and ``stable`` the longest plain step."""
+
+    method: str
+    grid: Grid
+    spacing: float
+    advised: float
+    dt: float
+    stable: float
+    memory: float
+
+    @classmethod
+    def choose(
+        cls,
+        method: str,
+        system: SplitSystem,
+        region: Region,
+        beat: float,
+        spacing: float | None,
+        dt: float | None,
+        most_memory: float,
+    ) -> Self:
+        """``beat`` is the largest phase gradient of the initial state."""
+        kind, count = METHODS[method], len(system.stiffness)
+        wavelength = 2 * np.pi / beat if beat else math.inf
+        advised = rounded(
+            min(kind.SPACING * system.model._core_length, wavelength / kind.POINTS_PER_WAVELENGTH)
+        )
+        spacing = spacing or advised
+        least = np.ceil((region.upper - region.lower) / spacing * (1 - 1e-12))
+        memory = 16 * (kind.ARRAYS * count + SAMPLING_ARRAYS) * float(least.prod())
+        if memory > most_memory:
+            raise InputError(
+                f"the grid has {least.prod():.2g} points and needs {memory / 1e9:.2g} GB, but there are "
+                f'{most_memory / 1e9:.2g} GB; use a larger spacing, a smaller domain or method = "fem"',
+                "mesh.spacing",
+            )
+        counts = tuple(kind.count(int(each)) for each in least)
+        grid = Grid(region.lower, region.upper, region.periodicity.axes, counts)
+        stable, (share, longest) = kind.stable_step(system, grid), STEP[method]
+        if kind is Stencil and dt is not None and dt > stable:
+            problem = f"must be below {stable:.3g} for finite differences at this spacing, not {dt:g}"
+            raise InputError(f"{problem}; longer steps blow up", "time.dt")
+        dt = dt or float(f"{min(share * stable, longest / system.fastest_rate):.2g}")
+        return cls(method, grid, spacing, advised, dt, stable, memory)
+
+    def concerns(self, system: SplitSystem) -> list[str]:
+        found = []
+        if self.spacing > TOO_COARSE * self.advised:
+            found.append(
+                f"mesh.spacing = {self.spacing:g} is too coarse for the cores and rotations here, "
+                f"which need about {self.advised:g}; expect wrong energies and pinned defects"
+            )
+        if self.dt > self.stable:
+            found.append(
+                f"time.dt = {self.dt:g} is above the stable step of {self.stable:.3g}, so steps are "
+                f"damped; that distorts what happens within {stabiliser(system, self.dt) * self.dt**2:.2g} "
+                "time units, so check the result with half the step"
+            )
+        return found

@@ -1,0 +1,123 @@
+"""The Fourier method, with two-step exponential time differencing of second order.
+
+The coefficients obey ∂η̂/∂t = Lη̂ + N̂, with L = −|G|²[AΓ(k² + 2q·k)² + B] and the rest of the local term in N.
+A step is exact for an N that goes on as it did over the last one, and takes one pair of transforms.
+"""
+
+import ducc0
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.forms.split import SplitSystem
+from apfc_fem.grid.layout import Grid
+from apfc_fem.grid.method import GridMethod, kernel
+from apfc_fem.initial.state import Placed
+
+# Where seeds overlap, the local rates exceed those of the crystal by up to this factor.
+OVERSHOOT = 1.1
+# The relative error with which the Fourier series is summed at a point.
+SAMPLING = 1e-7
+
+
+def _explicit_rate(system: SplitSystem) -> float:
+    """The fastest decay that N causes, in the crystal."""
+    model, root = system.model, system.friction**-0.5
+    rest = model._hessian - 2 * model.B * np.eye(len(root))
+    return OVERSHOOT * float(np.linalg.eigvalsh(root[:, None] * rest * root)[-1])
+
+
+def stabiliser(system: SplitSystem, dt: float) -> float:
+    """The least s for which steps of ``dt`` are stable, if −sη moves from N into L."""
+    z, rate = np.linspace(0, 1, 201)[1:] * _explicit_rate(system) * dt, _explicit_rate(system) * dt
+    first = -np.expm1(-z) / z
+    # A mode that decays at this rate alternates in sign and grows once the left side is the larger.
+    stable = (rate - z) * (first + 2 * (1 - first) / z) <= 1 + np.exp(-z)
+    return 0.0 if rate <= 1 else float(z[stable.argmax()] / dt)
+
+
+class Spectral(GridMethod):
+    SPACING, POINTS_PER_WAVELENGTH, ARRAYS = 1.3, 5.0, 4
+
+    def __init__(self, system: SplitSystem, grid: Grid, initial: Placed, threads: int, dt: float) -> None:
+        super().__init__(system, grid, initial, threads, dt)
+        squares = 2 / system.friction[::2]
+        self._stiffness = squares * system.stiffness
+        self._damping[:] = squares * system.model.B + stabiliser(system, dt)
+        self._hat, self._old = grid.zeros(len(squares)), grid.zeros(len(squares))
+        self._advance = kernel("spectral.c").advance.bind(grid.columns)
+        self._symbols: dict[bytes, tuple[NDArray, NDArray]] = {}
+        self._hat[:] = self.eta
+        self._transform(self._hat, forward=True)
+        self.step(0.0, 0.0, np.inf)
+
+    @staticmethod
+    def count(least: int) -> int:
+        return ducc0.fft.good_size(least)
+
+    @staticmethod
+    def stable_step(system: SplitSystem, grid: Grid) -> float:
+        return 1 / _explicit_rate(system)
+
+    def step(self, time: float, dt: float, last: float) -> None:
+        """Between steps, ``_other`` holds N̂."""
+        symbols = *self._symbol(time - dt / 2), *self._symbol(time)
+        advance = [
+            self._advance.bind(
+                *(each[m] for each in (self._hat, self._other, self._old, *symbols)),
+                self._stiffness[m],
+                self._damping[m],
+                dt,
+                dt / last,
+            )
+            for m in range(len(self.eta))
+        ]
+
+        def rows_of_all(rows: slice) -> float:
+            return self.system.stiffness @ [each(rows.start, rows.stop) for each in advance]
+
+        gradient_energy = float(sum(self._each(rows_of_all, self._rows)) * self.grid.extent.prod())
+        self.eta, self._other = self._other, self.eta
+        self._transform(self.eta, forward=False)
+        self._total(gradient_energy, self._each(self._evaluate, self._rows))
+        self._transform(self._other, forward=True)
+
+    def sample(self, points: NDArray, time: float) -> NDArray:
+        grid, found = self.grid, np.empty((3, len(points), len(self.eta)), complex)
+        series = ducc0.nufft.plan(
+            nu2u=False,
+            coord=np.ascontiguousarray(points - grid.origin),
+            grid_shape=grid.counts,
+            epsilon=SAMPLING,
+            nthreads=self._threads,
+            periodicity=grid.extent.tolist(),
+            fft_order=True,
+        )
+        for m, (a, b) in enumerate(zip(*self._symbol(time), strict=True)):
+            eta, symbol = self._hat[m], a[:, None] + b
+            rate = self._other[m] - (self._stiffness[m] * symbol**2 + self._damping[m]) * eta
+            # The mean stays out of the sum, so that a perfect crystal comes back to the last digit.
+            mean, rest = eta[0, 0], eta.copy()
+            rest[0, 0] = 0
+            for which, values in enumerate((rest, symbol * eta, rate)):
+                found[which, :, m] = series.u2nu(forward=False, grid=grid.shaped(values))
+            found[0, :, m] += mean
+        return found
+
+    def _transform(self, array: NDArray, forward: bool) -> None:
+        """In place, which is the faster way."""
+        values = self.grid.shaped(array)
+        ducc0.fft.c2c(values, range(1, values.ndim), forward, 2 if forward else 0, values, self._threads)
+
+    def _symbol(self, time: float) -> tuple[NDArray, NDArray]:
+        """𝒢ₘ on the mode in a row and a column is the sum of these two at [m, row] and [m, column]."""
+        grid, coefficients = self.grid, self.system.coefficients(time)
+        if (key := coefficients.tobytes()) not in self._symbols:
+            *q, detuning = coefficients.T[..., None]
+            k = [2 * np.pi * np.fft.fftfreq(n, step) for n, step in zip(grid.counts, grid.steps, strict=True)]
+            x, *others = (-along * (along + 2 * shift) for along, shift in zip(k, q, strict=True))
+            columns = np.zeros((len(x), grid.columns))
+            grid.shaped(columns)[:] = (
+                others[0] if len(others) == 1 else others[0][..., None] + others[1][:, None]
+            )
+            self._symbols = {key: (x + detuning, columns)}
+        return self._symbols[key]

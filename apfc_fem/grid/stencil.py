@@ -1,0 +1,86 @@
+"""The review's finite differences: 5 or 7 points for 𝒢, applied twice, and Euler's explicit step.
+
+At a wall the second application is the adjoint of the first, so that the energy decays there too.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.forms.split import SplitSystem
+from apfc_fem.grid.layout import Grid
+from apfc_fem.grid.method import GridMethod, kernel
+from apfc_fem.initial.state import Placed
+from apfc_fem.models.inclusion import MOST_MISFIT
+
+# Points that are added on each side before splines are fitted. The fit forgets its ends within as many.
+RIM = 12
+
+
+class Stencil(GridMethod):
+    SPACING, POINTS_PER_WAVELENGTH, ARRAYS = 0.45, 24.0, 3
+
+    def __init__(self, system: SplitSystem, grid: Grid, initial: Placed, threads: int, dt: float) -> None:
+        count, dimension = len(system.stiffness), len(grid.counts)
+        super().__init__(system, grid, initial, threads, dt)
+        self._rho, self._medium = grid.zeros(count), grid.zeros(len(system.media), float)
+        for medium, values in zip(system.media, grid.shaped(self._medium), strict=True):
+            for rows, x in grid.points():
+                values[rows] = medium(x.reshape(dimension, -1)).reshape(x.shape[1:])
+        library, layout = kernel("stencil.c", dimension=dimension), grid.described()
+        self._forward, self._add_adjoint = library.forward.bind(*layout), library.add_adjoint.bind(*layout)
+        self.step(0.0, 0.0, np.inf)
+
+    @staticmethod
+    def stable_step(system: SplitSystem, grid: Grid) -> float:
+        """It falls as the fourth power of the spacing."""
+        coefficients, squares = system.coefficients(0.0), 2 / system.friction[::2]
+        q, curvature = coefficients[:, :-1], grid.steps**-2
+        largest = 2 * (curvature + np.hypot(curvature, q / grid.steps)).sum(axis=1) + np.abs(
+            coefficients[:, -1]
+        )
+        if system.media:
+            largest += (1 - (1 + MOST_MISFIT) ** -2) * squares
+        return 2 / float((squares * system.stiffness * largest**2).max() + system.fastest_rate)
+
+    def step(self, time: float, dt: float, last: float) -> None:
+        """Between steps, ``_other`` holds ∂η/∂t."""
+        system, squares = self.system, 2 / self.system.friction[::2]
+
+        def euler(rows: slice) -> None:
+            new = self._other[:, rows].view(float)
+            new *= dt
+            new += self.eta[:, rows].view(float)
+
+        self._each(euler, self._rows)
+        self.eta, self._other = self._other, self.eta
+        forward, add_adjoint = [], []
+        for m, row in enumerate(system.coefficients(time)):
+            operator = row, row[-1], squares[m] * len(self._medium), self._medium
+            forward.append(self._forward.bind(*operator, self.eta[m], self._rho[m]))
+            factor = -squares[m] * system.stiffness[m]
+            add_adjoint.append(self._add_adjoint.bind(*operator, self._rho[m], self._other[m], factor))
+
+        def first(rows: slice) -> float:
+            return system.stiffness @ [each(rows.start, rows.stop) for each in forward]
+
+        def second(rows: slice) -> tuple[float, float]:
+            evaluated = self._evaluate(rows)
+            for each in add_adjoint:
+                each(rows.start, rows.stop)
+            return evaluated
+
+        gradient_energy = float(sum(self._each(first, self._rows)) * self.grid.steps.prod())
+        self._total(gradient_energy, self._each(second, self._rows))
+
+    def sample(self, points: NDArray, time: float) -> NDArray:
+        from scipy.ndimage import map_coordinates  # only this method needs it
+
+        grid = self.grid
+        places = ((points - grid.origin) / grid.steps).T + RIM
+        beyond = [
+            np.pad(np.arange(count), RIM, "wrap" if periodic else "symmetric")
+            for count, periodic in zip(grid.counts, grid.periodic, strict=True)
+        ]
+        fields = [each for array in (self.eta, self._rho, self._other) for each in grid.shaped(array)]
+        found = self._each(lambda each: map_coordinates(each[np.ix_(*beyond)], places, mode="mirror"), fields)
+        return np.array(found).reshape(3, len(self.eta), -1).mT.copy()

@@ -1,0 +1,50 @@
+"""Advancing a grid method in time."""
+
+import math
+
+from apfc_fem.errors import RunError
+from apfc_fem.grid.method import GridMethod
+from apfc_fem.mesh.loading import Loading
+from apfc_fem.solver.control import FixedSteps, Outcome
+from apfc_fem.solver.options import TimeOptions
+from apfc_fem.solver.stepping import BLOWN_UP, RESTART_RATIO, Stepping
+
+# Damped steps would smear the fast changes after a start, so they are at most this share of the time since.
+GRADING = 0.1
+
+
+class GridStepper(Stepping):
+    control: FixedSteps
+
+    def __init__(self, method: GridMethod, options: TimeOptions, stable: float, loading: Loading) -> None:
+        self._longest, self._stable = options.dt or stable, stable
+        super().__init__(method.system, FixedSteps(self._longest), options, loading)
+        self.method, self.energy, self._time = method, method.energy, 0.0
+        self._volume = float(method.grid.extent.prod())
+        self._start, self._lost = 0.0, False
+
+    @property
+    def time(self) -> float:
+        return self._time
+
+    def refuse_if_lost(self) -> None:
+        if self._lost:
+            raise RunError("the state was lost in a step that did not finish, for a grid keeps no copy of it")
+
+    def advance(self, limit: float = math.inf) -> None:
+        self.refuse_if_lost()
+        self.control.dt = min(self._longest, max(self._stable, GRADING * (self.time - self._start)))
+        method, time = self.method, self._next_time(limit)
+        dt, scale = time - self.time, method.system.scale
+        self._lost = True
+        method.step(
+            time, dt, math.inf if self.time == self._start or dt > RESTART_RATIO * self.dt else self.dt
+        )
+        failure = (
+            "" if math.isfinite(method.energy) and method.change < BLOWN_UP * scale else "the fields blew up"
+        )
+        outcome = Outcome(dt, 2, 0.0, 0.0, method.change / scale, failure, self._raises(method.energy, time))
+        self.control.accept(outcome)
+        if self._took(outcome, method.energy, time):
+            self._start = time
+        self._time, self._lost = time, False
