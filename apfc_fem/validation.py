@@ -102,10 +102,15 @@ def one_of(*known: str) -> BeforeValidator:
     return BeforeValidator(lambda value: name_among(value, known))
 
 
+@functools.lru_cache(64)
+def _adapter(kind: Any) -> pydantic.TypeAdapter:
+    return pydantic.TypeAdapter(kind)
+
+
 def checked(kind: Any, value: Any, key: str) -> Any:
     """``value`` as the annotated type ``kind``, for an argument that belongs to no description."""
     try:
-        return pydantic.TypeAdapter(kind).validate_python(value)
+        return _adapter(kind).validate_python(value)
     except pydantic.ValidationError as error:
         with inside(key):
             raise _translate(error, []) from None

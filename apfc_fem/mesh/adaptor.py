@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from apfc_fem.errors import InputError, RunError
 from apfc_fem.initial.scene import typed
 from apfc_fem.initial.state import Placed
+from apfc_fem.mesh.base import Focus
 from apfc_fem.mesh.cells import enclosing_balls
 from apfc_fem.mesh.indicators import indicator_kernel, indicators
 from apfc_fem.mesh.misfit import misfit_field
@@ -22,14 +23,15 @@ from apfc_fem.mesh.scan import Scan, Wishes, wished_field
 from apfc_fem.mesh.size_field import SizeField
 from apfc_fem.mesh.space import Space
 from apfc_fem.mesh.walls import Wall, find_walls
-from apfc_fem.parallel import root_first, together
+from apfc_fem.parallel import bounding_boxes, root_first, together
 
-# The width of the fine zone that a feature can cross before the next rebuild, in units of h_min.
-MARGIN = 0.75
+# The width of the fine zone that a feature can cross before the next rebuild, in units of h_min: at
+# first, and its bounds. It is set so that a mesh lasts for about LIFE steps.
+MARGIN, MARGINS, LIFE = 0.4, (0.4, 1.5), 20
 # A mesh is kept until gradients exceed what it was built for by this factor.
 HYSTERESIS = 1.3
 # A mesh is rebuilt once the state needs less than this share of the nodes that it then needed.
-SHRINKAGE = 0.7
+SHRINKAGE = 0.5
 # The first mesh is checked against the state on it, and rebuilt, at most this often.
 FIRST_MESH_ROUNDS = 3
 # Margins and grading multiply the nodes that the features themselves need by about this.
@@ -67,14 +69,15 @@ class Adaptor:
         if region.given is not None:
             self.estimate = max(self.estimate, len(region.given.points) * options.degree**model.dimension)
         self._first_field = self._lasting_field = SizeField.empty(model.dimension)
-        self._fine_share = 1.0
+        self._margin, self._age = MARGIN, 0
+        self._focus: Focus | None = None
         if resolution.adapt:
             self._lasting_field = misfit_field(comm, initial.scene, resolution)
             self._first_field, features = self._wished(scan.wishes(resolution))
             everywhere = float(resolution.node_density(resolution.h_min, model.dimension)) * region.volume
             self.estimate += min(OVERHEAD * features, everywhere)
             if not (model.eigenstrain or region.lined):  # these have fine zones that the scan doesn't count
-                self._fine_share = features / everywhere
+                self._focus = self._focus_on(self._first_field, features / everywhere)
         if self.estimate > most_nodes:
             raise InputError(self._too_large(self.estimate), "mesh.h_min")
         self._demand = 0.0
@@ -84,7 +87,7 @@ class Adaptor:
         resolution, nothing = self.resolution, SizeField.empty(self.region.dimension)
         with root_first(self.comm):
             indicator_kernel(self.region.dimension, resolution.degree, len(self.initial.scene.model.G))
-        self.ancestry = self.region.base(resolution.h_min, resolution.coarsest, self._fine_share)
+        self.ancestry = self.region.base(resolution.h_min, resolution.coarsest, self._focus)
         self._conditions = self.region.conditions(self.ancestry.base)
         coarse = distribute(self.comm, self.ancestry.base)
         self._base = self._line_walls(self._refine(coarse, self._lasting_field))
@@ -117,6 +120,7 @@ class Adaptor:
         """A new space if ``eta`` has outgrown this one or could do with far less; else the same."""
         if not self.free(time):
             return space
+        self._age += 1
         sizes, too_coarse = self._assess(space, eta)
         demand = self._nodes_needed(space, sizes)
         self._demand = max(self._demand, demand)
@@ -125,7 +129,9 @@ class Adaptor:
             return space
         if demand > self._most_nodes:
             raise RunError(self._too_large(demand))
-        self._demand = demand
+        if too_coarse or self._age > LIFE:
+            self._margin = float(np.clip(self._margin * np.sqrt(LIFE / self._age), *MARGINS))
+        self._demand, self._age = demand, 0
         return self._build(self._field(space, sizes))
 
     def _wished(self, wishes: Iterable[Wishes]) -> tuple[SizeField, float]:
@@ -133,6 +139,15 @@ class Adaptor:
         with together(self.comm):
             field, nodes = wished_field(wishes, dim, self.resolution, margin, self._most_nodes)
         return field, self.comm.allreduce(nodes)
+
+    def _focus_on(self, field: SizeField, share: float) -> Focus:
+        region = self.region
+        finest = field.balls[field.balls[:, -1] < 2 * self.resolution.h_min, :-2]
+        lowers, uppers = zip(*bounding_boxes(self.comm, region.periodicity.wrap(finest)), strict=True)
+        lower, upper = np.min(lowers, axis=0), np.max(uppers, axis=0)
+        return (
+            Focus(lower, upper, share) if (lower <= upper).all() else Focus(region.lower, region.upper, share)
+        )
 
     def _line_walls(self, mesh: Mesh) -> Mesh:
         """Refine along free and fixed walls.
@@ -194,7 +209,7 @@ class Adaptor:
     def _field(self, space: Space, sizes: NDArray) -> SizeField:
         wanted = sizes < self.resolution.h_max
         centers, radii = enclosing_balls(space.corners[wanted])
-        return SizeField.of(centers, radii / 2 + MARGIN * self.resolution.h_min, sizes[wanted])
+        return SizeField.of(centers, radii / 2 + self._margin * self.resolution.h_min, sizes[wanted])
 
     def _refine(self, mesh: Mesh, field: SizeField) -> Mesh:
         resolution = self.resolution

@@ -1,8 +1,10 @@
 """The coarse mesh from which every other mesh of a run is refined."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,28 +70,62 @@ def row_keys(rows: NDArray) -> NDArray:
     return np.ascontiguousarray(rows).view(f"V{rows.shape[-1] * rows.itemsize}")[..., 0]
 
 
-def box_mesh(
-    lower: NDArray, upper: NDArray, h_min: float, h_max: float, periodic: bool, fine_share: float
-) -> BaseMesh:
-    """A grid of bricks that refines well to these sizes, each cut along its main diagonal.
+class Focus(NamedTuple):
+    """The corners around what needs ``h_min`` at first, and the ``share`` of the domain that does."""
 
-    ``fine_share`` is the part of the box that needs ``h_min`` at first.
+    lower: NDArray
+    upper: NDArray
+    share: float
+
+
+def _ticks(
+    lower: NDArray, upper: NDArray, side: float, periodic: bool, focus: Focus
+) -> tuple[list[NDArray], float]:
+    """Where bricks of at most this ``side`` meet along each axis, and the volume of those in focus.
+
+    These come as near to it as the others can make up for. A smaller one makes every fine cell too small.
     """
-    # Bisection takes a brick of side 2ᵏh to cells whose longest edge is h. Large bricks leave few
-    # cells in the bulk, but fit the box badly, which makes every fine cell too small.
-    extent, dim = upper - lower, len(lower)
-    halvings = np.arange(max(1, int(np.log2(h_max / (h_min * np.sqrt(dim)))) + 1))
-    bricks = np.ceil(extent / (h_min * 2.0 ** halvings[:, None]) - 1e-9).clip(1)
-    if periodic and dim == 3:
-        narrowest = (extent / bricks).min(axis=1, keepdims=True)
-        while (oblong := extent / bricks > MOST_OBLONG * narrowest).any():
-            bricks = np.where(oblong, np.ceil(extent / (MOST_OBLONG * narrowest) + 1e-9), bricks)
-            narrowest = (extent / bricks).min(axis=1, keepdims=True)
-    share = np.clip(GROWTH * fine_share, *FINE_SHARES)
-    counts = bricks[(bricks.prod(axis=1) * (1 + share * 2.0 ** (dim * halvings + dim - 1))).argmin()].astype(
-        int
+    extent = upper - lower
+    counts = np.ceil(extent / side - 1e-9).clip(1)
+    if periodic and len(extent) == 3:
+        while (oblong := extent / counts > MOST_OBLONG * (narrowest := (extent / counts).min())).any():
+            counts = np.where(oblong, np.ceil(extent / (MOST_OBLONG * narrowest) + 1e-9), counts)
+    even = extent / counts
+    middle, reach = (
+        (focus.lower + focus.upper) / 2,
+        GROWTH ** (1 / len(even)) * (focus.upper - focus.lower) / 2,
     )
-    axes = [np.linspace(low, high, count + 1) for low, high, count in zip(lower, upper, counts, strict=True)]
+    longest = min(side, MOST_OBLONG * even.min())
+    ticks, volume = [], 1.0
+    for d, count in enumerate(counts.astype(int)):
+        near = np.abs(lower[d] + even[d] * (np.arange(count) + 0.5) - middle[d]) < reach[d] + even[d] / 2
+        sizes = np.full(count, even[d])
+        if near.any() and not near.all() and longest > even[d]:
+            spare = (~near).sum() * (even[d] - max(longest, even.max()) / MOST_OBLONG)
+            moved = min(near.sum() * (longest - even[d]), max(spare, 0.0))
+            sizes += np.where(near, moved / near.sum(), -moved / (~near).sum())
+        ticks.append(np.concatenate([[lower[d]], lower[d] + sizes[:-1].cumsum(), [upper[d]]]))
+        volume *= sizes.max()
+    return ticks, volume
+
+
+def box_mesh(
+    lower: NDArray, upper: NDArray, h_min: float, h_max: float, periodic: bool, focus: Focus | None = None
+) -> BaseMesh:
+    """A grid of bricks that refines well to these sizes, each cut along its main diagonal."""
+    # Bisection takes a brick of side 2ᵏh to cells whose longest edge is h. Large bricks leave few
+    # cells in the bulk, but fit the box worse.
+    dim, focus = len(lower), focus or Focus(lower, upper, 1.0)
+    fine = np.clip(GROWTH * focus.share, *FINE_SHARES) * np.prod(upper - lower)
+    layouts, costs = [], []
+    for halvings in range(max(1, int(np.log2(h_max / (h_min * np.sqrt(dim)))) + 1)):
+        ticks, volume = _ticks(lower, upper, h_min * 2**halvings, periodic, focus)
+        layouts.append(ticks)
+        costs.append(
+            math.prod(len(each) - 1 for each in ticks) + fine / volume * 2 ** (dim * halvings + dim - 1)
+        )
+    axes = layouts[np.argmin(costs)]
+    counts = np.array([len(each) - 1 for each in axes])
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, dim)
     index = np.arange(len(points)).reshape(counts + 1)
     paths = np.array(

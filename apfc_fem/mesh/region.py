@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.errors import InputError
 from apfc_fem.initial.scene import Scene
-from apfc_fem.mesh.base import SIDES, BaseMesh, box_mesh
+from apfc_fem.mesh.base import SIDES, BaseMesh, Focus, box_mesh
 from apfc_fem.mesh.boundary import DEFAULT, Condition, Fixed, by_part
 from apfc_fem.mesh.cells import volumes
 from apfc_fem.mesh.domain import Box, Domain
@@ -112,11 +112,11 @@ class Region:
         assert self.given is not None
         return Ancestry(self.given)
 
-    def base(self, h_min: float, h_max: float, fine_share: float) -> Ancestry:
+    def base(self, h_min: float, h_max: float, focus: Focus | None) -> Ancestry:
         """The base mesh. That of a box suits these sizes; a user's may be coarser than ``h_max``."""
         if self.given is not None:
             return self._ancestry
-        return Ancestry(box_mesh(self.lower, self.upper, h_min, h_max, bool(self.periodicity), fine_share))
+        return Ancestry(box_mesh(self.lower, self.upper, h_min, h_max, bool(self.periodicity), focus))
 
     def conditions(self, base: BaseMesh) -> list[tuple[Condition, NDArray]]:
         """The walls that need work, free or fixed, each with the mask of its facets."""

@@ -15,6 +15,8 @@ SAFETY = 0.85
 SHRINK = 0.25
 # The drift allowed is this times tolerance^(2/3).
 DRIFT = 0.8
+# A state is settling if its speed falls to this share in a step.
+SLOWING = 0.98
 # A fixed step is too long for one Newton iteration if it corrects this share of the scale.
 TOO_LONG = 0.25
 
@@ -28,6 +30,7 @@ class Outcome:
         drift: That difference over the difference from the last level, both in the 2-norm. It
             measures the relative error in the speed of whatever moves.
         change: The most by which the result differs from the last level, as a share of the scale.
+        movement: That difference in the 2-norm.
         levels: How many the predictor ran through; ``distance`` grows as dt to this power.
         failure: Why there is no result, if there is none.
         raised_energy: Whether the step broke the model's energy law.
@@ -40,6 +43,7 @@ class Outcome:
     change: float = math.inf
     failure: str = ""
     raised_energy: bool = False
+    movement: float = math.inf
 
 
 class Control(Protocol):
@@ -68,6 +72,7 @@ class AutomaticSteps:
         self._tolerance = tolerance
         # Distance goes as dt³ and drift as dt², so both bounds tighten a step alike.
         self._drift = min(1.0, DRIFT * tolerance ** (2 / 3))
+        self._speed = 0.0
         self._smallest = SMALLEST_STEP / fastest_rate
         self.dt = self._first = FIRST_STEP / fastest_rate
 
@@ -86,7 +91,10 @@ class AutomaticSteps:
             return self._retry(
                 outcome.dt * max(SHRINK, SAFETY * room), "the error stayed above time.tolerance"
             )
-        if outcome.levels == 3:
+        # What is large and slows down has its error bounded by the distance, and forgets it.
+        speed, last = outcome.movement / outcome.dt, self._speed
+        settling, self._speed = outcome.change >= self._tolerance and speed < SLOWING * last, speed
+        if outcome.levels == 3 and not settling:
             # Drift steers the next step but rejects none: after a kink in the history, such as a new
             # mesh leaves, it stays high however short the step.
             room = min(room, max(1 / GROWTH, math.sqrt(self._drift / max(outcome.drift, 1e-300))))

@@ -37,7 +37,7 @@ class DirectNewton:
         self._ksp = PETSc.KSP().create(space.comm)
         self._ksp.setOperators(self._matrix)
 
-    def correction(self, u: NDArray, rate: NDArray, shift: float) -> NDArray:
+    def correction(self, u: NDArray, rate: NDArray, shift: float, rough: bool = False) -> NDArray:
         self._u.x.array[:] = self._space.halo.spread(u).ravel()
         self._rate.x.array.reshape(-1, u.shape[1])[:, : rate.shape[1]] = self._space.halo.spread(rate)
         self._shift.value = shift

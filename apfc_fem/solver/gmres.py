@@ -56,7 +56,7 @@ class Gmres:
     def close(self) -> None:
         del self._basis, self._project, self._combine
 
-    def solve(self, b: NDArray, factor: float) -> NDArray:
+    def solve(self, b: NDArray, factor: float, rtol: float = RTOL) -> NDArray:
         """The solution times ``factor``."""
         self.iterations, size = 0, largest(self._comm, b)
         if not math.isfinite(size):
@@ -65,7 +65,7 @@ class Gmres:
             return np.zeros_like(b)
         np.divide(b, size, out=self._y, casting="same_kind")
         first = self._start()
-        goal, solution = max(RTOL * first, self._floor / size), None
+        goal, solution = max(rtol * first, self._floor / size), None
         while True:
             converged = self._cycle(first, goal)
             if solution is not None:

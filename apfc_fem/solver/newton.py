@@ -11,16 +11,25 @@ from apfc_fem.solver.gmres import Gmres
 from apfc_fem.solver.jacobian import Jacobian
 from apfc_fem.solver.krylov import Krylov
 from apfc_fem.solver.operator import Operator
+from apfc_fem.solver.petsc_options import RTOL
 
 # Corrections this far below the scale of the system are round-off.
 NEGLIGIBLE = 1e-15
+# The relative error left in the slow modes of a rough correction. The preconditioned residual understates
+# theirs by the ratio of the local rate to that of the step, so it must fall that much further.
+ROUGH = 0.15
+# The most of any residual that is left. The predictor amplifies it up to sevenfold in the next step.
+ROUGHEST = 0.03
 
 
 class Newton(Protocol):
     """A way to take one Newton iteration on one mesh. All methods are collective."""
 
-    def correction(self, u: NDArray, rate: NDArray, shift: float) -> NDArray:
-        """−J⁻¹R at ``u``, where ∂u/∂t is ``rate`` and changes by ``shift`` times the correction."""
+    def correction(self, u: NDArray, rate: NDArray, shift: float, rough: bool = False) -> NDArray:
+        """−J⁻¹R at ``u``, where ∂u/∂t is ``rate`` and changes by ``shift`` times the correction.
+
+        It may be ``rough`` if it is itself no larger than the error that a step is allowed.
+        """
 
     @property
     def iterations(self) -> int:
@@ -68,10 +77,13 @@ class IterativeNewton:
                 weights,
             )
 
-    def correction(self, u: NDArray, rate: NDArray, shift: float) -> NDArray:
+    def correction(self, u: NDArray, rate: NDArray, shift: float, rough: bool = False) -> NDArray:
         residual = self._operator.residual(u, rate)
         self.jacobian.linearize(shift)
         self._preconditioner.update(u, shift)
+        if rough and isinstance(self._solver, Gmres):
+            hidden = 1 + self._operator.system.fastest_rate / (2 * shift)
+            return self._solver.solve(residual, -1.0, min(max(ROUGH / hidden, RTOL), ROUGHEST))
         return self._solver.solve(residual, -1.0)
 
     @property

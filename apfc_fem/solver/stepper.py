@@ -41,6 +41,7 @@ class Stepper(Stepping):
         )
         super().__init__(system, control, options, loading)
         self.retries = self._spent = 0
+        self._rough = not options.dt  # only step control bounds the corrections
         values = np.pad(evolving, ((0, 0), (0, len(system.names) - system.evolving)))
         self._adopt(problem, [Level(0.0, values, system.evolving)])
 
@@ -75,7 +76,7 @@ class Stepper(Stepping):
         problem, newest = self.problem, self.levels[0]
         rate = self.scheme.rate(self.levels[1:], newest)
         try:
-            jump = problem.newton.correction(newest.values, *rate)
+            jump = problem.newton.correction(newest.values, *rate, self._rough)
         except SolveFailed:
             return  # the levels are still good, and step control will resolve the jump
         finally:
@@ -87,7 +88,12 @@ class Stepper(Stepping):
         try:
             for level in reversed(levels):
                 problem.impose(level.values, level.time)
-                problem.complete(level.values)
+            # The older auxiliary fields serve only as a guess, so they need only stay in step with the newest.
+            auxiliary = levels[0].values[:, problem.system.evolving :]
+            before = auxiliary.copy()
+            problem.complete(levels[0].values)
+            for level in levels[1:]:
+                level.values[:, problem.system.evolving :] += auxiliary - before
         except SolveFailed as failure:
             raise RunError(f"the state can't be put on its mesh: {failure}") from None
         self.problem, self.levels, self.rate = problem, levels, None
@@ -113,7 +119,7 @@ class Stepper(Stepping):
         scale, new = problem.system.scale, self.scheme.predict(levels, time)
         problem.impose(new.values, time)
         try:
-            correction = problem.newton.correction(new.values, *self.scheme.rate(levels, new))
+            correction = problem.newton.correction(new.values, *self.scheme.rate(levels, new), self._rough)
             distance, change = new.correct(problem.space.comm, correction, levels[0])
             if distance.largest > BLOWN_UP * scale:
                 raise SolveFailed("the fields blew up")
@@ -125,4 +131,8 @@ class Stepper(Stepping):
         energy = problem.operator.energy(new.values)
         drift = distance.norm / (change.norm + AT_REST * scale * math.sqrt(problem.space.node_count))
         sizes = distance.largest / scale, drift, change.largest / scale
-        return new, energy, Outcome(dt, len(levels), *sizes, raised_energy=self._raises(energy, time))
+        return (
+            new,
+            energy,
+            Outcome(dt, len(levels), *sizes, raised_energy=self._raises(energy, time), movement=change.norm),
+        )

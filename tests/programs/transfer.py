@@ -17,7 +17,7 @@ comm = MPI.COMM_WORLD
 
 
 def space_around(corner, dim, degree, side=64):
-    base = distribute(comm, box_mesh(np.zeros(dim), np.full(dim, side), 32, 32, periodic=False, fine_share=1))
+    base = distribute(comm, box_mesh(np.zeros(dim), np.full(dim, side), 32, 32, periodic=False))
     ball = np.array([[*[corner] * dim, 12, 4]] * (comm.rank == comm.size - 1), dtype=float).reshape(
         -1, dim + 2
     )
