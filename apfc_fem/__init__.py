@@ -3,31 +3,40 @@
 The names here are the public interface. The modules below are the implementation, and may change.
 """
 
-import mpi4py.MPI as _  # noqa: F401 (the DOLFINx wheel loads only after MPI has)
+import gc as _gc
 
-from apfc_fem.analysis.continuum import Continuum
-from apfc_fem.case.case import Case
-from apfc_fem.errors import InputError, ResultWarning, RunError
-from apfc_fem.initial.dislocations import Dipole, Dislocation, Loop
-from apfc_fem.initial.fluctuations import Fluctuations
-from apfc_fem.initial.grain import Grain
-from apfc_fem.initial.planar import Bicrystal, Front, Slab
-from apfc_fem.initial.polycrystal import Polycrystal, Seeds
-from apfc_fem.initial.state import Crystal, Liquid
-from apfc_fem.io.defects import DefectOutput
-from apfc_fem.io.history import HistoryOutput
-from apfc_fem.io.observer import Observer
-from apfc_fem.io.progress import Progress
-from apfc_fem.io.stored import Frame
-from apfc_fem.io.xdmf import XDMFOutput
-from apfc_fem.mesh.boundary import Fixed
-from apfc_fem.mesh.domain import Box, MeshDomain
-from apfc_fem.mesh.options import MeshOptions
-from apfc_fem.models.amplitude import Model
-from apfc_fem.models.inclusion import Inclusion
-from apfc_fem.results import Results
-from apfc_fem.simulation import Simulation
-from apfc_fem.solver.options import SolverOptions, TimeOptions
+# Importing makes many objects and no garbage, and looking for some would take a fifth of its time.
+_collecting = _gc.isenabled()
+_gc.disable()
+try:
+    import mpi4py.MPI as _  # noqa: F401 (the DOLFINx wheel loads only after MPI has)
+
+    from apfc_fem.analysis.continuum import Continuum
+    from apfc_fem.case.case import Case
+    from apfc_fem.errors import InputError, ResultWarning, RunError
+    from apfc_fem.initial.dislocations import Dipole, Dislocation, Loop
+    from apfc_fem.initial.fluctuations import Fluctuations
+    from apfc_fem.initial.grain import Grain
+    from apfc_fem.initial.planar import Bicrystal, Front, Slab
+    from apfc_fem.initial.polycrystal import Polycrystal, Seeds
+    from apfc_fem.initial.state import Crystal, Liquid
+    from apfc_fem.io.defects import DefectOutput
+    from apfc_fem.io.history import HistoryOutput
+    from apfc_fem.io.observer import Observer
+    from apfc_fem.io.progress import Progress
+    from apfc_fem.io.stored import Frame
+    from apfc_fem.io.xdmf import XDMFOutput
+    from apfc_fem.mesh.boundary import Fixed
+    from apfc_fem.mesh.domain import Box, MeshDomain
+    from apfc_fem.mesh.options import MeshOptions
+    from apfc_fem.models.amplitude import Model
+    from apfc_fem.models.inclusion import Inclusion
+    from apfc_fem.results import Results
+    from apfc_fem.simulation import Simulation
+    from apfc_fem.solver.options import SolverOptions, TimeOptions
+finally:
+    if _collecting:
+        _gc.enable()
 
 __all__ = [
     "Bicrystal",

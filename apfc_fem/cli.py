@@ -1,6 +1,7 @@
 """The ``apfc-fem`` command."""
 
 import argparse
+import gc
 import io
 import re
 import sys
@@ -127,6 +128,8 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # the process is ours, and what it has imported stays to its end
+        gc.freeze()
     comm = MPI.COMM_WORLD
     with ExitStack() as quiet:
         if comm.rank > 0:

@@ -31,8 +31,10 @@ def nodal_mean(space: Space, in_cells: Callable[[slice], NDArray], shape: tuple[
 
 def _slopes(space: Space, cells: slice | NDArray, values: NDArray) -> NDArray:
     """From ``values`` [cell, node, field] to their gradients [cell, node, axis, field]."""
-    slopes = space.basis(space.element.points, 1)[1:].transpose(1, 0, 2)  # [at node, axis, of node]
-    return space.reference_maps[cells, None] @ (slopes @ values[:, None])
+    slopes, (count, nodes, fields) = space.basis(space.element.points, 1)[1:], values.shape
+    # Two small products a cell. With two a node, their overhead would be most of the time.
+    along = (slopes.reshape(-1, nodes) @ values).reshape(count, space.dimension, nodes * fields)
+    return (space.reference_maps[cells] @ along).reshape(count, space.dimension, nodes, fields).swapaxes(1, 2)
 
 
 def gradient(space: Space, values: NDArray) -> NDArray:
