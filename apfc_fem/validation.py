@@ -152,7 +152,7 @@ def _translate(error: pydantic.ValidationError, names: list[str]) -> InputError:
 @dataclass_transform(frozen_default=True)
 def description[T](cls: type[T]) -> type[T]:
     """Make a frozen dataclass whose fields are checked against their annotations."""
-    config = pydantic.ConfigDict(extra="forbid", arbitrary_types_allowed=True, defer_build=True)
+    config = pydantic.ConfigDict(extra="forbid", arbitrary_types_allowed=True)
     made: Any = pydantic.dataclasses.dataclass(cls, frozen=True, config=config)
     validate: Callable[..., None] = made.__init__
 

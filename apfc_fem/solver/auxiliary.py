@@ -26,6 +26,7 @@ class AuxiliarySolver:
         free.put(operator.pinned, 0.0)
         # Zeros in the preconditioner keep every search direction off the pinned values.
         inverse_diagonal = free[:, self._first :] / operator.matrices.mass_diagonal[:, None]
+        self._inverse_diagonal = inverse_diagonal
         self._krylov = Krylov(
             operator.space.comm,
             (operator.space.owned, len(self._coefficients)),
@@ -40,6 +41,12 @@ class AuxiliarySolver:
         floor = NEGLIGIBLE * self._operator.system.scale * np.sqrt(space.node_count)
         self._krylov.ksp.setTolerances(atol=TOLERANCE * norm(space.comm, auxiliary) + floor)
         auxiliary += self._krylov.solve(self._operator.linear(u)[:, self._first :] / self._coefficients, -1.0)
+
+    def deficit(self, derivative: NDArray) -> float:
+        """Roughly how far L lies below the energy, where ``derivative`` is that of its linear part."""
+        residual = derivative[:, self._first :]
+        squares = np.einsum("nf,nf,nf->f", residual, residual, self._inverse_diagonal)
+        return self._operator.space.comm.allreduce(float(squares @ np.abs(0.5 / self._coefficients)))
 
     def close(self) -> None:
         self._krylov.close()

@@ -18,6 +18,7 @@ class Operator:
     Attributes:
         pinned: The flat indices of the values that walls prescribe. Their equations are left out.
         state: The last ``u``, with its ghost rows.
+        result: That buffer. ``energy`` leaves ``linear(u)`` in it.
     """
 
     def __init__(
@@ -31,7 +32,7 @@ class Operator:
     ) -> None:
         self.system, self.space, self.matrices, self.pinned = system, space, matrices, np.flatnonzero(pinned)
         self._u, self._result = (matrices.halo.ghosted(len(system.names)) for _ in range(2))
-        self.state = self._u.rows
+        self.state, self.result = self._u.rows, self._result.owned
         self._linear = LinearPart(matrices, linear)
         self._multiply = self._linear.bind(self._u.rows, self._result.rows)
         self._local_energy = local.energy(space).bind(self._u.rows)

@@ -24,6 +24,9 @@ from apfc_fem.solver.options import SolverOptions
 from apfc_fem.solver.petsc_options import options_of
 from apfc_fem.solver.preconditioner import BlockPreconditioner
 
+# The share of a change in the energy that may be due to errors in the auxiliary fields.
+ENERGY_ERROR = 0.02
+
 
 class Problem:
     """All methods are collective."""
@@ -42,6 +45,17 @@ class Problem:
     def complete(self, u: NDArray) -> None:
         """Make the auxiliary fields of ``u`` fit the others, in place."""
         self._auxiliary.complete(u)
+
+    def energy(self, u: NDArray, last: float, noise: float) -> float:
+        """The energy, with an error well below its distance from the ``last`` one, or within the ``noise``.
+
+        It is stationary in the auxiliary fields, so it is rare that they must be completed for that.
+        """
+        energy = self.operator.energy(u)
+        if self._auxiliary.deficit(self.operator.result) > ENERGY_ERROR * abs(last - energy) + noise:
+            self.complete(u)
+            energy = self.operator.energy(u)
+        return energy
 
     def close(self) -> None:
         """Free PETSc's objects, and with them MPI's communicators, of which there are few."""

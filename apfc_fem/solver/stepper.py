@@ -88,7 +88,7 @@ class Stepper(Stepping):
         try:
             for level in reversed(levels):
                 problem.impose(level.values, level.time)
-            # The older auxiliary fields serve only as a guess, so they need only stay in step with the newest.
+            # The older auxiliary fields serve as a guess, so they need only stay in step with the newest.
             auxiliary = levels[0].values[:, problem.system.evolving :]
             before = auxiliary.copy()
             problem.complete(levels[0].values)
@@ -127,8 +127,10 @@ class Stepper(Stepping):
             return new, math.nan, Outcome(dt, len(levels), failure=str(failure))
         finally:
             self._spent += problem.newton.iterations
-        # The solve leaves a small error in the auxiliary fields, and the energy is stationary in them.
-        energy = problem.operator.energy(new.values)
+        energy = problem.energy(new.values, self.energy, self._noise)
+        if self._raises(energy, time):  # the last one may have been too low, which no shorter step would cure
+            problem.complete(levels[0].values)
+            self.energy = problem.operator.energy(levels[0].values)
         drift = distance.norm / (change.norm + AT_REST * scale * math.sqrt(problem.space.node_count))
         sizes = distance.largest / scale, drift, change.largest / scale
         return (

@@ -63,8 +63,12 @@ class Stepping(ABC):
 
     def _raises(self, energy: float, time: float) -> bool:
         """Whether a step to this ``energy`` at ``time`` breaks the model's law."""
-        noise = ROUND_OFF * (self._density * self._volume + abs(self.energy))
-        return self._must_decay and energy > self.energy + noise and self._loading.steady(self.time, time)
+        rose = energy > self.energy + self._noise
+        return self._must_decay and rose and self._loading.steady(self.time, time)
+
+    @property
+    def _noise(self) -> float:
+        return ROUND_OFF * (self._density * self._volume + abs(self.energy))
 
     def _took(self, outcome: Outcome, energy: float, time: float) -> bool:
         """Count a step, before the time moves on. Returns whether it ends on a kink, which voids the past."""

@@ -21,7 +21,11 @@ def test_the_three_cases_of_the_criterion():
     h_beat = 2 * np.pi / np.sin(np.radians(angle / 2)) / 12
     for _ in range(2):  # on the first mesh, and on a rebuilt one
         radius, size = cells_of(sim)
-        assert size[abs(radius - 305) < 12].max() <= 6
+        r = np.arange(250, 350, 0.25)
+        slope = np.gradient(2 * (np.abs(sim.sample([r, 0 * r])) ** 2).sum(axis=0), r)
+        front = r[np.abs(slope) >= sim.mesh_options.threshold]
+        assert np.ptp(front) > 24
+        assert size[(front[0] - 3 < radius) & (radius < front[-1] + 3)].max() <= 6
         assert h_beat / 2.01 < size[radius < 220].min() <= size[radius < 220].max() <= h_beat * 1.1
         assert 150 / 2.01 < size[radius > 800].min() <= size.max() <= 150
         first = sim.mesh

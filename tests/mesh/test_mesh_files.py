@@ -94,9 +94,8 @@ def test_a_moved_output_folder_runs_again(discs, name, tmp_path):
     shutil.rmtree(tmp_path / "input")
     moved = shutil.move(tmp_path / "out", tmp_path / "moved")
     assert (moved / name).read_bytes() == (discs / name).read_bytes()
-    assert apfc.Case(moved / "case.toml").run(tmp_path / "again").energy() == pytest.approx(
-        history(moved)["energy"][-1], rel=1e-5
-    )
+    succeed(apfc_fem("run", moved / "case.toml", "--out", tmp_path / "again", ranks=2))
+    np.testing.assert_allclose(history(tmp_path / "again")["energy"], history(moved)["energy"], rtol=1e-10)
 
 
 @pytest.mark.parametrize(("name", "ranks"), [("disc", 1), ("disc", 3), ("pillar", 2)])

@@ -71,9 +71,11 @@ def test_order_in_time_with_the_full_nonlinearity(scheme, order):
     assert fitted_order(steps, errors) == pytest.approx(order, abs=0.15)
 
 
-def test_automatic_steps_converge_as_bdf2_does():
-    """The tolerance bounds a local error of third order, so the global one goes as its power 2/3."""
-    tolerances = [1e-3, 1e-4, 1e-5]
+@pytest.mark.parametrize("tolerances", [[1e-2, 1e-3, 1e-4], [1e-5, 3e-6, 1e-6]], ids=["distance", "drift"])
+def test_automatic_steps_converge_as_bdf2_does(tolerances):
+    """Under either bound, the tolerance limits a local error of third order, so the global one goes as its
+    power 2/3. Drift takes over once steps are too short to see the state slow down.
+    """
     errors = [
         uniform_error(model_of("square-2"), START, apfc.TimeOptions(tolerance=each), 10)
         for each in tolerances

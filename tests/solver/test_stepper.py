@@ -110,3 +110,27 @@ def test_relax_says_when_it_finds_no_rest():
     with pytest.raises(apfc.RunError, match="no stationary state in 20 steps"):
         sim.relax(max_steps=20)
     assert sim.steps == 20
+
+
+def nearly_at_rest():
+    """Its energy falls by less in a step than a rough solve can leave in ρ."""
+    grain = apfc.Grain((0, 0, 0), 1000, 8, (1, 2, 3))
+    return apfc.Simulation(model_of("bcc-1"), cube(14, 3, "free"), apfc.Crystal(grain))
+
+
+def test_a_rough_solve_does_not_show_in_the_change_of_the_energy():
+    sim = nearly_at_rest()
+    for _ in range(8):
+        last = sim.energy()
+        sim.step()
+        problem, u = sim._stepper.problem, sim._stepper.levels[0].values.copy()
+        problem.complete(u)
+        assert sim.energy() == pytest.approx(problem.operator.energy(u), abs=0.1 * abs(last - sim.energy()))
+
+
+def test_an_energy_that_was_too_low_does_not_block_the_next_step():
+    sim = nearly_at_rest()
+    sim.run(5)
+    sim._stepper.energy -= 1e-3
+    sim.step()
+    assert sim.dt > 0.1
