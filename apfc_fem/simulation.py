@@ -9,7 +9,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.reading import Reading
-from apfc_fem.analysis.tracking import Tracker
+from apfc_fem.analysis.tracking import STALE, Tracker
 from apfc_fem.engines.elements import ElementEngine
 from apfc_fem.engines.engine import Engine
 from apfc_fem.engines.grids import GridEngine
@@ -51,6 +51,7 @@ class Simulation(View):
         self._started = clock.perf_counter()
         self._reading: Reading | None = None
         self._tracker: Tracker | None = None
+        self._landed, self._unseen = True, 0.0
         self._said: set[str] = set()
         with self._working():
             options = time or TimeOptions(), mesh or MeshOptions(), solver or SolverOptions()
@@ -71,7 +72,9 @@ class Simulation(View):
             except RunError as error:
                 error.args = (f"at t = {self.time:g}, {error}",)
                 raise
-            if self._tracker is not None and self._engine.moved_far():
+            self._landed = self.time == limit
+            self._unseen += self._stepper.speed * self.dt
+            if self._tracker is not None and self._unseen >= STALE:
                 self._ids()
         self._warn(*self._stepper.concerns())
 
@@ -167,13 +170,17 @@ class Simulation(View):
             self._reading = Reading(self._engine.state())
         return self._reading
 
-    def _glance(self) -> Reading | None:
-        """The reading, unless it would cost many steps and no one has asked for this time."""
-        return self._read() if self._engine.worth_reading() else None
+    def _glance(self, eager: bool) -> Reading | None:
+        """The reading at a time that was asked for, and if ``eager`` at any other at which it is cheap."""
+        if not (self._landed or (eager and self._engine.QUICK_TO_READ)):
+            return None
+        if self._tracker is not None:
+            self._ids()
+        return self._read()
 
     def _ids(self) -> NDArray:
         """From the first call on, the steps follow the dislocations."""
-        reading = self._read()
+        reading, self._unseen = self._read(), 0.0
         self._tracker = self._tracker or Tracker(reading.state.torus, self.model._core_length)
         return self._tracker.follow(reading.cores)
 

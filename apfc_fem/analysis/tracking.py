@@ -1,4 +1,4 @@
-"""Which dislocation of one step is which of the next."""
+"""Which dislocation of one state is which of the next."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,7 +6,10 @@ from numpy.typing import NDArray
 from apfc_fem.analysis.cores import Cores
 from apfc_fem.analysis.torus import Torus
 
-# In core lengths. Step control lets no core move nearly this far in a step.
+# Cores must be looked for again once amplitudes have changed by this share of the crystal's. They have
+# then moved by 1 to 3 core lengths.
+STALE = 1.0
+# In core lengths, the farthest that a core is looked for.
 FARTHEST = 6.0
 
 

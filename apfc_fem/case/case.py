@@ -60,7 +60,7 @@ class Case:
                 self._claim(folder, overwrite, *record.targets())
                 record.write()
         writers = (
-            HistoryOutput(folder, overwrite),
+            HistoryOutput(folder, overwrite, output.defects),
             XDMFOutput(folder, output.every, output.fields, overwrite),
             DefectOutput(folder, output.every, overwrite),
         )

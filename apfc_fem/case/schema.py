@@ -15,6 +15,7 @@ from apfc_fem.initial.piece import Piece
 from apfc_fem.initial.planar import Bicrystal, Front, Slab
 from apfc_fem.initial.polycrystal import Polycrystal, Seeds
 from apfc_fem.initial.state import Crystal, InitialState, Liquid
+from apfc_fem.io.history import Counting
 from apfc_fem.io.stored import Frame
 from apfc_fem.io.xdmf import written_fields
 from apfc_fem.mesh.domain import Box, Domain, MeshDomain
@@ -52,6 +53,7 @@ class OutputOptions:
 
     every: Positive | None = None
     fields: Names = ()
+    defects: Counting = "steps"
 
 
 @dataclass(frozen=True)

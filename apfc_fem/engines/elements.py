@@ -13,6 +13,7 @@ from apfc_fem.solver.stepper import Stepper
 
 class ElementEngine(Engine):
     stepper: Stepper
+    QUICK_TO_READ = True
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)

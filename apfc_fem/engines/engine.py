@@ -1,6 +1,7 @@
 """What a simulation needs of a method."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 from numpy.typing import NDArray
 
@@ -15,6 +16,8 @@ class Engine(ABC):
     """All methods are collective."""
 
     stepper: Stepping
+    # Whether analysing a state takes less time than a step.
+    QUICK_TO_READ: ClassVar[bool]
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -35,14 +38,6 @@ class Engine(ABC):
     @abstractmethod
     def advance(self, limit: float) -> None:
         """Take one step, which ends at ``limit`` or before."""
-
-    def worth_reading(self) -> bool:
-        """Whether an observer that comes by at every step should analyse this state."""
-        return True
-
-    def moved_far(self) -> bool:
-        """Whether dislocations must be looked for now, if they are to be followed."""
-        return True
 
     def _state(self, eta: NDArray, rho: NDArray, rate: NDArray | None, driven: NDArray | None) -> State:
         plan, system, time, space = self.plan, self.plan.system, self.stepper.time, self.space

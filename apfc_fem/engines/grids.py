@@ -13,12 +13,10 @@ from apfc_fem.grid.survey import survey
 from apfc_fem.mesh.space import Space
 from apfc_fem.plan import Plan
 
-# While amplitudes change by this share of the crystal's, a core moves by 1 to 3 core lengths.
-FAR = 1.0
-
 
 class GridEngine(Engine):
     stepper: GridStepper
+    QUICK_TO_READ = False
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
@@ -29,7 +27,6 @@ class GridEngine(Engine):
             plan.system, plan.grid.grid, plan.initial, threads, plan.grid.dt
         )
         self.stepper = GridStepper(self._method, plan.time, plan.grid.stable, plan.region.loading)
-        self._landed, self._unseen = True, 0.0
 
     @property
     def size(self) -> tuple[int, int]:
@@ -50,13 +47,3 @@ class GridEngine(Engine):
 
     def advance(self, limit: float) -> None:
         self.stepper.advance(limit)
-        self._landed = self.stepper.time == limit
-        self._unseen += self._method.change / self.plan.system.scale
-
-    def worth_reading(self) -> bool:
-        return self._landed
-
-    def moved_far(self) -> bool:
-        if far := self._unseen >= FAR:
-            self._unseen = 0.0
-        return far

@@ -3,6 +3,7 @@
 import csv
 from os import PathLike
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,15 +11,21 @@ from numpy.typing import NDArray
 from apfc_fem.errors import InputError
 from apfc_fem.io.files import append_text, claim, replace_text
 from apfc_fem.io.observer import Observer, Run
+from apfc_fem.validation import checked, one_of
 
 HISTORY = "history.csv"
+Counting = Annotated[str, one_of("steps", "frames")]
 
 
 class HistoryOutput(Observer):
-    """Writes ``history.csv`` into ``folder``. Later runs of one simulation append."""
+    """Writes ``history.csv`` into ``folder``. Later runs of one simulation append.
 
-    def __init__(self, folder: str | PathLike[str], overwrite: bool = False) -> None:
+    It counts ``defects`` at all ``"steps"``, or only at ``"frames"``: the times that an observer asks for.
+    """
+
+    def __init__(self, folder: str | PathLike[str], overwrite: bool = False, defects: str = "steps") -> None:
         super().__init__(self._write)
+        self._eager = checked(Counting, defects, "defects") == "steps"
         self._path, self._overwrite = Path(folder).absolute() / HISTORY, overwrite
 
     def _begin(self, run: Run, until: float) -> None:
@@ -38,7 +45,7 @@ class HistoryOutput(Observer):
             "iterations": run.iterations,
             "wall": round(run._wall, 3),
         }
-        reading = run._glance()
+        reading = run._glance(self._eager)
         if run.model.dimension == 2:
             row["dislocations"] = len(reading.cores.positions) if reading else np.nan
         else:

@@ -36,7 +36,7 @@ def finished(case):
 def test_a_gliding_dipole_gives_the_same_output(case):
     runs = {}
     for method in ["fem", *GRIDS]:
-        case(method, *GLIDE).run(method)
+        case(method, *GLIDE, *["output.defects=frames"] * (method == "fem")).run(method)
         runs[method] = apfc.Results(method), np.loadtxt(f"{method}/defects.csv", delimiter=",", skiprows=1)
     exact, table = runs.pop("spectral")
     excess = exact.history()["energy"][-1] - exact.at().model.bulk_energy * 120 * 90
@@ -55,14 +55,15 @@ def test_a_gliding_dipole_gives_the_same_output(case):
         np.testing.assert_array_equal(defects[:, [0, 3, 4, 5]], table[:, [0, 3, 4, 5]])  # time, b and id
         np.testing.assert_allclose(defects[:, 1:3], table[:, 1:3], atol=0.5)
         np.testing.assert_allclose(defects[2:, 6], table[2:, 6], rtol=0.15)  # the velocity
-    counts = history("spectral")
-    known = ~np.isnan(counts["dislocations"])
-    assert (list(counts["time"][known]), list(counts["dislocations"][known])) == ([0, 75, 150], [2, 2, 2])
+    for counts in map(history, ["fem", *GRIDS]):
+        known = ~np.isnan(counts["dislocations"])
+        assert (list(counts["time"][known]), list(counts["dislocations"][known])) == ([0, 75, 150], [2, 2, 2])
 
 
-def test_dislocations_keep_their_numbers_over_a_long_way_between_frames(case):
+@pytest.mark.parametrize("method", ["fem", "spectral"])
+def test_dislocations_keep_their_numbers_over_a_long_way_between_frames(case, method):
     far = ["domain.box=[[-150, -45], [150, 45]]", "initial.dipole[0].separation=[90, 0]"]
-    sim = case("spectral", *GLIDE, *far, "domain.strain=[[0, -0.02], [0, 0]]").simulation()
+    sim = case(method, *GLIDE, *far, "domain.strain=[[0, -0.02], [0, 0]]").simulation()
     before = sim.dislocations()
     sim.run(600)
     after = sim.dislocations()
