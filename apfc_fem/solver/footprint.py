@@ -7,8 +7,8 @@ from apfc_fem.forms.system import System
 
 # Matrix entries in a row, by dimension and degree.
 NEIGHBOURS = {(2, 1): 7, (2, 2): 12, (3, 1): 15, (3, 2): 28}
-# Vectors that are alive at once: a typical Krylov basis, the time levels and the work space.
-VECTORS = 50
+# Vectors that are alive at once, in double precision: a typical Krylov basis, time levels and work space.
+VECTORS = 32
 # Bytes for each matrix entry: of the shared matrices with the mesh, and of one field's share of the
 # preconditioner.
 SHARED, PER_FIELD = 200, 4

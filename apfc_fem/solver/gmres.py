@@ -20,6 +20,9 @@ from apfc_fem.parallel import largest
 from apfc_fem.solver.krylov import SolveFailed
 from apfc_fem.solver.petsc_options import MOST_ITERATIONS, RESTART, RTOL
 
+# After a solve of this many iterations, the next one spends its first on that solution.
+WORTH_KEEPING = 4
+
 
 @functools.cache
 def gmres_kernel(fields: int) -> Library:
@@ -29,7 +32,8 @@ def gmres_kernel(fields: int) -> Library:
 class Gmres:
     """Preconditioned on the left, in the norm in which each field has its weight. Collective.
 
-    ``operator()`` takes ``x`` to ``y``, and ``preconditioner(out)`` takes ``y`` to ``out``.
+    ``operator()`` takes ``x`` to ``y``, and ``preconditioner(out)`` takes ``y`` to ``out``. Corrections of
+    successive steps are much alike, so the last solution joins the space that is searched.
     """
 
     def __init__(
@@ -51,10 +55,11 @@ class Gmres:
         shared = x.owned.size, self._basis, np.resize(weights, int(kernel.chunk())).astype(np.float32)
         self._project = kernel.project.bind(*shared, self._numbers)
         self._combine = kernel.combine.bind(*shared, self._numbers, x.owned)
+        self._last: NDArray | None = None
         self.iterations = 0
 
     def close(self) -> None:
-        del self._basis, self._project, self._combine
+        del self._last, self._basis, self._project, self._combine
 
     def solve(self, b: NDArray, factor: float, rtol: float = RTOL) -> NDArray:
         """The solution times ``factor``."""
@@ -63,51 +68,56 @@ class Gmres:
             raise SolveFailed("the residual is not finite")
         if size == 0:
             return np.zeros_like(b)
+        last, self._last, lengths = self._last, None, []
+        if last is not None:
+            self._x[:] = last
+            self._operator()
+            lengths, self.iterations = [self._enter([])[-1]], 1
         np.divide(b, size, out=self._y, casting="same_kind")
-        first = self._start()
-        goal, solution = max(rtol * first, self._floor / size), None
+        right = self._enter(lengths)
+        goal, solution = max(rtol * math.hypot(*right), self._floor / size), None
         while True:
-            converged = self._cycle(first, goal)
+            converged = self._cycle([*lengths, right[-1]], right, last, goal)
             if solution is not None:
                 self._x += solution
             if converged:
+                self._last = self._x.copy() if self.iterations >= WORTH_KEEPING else None
                 return np.multiply(self._x, factor * size, dtype=float)
             if self.iterations >= MOST_ITERATIONS:
                 raise SolveFailed(f"the linear solver did not converge in {self.iterations} iterations")
             solution = self._x.copy()
             self._operator()
             self._y[:] = b / size - self._y
-            first = self._start()
+            last, lengths, right = None, [], self._enter([])
 
-    def _start(self) -> float:
-        """Make the first vector of the basis from the residual in y, and return its length."""
-        self._preconditioner(self._basis[0])
-        self._project(0)
-        self._numbers[0] = 1
-        return self._length(0)
+    def _enter(self, lengths: list[float], divisor: float = 1.0) -> list[float]:
+        """Precondition y, divide it, and add its new part to the basis, whose vectors have these ``lengths``.
 
-    def _length(self, k: int) -> float:
+        That part is also left in x. Returns the components along all vectors, the new one last.
+        """
+        k, numbers = len(lengths), self._numbers
+        self._preconditioner(self._basis[k])
+        self._project(k)
+        self._comm.Allreduce(MPI.IN_PLACE, numbers[:k])
+        along = numbers[:k] / divisor / (known := np.array(lengths))
+        numbers[:k], numbers[k] = -along / known, 1 / divisor
         self._square[0] = self._combine(k)
         self._comm.Allreduce(MPI.IN_PLACE, self._square)
         if not math.isfinite(self._square[0]):
             raise SolveFailed("the linear solver met a number that is not finite")
-        return math.sqrt(self._square[0])
+        return [*along.tolist(), math.sqrt(self._square[0])]
 
-    def _cycle(self, first: float, goal: float) -> bool:
-        """Leave the best correction in x. The basis is not normalised, which would cost a pass over it."""
-        numbers, lengths, triangle = self._numbers, np.full(RESTART + 1, first), np.zeros((RESTART, RESTART))
-        rotations: list[tuple[float, float]] = []
-        right, k = [first], 0
+    def _cycle(self, lengths: list[float], right: list[float], last: NDArray | None, goal: float) -> bool:
+        """Leave the best correction in x. The basis is not normalised, which would cost a pass over it.
+
+        It starts with the image of the ``last`` solution, if there is one, and with the residual, whose
+        components are ``right``.
+        """
+        k, triangle = len(lengths) - 1, np.zeros((RESTART, RESTART))
+        triangle[0, 0], rotations = lengths[0], [(1.0, 0.0)] * k
         while abs(right[-1]) > goal and k < RESTART:
-            k += 1
             self._operator()
-            self._preconditioner(self._basis[k])
-            self._project(k)
-            self._comm.Allreduce(MPI.IN_PLACE, numbers[:k])
-            column = numbers[:k] / (lengths[:k] * lengths[k - 1])
-            numbers[:k], numbers[k] = -column / lengths[:k], 1 / lengths[k - 1]
-            lengths[k] = below = self._length(k)
-            entries = column.tolist()
+            *entries, below = self._enter(lengths, lengths[-1])
             for i, (c, s) in enumerate(rotations):
                 entries[i], entries[i + 1] = (
                     c * entries[i] + s * entries[i + 1],
@@ -116,13 +126,16 @@ class Gmres:
             pivot = math.hypot(entries[-1], below)
             if pivot == 0:
                 raise SolveFailed("the linear system is singular")
+            lengths.append(below)
             rotations.append((entries[-1] / pivot, below / pivot))
-            triangle[: k - 1, k - 1], triangle[k - 1, k - 1] = entries[:-1], pivot
+            triangle[:k, k], triangle[k, k] = entries[:-1], pivot
             right[-1:] = rotations[-1][0] * right[-1], -rotations[-1][1] * right[-1]
-        self.iterations += k
-        numbers[:k], numbers[k] = (
-            solve_triangular(triangle[:k, :k], right[:k], check_finite=False) / lengths[:k],
-            0,
-        )
+            k, self.iterations = k + 1, self.iterations + 1
+        shares = solve_triangular(triangle[:k, :k], right[:k], check_finite=False)
+        self._numbers[:k], self._numbers[k] = shares / lengths[:k], 0
+        if last is not None:
+            self._numbers[0] = 0
         self._combine(k)
+        if last is not None:
+            self._x += float(shares[0]) * last
         return abs(right[-1]) <= goal

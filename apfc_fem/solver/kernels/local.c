@@ -2,8 +2,6 @@
 enum { NODES = $nodes, POINTS = $points, FIELDS = $fields, STRIDE = $stride, PARAMETERS = $parameters };
 enum { PADDED = (FIELDS + 3) / 4 * 4 }; /* fields move four at a time */
 _Static_assert((int)PADDED <= (int)STRIDE, "a row must have room for whole fours of fields");
-static const real basis[POINTS][NODES] = $basis;
-static const real weighted[NODES][POINTS] = $weighted;
 static const real weight[POINTS] = $weights; /* they add up to 1 */
 
 INLINE void density(const lanes *u, const lanes *p, lanes *out) {
@@ -16,6 +14,16 @@ $gradient
 
 INLINE void hessian_times(const lanes *u, const lanes *v, const lanes *p, lanes *out) {
 $hessian_times
+}
+
+/* From the nodes to the quadrature points. */
+INLINE void interpolate(const lanes *in, lanes *out) {
+$interpolate
+}
+
+/* From the quadrature points to the integral against each shape function, per volume. */
+INLINE void weigh(const lanes *in, lanes *out) {
+$weigh
 }
 
 typedef VECTOR(real, 4) four;
@@ -69,14 +77,14 @@ INLINE void scatter(const lanes *values, const int64_t *at, real *rows) {
   }
 }
 
-/* out[f] = the sum over i of factor[i] in[i][f] */
-INLINE void combine(int count, const real *factor, lanes in[][PADDED], lanes *out) {
-  lanes sum[FIELDS];
-  UNROLL for (int f = 0; f < FIELDS; f++) sum[f] = factor[0] * in[0][f];
-  _Pragma("GCC unroll 1") for (int i = 1; i < count; i++)
-    UNROLL for (int f = 0; f < FIELDS; f++) sum[f] += factor[i] * in[i][f];
-  UNROLL for (int f = 0; f < FIELDS; f++) out[f] = sum[f];
-}
+/* For every field, `body` takes the values in a column of `from` to those in a column of `to`. */
+#define COLUMNS(from, count, to, results, body) \
+  _Pragma("GCC unroll 1") for (int f = 0; f < FIELDS; f++) { \
+    lanes in[count], out[results]; \
+    UNROLL for (int i = 0; i < count; i++) in[i] = from[i][f]; \
+    body(in, out); \
+    UNROLL for (int i = 0; i < results; i++) to[i][f] = out[i]; \
+  }
 
 #define CELLS int64_t cells, const int32_t *nodes, const double *volumes, const double *parameters
 
@@ -95,27 +103,30 @@ INLINE double integrate(int order, CELLS, const real *state, const real *x, real
       for (int n = 0; n < NODES; n++) at[n][l] = (int64_t)nodes[(first + (used ? l : 0)) * NODES + n] * STRIDE;
       volume[l] = used ? volumes[first + l] : 0;
     }
-    lanes U[NODES][PADDED], V[NODES][PADDED], flux[POINTS][PADDED], energy = {0};
-    gather(state, at, U);
-    if (order == 2) gather(x, at, V);
-
-    _Pragma("GCC unroll 1") for (int q = 0; q < POINTS; q++) {
-      lanes u[FIELDS], v[FIELDS];
-      combine(NODES, basis[q], U, u);
-      if (order == 0) density(u, p, flux[q]), energy += weight[q] * flux[q][0];
-      if (order == 1) gradient(u, p, flux[q]);
-      if (order == 2) combine(NODES, basis[q], V, v), hessian_times(u, v, p, flux[q]);
+    lanes nodal[NODES][PADDED], u[POINTS][FIELDS], v[POINTS][FIELDS], flux[POINTS][FIELDS], energy = {0};
+    gather(state, at, nodal);
+    COLUMNS(nodal, NODES, u, POINTS, interpolate);
+    if (order == 2) {
+      gather(x, at, nodal);
+      COLUMNS(nodal, NODES, v, POINTS, interpolate);
     }
 
-    if (order == 0)
+    _Pragma("GCC unroll 1") for (int q = 0; q < POINTS; q++) {
+      if (order == 0) density(u[q], p, flux[q]), energy += weight[q] * flux[q][0];
+      if (order == 1) gradient(u[q], p, flux[q]);
+      if (order == 2) hessian_times(u[q], v[q], p, flux[q]);
+    }
+
+    if (order == 0) {
       for (int l = 0; l < LANES; l++) total += energy[l] * volume[l];
-    else
-      _Pragma("GCC unroll 1") for (int n = 0; n < NODES; n++) {
-        lanes sum[PADDED] = {0};
-        combine(POINTS, weighted[n], flux, sum);
-        UNROLL for (int f = 0; f < FIELDS; f++) sum[f] *= volume;
-        scatter(sum, at[n], y);
-      }
+      continue;
+    }
+    COLUMNS(flux, POINTS, nodal, NODES, weigh);
+    _Pragma("GCC unroll 1") for (int n = 0; n < NODES; n++) {
+      lanes sum[PADDED] = {0};
+      UNROLL for (int f = 0; f < FIELDS; f++) sum[f] = nodal[n][f] * volume;
+      scatter(sum, at[n], y);
+    }
   }
   return total;
 }

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import basix
 import numpy as np
-from numpy.typing import DTypeLike
+from numpy.typing import DTypeLike, NDArray
 
 from apfc_fem.forms.system import System
 from apfc_fem.forms.weak import quadrature_degree
@@ -12,6 +12,17 @@ from apfc_fem.mesh.cells import CELL_TYPE
 from apfc_fem.mesh.space import Space
 from apfc_fem.native.compiler import Function, Library, initializer, source
 from apfc_fem.native.trace import Trace
+
+
+def _product(matrix: NDArray) -> str:
+    """C for the matrix times ``in``. Terms with equal factors, which symmetry makes many, are added first."""
+    trace = Trace()
+    given, results = trace.inputs("in", matrix.shape[1]), []
+    for row in matrix:
+        _, firsts, kinds = np.unique(row.round(14), return_index=True, return_inverse=True)
+        sums = [sum(given[j] for j in np.flatnonzero(kinds == kind)) for kind in range(len(firsts))]
+        results.append(sum(each * float(row[first]) for each, first in zip(sums, firsts, strict=True)))
+    return trace.code(results)
 
 
 class LocalKernel:
@@ -42,8 +53,8 @@ class LocalKernel:
             "fields": system.evolving,
             "stride": len(system.names),
             "parameters": len(system.parameters),
-            "basis": initializer(basis),
-            "weighted": initializer(basis.T * weights),
+            "interpolate": _product(basis),
+            "weigh": _product(basis.T * weights),
             "weights": initializer(weights),
             "density": trace.code([density]),
             "gradient": trace.code(gradient),
