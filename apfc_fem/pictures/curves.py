@@ -2,6 +2,7 @@
 
 import warnings
 
+import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.errors import ResultWarning
@@ -30,7 +31,10 @@ def plot_history(columns: dict[str, NDArray], to: object) -> None:
     figure = (Figure if path else pyplot.figure)(figsize=(9, 6), layout="constrained")
     for axes, name in zip(figure.subplots(2, 2, sharex=True).flat, names, strict=False):
         first = int(name == "dt")  # the first row has no step
-        axes.plot(columns["time"][first:], columns[name][first:])
+        shown = first + np.flatnonzero(
+            ~np.isnan(columns[name][first:])
+        )  # defects may be known at frames only
+        axes.plot(columns["time"][shown], columns[name][shown])
         axes.set(ylabel=PANELS[name], yscale="log" if first and len(columns[name]) > 1 else "linear")
         if name in ("dislocations", "nodes"):
             axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))

@@ -11,6 +11,7 @@ from PIL import Image
 
 import apfc_fem as apfc
 from apfc_fem.cli import main
+from apfc_fem.pictures.curves import plot_history
 
 from support.models import SPACING, cube, model_of
 from support.runs import SMALL_CASE
@@ -145,6 +146,13 @@ def test_the_history_is_drawn(run, tmp_path):
     assert main(["plot", run, "--field", "history", "--to", str(tmp_path / "history.svg")]) == 0
     text = (tmp_path / "history.svg").read_text()
     assert all(label in text for label in ("energy F", "dislocations", "nodes", "step"))
+
+
+def test_counts_that_are_known_only_at_frames_are_joined(monkeypatch, tmp_path):
+    drawn, time = [], np.arange(5.0)
+    monkeypatch.setattr("matplotlib.axes.Axes.plot", lambda _, x, y: drawn.append((list(x), list(y))))
+    plot_history({"time": time, "dislocations": np.array([6, np.nan, 4, np.nan, 2])}, tmp_path / "a.png")
+    assert drawn == [([0, 2, 4], [6, 4, 2])]
 
 
 def test_a_notebook_is_handed_the_picture(edge, monkeypatch):
