@@ -28,4 +28,4 @@ validate: $(READY)
 	$(BIN)/python -m benchmarks.validate $(CHECKS)
 
 bench: $(READY)
-	$(BIN)/python -m benchmarks.paths
+	$(BIN)/python -m benchmarks.bench $(PARTS)

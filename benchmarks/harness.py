@@ -11,15 +11,19 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "benchmarks/cases"
+# The seconds after which a run is given up.
+LONGEST = 7200
+
+
+def mpirun(ranks):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    return [shutil.which("mpirun", path=path), "-n", str(ranks)]
 
 
 def launch(module, *arguments, ranks=2):
     """Run ``module`` under MPI, and return the JSON that it prints last."""
-    mpirun = shutil.which(
-        "mpirun", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    )
-    command = [mpirun, "-n", str(ranks), sys.executable, "-m", "mpi4py", "-m", module, *arguments]
-    result = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True, timeout=7200)
+    command = [*mpirun(ranks), sys.executable, "-m", "mpi4py", "-m", module, *arguments]
+    result = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True, timeout=LONGEST)
     return json.loads(result.stdout.splitlines()[-1])
 
 

@@ -4,27 +4,39 @@ import json
 import resource
 import sys
 import time
+import warnings
 
+import numpy as np
 import psutil
 from mpi4py import MPI
 
 import apfc_fem as apfc
 
 
+def shares(sim):
+    """The nodes that this rank owns, and the ghosts that its rows of the matrices reach."""
+    if sim._plan.grid:
+        return sim.nodes, 0
+    columns = sim._stepper.problem.operator.matrices.column_map
+    return columns.size_local, columns.num_ghosts
+
+
 def main(path, *settings):
+    if any(setting.startswith("mesh.spacing") for setting in settings):  # coarse grids are tried on purpose
+        warnings.simplefilter("ignore", apfc.ResultWarning)
     comm, case = MPI.COMM_WORLD, apfc.Case(path, settings)
     # One step on a tiny box compiles and loads everything, which is start-up and not the run.
     dim = case._contents.model.dimension
-    tiny = [f"domain={{box = {[[0] * dim, [8] * dim]}}}", "initial={background = 'crystal'}"]
+    tiny = [f"domain.box={[[0] * dim, [8] * dim]}", "initial={background = 'crystal'}"]
     apfc.Case(path, [*settings, *tiny]).simulation().step()
     resting, started = psutil.Process().memory_info().rss, time.perf_counter()
 
     sim, steps, energies = case.simulation(), [], {}
     frames = apfc.Observer(lambda sim: energies.update({sim.time: sim.energy()}), case._contents.output.every)
-    sim.run(case.end, [frames, lambda sim: steps.append((sim.nodes, sim.iterations))])
+    sim.run(case.end, [frames, lambda sim: steps.append((sim.nodes, sim.iterations, *shares(sim)))])
 
     peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    nodes, iterations = zip(*steps[1:], strict=True)
+    nodes, iterations, owned, ghosts = zip(*steps[1:], strict=True)
     result = {
         "seconds": comm.allreduce(time.perf_counter() - started, MPI.MAX),
         "bytes": comm.allreduce(peak - resting),
@@ -32,6 +44,8 @@ def main(path, *settings):
         "nodes": max(nodes),
         "node_steps": sum(nodes),
         "iterations": sum(iterations),
+        "imbalance": float(comm.size * np.max(comm.allgather(owned), axis=0).sum() / sum(nodes)),
+        "ghosts": comm.allreduce(sum(ghosts)) / sum(nodes),
         "energies": list(energies.items()),
     }
     if comm.rank == 0:

@@ -1,6 +1,6 @@
-"""Times the default path beside the assembled Jacobian with MUMPS: ``make bench``."""
+"""The default path beside the assembled Jacobian with MUMPS, and its memory."""
 
-from benchmarks.harness import machine, measure, publish, table
+from benchmarks.harness import measure, publish, table
 
 # MUMPS needs minutes a step for a whole 3D case, so the comparison takes a corner of it.
 CORNER = [
@@ -11,7 +11,7 @@ CORNER = [
     "output.every=2",
 ]
 COMPARED = {"2D: `bicrystal`": ["bicrystal"], "3D: a corner of `bcc-seeds`": ["bcc-seeds", *CORNER]}
-ALONE = {"2D: `dilute-2d`": ["dilute-2d"], "3D: `bcc-seeds`": ["bcc-seeds"]}
+ALONE = {"2D: `dilute-2d`": ["dilute-2d"], "3D: `bcc-seeds`": ["bcc-seeds"], "3D: `dilute-3d`": ["dilute-3d"]}
 HEADER = [
     "Case",
     "Path",
@@ -41,8 +41,4 @@ def main():
         ratio = f"**{direct['seconds'] / fast['seconds']:.0f}×**"
         rows += [row(label, "default", fast), row("", "MUMPS", direct, ratio)]
     rows += [row(label, "default", measure(*case)) for label, case in ALONE.items()]
-    publish("performance.md", "make bench", f"{table(HEADER, rows)}\n\nTwo ranks on: {machine()}.")
-
-
-if __name__ == "__main__":
-    main()
+    publish("performance.md", "direct", table(HEADER, rows))
