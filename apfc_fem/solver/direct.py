@@ -3,16 +3,52 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from dolfinx import fem, la
 from dolfinx.fem import petsc
+from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
 from apfc_fem.forms import weak
+from apfc_fem.forms.system import System
 from apfc_fem.solver.krylov import check_convergence
 from apfc_fem.solver.matrices import JIT_OPTIONS
 from apfc_fem.solver.operator import Operator
 from apfc_fem.solver.petsc_options import prefixed
+
+
+class _Thinned:
+    """A matrix less the stored zeros between groups of fields, which are far cheaper to factor apart."""
+
+    def __init__(self, system: System) -> None:
+        self._joined = np.zeros((len(system.names),) * 2, bool)
+        for group in system.groups:
+            self._joined[np.ix_(group, group)] = True
+        self._matrix: PETSc.Mat | None = None
+
+    def of(self, full: PETSc.Mat) -> PETSc.Mat:
+        """The same object while the pattern stays, so that its analysis is kept."""
+        starts, columns, values = full.getValuesCSR()
+        size = len(self._joined)
+        pairs = np.repeat(np.arange(len(starts) - 1) % size, np.diff(starts)), columns % size
+        if full.comm.tompi4py().allreduce(bool(values[~self._joined[pairs]].any()), MPI.LOR):
+            self._joined[pairs[0][values != 0], pairs[1][values != 0]] = True
+            full.comm.tompi4py().Allreduce(MPI.IN_PLACE, self._joined, MPI.LOR)
+            self.close()
+        kept = np.flatnonzero(self._joined[pairs])
+        csr = np.searchsorted(kept, starts).astype(PETSc.IntType), columns[kept], values[kept]
+        if self._matrix is None:
+            self._matrix = PETSc.Mat().createAIJ(full.getSizes(), csr=csr, comm=full.comm)
+        else:
+            self._matrix.setValuesCSR(*csr)
+            self._matrix.assemble()
+        return self._matrix
+
+    def close(self) -> None:
+        if self._matrix is not None:
+            self._matrix.destroy()
+            self._matrix = None
 
 
 class DirectNewton:
@@ -35,7 +71,7 @@ class DirectNewton:
         self._matrix = petsc.create_matrix(self._jacobian)
         self._x, self._b = self._matrix.createVecs()
         self._ksp = PETSc.KSP().create(space.comm)
-        self._ksp.setOperators(self._matrix)
+        self._thinned = None if coupled else _Thinned(system)
 
     def correction(self, u: NDArray, rate: NDArray, shift: float, rough: bool = False) -> NDArray:
         self._u.x.array[:] = self._space.halo.spread(u).ravel()
@@ -52,6 +88,7 @@ class DirectNewton:
         rows[pinned] = 0
         self._b.array_w[:] = rows
         self._matrix.zeroRowsColumns((pinned + self._matrix.owner_range[0]).astype(PETSc.IntType))
+        self._ksp.setOperators(self._thinned.of(self._matrix) if self._thinned else self._matrix)
         with prefixed(self._options) as prefix:  # MUMPS reads its options as it factors
             self._ksp.setOptionsPrefix(prefix)
             self._ksp.setFromOptions()
@@ -66,3 +103,5 @@ class DirectNewton:
     def close(self) -> None:
         for part in (self._ksp, self._matrix, self._x, self._b):
             part.destroy()
+        if self._thinned:
+            self._thinned.close()

@@ -77,10 +77,12 @@ def test_preconditioner_inverts_its_block(key, split, options, error):
     np.testing.assert_allclose(found, x, atol=error)
 
 
-def test_both_paths_give_one_run_on_two_ranks(tmp_path):
+@pytest.mark.parametrize("scheme", ["bdf2", "imex"])
+def test_both_paths_give_one_run_on_two_ranks(scheme, tmp_path):
     (tmp_path / "case.toml").write_text(SMALL_CASE)
     for linear in ("iterative", "direct"):
-        arguments = "--out", tmp_path / linear, "--set", f"solver.linear={linear}", "time.dt=1"
+        settings = f"solver.linear={linear}", f"time.scheme={scheme}", "time.dt=1"
+        arguments = "--out", tmp_path / linear, "--set", *settings
         succeed(apfc_fem("run", tmp_path / "case.toml", *arguments, ranks=2))
     fast, direct = history(tmp_path / "iterative"), history(tmp_path / "direct")
     np.testing.assert_allclose(fast["energy"], direct["energy"], rtol=1e-4)
