@@ -22,12 +22,13 @@ def shares(sim):
 
 
 def main(path, *settings):
-    if any(setting.startswith("mesh.spacing") for setting in settings):  # coarse grids are tried on purpose
+    if any(setting.startswith(("mesh.spacing", "time.scheme")) for setting in settings):  # rough on purpose
         warnings.simplefilter("ignore", apfc.ResultWarning)
     comm, case = MPI.COMM_WORLD, apfc.Case(path, settings)
     # One step on a tiny box compiles and loads everything, which is start-up and not the run.
     dim = case._contents.model.dimension
     tiny = [f"domain.box={[[0] * dim, [8] * dim]}", "initial={background = 'crystal'}"]
+    tiny += ["time.dt=1e-6"] if case._plan().grid else []  # the tiny grid may be finer
     apfc.Case(path, [*settings, *tiny]).simulation().step()
     resting, started = psutil.Process().memory_info().rss, time.perf_counter()
 

@@ -1,6 +1,7 @@
 """The adaptive method at its defaults, beside the others at their cheapest settings that are as accurate."""
 
 import time
+import warnings
 
 from benchmarks.harness import ROOT, call, machine, measure, publish, table
 from benchmarks.reference import Errors
@@ -11,15 +12,16 @@ from benchmarks.speed.process import stretch, typical
 # For each case, the sides of the boxes in which it is timed. The first serves to search for settings.
 SIDES = {"dilute-2d": [768, 1536, 3072, 6144, 12288], "dilute-3d": [320, 640, 1280], "crowded": [768]}
 SPECTRAL = {"spectral, stable step": False, "spectral, damped steps": True}
-# The two slow methods are tried at these spacings and steps. Finer ones would take hours to check.
-STENCIL_SPACINGS, RECIPE_STEPS = [4, 3, 2.4], [20, 10, 5]
-RECIPE = ["mesh.degree=1", "time.scheme=imex"]
+STENCIL_SPACINGS = [3, 2.4, 768 / 360]
+# The recipe blows up at twice this step, and still misses at a quarter of it. So its time is a lower bound.
+RECIPE_STEP = 10
 HEADER = ["Case", "Method", "Setting", "Errors", "Steps", "Seconds", "In steps", "Ratio"]
 
 
 def transform_share(path, settings):
     import apfc_fem as apfc  # only under MPI
 
+    warnings.simplefilter("ignore", apfc.ResultWarning)  # of the coarse grid and the long steps
     sim, spent = apfc.Case(path, settings).simulation(), []
     transform = sim._engine._method._transform
 
@@ -60,15 +62,13 @@ def stencil(contest):
 
 def recipe(contest):
     """As ``stencil``. The iterative solver takes the same steps much sooner, so it gives their errors."""
-    for dt in RECIPE_STEPS:
-        result = measure(contest.name, *RECIPE, f"time.dt={dt}")
-        if (errors := Errors.of(dict(result["energies"]), contest.rows)).hold:
-            break
-    keys = [*RECIPE, f"time.dt={dt}", "solver.linear=direct"]
-    stretch(contest.name, *keys, dt=dt, steps=1)  # compiles
-    begun = stretch(contest.name, *keys, dt=dt, steps=40)
+    keys = ["mesh.degree=1", "time.scheme=imex", f"time.dt={RECIPE_STEP}"]
+    result = measure(contest.name, *keys)
+    errors = Errors.of(dict(result["energies"]), contest.rows)
+    stretch(contest.name, *keys, "solver.linear=direct", dt=RECIPE_STEP, steps=1)  # compiles
+    begun = stretch(contest.name, *keys, "solver.linear=direct", dt=RECIPE_STEP, steps=40)
     alike = result["node_steps"] / begun.history["nodes"][1:].mean()  # steps on a mesh of that size
-    return f"Δt {dt}", errors, result["steps"], begun.extended(alike, contest.frames)
+    return f"Δt {RECIPE_STEP}", errors, result["steps"], begun.extended(alike, contest.frames)
 
 
 def contested(contest, sides):
