@@ -13,6 +13,11 @@ ROOT = Path(__file__).parents[1]
 CASES = ROOT / "benchmarks/cases"
 # The seconds after which a run is given up.
 LONGEST = 7200
+# MPICH's waiting ranks spin. With these they sleep, so that ranks which share a core get on.
+SHARING_CORES = {
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE": "1",
+    "MPIR_CVAR_CH4_PROGRESS_THROTTLE_NO_PROGRESS_COUNT": "64",
+}
 
 
 def mpirun(ranks):
@@ -23,7 +28,10 @@ def mpirun(ranks):
 def launch(module, *arguments, ranks=2):
     """Run ``module`` under MPI, and return the JSON that it prints last."""
     command = [*mpirun(ranks), sys.executable, "-m", "mpi4py", "-m", module, *arguments]
-    result = subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, text=True, check=True, timeout=LONGEST)
+    environment = os.environ | (SHARING_CORES if ranks > os.cpu_count() else {})
+    result = subprocess.run(
+        command, cwd=ROOT, env=environment, stdout=subprocess.PIPE, check=True, timeout=LONGEST
+    )
     return json.loads(result.stdout.splitlines()[-1])
 
 
@@ -39,8 +47,10 @@ def measure(case, *settings, ranks=2):
 
 
 def machine():
-    name = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    return f"{name[1] if name else platform.machine()}, {os.cpu_count()} cores"
+    """Virtual machines give one name to processors of many generations, so the family is added."""
+    info = dict(re.findall(r"(model name|cpu family)\s*: (.*)", Path("/proc/cpuinfo").read_text()))
+    family = f" (family {info['cpu family']})" if "cpu family" in info else ""
+    return f"{info.get('model name', platform.machine())}{family}, {os.cpu_count()} cores"
 
 
 def table(header, rows):
