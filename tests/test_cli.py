@@ -26,6 +26,17 @@ def test_check_reports_the_crystal(capsys):
         assert expected in text
 
 
+@pytest.mark.parametrize("method", ["fem", "spectral", "finite-difference"])
+def test_standard_output_suits_any_locale(method, capsys):
+    assert main(["check", "case.toml", "--set", "domain.boundary=periodic", f"solver.method={method}"]) == 0
+    for command in ("run", "check", "plot"):
+        with pytest.raises(SystemExit):
+            main([command, "--help"])
+    text = capsys.readouterr().out
+    assert "resolution" in text
+    assert text.isascii()
+
+
 @pytest.mark.parametrize(
     ("setting", "message"),
     [

@@ -1,4 +1,4 @@
-"""What ``apfc-fem check`` prints."""
+"""What ``apfc-fem check`` prints. It is ASCII, which standard output takes in any locale."""
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def _grid(plan: Plan, setup: GridSetup) -> list[tuple[str, str]]:
     return [
         ("resolution", f"{setup.method}, spacing = {setup.spacing:g}"),
         ("time", f"dt = {setup.dt:g}, stable up to {setup.stable:.3g}"),
-        ("grid", " × ".join(map(str, setup.grid.counts)) + " points"),
+        ("grid", " x ".join(map(str, setup.grid.counts)) + " points"),
         ("memory", f"about {(setup.memory + shown) / 1e9:.2g} GB, plus 0.2 GB"),
     ]
 
