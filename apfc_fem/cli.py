@@ -20,7 +20,7 @@ from apfc_fem.case.case import Case
 from apfc_fem.case.report import report
 from apfc_fem.errors import InputError, ResultWarning, RunError
 from apfc_fem.io.progress import Progress
-from apfc_fem.parallel import together, warn
+from apfc_fem.parallel import abort, together, warn
 from apfc_fem.pictures.target import MOVIES
 from apfc_fem.results import Results
 
@@ -146,7 +146,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _say("Interrupted. The output so far is whole.")
         if comm.size > 1:
-            comm.Abort(FAILED)  # the other ranks may be inside a collective call
+            abort(comm)  # the other ranks may be inside a collective call
         return FAILED
     except Exception:
         _say(traceback.format_exc().rstrip())

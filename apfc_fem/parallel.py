@@ -1,11 +1,13 @@
 """Keeping the ranks in step: shared failures, one voice, and the exchange of arrays."""
 
+import os
 import sys
 import time
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import NoReturn
 
 import numpy as np
 from mpi4py import MPI
@@ -63,10 +65,16 @@ def _wait_or_abort(comm: MPI.Intracomm, request: MPI.Request, failure: Exception
         if time.monotonic() > deadline:
             print(f"Rank {comm.rank} failed, and the others can't be told:", file=sys.stderr)
             traceback.print_exception(failure)
-            sys.stderr.flush()
-            time.sleep(0.2)  # lets the launcher pass the message on before it kills the job
-            comm.Abort(1)
+            abort(comm)
         time.sleep(0.001)
+
+
+def abort(comm: MPI.Intracomm) -> NoReturn:
+    """End the whole job with status 1."""
+    sys.stderr.flush()
+    time.sleep(0.2)  # lets the launcher pass messages on before it kills the job
+    comm.Abort(1)
+    os._exit(1)  # MPICH's Abort only asks the launcher, and may return first
 
 
 def _portable(error: Exception, rank: int) -> Exception:

@@ -17,6 +17,14 @@ def test_ranks_that_cannot_be_told_are_aborted():
     assert result.stderr.count("ZeroDivisionError: planted") == 1
 
 
+def test_a_rank_ends_even_if_mpi_returns_from_its_abort():
+    comm = "types.SimpleNamespace(Abort=lambda status: print('asked', status, flush=True))"
+    result = python(
+        "-c", f"import types, apfc_fem.parallel as p; p.abort({comm}); print('went on')", timeout=60
+    )
+    assert (result.returncode, result.stdout) == (1, "asked 1\n")
+
+
 @pytest.mark.parametrize("boundary", ["no-flux", "['periodic', ['fixed', 'free']]"])
 def test_more_ranks_than_cells(tmp_path, boundary):
     (tmp_path / "case.toml").write_text(SMALL_CASE)
