@@ -16,7 +16,7 @@ demo: $(READY)
 	@echo "Look at out/demo/demo.png, or open out/demo/fields.xdmf in ParaView."
 
 test: $(READY)
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -26,6 +26,7 @@ lint: $(READY)
 
 validate: $(READY)
 	$(BIN)/python -m benchmarks.validate $(CHECKS)
+	$(if $(CHECKS),,$(BIN)/python -m pytest -m slow)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.bench $(PARTS)

@@ -19,7 +19,7 @@ PREFACE = """# Validation
 `make validate` writes this page, and fails if a row does. `make validate CHECKS="array loop"` renews only
 those sections, which are named as the files in `benchmarks/checks/`. Unless a section says otherwise, runs
 use the default settings and two ranks, with A = 0.98 (16 for fcc), B = 0.02, C = −1/2 and D = 1/3.
-[Accuracy](accuracy.md) lists what `make test` checks.
+[Accuracy](accuracy.md) lists what the tests check.
 """
 
 

@@ -23,6 +23,7 @@ def test_bicrystal_meets_the_fourier_energies_on_any_ranks(tmp_path):
         np.testing.assert_allclose(found[-1], found[0], rtol=0.003)
 
 
+@pytest.mark.slow
 def test_a_slow_grain_in_a_large_box_takes_little_work(tmp_path):
     rows = json.loads((CASES / "energies.json").read_text())["dilute-2d"]["rows"]
     succeed(
@@ -47,6 +48,7 @@ def test_a_slow_grain_in_a_large_box_takes_little_work(tmp_path):
     ids=["square", "narrow cores"],
 )
 @pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.slow
 def test_defaults_suit_parameters_that_they_were_not_chosen_on(degree, model, half, count, dt, end):
     state = apfc.Liquid(apfc.Grain((-16, 0), 14, 6, width=5), apfc.Grain((16, 3), 14, -3, width=5))
     eta = amplitudes(state, model, grid(half, count).reshape(2, -1)).reshape(-1, count, count)
@@ -79,6 +81,7 @@ def test_flat_front_has_the_width_and_speed_of_theory():
     assert measured == pytest.approx((11.30, 0.068), rel=0.02)
 
 
+@pytest.mark.slow
 def test_an_unstable_liquid_freezes_from_its_fluctuations():
     """Noise is far below what the criterion follows, so this fails if the mesh coarsens it away."""
     model, box, state = (

@@ -98,7 +98,9 @@ def test_a_moved_output_folder_runs_again(discs, name, tmp_path):
     np.testing.assert_allclose(history(tmp_path / "again")["energy"], history(moved)["energy"], rtol=1e-10)
 
 
-@pytest.mark.parametrize(("name", "ranks"), [("disc", 1), ("disc", 3), ("pillar", 2)])
+@pytest.mark.parametrize(
+    ("name", "ranks"), [("disc", 1), pytest.param("disc", 3, marks=pytest.mark.slow), ("pillar", 2)]
+)
 def test_a_crystal_and_its_tags_come_through_rebuilds(name, ranks):
     succeed(python("-m", "mpi4py", PROGRAMS / "tags.py", ROOT / f"meshes/{name}.geo", ranks=ranks))
 

@@ -11,7 +11,10 @@ from support.runs import PROGRAMS, python, succeed
 from support.theory import fourier_energies, grid
 
 
-@pytest.mark.parametrize(("dim", "half", "end", "ranks"), [(2, 90, 120, (1, 2, 3)), (3, 33, 2, (1, 2))])
+@pytest.mark.parametrize(
+    ("dim", "half", "end", "ranks"),
+    [(2, 90, 120, (1, 2, 3)), pytest.param(3, 33, 2, (1, 2), marks=pytest.mark.slow)],
+)
 def test_a_seed_gives_the_same_energy_anywhere_in_the_box(dim, half, end, ranks):
     outputs = [succeed(python(PROGRAMS / "periodic_seed.py", dim, half, end, ranks=n)).stdout for n in ranks]
     energies = np.array([output.split() for output in outputs], dtype=float)

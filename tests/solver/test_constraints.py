@@ -121,6 +121,7 @@ def test_a_ramped_strain_does_work_and_steps_land_on_its_end():
         apfc.Box((0, 0), (100, 100), ["periodic", ["fixed", apfc.Fixed(displacement=(0, 0.2))]]),
     ],
 )
+@pytest.mark.slow
 def test_the_default_mesh_gives_a_loaded_body_its_stiffness(box):
     energies = []
     for mesh in (None, uniform(4)):

@@ -39,6 +39,7 @@ def test_order_in_space(degree, sizes):
 
 
 @pytest.mark.parametrize(("scheme", "order"), [("bdf2", 2), ("imex", 1)])
+@pytest.mark.slow
 def test_order_in_time_for_waves(scheme, order):
     """The liquid is unstable, so that the waves change fast and the error in space is the smaller."""
     steps = [0.4, 0.2, 0.1]
@@ -72,6 +73,7 @@ def test_order_in_time_with_the_full_nonlinearity(scheme, order):
 
 
 @pytest.mark.parametrize("tolerances", [[1e-2, 1e-3, 1e-4], [1e-5, 3e-6, 1e-6]], ids=["distance", "drift"])
+@pytest.mark.slow
 def test_automatic_steps_converge_as_bdf2_does(tolerances):
     """Under either bound, the tolerance limits a local error of third order, so the global one goes as its
     power 2/3. Drift takes over once steps are too short to see the state slow down.
