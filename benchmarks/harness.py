@@ -21,6 +21,7 @@ SHARING_CORES = {
 
 
 def mpirun(ranks):
+    """The launcher that belongs to this Python's MPI comes before any other on the path."""
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     return [shutil.which("mpirun", path=path), "-n", str(ranks)]
 
@@ -58,7 +59,8 @@ def table(header, rows):
 
 
 def publish(page, name, text):
-    """Print ``text``, and put it between the marks called ``name`` in a page of the docs."""
+    """Print ``text``, and put it with the machine's name between the marks called ``name`` in a page."""
+    text += f"\n\nMachine: {machine()}."
     print(text)
     path, start, end = ROOT / "docs" / page, f"<!-- {name} -->\n", f"\n<!-- end of {name} -->"
     before, rest = path.read_text(encoding="utf-8").split(start)

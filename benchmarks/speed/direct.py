@@ -1,6 +1,6 @@
 """The default path beside the assembled Jacobian with MUMPS, and its memory."""
 
-from benchmarks.harness import machine, measure, publish, table
+from benchmarks.harness import measure, publish, table
 
 # MUMPS needs minutes a step for a whole 3D case, so the comparison takes a corner of it.
 CORNER = [
@@ -41,4 +41,4 @@ def main():
         ratio = f"**{direct['seconds'] / fast['seconds']:.0f}×**"
         rows += [row(label, "default", fast), row("", "MUMPS", direct, ratio)]
     rows += [row(label, "default", measure(*case)) for label, case in ALONE.items()]
-    publish("performance.md", "direct", f"{table(HEADER, rows)}\n\nTwo ranks on: {machine()}.")
+    publish("performance.md", "direct", table(HEADER, rows))

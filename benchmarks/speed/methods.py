@@ -3,7 +3,7 @@
 import time
 import warnings
 
-from benchmarks.harness import ROOT, call, machine, measure, publish, table
+from benchmarks.harness import ROOT, call, measure, publish, table
 from benchmarks.reference import Errors
 from benchmarks.speed.peers import Contest, Setting
 from benchmarks.speed.picture import draw_ratios
@@ -112,6 +112,6 @@ def main():
         found, ratios[name], share = contested(contest, sides)
         rows, whole[name] = rows + found, contest.side
         shares.append(f"{share:.0%} in `{name}`")
-    note = f"Both cores of: {machine()}. The transforms' share of a spectral step is {', '.join(shares)}."
+    note = f"The transforms' share of a spectral step is {', '.join(shares)}."
     publish("performance.md", "methods", f"{table(HEADER, rows)}\n\n{note}")
     draw_ratios(ratios, whole, ROOT / "docs/images/speed.png")

@@ -1,6 +1,6 @@
 """How time, memory and iterations change with the nodes and with the ranks."""
 
-from benchmarks.harness import machine, measure, publish, table
+from benchmarks.harness import measure, publish, table
 from benchmarks.speed.process import median, run, stretch
 
 RANKS = [1, 2, 4, 8, 16]
@@ -68,8 +68,7 @@ def two_ranks():
             ),
         )
     ]
-    text = table(["`dilute-3d`", "1 rank", "2 ranks", "Ratio"], rows)
-    publish("performance.md", "two ranks", f"{text}\n\nOn: {machine()}.")
+    publish("performance.md", "two ranks", table(["`dilute-3d`", "1 rank", "2 ranks", "Ratio"], rows))
 
 
 def many_ranks():
