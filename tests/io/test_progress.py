@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from support.runs import MPIRUN, SMALL_CASE, apfc_fem, succeed
+from support.runs import SMALL_CASE, apfc_fem, mpirun, succeed
 
 
 def test_a_log_gets_plain_lines_once(tmp_path):
@@ -21,7 +21,7 @@ def test_a_log_gets_plain_lines_once(tmp_path):
     assert last.startswith("Reached t = 10 ")
 
 
-@pytest.mark.parametrize("launcher", [[], [MPIRUN, "-n", "2"]])
+@pytest.mark.parametrize("launcher", [[], mpirun(2)])
 def test_a_terminal_gets_a_bar(tmp_path, launcher):
     (tmp_path / "case.toml").write_text(SMALL_CASE)
     screen, terminal = pty.openpty()

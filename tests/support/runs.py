@@ -1,19 +1,15 @@
 """Running programs, on one rank or several, always with a time-out."""
 
 import csv
-import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 
-ROOT = Path(__file__).parents[2]
+from benchmarks.harness import CASES, ROOT, mpirun  # noqa: F401 (tests take CASES from here)
+
 PROGRAMS = ROOT / "tests/programs"
-CASES = ROOT / "benchmarks/cases"
-# The launcher that belongs to this Python's MPI comes before any other on the path.
-MPIRUN = shutil.which("mpirun", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
 
 SMALL_CASE = """
 [model]
@@ -43,7 +39,7 @@ every = 5
 
 
 def python(*arguments, ranks=1, timeout=200, **options):
-    command = [*([MPIRUN, "-n", str(ranks)] if ranks > 1 else []), sys.executable, *map(str, arguments)]
+    command = [*(mpirun(ranks) if ranks > 1 else []), sys.executable, *map(str, arguments)]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen(command, text=True, **pipes, **options) as process:
         try:
