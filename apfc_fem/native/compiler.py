@@ -2,12 +2,10 @@
 
 import ctypes
 import functools
-import hashlib
 import os
 import platform
 import shlex
 import subprocess
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from string import Template
@@ -17,6 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from apfc_fem.errors import RunError
+from apfc_fem.native.cache import cached
 
 FLAGS = ("-O3", "-ffp-contract=fast", "-fno-math-errno", "-fPIC", "-shared")
 # The bytes of the type ``lanes``.
@@ -80,22 +79,11 @@ def _processor() -> str:
 @functools.cache
 def _load(code: str) -> ctypes.CDLL:
     compiler = shlex.split(os.environ.get("CC") or "cc")
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "apfc-fem"
-    path = (
-        folder / f"{hashlib.sha256(repr((code, compiler, FLAGS, _processor())).encode()).hexdigest()[:32]}.so"
-    )
-    try:
-        if not path.exists():
-            folder.mkdir(parents=True, exist_ok=True)
-            # Built aside and renamed, so that neither a kill nor another run can leave half a file.
-            with tempfile.TemporaryDirectory(dir=folder) as scratch:
-                _compile(compiler, code, Path(scratch) / path.name).replace(path)
-        return ctypes.CDLL(str(path))
-    except OSError as error:
-        raise RunError(f"can't keep compiled kernels in {folder} ({error}); set XDG_CACHE_HOME") from None
+    key = code, compiler, FLAGS, _processor()
+    return cached(key, ".so", functools.partial(_compile, compiler, code), ctypes.CDLL)
 
 
-def _compile(compiler: list[str], code: str, target: Path) -> Path:
+def _compile(compiler: list[str], code: str, target: Path) -> None:
     for tuning in (["-march=native"], []):  # not every compiler knows the flag
         command = [*compiler, *FLAGS, *tuning, "-o", str(target), "-x", "c", "-", "-lm"]
         try:
@@ -103,5 +91,5 @@ def _compile(compiler: list[str], code: str, target: Path) -> Path:
         except FileNotFoundError:
             raise RunError(f"there is no C compiler named {compiler[0]}; install gcc, or set CC") from None
         if result.returncode == 0:
-            return target
+            return
     raise RunError(f"a kernel did not compile:\n{result.stderr}")

@@ -12,8 +12,8 @@ from petsc4py import PETSc
 
 from apfc_fem.forms import weak
 from apfc_fem.forms.system import System
+from apfc_fem.solver.jit import precompiled
 from apfc_fem.solver.krylov import check_convergence
-from apfc_fem.solver.matrices import JIT_OPTIONS
 from apfc_fem.solver.operator import Operator
 from apfc_fem.solver.petsc_options import prefixed
 
@@ -63,11 +63,11 @@ class DirectNewton:
         parameters = [fem.Constant(space.mesh, value) for value in system.parameters]
         coefficients = fem.Constant(space.mesh, operator.coefficients.copy())
         self._constants = weak.Constants(parameters, coefficients, operator.matrices.media)
-        self._residual = fem.form(
-            weak.residual(system, self._u, self._rate, self._constants), jit_options=JIT_OPTIONS
-        )
+        residual = weak.residual(system, self._u, self._rate, self._constants)
         jacobian = weak.jacobian(system, self._u, self._shift, self._constants, coupled)
-        self._jacobian = fem.form(jacobian, jit_options=JIT_OPTIONS)
+        self._residual, self._jacobian = (
+            fem.form(form, jit_options=precompiled(space.comm, form)) for form in (residual, jacobian)
+        )
         self._matrix = petsc.create_matrix(self._jacobian)
         self._x, self._b = self._matrix.createVecs()
         self._ksp = PETSc.KSP().create(space.comm)

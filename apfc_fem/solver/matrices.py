@@ -16,10 +16,9 @@ from apfc_fem.mesh.cells import CELL_TYPE
 from apfc_fem.mesh.halo import Halo
 from apfc_fem.mesh.space import Space
 from apfc_fem.parallel import root_first, together
+from apfc_fem.solver.jit import precompiled
 from apfc_fem.solver.kernels.sparse import SparseKernel
 
-# Seconds to wait for another process that is compiling the same form.
-JIT_OPTIONS = {"timeout": 120}
 # Entries of a boundary integral below this share of its largest are round-off.
 ROUND_OFF = 1e-14
 
@@ -33,7 +32,7 @@ class MatrixForms:
         space = ufl.FunctionSpace(geometry, basix.ufl.element("Lagrange", cell, degree))
         self.media = {ufl.Coefficient(space): medium for medium in system.media}
         forms = scalar_forms(space, list(self.media))
-        self.compiled = [fem.compile_form(comm, form, jit_options=JIT_OPTIONS) for form in forms]
+        self.compiled = [fem.compile_form(comm, form, jit_options=precompiled(comm, form)) for form in forms]
         with root_first(comm):
             self.mass = {
                 width: SparseKernel(np.eye(width, dtype=bool)[None], float)
