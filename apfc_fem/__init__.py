@@ -9,7 +9,9 @@ import gc as _gc
 _collecting = _gc.isenabled()
 _gc.disable()
 try:
-    import mpi4py.MPI as _  # noqa: F401 (the DOLFINx wheel loads only after MPI has)
+    from apfc_fem.launcher import start_mpi as _start_mpi
+
+    _start_mpi()  # the DOLFINx wheel loads only after MPI has
 
     from apfc_fem.analysis.continuum import Continuum
     from apfc_fem.case.case import Case

@@ -20,6 +20,7 @@ from apfc_fem.case.case import Case
 from apfc_fem.case.report import report
 from apfc_fem.errors import InputError, ResultWarning, RunError
 from apfc_fem.io.progress import Progress
+from apfc_fem.launcher import refuse_copies
 from apfc_fem.parallel import abort, together, warn
 from apfc_fem.pictures.target import MOVIES
 from apfc_fem.results import Results
@@ -139,6 +140,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(action="always", category=ResultWarning), together(comm):
             warnings.showwarning = _show_warning
+            refuse_copies(comm)
             arguments.action(arguments)
     except (InputError, RunError) as error:
         _say(f"error: {error}")

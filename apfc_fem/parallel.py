@@ -38,10 +38,10 @@ def together(comm: MPI.Intracomm) -> Iterator[None]:
         yield
         return
     channel = _side_channel(comm)
-    failure: Exception | None = None
+    failure: BaseException | None = None
     try:
         yield
-    except Exception as error:
+    except (Exception, SystemExit) as error:  # a rank that left would wait in MPI_Finalize for ever
         if getattr(error, "_on_every_rank", False):
             raise
         failure = error
@@ -58,13 +58,16 @@ def together(comm: MPI.Intracomm) -> Iterator[None]:
     raise shared
 
 
-def _wait_or_abort(comm: MPI.Intracomm, request: MPI.Request, failure: Exception) -> None:
+def _wait_or_abort(comm: MPI.Intracomm, request: MPI.Request, failure: BaseException) -> None:
     # Later ranks wait a little longer, so that the first one to fail is the only one to speak.
     deadline = time.monotonic() + PATIENCE + min(comm.rank, 2)
     while not request.Test():
         if time.monotonic() > deadline:
             print(f"Rank {comm.rank} failed, and the others can't be told:", file=sys.stderr)
-            traceback.print_exception(failure)
+            if isinstance(failure, InputError | RunError):
+                print(f"error: {failure}", file=sys.stderr)
+            else:
+                traceback.print_exception(failure)
             abort(comm)
         time.sleep(0.001)
 
@@ -77,10 +80,12 @@ def abort(comm: MPI.Intracomm) -> NoReturn:
     os._exit(1)  # MPICH's Abort only asks the launcher, and may return first
 
 
-def _portable(error: Exception, rank: int) -> Exception:
+def _portable(error: BaseException, rank: int) -> BaseException:
     """An error that tells the same story and can certainly be pickled."""
     if type(error) in (InputError, RunError):
         return type(error)(*error.args)
+    if isinstance(error, SystemExit):
+        return SystemExit(error.code if isinstance(error.code, int | None) else 1)
     return RunError(f"rank {rank} failed with {type(error).__name__}: {error}")
 
 

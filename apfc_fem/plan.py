@@ -14,6 +14,7 @@ from apfc_fem.grid.setup import GridSetup, refuse_unfit
 from apfc_fem.initial.eigenstrain import EigenstrainField
 from apfc_fem.initial.function import AmplitudeFunction
 from apfc_fem.initial.state import InitialState, Placed, as_state
+from apfc_fem.launcher import refuse_copies
 from apfc_fem.mesh.adaptor import Adaptor
 from apfc_fem.mesh.boundary import Fixed
 from apfc_fem.mesh.domain import Domain, as_domain
@@ -75,6 +76,7 @@ class Plan:
         solver: SolverOptions,
         comm: MPI.Intracomm,
     ) -> None:
+        refuse_copies(comm)
         _expect(model, Model, "model")
         _expect(time, TimeOptions, "time")
         _expect(mesh, MeshOptions, "mesh")

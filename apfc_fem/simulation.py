@@ -20,7 +20,7 @@ from apfc_fem.io.observer import Audience, Observer
 from apfc_fem.mesh.domain import Domain
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.models.amplitude import Model
-from apfc_fem.parallel import warn
+from apfc_fem.parallel import together, warn
 from apfc_fem.plan import Plan
 from apfc_fem.solver.options import SolverOptions, TimeOptions
 from apfc_fem.validation import Count, Number, Positive, checked
@@ -188,4 +188,5 @@ class Simulation(View):
         for concern in concerns:
             if concern not in self._said:
                 self._said.add(concern)
-                warn(self.comm, concern)
+                with together(self.comm):  # a filter may make it an error
+                    warn(self.comm, concern)
