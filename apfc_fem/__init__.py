@@ -15,19 +15,21 @@ try:
 
     from apfc_fem.analysis.continuum import Continuum
     from apfc_fem.case.case import Case
-    from apfc_fem.errors import InputError, ResultWarning, RunError
+    from apfc_fem.errors import InputError, ResultWarning, RunError, Stopped
     from apfc_fem.initial.dislocations import Dipole, Dislocation, Loop
     from apfc_fem.initial.fluctuations import Fluctuations
     from apfc_fem.initial.grain import Grain
     from apfc_fem.initial.planar import Bicrystal, Front, Slab
     from apfc_fem.initial.polycrystal import Polycrystal, Seeds
     from apfc_fem.initial.state import Crystal, Liquid
+    from apfc_fem.io.checkpoint_output import CheckpointOutput
     from apfc_fem.io.defects import DefectOutput
     from apfc_fem.io.history import HistoryOutput
     from apfc_fem.io.observer import Observer
     from apfc_fem.io.progress import Progress
     from apfc_fem.io.stored import Frame
     from apfc_fem.io.xdmf import XDMFOutput
+    from apfc_fem.limits import Limits
     from apfc_fem.mesh.boundary import Fixed
     from apfc_fem.mesh.domain import Box, MeshDomain
     from apfc_fem.mesh.options import MeshOptions
@@ -44,6 +46,7 @@ __all__ = [
     "Bicrystal",
     "Box",
     "Case",
+    "CheckpointOutput",
     "Continuum",
     "Crystal",
     "DefectOutput",
@@ -57,6 +60,7 @@ __all__ = [
     "HistoryOutput",
     "Inclusion",
     "InputError",
+    "Limits",
     "Liquid",
     "Loop",
     "MeshDomain",
@@ -72,6 +76,7 @@ __all__ = [
     "Simulation",
     "Slab",
     "SolverOptions",
+    "Stopped",
     "TimeOptions",
     "XDMFOutput",
 ]

@@ -4,6 +4,7 @@ import argparse
 import gc
 import io
 import re
+import shlex
 import sys
 import traceback
 import warnings
@@ -18,32 +19,38 @@ from mpi4py import MPI
 from apfc_fem.analysis.fields import FIELDS
 from apfc_fem.case.case import Case
 from apfc_fem.case.report import report
-from apfc_fem.errors import InputError, ResultWarning, RunError
+from apfc_fem.errors import InputError, ResultWarning, RunError, Stopped
+from apfc_fem.io.checkpoint import checkpoint_files
 from apfc_fem.io.progress import Progress
 from apfc_fem.launcher import refuse_copies
 from apfc_fem.parallel import abort, together, warn
 from apfc_fem.pictures.target import MOVIES
 from apfc_fem.results import Results
+from apfc_fem.simulation import Simulation
 
-DONE, FAILED, BAD_INPUT = 0, 1, 2
+DONE, FAILED, BAD_INPUT, STOPPED = 0, 1, 2, 3
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="apfc-fem",
         description="Adaptive finite elements for the amplitude phase-field crystal model.",
-        epilog="Exit status: 0 done, 1 a failed run, 2 bad input.",
+        epilog="Exit status: 0 done, 1 a failed run, 2 bad input, 3 stopped early with a checkpoint.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"apfc-fem {version('apfc-fem')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, action, summary in (
         ("run", _run, "run a case; start it with mpirun for several ranks"),
+        ("resume", _resume, "go on with a run from its newest checkpoint, on any number of ranks"),
         ("check", _check, "validate a case, and print its crystal, resolution and memory"),
     ):
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         command.set_defaults(action=action)
-        command.add_argument("case", metavar="CASE.toml")
+        if action is _resume:
+            command.add_argument("out", metavar="DIR", help="the output folder of the run")
+        else:
+            command.add_argument("case", metavar="CASE.toml")
         command.add_argument(
             "--set",
             nargs="+",
@@ -94,16 +101,29 @@ def _say(message: str) -> None:
 
 def _run(arguments: argparse.Namespace) -> None:
     case = Case(arguments.case, arguments.set)
-    simulation = case.run(arguments.out, overwrite=arguments.overwrite, observers=[Progress()])
-    _say(f"Reached t = {simulation.time:g} in {simulation.steps} steps. The results are in {arguments.out}.")
+    _say_done(case.run(arguments.out, overwrite=arguments.overwrite, observers=[Progress()]), arguments.out)
+
+
+def _resume(arguments: argparse.Namespace) -> None:
+    _say_done(Case.resume(arguments.out, arguments.set, observers=[Progress()]), arguments.out)
+
+
+def _say_done(simulation: Simulation, folder: str) -> None:
+    _say(f"Reached t = {simulation.time:g} in {simulation.steps} steps. The results are in {folder}.")
+
+
+def _say_how_to_resume(arguments: argparse.Namespace) -> None:
+    if "out" in arguments and checkpoint_files(Path(arguments.out)):
+        _say(f"To go on from the last checkpoint, run: apfc-fem resume {shlex.quote(arguments.out)}")
 
 
 def _check(arguments: argparse.Namespace) -> None:
     plan = Case(arguments.case, arguments.set)._plan()
+    text = report(plan)
     for concern in plan.concerns():
         warn(plan.comm, concern)
     if plan.comm.rank == 0:
-        print(report(plan))
+        print(text)
 
 
 def _plot(arguments: argparse.Namespace) -> None:
@@ -142,11 +162,16 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = _show_warning
             refuse_copies(comm)
             arguments.action(arguments)
-    except (InputError, RunError) as error:
+    except InputError as error:
         _say(f"error: {error}")
-        return BAD_INPUT if isinstance(error, InputError) else FAILED
+        return BAD_INPUT
+    except (RunError, Stopped) as error:
+        _say(f"{error}." if isinstance(error, Stopped) else f"error: {error}")
+        _say_how_to_resume(arguments)
+        return STOPPED if isinstance(error, Stopped) else FAILED
     except KeyboardInterrupt:
         _say("Interrupted. The output so far is whole.")
+        _say_how_to_resume(arguments)
         if comm.size > 1:
             abort(comm)  # the other ranks may be inside a collective call
         return FAILED

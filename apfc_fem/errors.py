@@ -19,6 +19,17 @@ class RunError(RuntimeError):
     """A run that can't go on. The simulation keeps its last good state."""
 
 
+class Outgrown(RunError):
+    """The next mesh would pass a limit. All ranks raise it, and the state is untouched."""
+
+
+class Stopped(KeyboardInterrupt):
+    """A signal or the wall-time limit ended a run between two steps, so it can be resumed.
+
+    Like Ctrl-C, it is meant to end a script, and passes an ``except Exception``.
+    """
+
+
 class ResultWarning(UserWarning):
     """The run goes on, but its result may not be the one that was meant."""
 

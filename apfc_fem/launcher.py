@@ -2,6 +2,7 @@
 
 import os
 import time
+import warnings
 from importlib.metadata import distributions
 from typing import TYPE_CHECKING
 
@@ -26,9 +27,11 @@ HEAD_START = 5.0
 def start_mpi() -> None:
     """Under a PMIx launcher the MPICH wheel aborts before we can say why, so it isn't told of one."""
     if "PMIX_RANK" in os.environ and any(distributions(name="mpich")):
-        for name in [name for name in os.environ if name.startswith("PMIX_")]:
+        for name in [name for name in os.environ if name.startswith(("PMIX_", "PRTE_"))]:
             del os.environ[name]
-    import mpi4py.MPI  # noqa: F401
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "suspicious MPI execution")  # from each copy, and it stops none
+        import mpi4py.MPI  # noqa: F401
 
 
 def refuse_copies(comm: "Intracomm") -> None:

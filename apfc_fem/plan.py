@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from dolfinx.mesh import Mesh
 from mpi4py import MPI
+from petsc4py import PETSc
 
 from apfc_fem.errors import InputError
 from apfc_fem.forms.split import SplitSystem
@@ -15,6 +16,7 @@ from apfc_fem.initial.eigenstrain import EigenstrainField
 from apfc_fem.initial.function import AmplitudeFunction
 from apfc_fem.initial.state import InitialState, Placed, as_state
 from apfc_fem.launcher import refuse_copies
+from apfc_fem.limits import Budget, Limits
 from apfc_fem.mesh.adaptor import Adaptor
 from apfc_fem.mesh.boundary import Fixed
 from apfc_fem.mesh.domain import Domain, as_domain
@@ -74,6 +76,7 @@ class Plan:
         time: TimeOptions,
         mesh: MeshOptions,
         solver: SolverOptions,
+        limits: Limits,
         comm: MPI.Intracomm,
     ) -> None:
         refuse_copies(comm)
@@ -81,17 +84,21 @@ class Plan:
         _expect(time, TimeOptions, "time")
         _expect(mesh, MeshOptions, "mesh")
         _expect(solver, SolverOptions, "solver")
-        self.comm, self.model = comm, model
-        domain, state = as_domain(domain), as_state(initial)
+        _expect(limits, Limits, "limits")
+        self.comm, self.model, self.limits = comm, model, limits
+        self.domain, self.state = as_domain(domain), as_state(initial)
+        limits._check_grains(len(self.state.pieces), "initial")
+        for key, piece in self.state._keyed():
+            limits._check_grains(getattr(piece, "count", 1), f"{key}.count")
         with inside("domain"):
-            self.region = region = Region(comm, domain)
+            self.region = region = Region(comm, self.domain, limits.mesh_mb)
         if (dimension := region.dimension) != model.dimension:
             raise InputError(
                 f"is a {model.dimension}D lattice, but the domain is {dimension}D; change one of them",
                 "model.lattice" if model.lattice else "model.vectors",
             )
         with together(comm):
-            self.initial = Placed(state, region.scene(model))
+            self.initial = Placed(self.state, region.scene(model))
         reference = self.initial.scene.reference
         self._eigenstrain = EigenstrainField(self.initial.scene)
         self.system = SplitSystem(
@@ -99,7 +106,10 @@ class Plan:
             lambda time: reference @ (np.eye(dimension) - region.strain(time)),
             self._eigenstrain if model.eigenstrain else None,
         )
-        on_grid, memory = solver.method != "fem", total_memory(comm)
+        on_grid, memory = (
+            solver.method != "fem",
+            1e9 * limits.memory_gb if limits.memory_gb else total_memory(comm),
+        )
         if on_grid:
             refuse_unfit(comm, self.system, region, time, solver)
         self._unused = try_options(comm, solver)
@@ -107,12 +117,14 @@ class Plan:
         self.bytes_per_node = bytes_per_node(
             self.system, dimension, mesh.degree, None if on_grid else solver.linear
         )
-        self.adaptor = Adaptor(comm, region, self.initial, mesh, memory / self.bytes_per_node)
+        indexed = np.inf if on_grid else np.iinfo(PETSc.IntType).max / len(self.system.names)
+        budget = Budget(limits.nodes, memory, self.bytes_per_node, indexed)
+        self.adaptor = Adaptor(comm, region, self.initial, mesh, budget)
         self.mesh = self.adaptor.resolution.options()
         self.grid: GridSetup | None = None
         if on_grid:
             self.grid = grid = GridSetup.choose(
-                solver.method, self.system, region, self.adaptor.beat, mesh.spacing, time.dt, memory
+                solver.method, self.system, region, self.adaptor.beat, mesh.spacing, time.dt, budget
             )
             self.time, self.mesh = replace(time, dt=grid.dt), replace(self.mesh, spacing=grid.spacing)
             self.solver = solver

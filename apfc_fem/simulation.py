@@ -3,20 +3,27 @@
 import math
 import time as clock
 from collections.abc import Callable, Iterable
+from os import PathLike
+from pathlib import Path
 
 from dolfinx.mesh import Mesh, MeshTags
 from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.reading import Reading
+from apfc_fem.analysis.torus import Torus
 from apfc_fem.analysis.tracking import STALE, Tracker
 from apfc_fem.engines.elements import ElementEngine
 from apfc_fem.engines.engine import Engine
 from apfc_fem.engines.grids import GridEngine
 from apfc_fem.errors import InputError, RunError
+from apfc_fem.identity import changes, identity
 from apfc_fem.initial.function import AmplitudeFunction
 from apfc_fem.initial.state import InitialState
-from apfc_fem.io.observer import Audience, Observer
+from apfc_fem.io.audience import Audience
+from apfc_fem.io.checkpoint import Checkpoint, Saved
+from apfc_fem.io.observer import Observer
+from apfc_fem.limits import Limits
 from apfc_fem.mesh.domain import Domain
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.models.amplitude import Model
@@ -32,6 +39,7 @@ Observers = Iterable[Observer | Callable[["Simulation"], object]]
 class Simulation(View):
     """A model on a domain, from an initial state on.
 
+    With ``resume``, the same set-up goes on from the newest checkpoint in that output folder.
     Building it and calling any method are collective over ``comm``. Properties are not, and are the
     same on every rank.
     """
@@ -45,20 +53,29 @@ class Simulation(View):
         time: TimeOptions | None = None,
         mesh: MeshOptions | None = None,
         solver: SolverOptions | None = None,
+        limits: Limits | None = None,
+        resume: str | PathLike[str] | None = None,
         comm: MPI.Intracomm = MPI.COMM_WORLD,
     ) -> None:
         super().__init__(comm)
         self._started = clock.perf_counter()
         self._reading: Reading | None = None
         self._tracker: Tracker | None = None
-        self._landed, self._unseen = True, 0.0
+        self._landed, self._unseen, self._earlier_wall = True, 0.0, 0.0
         self._said: set[str] = set()
         with self._working():
             options = time or TimeOptions(), mesh or MeshOptions(), solver or SolverOptions()
-            self._plan = plan = Plan(model, domain, initial, *options, comm)
-            self._warn(*plan.concerns())
-            self._engine: Engine = GridEngine(plan) if plan.grid else ElementEngine(plan)
+            self._limits = limits or Limits()
+            self._plan = plan = Plan(model, domain, initial, *options, self._limits, comm)
+            self._identity = identity(plan)
+            self._origin = origin = None if resume is None else Checkpoint.newest(comm, Path(resume))
+            self._changes = changes(origin.state["setup"], self._identity) if origin else {}
+            self._engine: Engine = (GridEngine if plan.grid else ElementEngine)(plan, origin)
             self._stepper = self._engine.stepper
+            self._warn(*plan.concerns())
+            if origin is not None:
+                self._restore(origin)
+        self._first_step = self.steps
 
     def step(self, until: float | None = None) -> None:
         """Rebuild the mesh if need be, and take one step, which ends no later than ``until``."""
@@ -87,7 +104,7 @@ class Simulation(View):
             )
         with Audience(self, observers, until) as audience:
             while self.time < until:
-                self.step(audience.next_time())
+                self.step(audience.before_step())
                 audience.notify()
 
     def relax(self, tolerance: float = 1e-8, max_steps: int = 2000, observers: Observers = ()) -> None:
@@ -101,7 +118,7 @@ class Simulation(View):
         )
         with Audience(self, observers, math.inf) as audience:
             for _ in range(max_steps):
-                self.step(audience.next_time())
+                self.step(audience.before_step())
                 audience.notify()
                 if self._stepper.stationary(tolerance):
                     return
@@ -163,7 +180,35 @@ class Simulation(View):
 
     @property
     def _wall(self) -> float:
-        return clock.perf_counter() - self._started
+        return self._earlier_wall + clock.perf_counter() - self._started
+
+    def _out_of_time(self, ahead: float) -> bool:
+        """Whether it will be in ``ahead`` seconds. One step is always taken, so that every job gets on."""
+        allowed = 60 * (self._limits.wall_minutes or math.inf)
+        return self.steps > self._first_step and clock.perf_counter() - self._started + ahead >= allowed
+
+    def _resumed_from(self, folder: Path) -> bool:
+        """Whether the present state is that of a checkpoint in ``folder``."""
+        origin = self._origin if self.steps == self._first_step else None
+        return origin is not None and origin.folder.resolve() == folder.resolve()
+
+    def _save(self) -> Saved:
+        state = {"setup": self._identity, "wall": self._wall, "landed": self._landed, "unseen": self._unseen}
+        if self._tracker is None:
+            return self._engine.save() | Saved(state)
+        rows, count = self._tracker.save()
+        return self._engine.save() | Saved(state | {"next_id": count}, whole={"defects": rows})
+
+    def _restore(self, origin: Checkpoint) -> None:
+        state = origin.state
+        self._earlier_wall, self._landed, self._unseen = state["wall"], state["landed"], state["unseen"]
+        if "next_id" in state:
+            self._tracker = self._new_tracker()
+            with origin.open() as file:
+                self._tracker.restore(file["defects"][:], state["next_id"])
+
+    def _new_tracker(self) -> Tracker:
+        return Tracker(Torus(self._plan.region.periodicity), self.model._core_length)
 
     def _read(self) -> Reading:
         if self._reading is None:
@@ -181,7 +226,7 @@ class Simulation(View):
     def _ids(self) -> NDArray:
         """From the first call on, the steps follow the dislocations."""
         reading, self._unseen = self._read(), 0.0
-        self._tracker = self._tracker or Tracker(reading.state.torus, self.model._core_length)
+        self._tracker = self._tracker or self._new_tracker()
         return self._tracker.follow(reading.cores)
 
     def _warn(self, *concerns: str) -> None:

@@ -72,8 +72,8 @@ def test_public_names():
         *("Model", "Box", "MeshDomain", "Fixed", "Liquid", "Crystal", "Simulation", "Case"),
         *("Grain", "Seeds", "Polycrystal", "Slab", "Front", "Bicrystal"),
         *("Dislocation", "Dipole", "Loop", "Fluctuations", "Frame"),
-        *("TimeOptions", "MeshOptions", "SolverOptions"),
-        *("Observer", "XDMFOutput", "HistoryOutput", "DefectOutput", "Progress"),
+        *("TimeOptions", "MeshOptions", "SolverOptions", "Limits"),
+        *("Observer", "XDMFOutput", "HistoryOutput", "DefectOutput", "CheckpointOutput", "Progress"),
         *("Inclusion", "Results", "Continuum"),
-        *("InputError", "RunError", "ResultWarning"),
+        *("InputError", "RunError", "Stopped", "ResultWarning"),
     }

@@ -21,6 +21,14 @@ class Tracker:
         self._positions = self._burgers = np.empty((0, 2))
         self._ids, self._count = np.empty(0, dtype=int), 0
 
+    def save(self) -> tuple[NDArray, int]:
+        """Rows (id, x, y, bx, by), and the next number to give."""
+        return np.column_stack([self._ids, self._positions, self._burgers]), self._count
+
+    def restore(self, rows: NDArray, count: int) -> None:
+        self._ids, self._positions, self._burgers = rows[:, 0].astype(int), rows[:, 1:3], rows[:, 3:]
+        self._count = count
+
     def follow(self, cores: Cores) -> NDArray:
         """The number of each, which is that of the nearest earlier one with its Burgers vector."""
         known, ids = len(self._ids), np.full(len(cores.positions), -1)

@@ -1,19 +1,26 @@
-"""A case: reading it, running it, and leaving a record of it."""
+"""A case: reading it, running it, resuming it, and leaving a record of it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from os import PathLike
 from pathlib import Path
 
 from mpi4py import MPI
 
-from apfc_fem.case.record import MARK, RECORD, Record
+from apfc_fem.case.record import RECORD, Record, change_notes, is_record
 from apfc_fem.case.schema import parse
 from apfc_fem.case.text import apply_settings, read_tables
 from apfc_fem.errors import InputError
-from apfc_fem.io.defects import DefectOutput, defect_files
-from apfc_fem.io.files import claim
+from apfc_fem.identity import CURE, FIXED
+from apfc_fem.io.checkpoint import checkpoint_files
+from apfc_fem.io.checkpoint_output import CheckpointOutput
+from apfc_fem.io.defects import DefectOutput
+from apfc_fem.io.files import claim, remove
 from apfc_fem.io.history import HISTORY, HistoryOutput
-from apfc_fem.io.xdmf import XDMFOutput, series_files
+from apfc_fem.io.lock import locked
+from apfc_fem.io.table import rows_until
+from apfc_fem.io.writer import Writer
+from apfc_fem.io.xdmf import XDMFOutput, numbered_frames
 from apfc_fem.parallel import together
 from apfc_fem.plan import Plan
 from apfc_fem.simulation import Observers, Simulation
@@ -26,10 +33,11 @@ class Case:
         self, path: str | PathLike[str], settings: Iterable[str] = (), *, comm: MPI.Intracomm = MPI.COMM_WORLD
     ) -> None:
         self._path, self._comm = Path(path).absolute(), comm
+        settings = [settings] if isinstance(settings, str) else list(settings)
         with together(comm):
             read = read_tables(Path(path)) if comm.rank == 0 else None
         tables, order = comm.bcast(read)
-        apply_settings(tables, order, [settings] if isinstance(settings, str) else settings)
+        apply_settings(tables, order, settings)
         self._contents = parse(tables, order, self._path.parent)
 
     @property
@@ -39,41 +47,116 @@ class Case:
 
     def simulation(self) -> Simulation:
         """A new simulation, at the initial state of the case."""
-        it = self._contents
-        return Simulation(
-            it.model, it.domain, it.initial, time=it.time, mesh=it.mesh, solver=it.solver, comm=self._comm
-        )
+        return self._simulation(None)
 
     def run(
         self, folder: str | PathLike[str], *, overwrite: bool = False, observers: Observers = ()
     ) -> Simulation:
-        """Run to the end, and write fields, dislocations, history and the case itself into ``folder``."""
-        folder, output = Path(folder), self._contents.output
-        # Bad input must cost neither time nor the results that are there: look first, and write last.
-        with together(self._comm):
-            if self._comm.rank == 0 and folder.exists():
-                self._claim(folder, overwrite)
-        simulation = self.simulation()
-        with together(self._comm):
-            if self._comm.rank == 0:
-                record = Record(self._contents, simulation._plan, folder)
-                self._claim(folder, overwrite, *record.targets())
-                record.write()
-        writers = (
-            HistoryOutput(folder, overwrite, output.defects),
-            XDMFOutput(folder, output.every, output.fields, overwrite),
-            DefectOutput(folder, output.every, overwrite),
-        )
-        simulation.run(self.end, [*writers, *observers])
+        """Run to the end, and write all output, checkpoints and the case itself into ``folder``."""
+        folder = Path(folder)
+        with ExitStack() as held:
+            # Bad input must cost neither time nor the results that are there: look first, and write last.
+            with together(self._comm):
+                if self._comm.rank == 0 and folder.exists():
+                    self._claim(held, folder, overwrite)
+            simulation = self.simulation()
+            with together(self._comm):
+                if self._comm.rank == 0:
+                    record = Record(self._contents, simulation._plan, folder)
+                    self._claim(held, folder, overwrite, *record.targets())
+                    remove(checkpoint_files(folder).values())  # they must never stand beside another case
+                    record.write()
+            simulation.run(self.end, [*self._writers(folder, overwrite), *observers])
         return simulation
+
+    @classmethod
+    def resume(
+        cls,
+        folder: str | PathLike[str],
+        settings: Iterable[str] = (),
+        *,
+        observers: Observers = (),
+        comm: MPI.Intracomm = MPI.COMM_WORLD,
+    ) -> Simulation:
+        """Go on with the run in ``folder`` from its newest checkpoint, to the end of its ``case.toml``."""
+        folder, settings = Path(folder), [settings] if isinstance(settings, str) else list(settings)
+        with ExitStack() as held:
+            with together(comm):
+                unbegun = comm.rank == 0 and _hold_run(held, folder)
+            if comm.bcast(unbegun):
+                return cls(folder / RECORD, settings, comm=comm).run(
+                    folder, overwrite=True, observers=observers
+                )
+            with _naming_what_is_fixed(settings):
+                case = cls(folder / RECORD, settings, comm=comm)
+                simulation = case._simulation(folder)
+            if case.end < simulation.time:
+                problem = f"is {case.end:g}, but the run has reached t = {simulation.time:g}"
+                raise InputError(f"{problem}; give a later time", "time.end")
+            with together(comm):
+                if comm.rank == 0:
+                    notes = change_notes(folder, simulation.time, simulation._changes)
+                    Record(case._contents, simulation._plan, folder, notes).write()
+            simulation.run(case.end, [*case._writers(folder, False), *observers])
+        return simulation
+
+    def _simulation(self, resume: Path | None) -> Simulation:
+        it = self._contents
+        return Simulation(
+            it.model,
+            it.domain,
+            it.initial,
+            time=it.time,
+            mesh=it.mesh,
+            solver=it.solver,
+            limits=it.limits,
+            resume=resume,
+            comm=self._comm,
+        )
 
     def _plan(self) -> Plan:
         it = self._contents
-        return Plan(it.model, it.domain, it.initial, it.time, it.mesh, it.solver, self._comm)
+        return Plan(it.model, it.domain, it.initial, it.time, it.mesh, it.solver, it.limits, self._comm)
 
-    def _claim(self, folder: Path, overwrite: bool, *more: Path) -> None:
+    def _writers(self, folder: Path, overwrite: bool) -> list[Writer]:
+        it = self._contents.output
+        return [
+            HistoryOutput(folder, overwrite, it.defects),
+            XDMFOutput(folder, it.every, it.fields, overwrite),
+            DefectOutput(folder, it.every, overwrite),
+            CheckpointOutput(folder, it.checkpoint_every or it.every, it.checkpoint_minutes, overwrite),
+        ]
+
+    def _claim(self, held: ExitStack, folder: Path, overwrite: bool, *more: Path) -> None:
         record = folder / RECORD
-        if record.is_file() and not record.read_bytes().startswith(MARK.encode()):
+        if record.is_file() and not is_record(record):
             raise InputError(f"the run's record would replace your {record}; choose another output folder")
-        results = [*series_files(folder), *defect_files(folder), folder / HISTORY, record, *more]
-        claim(folder, results, overwrite, "--overwrite")
+        held.enter_context(locked(folder))
+        results = [path for writer in self._writers(folder, overwrite) for path in writer._files()]
+        resume = ", or go on with apfc-fem resume" if checkpoint_files(folder) else ""
+        claim(folder, [*results, record, *more], overwrite, f"pass --overwrite{resume}")
+
+
+def _hold_run(held: ExitStack, folder: Path) -> bool:
+    """Lock the folder of a run. Returns whether that was killed before its first checkpoint and step."""
+    if not (folder / RECORD).is_file():
+        raise InputError(f"there is no {folder / RECORD}; name the output folder of a run")
+    if not (checkpoint_files(folder) or is_record(folder / RECORD)):
+        raise InputError(f"{folder} holds a case but no run; name the output folder of one")
+    held.enter_context(locked(folder))
+    if checkpoint_files(folder) or len(numbered_frames(folder)) > 1:
+        return False
+    return rows_until(folder / HISTORY, "step", 1)[1][:1] != [1]
+
+
+@contextmanager
+def _naming_what_is_fixed(settings: list[str]) -> Iterator[None]:
+    """Another lattice may not even fit the rest of the case, but that is not why it is refused."""
+    try:
+        yield
+    except InputError as error:
+        keys = [key for each in settings if (key := each.partition("=")[0].strip().lower()).startswith(FIXED)]
+        if not keys or not error.key.startswith(FIXED) or CURE in error.problem:
+            raise
+        named = error.key if error.key.lower() in keys else " and ".join(keys)
+        raise InputError(f"can't change when a run is resumed; {CURE}", named) from None

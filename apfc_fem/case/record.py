@@ -1,6 +1,9 @@
 """``case.toml`` in the output folder: the case as it was run, with copies of the files that it names."""
 
+import codecs
+import re
 import shutil
+from collections.abc import Iterable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -17,6 +20,7 @@ from apfc_fem.plan import Plan
 
 RECORD = "case.toml"
 MARK = "# The case as it was run, with every default filled in"
+NOTE = re.compile(r"^(# Until t = (\d+\.?\d*(?:e[-+]\d+)?), .*)$", re.M)
 
 
 class Record:
@@ -27,12 +31,13 @@ class Record:
         texts: The text of each file that is made, by its target.
     """
 
-    def __init__(self, contents: Contents, plan: Plan, folder: Path) -> None:
+    def __init__(self, contents: Contents, plan: Plan, folder: Path, notes: Iterable[str] = ()) -> None:
         self.copies: dict[Path, Path] = {}
         self.texts: dict[Path, str] = {}
         self._folder = folder
         idle = ("scheme", "tolerance", "linear", "fill", "petsc") if plan.grid else ()
         tables = [
+            {"limits": _table(contents.limits)},  # first, where that on the size of this file is looked for
             {"model": {key: value for key, value in contents.model._table().items() if value != []}},
             {"domain": self._domain(contents, plan)},
             {"initial": {"background": type(contents.initial).__name__.lower()}},
@@ -46,7 +51,7 @@ class Record:
             {"solver": _table(plan.solver, *idle)},
             {"output": _table(contents.output)},
         ]
-        heading = f"{MARK} (apfc-fem {version('apfc-fem')}).\n"
+        heading = "\n".join([f"{MARK} (apfc-fem {version('apfc-fem')}).", *notes, ""])
         self.texts[folder / RECORD] = "\n".join([heading, *map(tomlkit.dumps, tables)])
 
     def _domain(self, contents: Contents, plan: Plan) -> dict[str, Any]:
@@ -86,6 +91,19 @@ class Record:
             else:
                 with writing(target):
                     shutil.copyfile(self.copies[target], target)
+
+
+def is_record(path: Path) -> bool:
+    """As opposed to a case file that a user wrote."""
+    with writing(path), path.open("rb") as file:
+        return file.read(200).removeprefix(codecs.BOM_UTF8).startswith(MARK.encode())
+
+
+def change_notes(folder: Path, time: float, changes: dict[str, str]) -> list[str]:
+    """Comments on the settings that a run had before it was resumed at ``time``, and before earlier times."""
+    text = (folder / RECORD).read_text(encoding="utf-8", errors="replace")
+    earlier = [note for note, then in NOTE.findall(text) if float(then) < time]
+    return earlier + [f"# Until t = {time!r}, {key} was {value}." for key, value in changes.items()]
 
 
 def _inline(value: Any) -> Any:

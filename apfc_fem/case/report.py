@@ -8,7 +8,9 @@ from apfc_fem.plan import Plan
 
 
 def report(plan: Plan) -> str:
-    rows = [*_crystal(plan), *(_grid(plan, plan.grid) if plan.grid else _numerics(plan))]
+    """Raises an InputError if the first mesh would be too large. Collective."""
+    nodes = plan.adaptor.survey().nodes
+    rows = [*_crystal(plan), *(_grid(plan, plan.grid, nodes) if plan.grid else _numerics(plan, nodes))]
     return "\n".join(f"{label:<18}{text}" for label, text in rows)
 
 
@@ -45,8 +47,8 @@ def _crystal(plan: Plan) -> list[tuple[str, str]]:
     ]
 
 
-def _grid(plan: Plan, setup: GridSetup) -> list[tuple[str, str]]:
-    shown = plan.adaptor.estimate * plan.bytes_per_node
+def _grid(plan: Plan, setup: GridSetup, nodes: float) -> list[tuple[str, str]]:
+    shown = nodes * plan.bytes_per_node
     return [
         ("resolution", f"{setup.method}, spacing = {setup.spacing:g}"),
         ("time", f"dt = {setup.dt:g}, stable up to {setup.stable:.3g}"),
@@ -55,8 +57,8 @@ def _grid(plan: Plan, setup: GridSetup) -> list[tuple[str, str]]:
     ]
 
 
-def _numerics(plan: Plan) -> list[tuple[str, str]]:
-    mesh, time, nodes = plan.mesh, plan.time, plan.adaptor.estimate
+def _numerics(plan: Plan, nodes: float) -> list[tuple[str, str]]:
+    mesh, time = plan.mesh, plan.time
     adaptive = (
         f"h_min = {mesh.h_min:g}, h_max = {mesh.h_max:g}, threshold = {mesh.threshold:g}, "
         f"points_per_wavelength = {mesh.points_per_wavelength:g}"

@@ -15,9 +15,11 @@ from apfc_fem.initial.piece import Piece
 from apfc_fem.initial.planar import Bicrystal, Front, Slab
 from apfc_fem.initial.polycrystal import Polycrystal, Seeds
 from apfc_fem.initial.state import Crystal, InitialState, Liquid
+from apfc_fem.io.checkpoint_output import MINUTES
 from apfc_fem.io.history import Counting
 from apfc_fem.io.stored import Frame
 from apfc_fem.io.xdmf import written_fields
+from apfc_fem.limits import Limits
 from apfc_fem.mesh.domain import Box, Domain, MeshDomain
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.models.amplitude import Model
@@ -43,8 +45,6 @@ PIECES: dict[str, type[Piece]] = {
 }
 # Frames in a run, if ``every`` is left out.
 DEFAULT_FRAMES = 10
-# Frames are numbered with six digits, and more are surely a slip in ``every``.
-MOST_FRAMES = 1_000_000
 
 
 @description
@@ -54,6 +54,8 @@ class OutputOptions:
     every: Positive | None = None
     fields: Names = ()
     defects: Counting = "steps"
+    checkpoint_every: Positive | None = None
+    checkpoint_minutes: Positive = MINUTES
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class Contents:
     mesh: MeshOptions
     solver: SolverOptions
     output: OutputOptions
+    limits: Limits
 
 
 def keys_of(kind: Any) -> list[str]:
@@ -82,6 +85,7 @@ TABLES = {
     "mesh": keys_of(MeshOptions),
     "solver": keys_of(SolverOptions),
     "output": keys_of(OutputOptions),
+    "limits": keys_of(Limits),
 }
 
 
@@ -105,15 +109,16 @@ def parse(tables: dict[str, Any], order: Sequence[str] = (), folder: Path = Path
         mesh = MeshOptions(**parts["mesh"])
     with inside("solver"):
         solver = SolverOptions(**parts["solver"])
+    with inside("limits"):
+        limits = Limits(**parts["limits"])
     with inside("output"):
         parts["output"].setdefault("every", float(f"{end / DEFAULT_FRAMES:.15g}"))
         output = OutputOptions(**parts["output"])
         written_fields(output.fields, model)
-        if output.every and end / output.every >= MOST_FRAMES:
-            raise InputError(
-                f"asks for {end / output.every:.2g} frames; the limit is {MOST_FRAMES:,}", "every"
-            )
-    return Contents(model, domain, initial, end, time, mesh, solver, output)
+        for key in ("every", "checkpoint_every"):
+            if every := getattr(output, key):
+                limits._check_frames(end, every, key)
+    return Contents(model, domain, initial, end, time, mesh, solver, output, limits)
 
 
 def _known(table: Any, keys: Iterable[str], name: str = "") -> dict[str, Any]:

@@ -4,6 +4,10 @@ from numpy.typing import NDArray
 
 from apfc_fem.analysis.state import State
 from apfc_fem.engines.engine import Engine
+from apfc_fem.io.checkpoint import Checkpoint, Saved
+from apfc_fem.io.nodes import mesh_rows, read_space
+from apfc_fem.io.rows import read_rows
+from apfc_fem.mesh.base import BaseMesh
 from apfc_fem.mesh.space import Space
 from apfc_fem.plan import Plan
 from apfc_fem.solver.problem import Discretization, Problem
@@ -15,12 +19,38 @@ class ElementEngine(Engine):
     stepper: Stepper
     QUICK_TO_READ = True
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, checkpoint: Checkpoint | None = None) -> None:
         super().__init__(plan)
-        space, eta = plan.adaptor.first()
-        coupled = SCHEMES[plan.time.scheme].coupled
+        if checkpoint is None:
+            space, eta = plan.adaptor.first()
+            self._set_up(space)
+            self.stepper.start(eta.view(float))
+            return
+        state = checkpoint.state
+        with checkpoint.open() as file:
+            plan.adaptor.budget.check(state["nodes"], "the checkpoint has")
+            base = BaseMesh(file["base/points"][:], file["base/cells"][:]) if "base" in file else None
+            plan.adaptor.resume(state["adaptor"], base)
+            space, rows = read_space(plan.comm, file, plan.region.periodicity)
+            self._set_up(space)
+            levels = [read_rows(file[f"levels/{i}"], rows) for i in range(len(state["levels"]))]
+            self.stepper.resume(state, levels, read_rows(file["rate"], rows) if "rate" in file else None)
+
+    def _set_up(self, space: Space) -> None:
+        plan, coupled = self.plan, SCHEMES[self.plan.time.scheme].coupled
         self._discretization = Discretization(plan.comm, plan.system, space.degree, coupled, plan.solver)
-        self.stepper = Stepper(self._problem(space), eta.view(float), plan.time, plan.region.loading)
+        self.stepper = Stepper(self._problem(space), plan.time, plan.region.loading)
+
+    def save(self) -> Saved:
+        stepper, space, adaptor = self.stepper, self.space, self.plan.adaptor
+        nodal = {f"levels/{i}": level.values for i, level in enumerate(stepper.levels)}
+        nodal |= {} if stepper.rate is None else {"rate": stepper.rate}
+        base = adaptor.ancestry.base
+        return Saved(
+            stepper.save() | {"nodes": space.node_count, "adaptor": adaptor.save()},
+            mesh_rows(space, {name: space.unfold(values) for name, values in nodal.items()}),
+            {} if self.plan.region.given else {"base/points": base.points, "base/cells": base.cells},
+        )
 
     @property
     def size(self) -> tuple[int, int]:

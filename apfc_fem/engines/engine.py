@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.analysis.state import State
 from apfc_fem.analysis.torus import Torus
+from apfc_fem.io.checkpoint import Saved
 from apfc_fem.mesh.space import Space
 from apfc_fem.plan import Plan
 from apfc_fem.solver.stepping import Stepping
@@ -38,6 +39,10 @@ class Engine(ABC):
     @abstractmethod
     def advance(self, limit: float) -> None:
         """Take one step, which ends at ``limit`` or before."""
+
+    @abstractmethod
+    def save(self) -> Saved:
+        """What it needs to be built again at the present state."""
 
     def _state(self, eta: NDArray, rho: NDArray, rate: NDArray | None, driven: NDArray | None) -> State:
         plan, system, time, space = self.plan, self.plan.system, self.stepper.time, self.space

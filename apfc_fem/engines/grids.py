@@ -4,12 +4,19 @@ Output and analysis work on finite elements. So a state that is asked for is sam
 is adapted to it, which takes as long as tens or hundreds of steps.
 """
 
+from functools import partial
+
+import h5py
+from numpy.typing import NDArray
+
 from apfc_fem.analysis.state import State
 from apfc_fem.engines.engine import Engine
+from apfc_fem.errors import InputError
 from apfc_fem.grid.method import available_cores
 from apfc_fem.grid.setup import METHODS
 from apfc_fem.grid.stepper import GridStepper
 from apfc_fem.grid.survey import survey
+from apfc_fem.io.checkpoint import Checkpoint, Saved
 from apfc_fem.mesh.space import Space
 from apfc_fem.plan import Plan
 
@@ -18,7 +25,7 @@ class GridEngine(Engine):
     stepper: GridStepper
     QUICK_TO_READ = False
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, checkpoint: Checkpoint | None = None) -> None:
         super().__init__(plan)
         assert plan.grid is not None
         self._space, self._shown = plan.adaptor.first()[0], 0
@@ -27,6 +34,20 @@ class GridEngine(Engine):
             plan.system, plan.grid.grid, plan.initial, threads, plan.grid.dt
         )
         self.stepper = GridStepper(self._method, plan.time, plan.grid.stable, plan.region.loading)
+        if checkpoint is not None:
+            with checkpoint.open() as file:
+                self.stepper.resume(checkpoint.state, partial(self._fill, file))
+
+    def _fill(self, file: h5py.File, name: str, array: NDArray) -> None:
+        for m, values in enumerate(self._method.grid.shaped(array)):
+            if (stored := file[f"{name}/{m}"]).shape != values.shape:
+                raise InputError(f"gives another grid than the checkpoint's {stored.shape}", "mesh.spacing")
+            values[:] = stored
+
+    def save(self) -> Saved:
+        arrays = {name: self._method.grid.shaped(array) for name, array in self._method.memory().items()}
+        rows = {f"{name}/{m}": values for name, array in arrays.items() for m, values in enumerate(array)}
+        return Saved(self.stepper.save(), rows)
 
     @property
     def size(self) -> tuple[int, int]:

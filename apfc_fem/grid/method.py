@@ -91,6 +91,15 @@ class GridMethod(ABC):
     def sample(self, points: NDArray, time: float) -> NDArray:
         """η, ρ and ∂η/∂t at the rows of ``points``, indexed [which, point, amplitude]."""
 
+    def memory(self) -> dict[str, NDArray]:
+        """The arrays from which all else follows."""
+        return {"eta": self.eta}
+
+    def recall(self, time: float, read: Callable[[str, NDArray], None]) -> None:
+        """Take the state at ``time`` from ``read``, which fills one of those arrays."""
+        read("eta", self.eta)
+        self.step(time, 0.0, np.inf)
+
     def _each[T, R](self, work: Callable[[T], R], blocks: Sequence[T]) -> list[R]:
         """The results in order. Each thread takes the next block that is left."""
         left, results = iter(range(len(blocks))), dict[int, R]()

@@ -1,7 +1,7 @@
 """What a grid method can do, and the spacing and the step that it takes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -13,6 +13,7 @@ from apfc_fem.grid.layout import Grid
 from apfc_fem.grid.method import GridMethod
 from apfc_fem.grid.spectral import Spectral, stabiliser
 from apfc_fem.grid.stencil import Stencil
+from apfc_fem.limits import Budget
 from apfc_fem.mesh.boundary import Fixed
 from apfc_fem.mesh.region import Region
 from apfc_fem.mesh.resolution import rounded
@@ -71,7 +72,7 @@ class GridSetup:
         beat: float,
         spacing: float | None,
         dt: float | None,
-        most_memory: float,
+        budget: Budget,
     ) -> Self:
         """``beat`` is the largest phase gradient of the initial state."""
         kind, count = METHODS[method], len(system.stiffness)
@@ -81,13 +82,11 @@ class GridSetup:
         )
         spacing = spacing or advised
         least = np.ceil((region.upper - region.lower) / spacing * (1 - 1e-12))
-        memory = 16 * (kind.ARRAYS * count + SAMPLING_ARRAYS) * float(least.prod())
-        if memory > most_memory:
-            raise InputError(
-                f"the grid has {least.prod():.2g} points and needs {memory / 1e9:.2g} GB, but there are "
-                f'{most_memory / 1e9:.2g} GB; use a larger spacing, a smaller domain or method = "fem"',
-                "mesh.spacing",
-            )
+        budget = replace(
+            budget, bytes_per_node=16 * (kind.ARRAYS * count + SAMPLING_ARRAYS), size="mesh.spacing"
+        )
+        budget.check(float(least.prod()), "the grid has")
+        memory = budget.bytes_per_node * float(least.prod())
         counts = tuple(kind.count(int(each)) for each in least)
         grid = Grid(region.lower, region.upper, region.periodicity.axes, counts)
         stable, (share, longest) = kind.stable_step(system, grid), STEP[method]

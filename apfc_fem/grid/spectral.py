@@ -4,6 +4,8 @@ The coefficients obey ∂η̂/∂t = Lη̂ + N̂, with L = −|G|²[AΓ(k² + 2q
 A step is exact for an N that goes on as it did over the last one, and takes one pair of transforms.
 """
 
+from collections.abc import Callable
+
 import ducc0
 import numpy as np
 from numpy.typing import NDArray
@@ -80,6 +82,14 @@ class Spectral(GridMethod):
         self._transform(self.eta, forward=False)
         self._total(gradient_energy, self._each(self._evaluate, self._rows))
         self._transform(self._other, forward=True)
+
+    def memory(self) -> dict[str, NDArray]:
+        return {"coefficients": self._hat, "term": self._old}
+
+    def recall(self, time: float, read: Callable[[str, NDArray], None]) -> None:
+        read("coefficients", self._hat)
+        self.step(time, 0.0, np.inf)
+        read("term", self._old)
 
     def sample(self, points: NDArray, time: float) -> NDArray:
         grid, found = self.grid, np.empty((3, len(points), len(self.eta)), complex)

@@ -1,6 +1,10 @@
 """Advancing a grid method in time."""
 
 import math
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import NDArray
 
 from apfc_fem.errors import RunError
 from apfc_fem.grid.method import GridMethod
@@ -26,6 +30,17 @@ class GridStepper(Stepping):
     @property
     def time(self) -> float:
         return self._time
+
+    def save(self) -> dict[str, Any]:
+        self.refuse_if_lost()
+        return super().save() | {"start": self._start, "longest": self._longest}
+
+    def resume(self, saved: dict[str, Any], read: Callable[[str, NDArray], None]) -> None:
+        self._time = saved["time"]
+        # The local term of the step before holds the damping, which depends on the longest step.
+        self._start = saved["start"] if saved["longest"] == self._longest else self._time
+        self.method.recall(self._time, read)
+        self._restore(saved)
 
     def refuse_if_lost(self) -> None:
         if self._lost:

@@ -18,8 +18,6 @@ from apfc_fem.validation import Count, NonNegative, Positive, Seed, description
 
 # Beyond this, a triangular lattice has misorientations over 30°, which show false boundaries.
 MAX_ANGLE = 15.0
-# Far above any run that fits in memory, and it keeps a slip from taking hours to refuse.
-MOST_GRAINS = 100_000
 # A grain that finds no room in this many places finds none.
 TRIES = 4096
 # Grains that are blended at one point; four meet at a corner in 3D.
@@ -30,8 +28,6 @@ def _draw(
     scene: Scene, count: int, seed: int, max_angle: float, spacing: float
 ) -> tuple[NDArray, NDArray, NDArray]:
     """Centres at least ``spacing`` apart, angles, and axes that are uniform on the sphere."""
-    if count > MOST_GRAINS:
-        raise InputError(f"must be at most {MOST_GRAINS:,}, not {count:,}", "count")
     # Only uniform doubles are drawn, whose stream NumPy keeps from release to release.
     places, turns = (np.random.Generator(np.random.PCG64([seed, stream])) for stream in (0, 1))
     centers, found, misses = np.empty((count, scene.dimension)), 0, 0

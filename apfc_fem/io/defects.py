@@ -4,34 +4,50 @@ from os import PathLike
 from pathlib import Path
 
 from apfc_fem.errors import InputError
-from apfc_fem.io.files import append_text, claim, replace_text, writing
-from apfc_fem.io.observer import Observer, Run
-from apfc_fem.io.polylines import collection_text, polylines_text
+from apfc_fem.io.files import numbered, remove, replace_text, writing
+from apfc_fem.io.observer import Run
+from apfc_fem.io.polylines import collection_text, polylines_text, read_collection
+from apfc_fem.io.table import add_rows, cut_after, rows_until
+from apfc_fem.io.writer import Writer
 from apfc_fem.io.xdmf import FRAMES
 
 TABLE, SERIES = "defects.csv", "lines.pvd"
-HEADER = "time,x,y,bx,by,id,vx,vy,fx,fy\n"
+HEADER = "time,x,y,bx,by,id,vx,vy,fx,fy"
 
 
-def defect_files(folder: Path) -> list[Path]:
-    return [folder / TABLE, folder / SERIES, *sorted((folder / FRAMES).glob("lines" + "[0-9]" * 6 + "*.vtp"))]
+def _line_files(folder: Path) -> dict[int, Path]:
+    return numbered(folder / FRAMES, "lines", ".vtp")
 
 
-class DefectOutput(Observer):
-    """Writes the dislocations into ``folder``. Later runs of one simulation append."""
+class DefectOutput(Writer):
+    """Writes the dislocations into ``folder``."""
 
     def __init__(
         self, folder: str | PathLike[str], every: float | None = None, overwrite: bool = False
     ) -> None:
-        super().__init__(self._write, every)
-        self._folder, self._overwrite = Path(folder).absolute(), overwrite
+        super().__init__(folder, every, overwrite)
         self._frames: list[tuple[float, str]] = []
+        self._number = 0
 
-    def _begin(self, run: Run, until: float) -> None:
-        if self._seen is not None and self._seen[0] != run._started:
-            raise InputError(f"the output in {self._folder} belongs to another simulation", "observers")
-        if run.comm.rank == 0 and self._seen is None:
-            claim(self._folder, defect_files(self._folder), self._overwrite)
+    def _files(self) -> list[Path]:
+        return [self._folder / TABLE, self._folder / SERIES, *_line_files(self._folder).values()]
+
+    def _check_earlier(self, run: Run) -> None:
+        rows_until(self._folder / TABLE, "time", run.time)
+        if not (self._folder / SERIES).exists() and _line_files(self._folder):
+            raise InputError(f"{self._folder / SERIES} is missing; put it back, or move its .vtp files away")
+        read_collection(self._folder / SERIES)
+
+    def _rewind(self, run: Run) -> bool:
+        if run.model.dimension == 2:
+            return cut_after(self._folder / TABLE, "time", run.time)[:1] == [run.time]
+        files = {f"{FRAMES}/{path.name}": number for number, path in _line_files(self._folder).items()}
+        listed = read_collection(self._folder / SERIES)
+        self._frames = [(time, name) for time, name in listed if time <= run.time and name in files]
+        self._number = max((files[name] + 1 for _, name in self._frames), default=0)
+        replace_text(self._folder / SERIES, collection_text(self._frames))
+        remove(self._folder / name for name, number in files.items() if number >= self._number)
+        return run.time in dict(self._frames)
 
     def _write(self, run: Run) -> None:
         reading = run._read()
@@ -39,19 +55,14 @@ class DefectOutput(Observer):
         defects, lines = (reading.defects(run._ids()), []) if planar else ([], reading.lines)
         if run.comm.rank > 0:
             return
-        if self._seen is None:
-            with writing(self._folder):
-                for path in defect_files(self._folder):
-                    path.unlink(missing_ok=True)
         if planar:
-            if self._seen is None:
-                replace_text(self._folder / TABLE, HEADER)
             rows = [(run.time, *d.position, *d.burgers, d.id, *d.velocity, *d.force) for d in defects]
-            append_text(self._folder / TABLE, "".join(",".join(map(str, row)) + "\n" for row in rows))
+            add_rows(self._folder / TABLE, HEADER, rows)
             return
-        name = f"{FRAMES}/lines{len(self._frames):06d}.vtp"
+        name = f"{FRAMES}/lines{self._number:06d}.vtp"
         with writing(self._folder):
             (self._folder / FRAMES).mkdir(exist_ok=True)
         replace_text(self._folder / name, polylines_text(lines, reading.state.torus))
+        replace_text(self._folder / SERIES, collection_text([*self._frames, (run.time, name)]))
         self._frames.append((run.time, name))
-        replace_text(self._folder / SERIES, collection_text(self._frames))
+        self._number += 1

@@ -1,8 +1,9 @@
 """Writing files so that a kill loses nothing, and so that results are never replaced by accident."""
 
 import os
+import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mpi4py import MPI
@@ -15,29 +16,73 @@ def writing(path: Path) -> Iterator[None]:
     """Turn a failure to write into a RunError that names the file."""
     try:
         yield
-    except (OSError, MPI.Exception) as error:
-        cause = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else error
+    except OSError as error:
+        raise RunError(f"can't write {path}: {os.strerror(error.errno) if error.errno else error}") from None
+    except MPI.Exception as error:  # a stack of calls, with the cause last
+        cause = str(error).strip().rpartition("\n")[2].rpartition(".: ")[2].removeprefix("Other I/O error ")
         raise RunError(f"can't write {path}: {cause}") from None
 
 
+def flush(path: Path) -> None:
+    """Have a file on the disk, where it outlives the machine."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def draft_of(path: Path) -> Path:
+    return path.with_name(f".{path.name}.new")
+
+
+def publish(path: Path) -> None:
+    """Put its draft in the place of ``path``. A reader, or a kill, finds either the old file or the new."""
+    flush(draft_of(path))
+    draft_of(path).replace(path)
+    with suppress(OSError):  # not every file system can flush a folder
+        flush(path.parent)
+
+
+def discard_draft(path: Path) -> None:
+    with suppress(OSError):
+        draft_of(path).unlink()
+
+
 def replace_text(path: Path, text: str) -> None:
-    """A reader, or a kill, finds either the old file or the new one."""
-    draft = path.with_name(f".{path.name}.new")
-    with writing(path):
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(path)
+    try:
+        with writing(path):
+            draft_of(path).write_text(text, encoding="utf-8")
+            publish(path)
+    finally:
+        discard_draft(path)
 
 
 def append_text(path: Path, text: str) -> None:
     """All of it or nothing, for half a row would read as a wrong number."""
     with writing(path), path.open("ab", buffering=0) as file:
         size, data = file.tell(), text.encode()
-        if file.write(data) < len(data):
+        try:
+            while data:
+                data = data[file.write(data) :]
+        except OSError:
             file.truncate(size)
-            raise OSError("the disk is full")
+            raise
 
 
-def claim(folder: Path, results: Iterable[Path], overwrite: bool, how: str = "overwrite=True") -> None:
+def numbered(folder: Path, stem: str, suffix: str) -> dict[int, Path]:
+    """The files such as ``frame000012.h5``, in the order of their numbers."""
+    matches = (re.fullmatch(rf"{stem}(\d{{6,}})", path.stem) for path in folder.glob(f"{stem}*{suffix}"))
+    return dict(sorted((int(match[1]), folder / f"{match[0]}{suffix}") for match in matches if match))
+
+
+def remove(paths: Iterable[Path]) -> None:
+    for path in paths:
+        with writing(path):
+            path.unlink(missing_ok=True)
+
+
+def claim(folder: Path, results: Iterable[Path], overwrite: bool, how: str = "pass overwrite=True") -> None:
     """Make sure that ``folder`` can be written, and that it holds no ``results`` unless they may go."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -50,5 +95,5 @@ def claim(folder: Path, results: Iterable[Path], overwrite: bool, how: str = "ov
     for path in results:
         if path.exists() and not overwrite:
             raise InputError(
-                f"{folder} already holds {path.relative_to(folder)}; choose another folder, or pass {how}"
+                f"{folder} already holds {os.path.relpath(path, folder)}; choose another folder, or {how}"
             )

@@ -9,30 +9,39 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.errors import InputError
-from apfc_fem.io.files import append_text, claim, replace_text
-from apfc_fem.io.observer import Observer, Run
+from apfc_fem.io.observer import Run
+from apfc_fem.io.table import add_rows, cut_after, rows_until
+from apfc_fem.io.writer import Writer
+from apfc_fem.parallel import warn
 from apfc_fem.validation import checked, one_of
 
 HISTORY = "history.csv"
 Counting = Annotated[str, one_of("steps", "frames")]
 
 
-class HistoryOutput(Observer):
-    """Writes ``history.csv`` into ``folder``. Later runs of one simulation append.
+class HistoryOutput(Writer):
+    """Writes ``history.csv`` into ``folder``.
 
     It counts ``defects`` at all ``"steps"``, or only at ``"frames"``: the times that an observer asks for.
     """
 
     def __init__(self, folder: str | PathLike[str], overwrite: bool = False, defects: str = "steps") -> None:
-        super().__init__(self._write)
+        super().__init__(folder, None, overwrite)
         self._eager = checked(Counting, defects, "defects") == "steps"
-        self._path, self._overwrite = Path(folder).absolute() / HISTORY, overwrite
+        self._path = self._folder / HISTORY
 
-    def _begin(self, run: Run, until: float) -> None:
-        if self._seen is not None and self._seen[0] != run._started:
-            raise InputError(f"{self._path} belongs to another simulation", "observers")
-        if run.comm.rank == 0 and self._seen is None:
-            claim(self._path.parent, [self._path], self._overwrite)
+    def _files(self) -> list[Path]:
+        return [self._path]
+
+    def _check_earlier(self, run: Run) -> None:
+        row = rows_until(self._path, "step", run.steps)[1]
+        if row[:1] == [run.steps] and not np.allclose(row[1:4:2], [run.time, run.energy()], rtol=1e-5):
+            raise InputError(f"{self._path} is of another run than the checkpoint; move one of them away")
+
+    def _rewind(self, run: Run) -> bool:
+        if not (written := cut_after(self._path, "step", run.steps)[:1] == [run.steps]):
+            warn(run.comm, f"{self._path} lacks rows up to step {run.steps}, and goes on without them")
+        return written
 
     def _write(self, run: Run) -> None:
         row = {
@@ -51,11 +60,8 @@ class HistoryOutput(Observer):
         else:
             lengths = (line.length for line in reading.lines) if reading else [np.nan]
             row["line_length"] = round(sum(lengths, 0.0), 3)
-        text = ",".join(map(str, row.values())) + "\n"
-        if run.comm.rank == 0 and self._seen is None:
-            replace_text(self._path, ",".join(row) + "\n" + text)
-        elif run.comm.rank == 0:
-            append_text(self._path, text)
+        if run.comm.rank == 0:
+            add_rows(self._path, ",".join(row), [row.values()])
 
 
 def read_history(folder: Path) -> dict[str, NDArray]:

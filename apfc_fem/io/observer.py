@@ -1,14 +1,17 @@
-"""Observers, and the schedule on which a run calls them."""
+"""Observers, and what they see of a run."""
 
 import math
-from collections.abc import Callable, Iterable
-from typing import Any, Protocol, Self
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol
 
 from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.reading import Reading
 from apfc_fem.errors import InputError
+from apfc_fem.io.checkpoint import Saved
+from apfc_fem.limits import Limits
 from apfc_fem.mesh.loading import SAME_TIME
 from apfc_fem.models.amplitude import Model
 from apfc_fem.parallel import together
@@ -19,6 +22,8 @@ class Run(Protocol):
     """What the package's own observers see of a simulation."""
 
     _started: float  # on the clock; it also tells one simulation from another
+    _landed: bool  # whether the last step ended on a time that was asked for
+    _limits: Limits
 
     @property
     def comm(self) -> MPI.Intracomm: ...
@@ -40,6 +45,9 @@ class Run(Protocol):
     def _read(self) -> Reading: ...
     def _glance(self, eager: bool) -> Reading | None: ...
     def _ids(self) -> NDArray: ...
+    def _save(self) -> Saved: ...
+    def _resumed_from(self, folder: Path) -> bool: ...
+    def _out_of_time(self, ahead: float) -> bool: ...
     @property
     def model(self) -> Model: ...
 
@@ -61,6 +69,14 @@ class Observer:
     def _begin(self, run: Run, until: float) -> None:
         """A run starts. Raising an InputError here stops it before any observer has been called."""
 
+    def _open(self, run: Run) -> float:
+        """All observers have begun. Returns the time at which this one is first due. Collective."""
+        return run.time
+
+    def _wants(self, run: Run) -> bool:
+        """Whether it is due after this step, if it has no ``every``."""
+        return True
+
     def _end(self) -> None:
         """The run has ended, well or badly."""
 
@@ -76,46 +92,3 @@ class Observer:
             return math.inf
         count = math.floor(time / self.every * (1 + SAME_TIME)) + 1
         return float(f"{count * self.every:.15g}")
-
-
-class Audience:
-    """The observers of one run, as a context around its loop. Collective."""
-
-    def __init__(
-        self, run: Run, observers: Iterable[Observer | Callable[[Any], object]], until: float
-    ) -> None:
-        if not isinstance(observers, Iterable):
-            raise InputError("must be a list; put even a single observer in brackets", "observers")
-        self._run, self._until = run, until
-        self._observers = [each if isinstance(each, Observer) else Observer(each) for each in observers]
-        self._due = [run.time] * len(self._observers)
-
-    def __enter__(self) -> Self:
-        try:
-            with together(self._run.comm):
-                for observer in self._observers:
-                    observer._begin(self._run, self._until)
-            self.notify()
-        except BaseException as error:
-            self.__exit__(type(error))
-            raise
-        return self
-
-    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
-        try:
-            for observer in self._observers if failure is None else ():
-                observer._show(self._run)
-        finally:
-            for observer in self._observers:
-                observer._end()
-
-    def next_time(self) -> float:
-        soonest = min(self._due, default=math.inf)
-        return self._until if soonest * (1 + SAME_TIME) >= self._until else soonest
-
-    def notify(self) -> None:
-        time = self._run.time
-        for i, observer in enumerate(self._observers):
-            if observer.every is None or self._due[i] <= time * (1 + SAME_TIME):
-                observer._show(self._run)
-                self._due[i] = observer._next(time)

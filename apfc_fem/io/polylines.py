@@ -1,6 +1,7 @@
 """Dislocation lines in VTK's XML formats, which unlike XDMF can hold a frame with nothing in it."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from xml.etree import ElementTree as XML
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from apfc_fem.analysis.lines import Line
 from apfc_fem.analysis.torus import Torus
+from apfc_fem.errors import InputError
 
 
 def polylines_text(lines: Sequence[Line], torus: Torus) -> str:
@@ -49,6 +51,17 @@ def collection_text(frames: Sequence[tuple[float, str]]) -> str:
     for time, name in frames:
         XML.SubElement(collection, "DataSet", timestep=repr(time), part="0", file=name)
     return _text(root)
+
+
+def read_collection(path: Path) -> list[tuple[float, str]]:
+    try:
+        return [
+            (float(each.attrib["timestep"]), each.attrib["file"]) for each in XML.parse(path).iter("DataSet")
+        ]
+    except FileNotFoundError:
+        return []
+    except (OSError, ValueError, KeyError, XML.ParseError):
+        raise InputError(f"{path} is no longer the list that the run wrote; put that back") from None
 
 
 def _text(root: XML.Element) -> str:

@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 from apfc_fem.analysis.fields import FIELDS, Selection, Shape, scalars, select_on_mesh
 from apfc_fem.analysis.sites import Site
 from apfc_fem.errors import InputError
-from apfc_fem.io.files import claim, replace_text, writing
+from apfc_fem.io.files import numbered, remove, replace_text
 from apfc_fem.io.frame import FORMAT, WrittenFrame, write_frame
-from apfc_fem.io.observer import Observer, Run
+from apfc_fem.io.observer import Run
+from apfc_fem.io.writer import Writer
 from apfc_fem.models.amplitude import Model
-from apfc_fem.parallel import together
+from apfc_fem.parallel import warn
 from apfc_fem.validation import Names, checked
 
 SERIES, FRAMES = "fields.xdmf", "frames"
@@ -42,13 +43,12 @@ def _point_data(site: Site, parts: list[Selection]) -> dict[str, NDArray]:
     return data
 
 
-def series_files(folder: Path) -> list[Path]:
-    """The files of a time series in ``folder``, with the one that names the others first."""
-    return [folder / SERIES, *sorted((folder / FRAMES).glob("frame" + "[0-9]" * 6 + "*.h5"))]
+def numbered_frames(folder: Path) -> dict[int, Path]:
+    return numbered(folder / FRAMES, "frame", ".h5")
 
 
-class XDMFOutput(Observer):
-    """Writes ``fields.xdmf`` and its frames into ``folder``. Later runs of one simulation append."""
+class XDMFOutput(Writer):
+    """Writes ``fields.xdmf`` and its frames into ``folder``."""
 
     def __init__(
         self,
@@ -57,32 +57,47 @@ class XDMFOutput(Observer):
         fields: Iterable[str] = (),
         overwrite: bool = False,
     ) -> None:
-        super().__init__(self._write, every)
-        self._folder, self._overwrite = Path(folder).absolute(), overwrite
+        super().__init__(folder, every, overwrite)
         self._fields = checked(Names, fields, "fields")
-        self._grids: list[str] = []
+        self._grids: list[str] = []  # on rank 0
+        self._number = 0
+
+    def _files(self) -> list[Path]:
+        return [self._folder / SERIES, *numbered_frames(self._folder).values()]
 
     def _begin(self, run: Run, until: float) -> None:
-        if self._seen is not None and self._seen[0] != run._started:
-            raise InputError(f"the output in {self._folder} belongs to another simulation", "observers")
         self._parts = written_fields(self._fields, run.model)
-        if run.comm.rank == 0 and not self._grids:
-            claim(self._folder, series_files(self._folder), self._overwrite)
+        super()._begin(run, until)
+
+    def _rewind(self, run: Run) -> bool:
+        """The series is made anew from the frames, so that any which were deleted drop out of it."""
+        later, written = [], False
+        for number, path in numbered_frames(self._folder).items():
+            try:
+                frame = WrittenFrame.read(path)
+            except InputError as error:
+                warn(run.comm, f"{error}; {SERIES} goes on without it")
+                continue
+            if frame.time > run.time:
+                later.append(path)
+            else:
+                self._grids.append(_grid(frame))
+                self._number, written = number + 1, frame.time == run.time
+        replace_text(self._folder / SERIES, _document(self._grids))
+        remove(later)
+        return written
 
     def _write(self, run: Run) -> None:
-        with together(run.comm), writing(self._folder):
-            if run.comm.rank == 0 and not self._grids:
-                for path in series_files(self._folder):
-                    path.unlink(missing_ok=True)
-                (self._folder / FRAMES).mkdir(exist_ok=True)
-        path = self._folder / FRAMES / f"frame{len(self._grids):06d}.h5"
+        path = self._folder / FRAMES / f"frame{run.comm.bcast(self._number):06d}.h5"
         reading, tracks = run._read(), np.empty((0, 3))
         if run.model.dimension == 2:
             tracks = np.column_stack([run._ids(), reading.cores.positions])
-        frame = write_frame(path, reading.state, _point_data(Site.nodes(reading), self._parts), tracks)
-        self._grids.append(_grid(frame))
+        write_frame(path, reading.state, _point_data(Site.nodes(reading), self._parts), tracks)
         if run.comm.rank == 0:
-            replace_text(self._folder / SERIES, _document(self._grids))
+            grid = _grid(WrittenFrame.read(path))
+            replace_text(self._folder / SERIES, _document([*self._grids, grid]))
+            self._grids.append(grid)
+            self._number += 1
 
 
 def _document(grids: list[str]) -> str:
@@ -110,8 +125,8 @@ def _grid(frame: WrittenFrame) -> str:
     data(cells, "topology", frame.topology_shape, "Int")
     data(XML.SubElement(grid, "Geometry", GeometryType="XYZ"), "geometry", (frame.nodes, 3))
     for name, shape in frame.fields.items():
-        kind = "Vector" if shape else "Scalar"
+        kind = "Vector" if shape[1:] else "Scalar"
         attribute = XML.SubElement(grid, "Attribute", Name=name, AttributeType=kind, Center="Node")
-        data(attribute, f"fields/{name}", (frame.nodes, *shape))
+        data(attribute, f"fields/{name}", shape)
     XML.indent(grid)
     return XML.tostring(grid, encoding="unicode") + "\n"

@@ -1,17 +1,21 @@
 """When to rebuild the mesh, and to what."""
 
 from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from dolfinx.mesh import Mesh
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from apfc_fem.errors import InputError, RunError
+from apfc_fem.errors import InputError, Outgrown
 from apfc_fem.initial.scene import typed
 from apfc_fem.initial.state import Placed
-from apfc_fem.mesh.base import Focus
+from apfc_fem.limits import Budget
+from apfc_fem.mesh.base import BaseMesh, Focus
 from apfc_fem.mesh.cells import enclosing_balls
+from apfc_fem.mesh.census import census
+from apfc_fem.mesh.groups import Ancestry
 from apfc_fem.mesh.indicators import indicator_kernel, indicators
 from apfc_fem.mesh.misfit import misfit_field
 from apfc_fem.mesh.options import MeshOptions
@@ -44,6 +48,14 @@ NOISE_LIFE = 50.0
 SEAM = 0.05
 
 
+class Survey(NamedTuple):
+    """Roughly how many ``nodes`` the first mesh will have, and where."""
+
+    nodes: float
+    field: SizeField
+    focus: Focus | None
+
+
 class Adaptor:
     """Keeps a mesh that meets the size criterion. All methods are collective.
 
@@ -51,56 +63,84 @@ class Adaptor:
         resolution: What the mesh is built to.
         advised: What it would be built to if only the degree had been given.
         beat: The largest phase gradient of the initial state, away from defects.
-        estimate: Roughly how many nodes the first mesh will have.
     """
 
     def __init__(
-        self, comm: MPI.Intracomm, region: Region, initial: Placed, options: MeshOptions, most_nodes: float
+        self, comm: MPI.Intracomm, region: Region, initial: Placed, options: MeshOptions, budget: Budget
     ) -> None:
-        self.comm, self.region, self.initial, self._most_nodes = comm, region, initial, most_nodes
+        self.comm, self.region, self.initial, self.budget = comm, region, initial, budget
         model, scan, defaults = initial.scene.model, Scan(comm, initial), MeshOptions(options.degree)
         self.beat = beat = scan.beat(Resolution.choose(defaults, model, beat=0.0))
         noise = min((layer.noise for layer in initial.layers if layer.noise), default=0.0)
         self.advised = Resolution.choose(defaults, model, beat)
-        self.resolution = resolution = Resolution.choose(options, model, beat, noise)
+        self.resolution = Resolution.choose(options, model, beat, noise)
         # Coarse cells would alias noise into long waves, which last. So its mesh stays until it has decayed.
         self._kept_until = NOISE_LIFE / model._rate if noise else -np.inf
-        self.estimate = float(resolution.node_density(resolution.coarsest, model.dimension)) * region.volume
+        self._margin, self._age, self._demand, self._stale = MARGIN, 0, 0.0, False
+
+    def survey(self) -> Survey:
+        """Look the initial state over. Raises an InputError if its mesh would be too large."""
+        region, resolution, model = self.region, self.resolution, self.initial.scene.model
+        nodes = float(resolution.node_density(resolution.coarsest, model.dimension)) * region.volume
         if region.given is not None:
-            self.estimate = max(self.estimate, len(region.given.points) * options.degree**model.dimension)
-        self._first_field = self._lasting_field = SizeField.empty(model.dimension)
-        self._margin, self._age = MARGIN, 0
-        self._focus: Focus | None = None
+            nodes = max(nodes, len(region.given.points) * resolution.degree**model.dimension)
+        self.budget.check(nodes, "the mesh needs at least")
+        field, focus = SizeField.empty(model.dimension), None
         if resolution.adapt:
-            self._lasting_field = misfit_field(comm, initial.scene, resolution)
-            self._first_field, features = self._wished(scan.wishes(resolution))
             everywhere = float(resolution.node_density(resolution.h_min, model.dimension)) * region.volume
-            self.estimate += min(OVERHEAD * features, everywhere)
+            if nodes + everywhere > self.budget.nodes:  # a full scan of such a state could take hours
+                share = region.volume / self.initial.scene.extent.prod()
+                features = share * census(self.comm, self.initial, resolution)
+                self.budget.check(nodes + min(OVERHEAD * features, everywhere))
+            field, features = self._wished(Scan(self.comm, self.initial).wishes(resolution))
+            nodes += min(OVERHEAD * features, everywhere)
+            self.budget.check(nodes)
             if not (model.eigenstrain or region.lined):  # these have fine zones that the scan doesn't count
-                self._focus = self._focus_on(self._first_field, features / everywhere)
-        if self.estimate > most_nodes:
-            raise InputError(self._too_large(self.estimate), "mesh.h_min")
-        self._demand = 0.0
+                focus = self._focus_on(field, features / everywhere)
+        return Survey(nodes, field, focus)
 
     def first(self) -> tuple[Space, NDArray]:
         """A mesh adapted to the initial state, and the amplitudes on its nodes."""
-        resolution, nothing = self.resolution, SizeField.empty(self.region.dimension)
-        with root_first(self.comm):
-            indicator_kernel(self.region.dimension, resolution.degree, len(self.initial.scene.model.G))
-        self.ancestry = self.region.base(resolution.h_min, resolution.coarsest, self._focus)
-        self._conditions = self.region.conditions(self.ancestry.base)
-        coarse = distribute(self.comm, self.ancestry.base)
-        self._base = self._line_walls(self._refine(coarse, self._lasting_field))
-        field, self._first_field = self._first_field, nothing
+        _, field, focus = self.survey()
+        self._found(self.region.base(self.resolution.h_min, self.resolution.coarsest, focus))
         for _ in range(FIRST_MESH_ROUNDS):
             space = self._build(field)
+            self.budget.check(space.node_count, "the mesh has")
             eta = self._sample(space)
             sizes, too_coarse = self._assess(space, eta)
             if not too_coarse:
                 break
-            field = SizeField.union([field, self._field(space, sizes)])
+            field = SizeField.union([field, self._field(space, sizes, MARGIN)])
         self._demand = self._nodes_needed(space, sizes)
         return space, eta
+
+    def save(self) -> dict[str, Any]:
+        pace = {"margin": self._margin, "age": self._age, "demand": self._demand, "stale": self._stale}
+        return pace | {"sizes": self._sizes}
+
+    def resume(self, saved: dict[str, Any], base: BaseMesh | None) -> None:
+        """Instead of ``first``. A box keeps its ``base``, in whose cells those of the stored mesh lie."""
+        self._found(Ancestry(base) if base else self.region.base(0.0, 0.0, None))
+        self._margin, self._age, self._demand = saved["margin"], saved["age"], saved["demand"]
+        self._stale = saved["stale"] or saved["sizes"] != self._sizes
+
+    @property
+    def _sizes(self) -> list[float]:
+        it = self.resolution
+        return [it.h_min, it.coarsest, it.threshold, it.points_per_wavelength]
+
+    def _found(self, ancestry: Ancestry) -> None:
+        """Make the mesh from which all others are refined."""
+        resolution, scene = self.resolution, self.initial.scene
+        with root_first(self.comm):
+            indicator_kernel(scene.dimension, resolution.degree, len(scene.model.G))
+        self.ancestry, self._conditions = ancestry, self.region.conditions(ancestry.base)
+        lasting = (
+            misfit_field(self.comm, scene, resolution)
+            if resolution.adapt
+            else SizeField.empty(scene.dimension)
+        )
+        self._base = self._line_walls(self._refine(distribute(self.comm, ancestry.base), lasting))
 
     def walls(self, space: Space) -> list[Wall]:
         return find_walls(space, self.ancestry, self._conditions)
@@ -111,33 +151,39 @@ class Adaptor:
 
     def around(self, wishes: Iterable[Wishes]) -> Space:
         """A space for a state that lives on no mesh."""
-        field, demand = self._wished(wishes)
-        if demand > self._most_nodes:
-            raise RunError(self._too_large(demand))
-        return self._build(field)
+        return self._rebuild(*self._wished(wishes))
 
     def adapt(self, space: Space, eta: NDArray, time: float) -> Space:
         """A new space if ``eta`` has outgrown this one or could do with far less; else the same."""
-        if not self.free(time):
+        if time < self._kept_until or not (self.resolution.adapt or self._stale):
             return space
         self._age += 1
         sizes, too_coarse = self._assess(space, eta)
         demand = self._nodes_needed(space, sizes)
         self._demand = max(self._demand, demand)
         refined = space.cell_count > self._base.topology.index_map(space.dimension).size_global
-        if not too_coarse and not (refined and demand <= SHRINKAGE * self._demand):
+        if not (too_coarse or self._stale or (refined and demand <= SHRINKAGE * self._demand)):
             return space
-        if demand > self._most_nodes:
-            raise RunError(self._too_large(demand))
+        margin = self._margin
         if too_coarse or self._age > LIFE:
-            self._margin = float(np.clip(self._margin * np.sqrt(LIFE / self._age), *MARGINS))
-        self._demand, self._age = demand, 0
-        return self._build(self._field(space, sizes))
+            margin = float(np.clip(margin * np.sqrt(LIFE / self._age), *MARGINS))
+        space = self._rebuild(self._field(space, sizes, margin), demand)
+        self._margin, self._demand, self._age, self._stale = margin, demand, 0, False
+        return space
+
+    def _rebuild(self, field: SizeField, demand: float) -> Space:
+        try:
+            self.budget.check(demand, "the mesh now needs at least")
+            space = self._build(field)
+            self.budget.check(space.node_count, "the mesh now needs")
+        except InputError as error:
+            raise Outgrown(str(error)) from None
+        return space
 
     def _wished(self, wishes: Iterable[Wishes]) -> tuple[SizeField, float]:
         margin, dim = MARGIN * self.resolution.h_min, self.region.dimension
         with together(self.comm):
-            field, nodes = wished_field(wishes, dim, self.resolution, margin, self._most_nodes)
+            field, nodes = wished_field(wishes, dim, self.resolution, margin, self.budget.nodes)
         return field, self.comm.allreduce(nodes)
 
     def _focus_on(self, field: SizeField, share: float) -> Focus:
@@ -200,16 +246,10 @@ class Adaptor:
         density = self.resolution.node_density(sizes[wanted], space.dimension)
         return self.comm.allreduce(float(space.volumes[wanted] @ density))
 
-    def _too_large(self, nodes: float) -> str:
-        return (
-            f"the mesh needs at least {nodes:.2g} nodes, and the memory holds about {self._most_nodes:.2g}; "
-            "use larger cells, a smaller domain or more machines"
-        )
-
-    def _field(self, space: Space, sizes: NDArray) -> SizeField:
+    def _field(self, space: Space, sizes: NDArray, margin: float) -> SizeField:
         wanted = sizes < self.resolution.h_max
         centers, radii = enclosing_balls(space.corners[wanted])
-        return SizeField.of(centers, radii / 2 + self._margin * self.resolution.h_min, sizes[wanted])
+        return SizeField.of(centers, radii / 2 + margin * self.resolution.h_min, sizes[wanted])
 
     def _refine(self, mesh: Mesh, field: SizeField) -> Mesh:
         resolution = self.resolution

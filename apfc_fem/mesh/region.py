@@ -1,5 +1,6 @@
 """A domain made ready for a run: its mesh read, and its boundary conditions sorted out."""
 
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
@@ -26,6 +27,15 @@ from apfc_fem.validation import inside
 MOST_STRAIN = 0.5
 
 
+def _refuse_if_over(path: Path, most_mb: float) -> None:
+    with suppress(OSError):  # reading it will say why
+        if (size := path.stat().st_size / 1e6) > most_mb:
+            raise InputError(
+                f"{path.name} has {size:.3g} MB, but limits.mesh_mb is {most_mb:g}; every rank holds it "
+                "whole, and the run refines it, so give a coarser one, or raise that limit"
+            )
+
+
 class Region:
     """Building it is collective.
 
@@ -34,7 +44,7 @@ class Region:
         parts: The condition on the default part of the boundary, and on each named part.
     """
 
-    def __init__(self, comm: MPI.Intracomm, domain: Domain) -> None:
+    def __init__(self, comm: MPI.Intracomm, domain: Domain, most_mb: float = np.inf) -> None:
         self.given: BaseMesh | None = None
         if isinstance(domain, Box):
             self.lower, self.upper = np.array(domain.lower), np.array(domain.upper)
@@ -43,6 +53,7 @@ class Region:
             with together(comm), inside("mesh"):
                 mesh = from_dolfinx(domain.mesh, domain.tags) if isinstance(domain.mesh, Mesh) else None
                 if mesh is None and comm.rank == 0:
+                    _refuse_if_over(Path(domain.mesh), most_mb)
                     mesh = read_mesh(Path(domain.mesh))
             self.given = mesh = comm.bcast(mesh)
             self.lower, self.upper = mesh.points.min(axis=0), mesh.points.max(axis=0)

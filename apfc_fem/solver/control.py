@@ -56,6 +56,12 @@ class Control(Protocol):
     def restart(self) -> None:
         """The past says nothing of what comes next."""
 
+    def save(self) -> dict[str, float]:
+        """What it has learnt."""
+
+    def restore(self, saved: dict[str, float]) -> None:
+        """Take that up again. It may be of another kind of control."""
+
     concern: str  # a reason to doubt the steps so far, if there is one
 
 
@@ -78,6 +84,12 @@ class AutomaticSteps:
 
     def restart(self) -> None:
         self.dt = min(self.dt, self._first)
+
+    def save(self) -> dict[str, float]:
+        return {"dt": self.dt, "speed": self._speed}
+
+    def restore(self, saved: dict[str, float]) -> None:
+        self.dt, self._speed = saved["dt"], saved.get("speed", 0.0)
 
     def propose(self, remaining: float) -> float:
         # Two even steps, rather than a full one and a sliver that the next steps must grow out of.
@@ -117,6 +129,12 @@ class FixedSteps:
         self.dt = dt
 
     def restart(self) -> None:
+        pass
+
+    def save(self) -> dict[str, float]:
+        return {"dt": self.dt}
+
+    def restore(self, saved: dict[str, float]) -> None:
         pass
 
     def propose(self, remaining: float) -> float:

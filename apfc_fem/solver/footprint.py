@@ -1,5 +1,9 @@
 """How much memory a run takes, and how much there is."""
 
+import math
+from contextlib import suppress
+from pathlib import Path
+
 import psutil
 from mpi4py import MPI
 
@@ -31,7 +35,24 @@ def bytes_per_node(system: System, dimension: int, degree: int, linear: str | No
 
 
 def total_memory(comm: MPI.Intracomm) -> float:
-    """The bytes of all machines on which ``comm`` has a rank. Collective."""
-    return float(
-        sum(dict(comm.allgather((MPI.Get_processor_name(), psutil.virtual_memory().total))).values())
-    )
+    """The bytes that the ranks of ``comm`` may use on all their machines. Collective."""
+    machine, (allowed, group) = psutil.virtual_memory().total, group_limit()
+    machines: dict[tuple[str, int], dict[str, float]] = {}
+    for *host, name, limit in comm.allgather((MPI.Get_processor_name(), machine, group, allowed)):
+        machines.setdefault(tuple(host), {})[name] = limit
+    return float(sum(min(total, sum(groups.values())) for (_, total), groups in machines.items()))
+
+
+def group_limit(root: Path = Path("/")) -> tuple[float, str]:
+    """The tightest limit that a scheduler or a container has set on this process, and its control group."""
+    found = [(math.inf, "")]
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if controllers == "" or "memory" in controllers.split(","):
+                name = "memory.limit_in_bytes" if controllers else "memory.max"
+                for each in (Path(group), *Path(group).parents):
+                    with suppress(OSError, ValueError):  # where there is none, or it is "max"
+                        text = (root / f"sys/fs/cgroup/{controllers}{each}" / name).read_text()
+                        found.append((int(text), str(each)))
+    return min(found)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +33,8 @@ class Stepper(Stepping):
     levels: list[Level]
     rate: NDArray | None
 
-    def __init__(self, problem: Problem, evolving: NDArray, options: TimeOptions, loading: Loading) -> None:
+    def __init__(self, problem: Problem, options: TimeOptions, loading: Loading) -> None:
+        """It must then ``start`` or ``resume``."""
         system, self.scheme = problem.system, SCHEMES[options.scheme]
         control = (
             FixedSteps(options.dt)
@@ -42,8 +44,24 @@ class Stepper(Stepping):
         super().__init__(system, control, options, loading)
         self.retries = self._spent = 0
         self._rough = not options.dt  # only step control bounds the corrections
+        self.problem = problem
+        self._volume = problem.space.comm.allreduce(float(problem.space.volumes.sum()))
+
+    def start(self, evolving: NDArray) -> None:
+        system = self.problem.system
         values = np.pad(evolving, ((0, 0), (0, len(system.names) - system.evolving)))
-        self._adopt(problem, [Level(0.0, values, system.evolving)])
+        self._adopt(self.problem, [Level(0.0, values, system.evolving)])
+
+    def save(self) -> dict[str, Any]:
+        return super().save() | {"levels": [level.time for level in self.levels]}
+
+    def resume(self, saved: dict[str, Any], values: list[NDArray], rate: NDArray | None) -> None:
+        """Go on from what ``save`` gave, with the ``values`` of each level."""
+        evolving = self.problem.system.evolving
+        levels = [Level(time, each, evolving) for time, each in zip(saved["levels"], values, strict=True)]
+        self.levels, self.rate = levels[: self.scheme.memory], rate
+        self.problem.impose(self.levels[0].values, self.time)
+        self._restore(saved)
 
     @property
     def time(self) -> float:
@@ -98,7 +116,6 @@ class Stepper(Stepping):
             raise RunError(f"the state can't be put on its mesh: {failure}") from None
         self.problem, self.levels, self.rate = problem, levels, None
         self.energy = problem.operator.energy(levels[0].values)
-        self._volume = problem.space.comm.allreduce(float(problem.space.volumes.sum()))
 
     def advance(self, limit: float = math.inf) -> None:
         """Take one step, which ends at ``limit`` or before."""

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import Any
 
 from apfc_fem.errors import RunError
 from apfc_fem.forms.system import System
@@ -39,6 +40,18 @@ class Stepping(ABC):
     @property
     @abstractmethod
     def time(self) -> float: ...
+
+    def save(self) -> dict[str, Any]:
+        """All but the fields, as plain values."""
+        speed = self.speed if self.steps else None  # JSON has no infinity
+        counts = {"steps": self.steps, "iterations": self.iterations, "dt": self.dt, "speed": speed}
+        return {"time": self.time, "energy": self.energy, "control": self.control.save()} | counts
+
+    def _restore(self, saved: dict[str, Any]) -> None:
+        self.steps, self.iterations = saved["steps"], saved["iterations"]
+        self.energy, self.dt = saved["energy"], saved["dt"]
+        self.speed = saved["speed"] if self.steps else math.inf
+        self.control.restore(saved["control"])
 
     def concerns(self) -> list[str]:
         """Reasons to doubt the last step."""

@@ -1,0 +1,73 @@
+"""A set-up as plain values by key, so that a checkpoint can tell whether it is resumed with the same."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from apfc_fem.errors import InputError
+from apfc_fem.io.loader import read_header
+from apfc_fem.io.stored import Frame
+from apfc_fem.mesh.cells import volumes
+from apfc_fem.plan import Plan
+
+# The stored fields have no meaning under other values of these.
+FIXED = ("model", "domain", "initial", "mesh.degree", "mesh.spacing", "solver.method")
+CURE = "start a new run from the last frame instead, with [[initial.frame]]"
+
+
+def identity(plan: Plan) -> dict[str, Any]:
+    """Values that are at their default are left out, so that later releases can add keys."""
+    region, scene = plan.region, plan.initial.scene
+    parts: dict[str, Any] = {"model": plan.model, "solver": plan.solver, "time": plan.time, "mesh": plan.mesh}
+    if (given := region.given) is None:
+        parts["domain.box"] = [region.lower, region.upper]
+    else:  # by figures that don't depend on the order of its cells
+        corners = given.points[given.cells] - region.lower
+        parts["domain.mesh"] = [len(corners), *region.lower, *volumes(corners) @ corners.mean(axis=1)]
+    parts["domain.boundary"] = list(region.parts)
+    parts |= {f"domain.boundary.{name}": condition for name, condition in region.parts.items()}
+    parts |= {"domain.strain": plan.domain.strain, "domain.ramp": plan.domain.ramp}
+    parts["initial.background"] = type(plan.state).__name__.lower()
+    for key, piece in plan.state._keyed():
+        # A frame is copied along with the case, so its path says nothing.
+        parts[key] = read_header(piece._file()).time if isinstance(piece, Frame) else piece._filled(scene)
+    parts["initial"] = [key.removeprefix("initial.") for key, _ in plan.state._keyed()]
+    return dict(item for key, value in parts.items() for item in _flat(key, value))
+
+
+def _flat(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if callable(value):
+        yield key, "a function"
+    elif dataclasses.is_dataclass(value):
+        for field in dataclasses.fields(value):
+            if (entry := getattr(value, field.name)) != field.default:
+                yield from _flat(f"{key}.{field.name}", entry)
+    elif isinstance(value, tuple) and any(callable(each) or dataclasses.is_dataclass(each) for each in value):
+        for i, entry in enumerate(value):
+            yield from _flat(f"{key}[{i}]", entry)
+    elif value is not None:
+        yield key, np.array(value).tolist() if isinstance(value, tuple | list) else value
+
+
+def _same(old: Any, new: Any) -> bool:
+    if isinstance(old, list) and isinstance(new, list):
+        return len(old) == len(new) and all(map(_same, old, new))
+    if isinstance(old, float) and isinstance(new, float):
+        return math.isclose(old, new, rel_tol=1e-12)
+    return old == new
+
+
+def changes(old: dict[str, Any], new: dict[str, Any]) -> dict[str, str]:
+    """What each key that has changed was before. Raises an InputError for one that can't change."""
+    found = {
+        key: str(old.get(key, "its default"))[:200]
+        for key in new | old
+        if not _same(old.get(key), new.get(key))
+    }
+    for key in sorted(found, key=lambda key: key != "solver.method"):  # which changes others with it
+        if key.startswith(FIXED):
+            raise InputError(f"can't change when a run is resumed, and was {found[key]}; {CURE}", key)
+    return found
