@@ -93,11 +93,14 @@ class Case:
             if case.end < simulation.time:
                 problem = f"is {case.end:g}, but the run has reached t = {simulation.time:g}"
                 raise InputError(f"{problem}; give a later time", "time.end")
+            writers = case._writers(folder, overwrite=False)
             with together(comm):
                 if comm.rank == 0:
+                    for writer in writers:
+                        writer._check_earlier(simulation)
                     notes = change_notes(folder, simulation.time, simulation._changes)
                     Record(case._contents, simulation._plan, folder, notes).write()
-            simulation.run(case.end, [*case._writers(folder, False), *observers])
+            simulation.run(case.end, [*writers, *observers])
         return simulation
 
     def _simulation(self, resume: Path | None) -> Simulation:

@@ -37,6 +37,32 @@ end = 10
 every = 5
 """
 
+DIPOLE_CASE = (
+    SMALL_CASE.partition("[domain]")[0]
+    + """
+[domain]
+box = [[-60, -40], [60, 40]]
+boundary = "periodic"
+
+[initial]
+background = "crystal"
+
+[[initial.dislocation]]
+position = [-20, 1]
+burgers = [7.2552, 0]
+
+[[initial.dislocation]]
+position = [20, 1]
+burgers = [-7.2552, 0]
+
+[time]
+end = 20
+
+[output]
+every = 5
+"""
+)
+
 
 def python(*arguments, ranks=1, timeout=200, **options):
     command = [*(mpirun(ranks) if ranks > 1 else []), sys.executable, *map(str, arguments)]
@@ -63,6 +89,12 @@ def history(folder):
     with (Path(folder) / "history.csv").open(newline="") as file:
         rows = list(csv.DictReader(file))
     return {name: np.array([float(row[name]) for row in rows]) for name in rows[0]}
+
+
+def contents(folder):
+    """The bytes of all results, by name."""
+    files = (path for path in Path(folder).rglob("*") if path.is_file() and path.name != ".lock")
+    return {str(path.relative_to(folder)): path.read_bytes() for path in files}
 
 
 def energies_at(folder, times):
