@@ -1,5 +1,6 @@
 """PETSc's Krylov methods, driven by functions on arrays of nodal values."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -7,11 +8,12 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from apfc_fem.solver.petsc_options import prefixed
+from apfc_fem.solver.petsc_options import RTOL, prefixed
 
 Action = Callable[[NDArray], NDArray]
 
 _REASONS = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if name.isupper()}
+_MEASURED = PETSc.KSP.ConvergedReason.CONVERGED_RTOL, PETSc.KSP.ConvergedReason.CONVERGED_ATOL
 
 
 class SolveFailed(Exception):
@@ -19,8 +21,23 @@ class SolveFailed(Exception):
 
 
 def check_convergence(ksp: PETSc.KSP) -> None:
-    if (reason := ksp.getConvergedReason()) <= 0:
-        raise SolveFailed(f"the linear solver stopped with {_REASONS.get(reason, reason)}")
+    """Collective."""
+    if (reason := ksp.getConvergedReason()) in _MEASURED:
+        return
+    stopped = f"the linear solver stopped with {_REASONS.get(reason, reason)}"
+    if reason <= 0:
+        raise SolveFailed(stopped)
+    # Other reasons say nothing of the answer: preonly succeeds with any preconditioner, and with NaN.
+    b = ksp.getRhs()
+    residual = b.duplicate()
+    ksp.getOperators()[0].mult(ksp.getSolution(), residual)
+    residual.axpy(-1.0, b)
+    left, given = residual.norm(), b.norm()
+    residual.destroy()
+    if not math.isfinite(left):
+        raise SolveFailed("the linear solver met a number that is not finite")
+    if left > max(RTOL * given, ksp.rtol * given, ksp.atol):
+        raise SolveFailed(f"{stopped} and a residual of {left:.2g}, from {given:.2g} (check solver.petsc)")
 
 
 class _Shell:

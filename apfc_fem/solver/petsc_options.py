@@ -35,7 +35,11 @@ def prefixed(options: Mapping[str, Any]) -> Iterator[str]:
 
 
 def options_of(solver: SolverOptions) -> dict[str, Any]:
-    return (MUMPS if solver.linear == "direct" else GMRES) | solver.petsc
+    if solver.linear != "direct":
+        return GMRES | solver.petsc
+    # Any other preconditioner is inexact, so applying it once would solve nothing.
+    factored = solver.petsc.get("pc_type", "lu") in ("lu", "cholesky")
+    return (MUMPS if factored else {"ksp_type": "gmres"}) | solver.petsc
 
 
 class _Identity:

@@ -89,6 +89,31 @@ def test_both_paths_give_one_run_on_two_ranks(scheme, tmp_path):
     assert direct["iterations"].max() <= 2 < fast["iterations"].max()
 
 
+@pytest.mark.parametrize("pc_type", ["bjacobi", "ilu", "cholesky"])
+def test_any_preconditioner_of_the_assembled_matrix_gives_the_correction_of_mumps(pc_type):
+    patch = Patch("triangular-1", 2)
+    given = patch.rows(patch.u) / 2, patch.noise()[:, : patch.system.evolving], 1.5
+    exact = patch.problem(linear="direct").newton.correction(*given)
+    found = patch.problem(linear="direct", petsc={"pc_type": pc_type}).newton.correction(*given)
+    assert np.linalg.norm(found - exact) < RTOL * np.linalg.norm(exact)
+
+
+@pytest.mark.parametrize(
+    ("options", "factor", "message"),
+    [
+        ({"petsc": {"ksp_type": "preonly"}}, 1, "CONVERGED_ITS and a residual"),
+        ({"petsc": {"ksp_max_it": 1, "ksp_converged_maxits": True}}, 1, "CONVERGED_ITS and a residual"),
+        ({"linear": "direct", "petsc": {"ksp_type": "preonly", "pc_type": "jacobi"}}, 1, "and a residual"),
+        ({"linear": "direct"}, np.nan, "not finite"),
+    ],
+)
+def test_a_success_that_petsc_has_not_measured_is_checked(options, factor, message):
+    patch = Patch("triangular-1", 2)
+    rate = factor * patch.noise()[:, : patch.system.evolving]
+    with pytest.raises(SolveFailed, match=message):
+        patch.problem(**options).newton.correction(patch.rows(patch.u) / 2, rate, 1.5)
+
+
 def first_step(fill=None, **petsc):
     solver = apfc.SolverOptions(fill=fill, petsc=petsc)
     sim = apfc.Simulation(model_of(), cube(40), apfc.Liquid(apfc.Grain((0, 0), 20)), solver=solver)
