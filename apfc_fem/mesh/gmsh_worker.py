@@ -7,10 +7,39 @@ imports nothing of this package, for that would start MPI.
 import pickle
 import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 SHAPES = {"Point": "vertex", "Quadrilateral": "quad", "Tetrahedron": "tetra", "Prism": "wedge"}
+KINDS = ("point", "curve", "surface", "volume")
+
+
+def _left_out(gmsh: Any, dim: int) -> set[tuple[int, int]]:
+    """As in gmsh's own output: the entities outside all groups, unless none is in a group."""
+    model = gmsh.model
+    if gmsh.option.getNumber("Mesh.SaveAll") or not model.getPhysicalGroups(dim):
+        return set()
+    return {entity for entity in model.getEntities(dim) if not len(model.getPhysicalGroupsForEntity(*entity))}
+
+
+def _complete(gmsh: Any, dim: int) -> None:
+    """Mesh the model, unless its script has."""
+    model, wanted = gmsh.model, sorted(set(gmsh.model.getEntities(dim)) - _left_out(gmsh, dim))
+
+    def empty() -> list[int]:
+        return [entity for _, entity in wanted if not len(model.mesh.getElementTypes(dim, entity))]
+
+    if model.getNumberOfPartitions() or not empty():  # partitions take the elements from their entities
+        return
+    gmsh.logger.start()
+    model.mesh.generate(dim)
+    # Where gmsh gives up it may only warn, which would leave a hole. A compound's members may well be empty.
+    if any("No elements in" in line for line in gmsh.logger.get()):
+        for entity in empty()[:1]:
+            sys.exit(
+                f"gmsh could not mesh {KINDS[dim]} {entity}; check that its outline doesn't cross itself"
+            )
 
 
 def main(source: str, target: str) -> None:
@@ -23,25 +52,26 @@ def main(source: str, target: str) -> None:
         )
     gmsh.initialize(readConfigFiles=False)
     gmsh.option.setNumber("General.Terminal", 0)
-    model = gmsh.model
+    model, script = gmsh.model, source.lower().endswith(".geo")
     try:
         gmsh.open(source)
         top = model.getDimension()
-        if top > 0 and not len(model.mesh.getElementTypes(top)) and source.lower().endswith(".geo"):
-            model.mesh.generate(top)
+        if script and top > 0:
+            _complete(gmsh, top)
     except Exception as error:
         sys.exit(f"gmsh says: {error}")
+    left_out = _left_out(gmsh, top) if script else set()
     tags, points, _ = model.mesh.getNodes()
+    points = points * gmsh.option.getNumber("Mesh.ScalingFactor")  # which gmsh applies only as it saves
     place = np.zeros(int(tags.max(initial=0)) + 1, dtype=np.int64)
     place[tags] = np.arange(len(tags))
     blocks = []
     for dim, entity in model.getEntities():
+        if (dim, entity) in left_out:
+            continue
         # A member that was listed with a minus sign has the negative of the group's number.
         numbers = {abs(int(tag)) for tag in model.getPhysicalGroupsForEntity(dim, entity)}
         groups = [model.getPhysicalName(dim, number) or str(number) for number in numbers]
-        # As in gmsh's own output, cells outside all groups are left out, unless none is in a group.
-        if dim == top and not groups and model.getPhysicalGroups(top) and source.lower().endswith(".geo"):
-            continue
         for kind, _, nodes in zip(*model.mesh.getElements(dim, entity), strict=True):
             name, _, _, count, *_ = model.mesh.getElementProperties(kind)
             shape, rows = name.split()[0], place[nodes].reshape(-1, count)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from apfc_fem.errors import InputError
 from apfc_fem.mesh.base import BaseMesh, row_keys
 from apfc_fem.mesh.elements import SHAPES, Block, clean
-from apfc_fem.mesh.msh_entities import Entities, entity_groups
+from apfc_fem.mesh.msh_entities import Entities, Names, entity_groups, group_names
 
 # The cell data in which formats other than gmsh's keep the number of a group.
 NUMBERED_GROUPS = ("gmsh:physical", "medit:ref", "tetgen:ref", "su2:tag", "netgen:index", "CellEntityIds")
@@ -45,7 +45,7 @@ def _read_msh(path: Path) -> tuple[NDArray, list[Block]]:
         if b"$EndElements" not in data:
             raise InputError("its elements are missing or cut short; save it again")
         try:
-            return _through_meshio(copy, "gmsh", entity_groups(copy.read_bytes()))
+            return _through_meshio(copy, "gmsh", entity_groups(copy.read_bytes()), group_names(data))
         except (ValueError, StopIteration, struct.error):
             # meshio needs no system libraries, but fails on some files that gmsh writes.
             return _through_gmsh(copy)
@@ -72,7 +72,7 @@ def _through_gmsh(path: Path) -> tuple[NDArray, list[Block]]:
 
 
 def _through_meshio(
-    path: Path, file_format: str | None, entities: Entities | None = None
+    path: Path, file_format: str | None, entities: Entities | None = None, names: Names | None = None
 ) -> tuple[NDArray, list[Block]]:
     import meshio
 
@@ -83,13 +83,13 @@ def _through_meshio(
     except (Exception, SystemExit) as error:  # meshio prints what went wrong, and exits
         reason = " ".join(said.getvalue().split()) if isinstance(error, SystemExit) else error
         raise InputError(f"it is damaged, or in no format that meshio reads ({reason})") from None
-    return mesh.points, [_block(mesh, i, entities) for i in range(len(mesh.cells))]
+    known = {tuple(value): name for name, value in mesh.field_data.items() if np.shape(value) == (2,)}
+    return mesh.points, [_block(mesh, i, entities, known | (names or {})) for i in range(len(mesh.cells))]
 
 
-def _block(mesh: Any, i: int, entities: Entities | None) -> Block:
+def _block(mesh: Any, i: int, entities: Entities | None, names: Names) -> Block:
     shape, nodes = mesh.cells[i].type.rstrip("0123456789"), np.asarray(mesh.cells[i].data)
     dim = SHAPES.get(shape, (0,))[0]
-    names = {tuple(value): name for name, value in mesh.field_data.items() if np.shape(value) == (2,)}
     if entities is not None:  # a block is one entity
         held = entities.get((dim, int(mesh.cell_data["gmsh:geometrical"][i][0])), set()) if len(nodes) else ()
         return Block(shape, nodes, {names.get((n, dim), str(n)): np.ones(len(nodes), bool) for n in held})
@@ -110,6 +110,9 @@ def from_dolfinx(mesh: Mesh, tags: tuple[MeshTags, ...]) -> BaseMesh:
     dim, index, comm = mesh.topology.dim, mesh.geometry.index_map(), mesh.comm
     if mesh.topology.cell_name() not in ("triangle", "tetrahedron"):
         raise InputError(f"needs triangles or tetrahedra, not {mesh.topology.cell_name()} cells")
+    # Tags are only numbers of entities, which on another mesh would name other places.
+    if any(each.topology is not mesh.topology._cpp_object for each in tags):
+        raise InputError("is not the mesh that the tags were made on; make them again on this one")
 
     def block(nodes: NDArray, values: NDArray) -> Block:
         rows = np.concatenate(comm.allgather(index.local_to_global(nodes.ravel()).reshape(nodes.shape)))

@@ -1,11 +1,21 @@
-"""The physical groups of each entity in a file of gmsh's format 4.1.
+"""The physical groups in a file of gmsh's: their names, and in format 4.1 those of each entity.
 
-meshio keeps only the first group of an entity, and misses those that hold it with a minus sign.
+meshio keeps only the first group of an entity, and misses those that hold it with a minus sign. Of
+groups that share a name across dimensions, it names only one.
 """
 
+import re
 import struct
 
 Entities = dict[tuple[int, int], set[int]]
+Names = dict[tuple[int, int], str]
+
+
+def group_names(data: bytes) -> Names:
+    """By number and dimension."""
+    section = data.partition(b"$PhysicalNames")[2].partition(b"$EndPhysicalNames")[0]
+    rows = re.findall(r'^\s*(\d+)\s+(\d+)\s+"(.+)"', section.decode(), re.MULTILINE)
+    return {(int(number), int(dim)): name for dim, number, name in rows}
 
 
 def entity_groups(data: bytes) -> Entities | None:

@@ -138,6 +138,44 @@ def test_groups_may_overlap_and_hold_members_with_a_minus_sign(tmp_path):
         assert mesh.groups["8"].sum() == mesh.groups["rim"].sum() == 4 * mesh.groups["7"].sum()
 
 
+PLATE = 'SetFactory("OpenCASCADE"); Rectangle(1) = {0, 0, 0, 30, 20}; Mesh.MeshSizeMin = 9;'
+BESIDE = "Rectangle(2) = {40, 0, 0, 10, 20};"
+
+
+@pytest.mark.parametrize(
+    ("script", "area"),
+    [
+        (f"{BESIDE} Physical Surface(1) = {{1}}; Mesh.ScalingFactor = 10;", 300 * 200),
+        (f"{BESIDE} Physical Surface(1) = {{1}}; Mesh.SaveAll = 1;", 800),
+        (f"Mesh 2; {BESIDE}", 800),
+        ("Mesh.PartitionCreateGhostCells = 1; Mesh 2; PartitionMesh 2;", 600),
+    ],
+)
+def test_a_script_gives_the_mesh_that_gmsh_would_save(tmp_path, script, area):
+    (tmp_path / "m.geo").write_text(f"{PLATE} {script}\n")
+    assert size(read_mesh(tmp_path / "m.geo")) == pytest.approx(area)
+
+
+def test_a_surface_that_gmsh_gives_up_on_leaves_no_hole(tmp_path):
+    (tmp_path / "m.geo").write_text(
+        "Point(1) = {0, 0, 0, 5}; Point(2) = {30, 0, 0, 5}; Point(3) = {30, 20, 0, 5};"
+        "Point(4) = {0, 20, 0, 5}; Point(5) = {50, 0, 0, 5}; Point(6) = {50, 20, 0, 5};"
+        "Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {3, 4}; Line(4) = {4, 1};"
+        "Line(5) = {2, 6}; Line(6) = {6, 5}; Line(7) = {5, 3};"  # the first and the last of these cross
+        "Curve Loop(1) = {1:4}; Plane Surface(1) = {1}; Curve Loop(2) = {5:7, -2}; Plane Surface(2) = {2};\n"
+    )
+    with pytest.raises(apfc.InputError, match="could not mesh surface 2"):
+        read_mesh(tmp_path / "m.geo")
+
+
+@pytest.mark.parametrize("name", list(SAVED)[:4])
+def test_a_name_names_both_a_curve_and_a_surface(discs, name, tmp_path):
+    (tmp_path / name).write_bytes((discs / name).read_bytes().replace(b'"disc"', b'"rim"'))
+    mesh = read_mesh(tmp_path / name)
+    assert np.array_equal(mesh.groups["rim"], mesh.sharing == 1)
+    assert mesh.groups["rim:cells"].all()
+
+
 @pytest.mark.parametrize("name", list(SAVED)[:4])
 def test_usual_msh_files_need_no_gmsh(discs, name, monkeypatch):
     monkeypatch.delattr("apfc_fem.mesh.mesh_files._through_gmsh")
@@ -217,6 +255,13 @@ def test_tags_of_a_dolfinx_mesh_are_groups():
     np.testing.assert_allclose(
         np.angle(sim.sample([[13, 13], [30, 0]])), np.outer(-sim.model.G[:, 0], [0.1, 0]), atol=1e-12
     )
+
+
+def test_tags_of_another_mesh_are_refused():
+    own = dmesh.create_rectangle(MPI.COMM_WORLD, [(0, 0), (40, 30)], (2, 2))
+    tags = dmesh.meshtags(own, 1, dmesh.locate_entities_boundary(own, 1, lambda x: x[1] > 29), 7)
+    with pytest.raises(apfc.InputError, match=r"^domain\.mesh: is not the mesh that the tags were made on"):
+        apfc.Simulation(model_of(), apfc.MeshDomain(dmesh.refine(own)[0], tags=[tags]), apfc.Crystal())
 
 
 def test_a_mesh_in_other_units_warns():
