@@ -70,6 +70,8 @@ class Discretization:
     def __init__(
         self, comm: MPI.Intracomm, system: SplitSystem, degree: int, coupled: bool, options: SolverOptions
     ) -> None:
+        # On several ranks, PETSc keeps the solvers and matrices of a dropped simulation until it is asked.
+        PETSc.garbage_cleanup(comm)
         self._system, self._coupled, self._direct = system, coupled, options.linear == "direct"
         dimension = system.model.dimension
         self._petsc, self._fill = options_of(options), options._filled(dimension).fill or 0
