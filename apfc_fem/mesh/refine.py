@@ -2,7 +2,7 @@
 
 import basix
 import numpy as np
-from dolfinx.mesh import Mesh, RefinementOption, refine
+from dolfinx.mesh import Mesh, RefinementOption, entities_to_geometry, refine
 from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
@@ -20,6 +20,8 @@ PASSING_IMBALANCE, FINAL_IMBALANCE = 2.0, 1.05
 # The share of a cell's enclosing ball that must reach a ball of the size field. The whole ball
 # would refine far more than the cell touches, and what this misses, the field's margin covers.
 TOUCH = 0.6
+# A stretch and a shear, far above round-off, after which no two edges of a triangle are equally long.
+STRETCH, SHEAR = 1e-6 * np.sqrt([[2.0, 3.0, 5.0], [7.0, 11.0, 13.0]])
 
 
 def refine_to(
@@ -42,12 +44,58 @@ def refine_to(
             return rebalance(comm, mesh, FINAL_IMBALANCE)
         mesh.topology.create_entities(1)
         edges = mesh.topology.connectivity(mesh.topology.dim, 1).array.reshape(long.shape)
+        split = _split
         if periodicity:
+            if _tied(comm, corners, periodicity):
+                split, lengths = _split_skewed, edge_lengths(_skewed(corners))
             long = _mirrored(comm, mesh, corners, edges, lengths, long, periodicity)
-        refined = refine(mesh, np.unique(edges[long]), partitioner=None, option=RefinementOption.none)[0]
+        refined = split(mesh, np.unique(edges[long]))
         mesh = rebalance(comm, refined, PASSING_IMBALANCE)
         if mesh is not refined:
             classes = None
+
+
+def _split(mesh: Mesh, edges: NDArray) -> Mesh:
+    """With no partitioner, cells stay on the rank of their parent, and there are no ghost cells."""
+    return refine(mesh, edges, partitioner=None, option=RefinementOption.none)[0]
+
+
+def _tied(comm: MPI.Intracomm, corners: NDArray, periodicity: Periodicity) -> bool:
+    """Whether a triangle on a periodic face has two longest edges.
+
+    DOLFINx cuts from the one that the numbers of the vertices favour, and those differ on the opposite face.
+    """
+    if corners.shape[2] == 2:
+        return False
+    tied = False
+    for axis in np.flatnonzero(periodicity.axes):
+        on_face = corners[:, :, axis] == periodicity.upper[axis]
+        cells = np.flatnonzero(np.count_nonzero(on_face, axis=1) == 3)
+        triangles = corners[cells][on_face[cells]].reshape(-1, 3, 3)
+        sides = np.sort(np.linalg.norm(triangles - np.roll(triangles, 1, axis=1), axis=2))
+        tied |= bool((SLACK * sides[:, 1] >= sides[:, 2]).any())
+    return comm.allreduce(tied, MPI.LOR)
+
+
+def _skewed(points: NDArray) -> NDArray:
+    return points + STRETCH * points + SHEAR * np.roll(points, 1, axis=-1)
+
+
+def _split_skewed(mesh: Mesh, edges: NDArray) -> Mesh:
+    """Shows DOLFINx a skewed mesh, in which the direction of an edge breaks a tie, alike on both faces."""
+    mesh.topology.create_connectivity(1, 3)
+    x = mesh.geometry.x
+    true, ends = x.copy(), entities_to_geometry(mesh, 1, edges)
+    x[:] = _skewed(true)
+    try:
+        refined = _split(mesh, edges)
+    finally:
+        x[:] = true
+    # Undoing the skew would round, and opposite faces must agree bit for bit. The edges are
+    # closed under DOLFINx's rule, so it has split these and no others.
+    places = np.concatenate([true, true[ends].sum(axis=1) / 2])
+    refined.geometry.x[:] = places[KDTree(_skewed(places), balanced_tree=False).query(refined.geometry.x)[1]]
+    return refined
 
 
 def _mirrored(
