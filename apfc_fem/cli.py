@@ -5,6 +5,7 @@ import gc
 import io
 import re
 import shlex
+import signal
 import sys
 import traceback
 import warnings
@@ -151,6 +152,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # the process is ours, and what it has imported stays to its end
         gc.freeze()
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # PETSc's handler would report a crash
     comm = MPI.COMM_WORLD
     with ExitStack() as quiet:
         if comm.rank > 0:

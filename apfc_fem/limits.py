@@ -49,9 +49,9 @@ class Budget:
     def nodes(self) -> float:
         return min(self.limit, self.memory / self.bytes_per_node, self.indexed)
 
-    def check(self, nodes: float, what: str = "the mesh needs about") -> None:
+    def check(self, nodes: float, what: str) -> None:
         """Raises an InputError with the estimate, and the key to change."""
-        count = f"{what} {nodes:,.0f} nodes" if nodes < 1e7 else f"{what} {nodes:.2g} nodes"
+        count = f"{what} {nodes:,.0f} nodes" if nodes < 1e6 else f"{what} {nodes:.3g} nodes"
         cure = f"raise {self.size}, or use a smaller domain"
         if nodes * self.bytes_per_node > self.memory:
             raise InputError(

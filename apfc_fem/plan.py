@@ -23,6 +23,7 @@ from apfc_fem.mesh.domain import Domain, as_domain
 from apfc_fem.mesh.loading import Schedule
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.region import Region
+from apfc_fem.mesh.resolution import TOO_COARSE
 from apfc_fem.models.amplitude import Model
 from apfc_fem.parallel import together
 from apfc_fem.solver.footprint import bytes_per_node, total_memory
@@ -30,8 +31,8 @@ from apfc_fem.solver.options import SolverOptions, TimeOptions
 from apfc_fem.solver.petsc_options import try_options
 from apfc_fem.validation import inside
 
-# Cells this much larger than the default put errors of per cents into energies and speeds.
-TOO_COARSE = 1.5
+# At twice this multiple of the default threshold, a seed of the default width goes unseen.
+TOO_STEEP = 10.0
 # The spacing of the lattice planes. A smaller mesh was drawn in other units.
 SMALLEST_MESH = 2 * np.pi
 # A wall that starts this many radians out of phase with the crystal may slip by a whole plane.
@@ -153,12 +154,27 @@ class Plan:
                     f"the {name} boundary starts displaced by much of a lattice spacing; the crystal will "
                     "slip along it rather than strain, so give it a ramp"
                 )
-        used, advised = self.adaptor.resolution, self.adaptor.advised
+        return found + self.too_coarse()
+
+    def too_coarse(self) -> list[str]:
+        """Settings that can't resolve a core, or a beat of the initial state."""
+        used, advised, found = self.adaptor.resolution, self.adaptor.advised, []
+        effect = "output" if self.grid else "energies and pinned defects"
         if used.h_min > TOO_COARSE * advised.h_min:
             found.append(
                 f"mesh.h_min = {used.h_min:g} is too coarse for the cores and rotations here, "
-                f"which need about {advised.h_min:g}; expect wrong "
-                + ("output" if self.grid else "energies and pinned defects")
+                f"which need about {advised.h_min:g}; expect wrong {effect}"
+            )
+        if used.adapt and used.threshold > TOO_STEEP * advised.threshold:
+            found.append(
+                f"mesh.threshold = {used.threshold:g} is so high that cores and fronts may stay in coarse "
+                f"cells; they need about {advised.threshold:g}, so expect wrong {effect}"
+            )
+        if used.adapt and TOO_COARSE * used.points_per_wavelength < advised.points_per_wavelength:
+            found.append(
+                f"mesh.points_per_wavelength = {used.points_per_wavelength:g} can't resolve the beats of a "
+                f"turned or strained crystal, which need about {advised.points_per_wavelength:g}; "
+                f"expect wrong {effect}"
             )
         return found
 

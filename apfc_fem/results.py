@@ -1,8 +1,10 @@
 """The output of an earlier run, read back."""
 
+from collections import deque
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
+from weakref import ref
 
 import numpy as np
 from mpi4py import MPI
@@ -19,31 +21,43 @@ from apfc_fem.pictures.movie import make_movie
 from apfc_fem.validation import Number, checked
 from apfc_fem.view import View
 
+# A frame in memory holds some of MPI's communicators, of which MPICH has 2,000. So only this many of the
+# snapshots that a script keeps stay loaded, and the others read their file again when they are asked.
+LOADED = 64
+
 
 class Snapshot(View):
     """One stored frame, which answers as the simulation did at that time."""
 
-    def __init__(self, path: Path, comm: MPI.Intracomm) -> None:
+    def __init__(self, path: Path, comm: MPI.Intracomm, loaded: deque[ref["Snapshot"]]) -> None:
         super().__init__(comm)
+        self._path, self._loaded = path, loaded
+        self._reading: Reading | None = None
         with self._working():
-            self._path, self._reading = path, Reading(read_state(comm, path))
+            state = self._read().state
+        self._model, self._time = state.model, state.time
 
     @property
     def model(self) -> Model:
-        return self._reading.state.model
+        return self._model
 
     @property
     def time(self) -> float:
-        return self._reading.state.time
+        return self._time
 
     def _read(self) -> Reading:
+        if self._reading is None:
+            if len(self._loaded) == LOADED and (oldest := self._loaded.popleft()()) is not None:
+                oldest._reading = None
+            self._reading = Reading(read_state(self.comm, self._path))
+            self._loaded.append(ref(self))
         return self._reading
 
     def _ids(self) -> NDArray:
-        tracks, positions = read_tracks(self._path), self._reading.cores.positions
+        tracks, positions = read_tracks(self._path), self._read().cores.positions
         if len(tracks) != len(positions) or len(tracks) == 0:  # the first: another release found others
             return np.arange(len(positions))
-        return tracks[self._reading.state.torus.nearest(tracks[:, 1:], positions)[1], 0].astype(int)
+        return tracks[self._read().state.torus.nearest(tracks[:, 1:], positions)[1], 0].astype(int)
 
 
 class Results:
@@ -53,7 +67,7 @@ class Results:
     """
 
     def __init__(self, folder: str | PathLike[str], *, comm: MPI.Intracomm = MPI.COMM_WORLD) -> None:
-        self._comm = comm
+        self._comm, self._loaded = comm, deque[ref[Snapshot]]()
         with together(comm):
             # A run may still be adding frames, and all ranks must see the same.
             files = frame_files(Path(folder).absolute()) if comm.rank == 0 else None
@@ -68,10 +82,13 @@ class Results:
     def at(self, time: float | None = None) -> Snapshot:
         """The frame at ``time``, or the last."""
         index = -1 if time is None else frame_at(self._times, checked(Number, time, "time"))
-        return Snapshot(self._files[index], self._comm)
+        return self._snapshot(index)
 
     def __iter__(self) -> Iterator[Snapshot]:
-        return (Snapshot(file, self._comm) for file in self._files)
+        return map(self._snapshot, range(len(self._files)))
+
+    def _snapshot(self, index: int) -> Snapshot:
+        return Snapshot(self._files[index], self._comm, self._loaded)
 
     def history(self) -> dict[str, NDArray]:
         """The columns of ``history.csv``."""
@@ -98,6 +115,4 @@ class Results:
         """Draw every frame as ``plot`` does, with one colour scale, into a GIF or an MP4 file."""
         with together(self._comm):
             look = Look.of(read_header(self._files[0]).model(), field, mesh, dislocations, window, limits)
-            make_movie(
-                self._comm, lambda i: Snapshot(self._files[i], self._comm)._read(), len(self._files), look, to
-            )
+            make_movie(self._comm, lambda i: self._snapshot(i)._read(), len(self._files), look, to)

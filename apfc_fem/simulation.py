@@ -93,7 +93,7 @@ class Simulation(View):
             self._unseen += self._stepper.speed * self.dt
             if self._tracker is not None and self._unseen >= STALE:
                 self._ids()
-        self._warn(*self._stepper.concerns())
+            self._warn(*self._engine.concerns())
 
     def run(self, until: float, observers: Observers = ()) -> None:
         """Advance to the time ``until``. Steps land on it, and on every time that an observer asks for."""

@@ -7,7 +7,10 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "benchmarks/cases"
@@ -45,6 +48,14 @@ def call(function, *arguments, ranks=2):
 
 def measure(case, *settings, ranks=2):
     return launch("benchmarks.measure", str(CASES / f"{case}.toml"), *settings, ranks=ranks)
+
+
+def kill_all(process):
+    """SIGKILL for a launcher that we started, and for its ranks, as a scheduler sends it."""
+    with suppress(psutil.NoSuchProcess):
+        for each in [*process.children(recursive=True), process]:
+            with suppress(psutil.NoSuchProcess):
+                each.kill()
 
 
 def machine():

@@ -6,13 +6,13 @@ Given names, it runs only those, and keeps the other sections of the page.
 import sys
 import traceback
 
-from benchmarks.checks import array, cases, dipole, eshelby, grain, loop, network
+from benchmarks.checks import array, cases, dipole, eshelby, grain, kills, loop, network, rebuilds
 from benchmarks.checks.row import HEADER, Row
 from benchmarks.harness import ROOT, table
 
 CHECKS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (cases, array, eshelby, dipole, grain, loop, network)
+    for module in (cases, array, eshelby, dipole, grain, loop, network, kills, rebuilds)
 }
 PREFACE = """# Validation
 

@@ -1,4 +1,7 @@
+import json
+
 import pytest
+from scipy.integrate import solve_ivp
 
 from support.runs import PROGRAMS, SMALL_CASE, apfc_fem, history, python, succeed
 
@@ -23,6 +26,14 @@ def test_a_rank_ends_even_if_mpi_returns_from_its_abort():
         "-c", f"import types, apfc_fem.parallel as p; p.abort({comm}); print('went on')", timeout=60
     )
     assert (result.returncode, result.stdout) == (1, "asked 1\n")
+
+
+def test_tiny_meshes_run_and_resume_on_three_ranks_and_on_one(tmp_path):
+    """Equal amplitudes obey dφ/dt = −(Bφ + 2Cφ² + 15Dφ³)."""
+    exact = solve_ivp(lambda _, p: -(0.02 * p - p**2 + 5 * p**3), (0, 4), [0.1], rtol=1e-10, atol=0).y[0, -1]
+    found = json.loads(succeed(python("-m", "mpi4py", PROGRAMS / "tiny_meshes.py", tmp_path, ranks=3)).stdout)
+    assert [cells for cells, _ in found] == [2, 2, 8, 8]
+    assert [value for _, value in found] == pytest.approx([exact] * 4, rel=1e-3)
 
 
 @pytest.mark.parametrize("boundary", ["no-flux", "['periodic', ['fixed', 'free']]"])

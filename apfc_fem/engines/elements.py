@@ -8,11 +8,15 @@ from apfc_fem.io.checkpoint import Checkpoint, Saved
 from apfc_fem.io.nodes import mesh_rows, read_space
 from apfc_fem.io.rows import read_rows
 from apfc_fem.mesh.base import BaseMesh
+from apfc_fem.mesh.beats import unresolved_beats
 from apfc_fem.mesh.space import Space
 from apfc_fem.plan import Plan
 from apfc_fem.solver.problem import Discretization, Problem
 from apfc_fem.solver.schemes import SCHEMES
 from apfc_fem.solver.stepper import Stepper
+
+# Beats are looked at after every so many steps.
+BEAT_STEPS = 20
 
 
 class ElementEngine(Engine):
@@ -76,6 +80,16 @@ class ElementEngine(Engine):
         if space is not self.space:
             self.stepper.move_to(self._problem(space))
         self.stepper.advance(limit)
+
+    def concerns(self) -> list[str]:
+        plan, resolution, found = self.plan, self.plan.adaptor.resolution, super().concerns()
+        due = self.stepper.steps % BEAT_STEPS == 0 and not plan.too_coarse()
+        if due and unresolved_beats(self.space, self.eta, resolution, plan.model):
+            found.append(
+                f"the crystal has turned or stretched so far that mesh.h_min = {resolution.h_min:g} no "
+                "longer resolves its beats; expect wrong energies and speeds from here on, or lower h_min"
+            )
+        return found
 
     def _problem(self, space: Space) -> Problem:
         return self._discretization.on(space, self.plan.adaptor.walls(space), self.plan.initial)

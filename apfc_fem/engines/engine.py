@@ -44,6 +44,10 @@ class Engine(ABC):
     def save(self) -> Saved:
         """What it needs to be built again at the present state."""
 
+    def concerns(self) -> list[str]:
+        """Reasons to doubt the last step."""
+        return self.stepper.concerns()
+
     def _state(self, eta: NDArray, rho: NDArray, rate: NDArray | None, driven: NDArray | None) -> State:
         plan, system, time, space = self.plan, self.plan.system, self.stepper.time, self.space
         eigenstrain = None if system.eigenstrain is None else system.eigenstrain(space.points.T)

@@ -24,6 +24,28 @@ TRIES = 4096
 BLENDED = 6
 
 
+class _Room:
+    """The places taken so far, in bins no narrower than ``spacing``, so that only near ones are compared."""
+
+    def __init__(self, scene: Scene, spacing: float) -> None:
+        self._scene, self._spacing = scene, spacing
+        self._counts = np.floor(np.clip(scene.extent / (spacing or np.inf), 1, 1e9))
+        self._bins: dict[tuple[int, ...], list[NDArray]] = {}
+
+    def take(self, place: NDArray) -> bool:
+        """Unless another is too near."""
+        own = ((place - self._scene.lower) / self._scene.extent * self._counts).astype(int).tolist()
+        around = [[(i + d) % int(n) for d in (0, -1, 1)] for i, n in zip(own, self._counts, strict=True)]
+        near = [other for key in product(*around) for other in self._bins.get(key, ())]
+        if (
+            near
+            and np.linalg.norm(self._scene.offset(np.transpose(near), place), axis=0).min() < self._spacing
+        ):
+            return False
+        self._bins.setdefault(next(product(*around)), []).append(place)
+        return True
+
+
 def _draw(
     scene: Scene, count: int, seed: int, max_angle: float, spacing: float
 ) -> tuple[NDArray, NDArray, NDArray]:
@@ -31,16 +53,14 @@ def _draw(
     # Only uniform doubles are drawn, whose stream NumPy keeps from release to release.
     places, turns = (np.random.Generator(np.random.PCG64([seed, stream])) for stream in (0, 1))
     centers, found, misses = np.empty((count, scene.dimension)), 0, 0
+    room = _Room(scene, spacing)
     while found < count:
         candidates = scene.lower + scene.extent * places.random((256, scene.dimension))
         misses += len(candidates)
         for candidate in candidates[scene.contains(candidates)]:
             if found == count:
                 break
-            if (
-                not spacing
-                or (np.linalg.norm(scene.offset(centers[:found].T, candidate), axis=0) >= spacing).all()
-            ):
+            if not spacing or room.take(candidate):
                 centers[found], found, misses = candidate, found + 1, 0
         if misses > TRIES:
             raise InputError(

@@ -36,6 +36,9 @@ MARGIN, MARGINS, LIFE = 0.4, (0.4, 1.5), 20
 HYSTERESIS = 1.3
 # A mesh is rebuilt once the state needs less than this share of the nodes that it then needed.
 SHRINKAGE = 0.5
+# No feature moves in this many of the fastest local times. If a new mesh seems wrong that soon, its own
+# cells made or hid the feature, so the next may only add to it. Else two meshes could take turns for ever.
+AT_ONCE = 1.0
 # The first mesh is checked against the state on it, and rebuilt, at most this often.
 FIRST_MESH_ROUNDS = 3
 # Margins and grading multiply the nodes that the features themselves need by about this.
@@ -77,6 +80,7 @@ class Adaptor:
         # Coarse cells would alias noise into long waves, which last. So its mesh stays until it has decayed.
         self._kept_until = NOISE_LIFE / model._rate if noise else -np.inf
         self._margin, self._age, self._demand, self._stale = MARGIN, 0, 0.0, False
+        self._held_until, self._built_to = 0.0, SizeField.empty(model.dimension)
 
     def survey(self) -> Survey:
         """Look the initial state over. Raises an InputError if its mesh would be too large."""
@@ -88,13 +92,13 @@ class Adaptor:
         field, focus = SizeField.empty(model.dimension), None
         if resolution.adapt:
             everywhere = float(resolution.node_density(resolution.h_min, model.dimension)) * region.volume
-            if nodes + everywhere > self.budget.nodes:  # a full scan of such a state could take hours
-                share = region.volume / self.initial.scene.extent.prod()
-                features = share * census(self.comm, self.initial, resolution)
-                self.budget.check(nodes + min(OVERHEAD * features, everywhere))
-            field, features = self._wished(Scan(self.comm, self.initial).wishes(resolution))
+            scan, share = Scan(self.comm, self.initial), region.volume / self.initial.scene.extent.prod()
+            for least in census(scan, resolution) if nodes + everywhere > self.budget.nodes else ():
+                self.budget.check(nodes + min(share * least, everywhere), "the mesh needs at least")
+            field, features = self._wished(scan.wishes(resolution))
             nodes += min(OVERHEAD * features, everywhere)
-            self.budget.check(nodes)
+            whole = features <= self.budget.nodes  # else the scan has given up
+            self.budget.check(nodes, f"the mesh needs {'about' if whole else 'at least'}")
             if not (model.eigenstrain or region.lined):  # these have fine zones that the scan doesn't count
                 focus = self._focus_on(field, features / everywhere)
         return Survey(nodes, field, focus)
@@ -116,12 +120,13 @@ class Adaptor:
 
     def save(self) -> dict[str, Any]:
         pace = {"margin": self._margin, "age": self._age, "demand": self._demand, "stale": self._stale}
-        return pace | {"sizes": self._sizes}
+        return pace | {"held_until": self._held_until, "sizes": self._sizes}
 
     def resume(self, saved: dict[str, Any], base: BaseMesh | None) -> None:
         """Instead of ``first``. A box keeps its ``base``, in whose cells those of the stored mesh lie."""
         self._found(Ancestry(base) if base else self.region.base(0.0, 0.0, None))
         self._margin, self._age, self._demand = saved["margin"], saved["age"], saved["demand"]
+        self._held_until = saved["held_until"]
         self._stale = saved["stale"] or saved["sizes"] != self._sizes
 
     @property
@@ -162,12 +167,17 @@ class Adaptor:
         demand = self._nodes_needed(space, sizes)
         self._demand = max(self._demand, demand)
         refined = space.cell_count > self._base.topology.index_map(space.dimension).size_global
-        if not (too_coarse or self._stale or (refined and demand <= SHRINKAGE * self._demand)):
+        fresh = time < self._held_until
+        if not (too_coarse or self._stale or (refined and not fresh and demand <= SHRINKAGE * self._demand)):
             return space
         margin = self._margin
         if too_coarse or self._age > LIFE:
             margin = float(np.clip(margin * np.sqrt(LIFE / self._age), *MARGINS))
-        space = self._rebuild(self._field(space, sizes, margin), demand)
+        field = self._field(space, sizes, margin)
+        if too_coarse and fresh:
+            field = SizeField.union([field, self._built_to])
+        space = self._rebuild(field, demand)
+        self._held_until, self._built_to = time + AT_ONCE / self.initial.scene.model._rate, field
         self._margin, self._demand, self._age, self._stale = margin, demand, 0, False
         return space
 

@@ -18,6 +18,8 @@ POINTS_PER_WAVELENGTH = {1: 12.0, 2: 10.0}
 THRESHOLD = 0.01
 # h_max over h_min. Coarser cells would save few nodes and cost a refinement pass at each rebuild.
 SIZE_RANGE = 32
+# Cells this much larger than the default put errors of per cents into energies and speeds.
+TOO_COARSE = 1.5
 # The phase of an amplitude below this share of the crystal's largest has no meaning.
 FAINT = 0.03
 # A square or cube that is bisected until its sides are the longest edges holds this many vertices.

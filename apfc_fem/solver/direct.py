@@ -13,7 +13,7 @@ from petsc4py import PETSc
 from apfc_fem.forms import weak
 from apfc_fem.forms.system import System
 from apfc_fem.solver.jit import precompiled
-from apfc_fem.solver.krylov import check_convergence
+from apfc_fem.solver.krylov import SolveFailed, check_convergence
 from apfc_fem.solver.operator import Operator
 from apfc_fem.solver.petsc_options import prefixed
 
@@ -93,7 +93,11 @@ class DirectNewton:
             self._ksp.setOptionsPrefix(prefix)
             self._ksp.setFromOptions()
             self._ksp.solve(self._b, self._x)
-        check_convergence(self._ksp)
+        try:
+            check_convergence(self._ksp)
+        except SolveFailed:
+            self._ksp.reset()  # else a failed factorisation fails every retry too
+            raise
         return -self._x.array_r.reshape(u.shape)
 
     @property

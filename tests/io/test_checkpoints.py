@@ -27,7 +27,7 @@ LOOP = [
     "model.lattice=bcc",
     "domain.box=[[-24, -24, -24], [24, 24, 24]]",
     "domain.boundary=no-flux",
-    "initial={background='crystal', dislocation={position=[1, 2, 0], burgers=[0, 0, 8.886], direction=[0, 0, 1]}}",
+    "initial.dislocation={position=[1, 2, 0], burgers=[0, 0, 8.886], direction=[0, 0, 1]}",
     "time.end=1.5",
     "output.every=0.5",
 ]
@@ -64,8 +64,7 @@ def assert_same_run(folder, unbroken, share=1e-6):
     if (unbroken / "lines.pvd").exists():
         assert (folder / "lines.pvd").read_text() == (unbroken / "lines.pvd").read_text()
     else:
-        assert (folder / "defects.csv").read_text().count("\n") == len(rows := defects(unbroken)) + 1
-        np.testing.assert_allclose(defects(folder), rows, atol=100 * share)
+        np.testing.assert_allclose(defects(folder), defects(unbroken), atol=100 * share, strict=True)
 
 
 def defects(folder):
@@ -258,7 +257,8 @@ def test_a_script_with_functions_resumes(tmp_path):
         return np.outer(model.amplitudes, 1 + 0.2 * np.cos(np.pi * x[0] / 20))
 
     def run(folder, **more):
-        sim = apfc.Simulation(model, cube(20), wave, **more)
+        solver = apfc.SolverOptions(petsc={"ksp_rtol": 1e-8})
+        sim = apfc.Simulation(model, cube(20), wave, solver=solver, **more)
         outputs = [apfc.HistoryOutput, apfc.CheckpointOutput, lambda out: apfc.XDMFOutput(out, 1)]
         sim.run(3, [apfc.DefectOutput(folder, 1), *(output(folder) for output in outputs)])
 

@@ -10,6 +10,6 @@ sim = apfc.Simulation(
     model, apfc.Box((-16, -16), (16, 16)), apfc.Liquid(apfc.Grain((0, 0), 9)), time=apfc.TimeOptions(dt=0.01)
 )
 for _ in range(300):
-    sim._plan.adaptor._demand, mesh = float("inf"), sim.mesh
+    sim._plan.adaptor._stale, mesh = True, sim.mesh
     sim.step()
     assert sim.mesh is not mesh

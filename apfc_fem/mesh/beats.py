@@ -1,0 +1,24 @@
+"""Beats that have outgrown the finest cells, as those of a grain do that turns while it shrinks."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.mesh.indicators import indicators
+from apfc_fem.mesh.resolution import POINTS_PER_WAVELENGTH, TOO_COARSE, Resolution
+from apfc_fem.mesh.space import Space
+from apfc_fem.models.amplitude import Model
+
+# The share of the crystal's Φ above which a cell is clear of cores and fronts, whose phases are always steep.
+SOUND = 0.9
+# The side, in units of h_min, of the smallest patch that counts.
+PATCH = 4.0
+
+
+def unresolved_beats(space: Space, eta: NDArray, resolution: Resolution, model: Model) -> bool:
+    """Collective."""
+    squares = np.einsum("nf,nf->n", eta.view(float), eta.view(float))[:, None]
+    least = space.halo.spread(squares)[space.cell_nodes, 0].min(axis=1)
+    points = 2 * np.pi * space.degree / resolution.h_min
+    fast = indicators(space, eta, resolution)[1] > TOO_COARSE * points / POINTS_PER_WAVELENGTH[space.degree]
+    volume = space.volumes[fast & (least > SOUND * (model.amplitudes**2).sum())].sum()
+    return space.comm.allreduce(float(volume)) > (PATCH * resolution.h_min) ** space.dimension
