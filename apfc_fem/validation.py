@@ -3,7 +3,9 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterator
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from numbers import Integral, Real
 from typing import Annotated, Any, dataclass_transform
@@ -17,11 +19,44 @@ from apfc_fem.errors import InputError, choices
 # Products of four such numbers stay far inside the range of a double.
 LARGEST = 1e30
 
+# How numbers get typed or pasted, and the cure.
+NUMBER_SLIPS = [
+    (r"[−–—‐‑‒﹣－]", "use the keyboard's minus sign (-)"),
+    (r"\d\s*[/⁄÷]\s*\d|[¼-¾⅐-⅞]", "write the fraction as a decimal number"),
+    (r"(?<![\w.])\.\d|(?<![\w.])\d+\.(?!\d)", "put a digit on both sides of a decimal point"),
+    (r"\d\s*[×·*]\s*10|10\s*(\^|\*\*)", "write a power of ten as in 2e-3"),
+    (r"\d\s*°", "leave out the degree sign"),
+    (r"\d\s*%", "write 1 % as 0.01"),
+]
+
+
+def number_cure(text: str) -> str:
+    """The cure for text that is a number with a slip in it. It is empty for any other."""
+    if not re.fullmatch(r"[-+−–—‐‑‒﹣－.\s]*[\d¼-¾⅐-⅞][-+−–—‐‑‒﹣－\d\s.,/⁄÷eE×·*^°%]*", text):
+        return ""
+    slips = [(r"\d,\d", "use a decimal point, not a comma, and none for thousands"), *NUMBER_SLIPS]
+    return next((cure for pattern, cure in slips if re.search(pattern, text)), "")
+
+
+def folded(name: str) -> str:
+    """The same for names that differ only in letter case, or in how their accents are encoded."""
+    return unicodedata.normalize("NFD", name).casefold()
+
+
+def lowered(table: Mapping[Any, Any]) -> dict[str, Any]:
+    """``table`` with its keys in lower case."""
+    result = {}
+    for key, value in table.items():
+        if str(key).lower() in result:
+            raise InputError("is given twice, in different letter case", str(key))
+        result[str(key).lower()] = value
+    return result
+
 
 def _number(value: Any) -> float:
     number: Any = value
     if isinstance(value, bool) or not isinstance(value, Real):
-        hint = " (leave out the quotes)" if isinstance(value, str) else ""
+        hint = f" ({number_cure(value) or 'leave out the quotes'})" if isinstance(value, str) else ""
         raise ValueError(f"must be a number, not {value!r}{hint}")
     if not abs(number) <= LARGEST:
         raise ValueError(f"must be finite (at most {LARGEST:g} in size), not {value}")
@@ -48,7 +83,8 @@ def _flag(value: Any) -> bool:
 
 def _point(value: Any) -> tuple[float, ...]:
     if not isinstance(value, list | tuple | np.ndarray) or len(value) not in (2, 3):
-        raise ValueError(f"must be a list of 2 or 3 numbers, not {value!r}")
+        hint = "; use a decimal point, not a comma" if isinstance(value, list) and len(value) > 3 else ""
+        raise ValueError(f"must be a list of 2 or 3 numbers, not {value!r}{hint}")
     try:
         return tuple(_number(entry) for entry in value)
     except ValueError as error:

@@ -11,7 +11,7 @@ from apfc_fem.errors import InputError, choices
 from apfc_fem.initial.scene import AXES
 from apfc_fem.mesh.base import SIDES
 from apfc_fem.mesh.loading import Ramp
-from apfc_fem.validation import Matrix, Point, checked, description, inside, name_among
+from apfc_fem.validation import Matrix, Point, checked, description, folded, inside, lowered, name_among
 
 NAMES = ("no-flux", "free", "fixed", "periodic")
 DEFAULT = "default"
@@ -65,7 +65,7 @@ def _condition(value: Any) -> Condition:
         return value
     if not isinstance(value, Mapping):
         return name_among(value, NAMES)
-    rest = {str(key).lower(): entry for key, entry in value.items()}
+    rest = lowered(value)
     if "type" not in rest:
         raise InputError('is missing; a loaded wall needs type = "fixed"', "type")
     name = name_among(rest.pop("type"), NAMES)
@@ -86,12 +86,24 @@ def _boundary(value: Any) -> BoundaryValue:
         return tuple(
             checked(kind, entry, f"[{i}]") for i, (kind, entry) in enumerate(zip(kinds, value, strict=True))
         )
-    if isinstance(value, Mapping) and "type" not in value:
+    if isinstance(value, Mapping) and "type" not in (str(key).lower() for key in value):
         return {str(name): checked(ConditionField, entry, str(name)) for name, entry in value.items()}
     return _condition(value)
 
 
 Boundary = Annotated[BoundaryValue, PlainValidator(_boundary)]
+
+
+def _part_named(given: str, known: list[str]) -> str:
+    alike = [each for each in dict.fromkeys(known) if folded(each) == folded(given)]
+    if not alike:
+        raise InputError(f"names no part of the boundary; {choices(given, known)}", f"boundary.{given}")
+    if given in alike:
+        return given
+    if len(alike) > 1:
+        problem = f"may mean {' or '.join(map(repr, alike))}; write it in the letter case of one"
+        raise InputError(problem, f"boundary.{given}")
+    return alike[0]
 
 
 def by_part(boundary: BoundaryValue, dimension: int, groups: list[str]) -> dict[str, Condition]:
@@ -107,24 +119,18 @@ def by_part(boundary: BoundaryValue, dimension: int, groups: list[str]) -> dict[
         parts[DEFAULT] = boundary
     else:
         known = [*groups, *sides, *AXES[:dimension], DEFAULT]
+        named = set()
         for given, condition in boundary.items():
-            name = (
-                given
-                if given in known
-                else next((each for each in known if each.lower() == given.lower()), None)
-            )
-            if name is None:
-                raise InputError(
-                    f"names no part of the boundary; {choices(given, known)}", f"boundary.{given}"
-                )
+            if (name := _part_named(given, known)) in named:
+                raise InputError("is given twice, in different letter case", f"boundary.{given}")
+            named.add(name)
             whole_axis = name in tuple(AXES) and name not in groups
-            parts |= dict.fromkeys([f"{name}min", f"{name}max"] if whole_axis else [name], condition)
+            for part in [f"{name}min", f"{name}max"] if whole_axis else [name]:
+                if part != DEFAULT:
+                    parts.pop(part, None)  # so that it holds over all that stand before it
+                parts[part] = condition
     if parts[DEFAULT] == "periodic":
-        parts = (
-            {DEFAULT: "no-flux"}
-            | dict.fromkeys(sides, "periodic")
-            | {k: v for k, v in parts.items() if k != DEFAULT}
-        )
+        parts |= {DEFAULT: "no-flux"} | {side: "periodic" for side in sides if side not in parts}
     for name, condition in parts.items():
         with inside("boundary" if name == DEFAULT else f"boundary.{name}"):
             if isinstance(condition, Fixed):

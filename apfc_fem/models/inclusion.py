@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import PlainValidator
 
 from apfc_fem.errors import InputError
-from apfc_fem.validation import Number, Point, Positive, description, inside
+from apfc_fem.validation import Number, Point, Positive, description, inside, lowered
 
 # No crystal stays coherent with this misfit, so a larger one is surely meant in per cent, or as β.
 MOST_MISFIT = 0.3
@@ -45,7 +45,7 @@ def _misfits(value: Any) -> tuple[Misfit, ...]:
     for i, entry in enumerate(value if isinstance(value, list | tuple) else [value]):
         with inside(f"[{i}]"):
             if isinstance(entry, Mapping):
-                entry = Inclusion(**{str(key).lower(): item for key, item in entry.items()})
+                entry = Inclusion(**lowered(entry))
             if not isinstance(entry, Inclusion) and (not callable(entry) or isinstance(entry, type)):
                 raise InputError(f"must be an inclusion with center, radius and strain, not {entry!r}")
         found.append(entry)
