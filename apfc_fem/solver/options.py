@@ -1,5 +1,6 @@
 """How steps are taken and solved."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import field, replace
 from typing import Annotated, Any, Self
@@ -8,12 +9,41 @@ from pydantic import BeforeValidator
 
 from apfc_fem.errors import InputError
 from apfc_fem.forms.system import System
-from apfc_fem.validation import Count, Flag, Positive, description, one_of
+from apfc_fem.validation import (
+    Count,
+    Flag,
+    Number,
+    Positive,
+    checked,
+    description,
+    inside,
+    lowered,
+    number_cure,
+    one_of,
+)
 
 # The distance allowed between predictor and result, as a share of the crystal's amplitude.
 TOLERANCE = 0.01
 # The IMEX step, in units of the fastest local time. The scheme slows all motion by about this share.
 IMEX_STEP = 0.05
+
+# Cases get passed around, so running one must touch nothing but its output folder. These are the words
+# in the names of PETSc's options that do more, and what they do.
+REACHING = {
+    "python|dll": "load code",
+    "options|load": "read a file",
+    "debugger|matlab": "start a program, or write a script for one",
+    "file|filename|dir|tmpdir|dump|save|ooc|mumps_icntl_22": "use files of its own",
+    "socket|saws|viewer": "send its output elsewhere",
+    "draw|plot|lg|pause|krylov_monitor": "open a window",
+}
+# The options whose value is a viewer, type:file:format, and the viewers that only print.
+VIEWING = (
+    r"(^|_)(view|monitor|converged_reason|converged_rate$|final_residual|compute_(eigen|singular)values)"
+)
+PRINTING = r"(ascii)?(:(stdout|stderr)?(:\w*)?)?"
+# The other types of viewer, of which some are also types of solver.
+ELSEWHERE = "adios|binary|cgns|draw|exodusii|glvis|hdf5|mathematica|matlab|python|pyvista|saws|socket|vtk|vu"
 
 
 @description
@@ -40,12 +70,47 @@ class TimeOptions:
 def _petsc_table(options: Any) -> dict[str, Any]:
     if not isinstance(options, Mapping):
         raise ValueError(f"must be a table such as {{ ksp_rtol = 1e-4 }}, not {options!r}")
-    for name, value in options.items():
-        if not isinstance(value, str | int | float):
-            raise InputError(f"must be a number, a string, true or false, not {value!r}", str(name))
-        if not str(name).lstrip("-").isidentifier() or not str(name).isascii():
-            raise InputError("is not the name of a PETSc option", str(name))
-    return {str(name).lstrip("-"): value for name, value in options.items()}
+    table = {}
+    for given, value in lowered(options).items():
+        name = given.lstrip("-")
+        with inside(given):
+            if not name.isidentifier() or not name.isascii():
+                raise InputError("is not the name of a PETSc option")
+            if name in table:
+                raise InputError("is given twice, with and without a dash")
+            table[name] = _petsc_value(name, value)
+            _refuse_reaching(name, table[name])
+    return table
+
+
+def _petsc_value(name: str, value: Any) -> str | int | float:
+    if not isinstance(value, str | int | float):
+        raise InputError(f"must be a number, a string, true or false, not {value!r}")
+    if isinstance(value, str):
+        if name.endswith("tol") and (cure := number_cure(value)):
+            raise InputError(f"must be a number, not {value!r} ({cure})")
+        return value.strip().lower()
+    if not isinstance(value, int):
+        checked(Number, value, "")
+    return value
+
+
+def _refuse_reaching(name: str, value: str | int | float) -> None:
+    for words, deed in REACHING.items():
+        if re.search(rf"(^|_)({words})(_|$)", name):
+            raise InputError(f"is not allowed, for PETSc would {deed}; leave it out")
+    text = str(value)
+    if re.search(r"mumps_icntl_[123]$", name):
+        harmless = text in ("-1", "0", "6")  # Fortran makes a file for any other unit
+    elif re.search(VIEWING, name):
+        harmless = value in (True, False) or bool(re.fullmatch(PRINTING, text))
+    else:
+        harmless = bool(re.fullmatch(r"[-+\w.,]*", text, re.ASCII)) and not re.fullmatch(ELSEWHERE, text)
+    if not harmless:
+        raise InputError(
+            f"{value!r} is not allowed, for it may name a file, a socket or a program; give a number or the "
+            "name of a method, or true to print, and redirect the standard output to keep that"
+        )
 
 
 def _fill(value: Any) -> int:

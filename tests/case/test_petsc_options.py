@@ -1,0 +1,73 @@
+"""A case can tune PETSc, but can't make it reach outside the run. Refused options never get to PETSc here."""
+
+import pytest
+
+import apfc_fem as apfc
+from apfc_fem.cli import main
+
+from support.runs import SMALL_CASE
+
+TINY = "time.end=0.01", "output.every=1", "domain.box=[[0, 0], [30, 30]]"
+
+
+@pytest.fixture
+def path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.toml").write_text(SMALL_CASE)
+    return "mine.toml"
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("pc_python_type", "'mine.Class'"),
+        ("KSP_Monitor_Python", "'mine'"),
+        ("ksp_type", "'Python'"),
+        ("dll_append", "'mine.so'"),
+        ("options_file", "'more'"),
+        ("pc_bddc_load", "'more'"),
+        ("start_in_debugger", "true"),
+        ("pc_factor_mat_solver_type", "'matlab'"),
+        ("ksp_monitor", "':log.txt'"),
+        ("ksp_monitor", "'log'"),
+        ("ksp_converged_reason", "'ascii:log.txt'"),
+        ("ksp_view", "'ascii:stdout.txt'"),
+        ("sub_ksp_view_mat", "'binary'"),
+        ("ksp_view_solution", "'socket'"),
+        ("ksp_view", "'draw'"),
+        ("ksp_unheard_of", "'ascii:log.txt'"),
+        ("ksp_unheard_of", "'SOCKET'"),
+        ("ksp_plot_eigenvalues", "true"),
+        ("ksp_gmres_krylov_monitor", "true"),
+        ("pc_mg_dump_binary", "true"),
+        ("mat_factor_dump_on_error", "true"),
+        ("mat_mumps_icntl_22", "1"),
+        ("mat_mumps_icntl_3", "17"),
+        ("mat_mumps_ooc_tmpdir", "'scratch'"),
+    ],
+)
+def test_options_that_reach_outside_are_refused_as_the_case_is_read(path, name, value):
+    with pytest.raises(apfc.InputError, match=rf"^solver\.petsc\.{name.lower()}: .*is not allowed"):
+        apfc.Case(path, f"solver.petsc.{name}={value}")
+
+
+@pytest.mark.parametrize(
+    ("settings", "printed"),
+    [
+        (["ksp_monitor=true"], "KSP Residual norm"),
+        (["ksp_converged_reason=ascii:stdout"], "CONVERGED_RTOL"),
+        (["ksp_view=::ascii_info", "KSP_TYPE=LGMRES", "ksp_lgmres_augment=3"], "type: lgmres"),
+    ],
+)
+def test_options_that_print_do_so_and_leave_no_file(path, settings, printed, capfd, tmp_path):
+    assert main(["run", path, "--out", "out", "--set", *TINY, *(f"solver.petsc.{s}" for s in settings)]) == 0
+    assert printed in capfd.readouterr().out
+    assert sorted(each.name for each in tmp_path.iterdir()) == ["mine.toml", "out"]
+
+
+@pytest.mark.parametrize(
+    ("value", "cure"), [("0,001", "decimal point"), ("1e−4", "minus"), ("nan", "finite")]
+)
+def test_a_tolerance_must_be_a_number(path, value, cure):
+    with pytest.raises(apfc.InputError, match=rf"^solver\.petsc\.ksp_atol: .*{cure}"):
+        apfc.Case(path, f"solver.petsc.ksp_atol={value}")
