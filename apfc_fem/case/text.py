@@ -15,6 +15,7 @@ MOST_BYTES = 50_000_000
 
 # What people type that TOML does not take, and the cure. They are sought outside of strings and comments.
 SLIPS = [
+    (r"^\s*```", "take out this line, which came along from a page of Markdown"),
     (r"[“”„‟‘’‚«»‹›″′´`]", 'use straight quotes (")'),
     (r"[\u00a0\u2000-\u200b\u202f\u3000\ufeff]", "replace the no-break or invisible space by a plain one"),
     # Between brackets a comma may well part two numbers, unless the second starts with 0 or a ; follows.

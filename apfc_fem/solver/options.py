@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import field, replace
 from typing import Annotated, Any, Self
 
@@ -18,7 +19,6 @@ from apfc_fem.validation import (
     description,
     inside,
     lowered,
-    number_cure,
     one_of,
 )
 
@@ -26,6 +26,9 @@ from apfc_fem.validation import (
 TOLERANCE = 0.01
 # The IMEX step, in units of the fastest local time. The scheme slows all motion by about this share.
 IMEX_STEP = 0.05
+
+# The residual is in units of the amplitudes. A step whose change is below ksp_atol is not solved for at all.
+MOST_ATOL = 1e-4
 
 # Cases get passed around, so running one must touch nothing but its output folder. These are the words
 # in the names of PETSc's options that do more, and what they do.
@@ -80,17 +83,24 @@ def _petsc_table(options: Any) -> dict[str, Any]:
                 raise InputError("is given twice, with and without a dash")
             table[name] = _petsc_value(name, value)
             _refuse_reaching(name, table[name])
-    return table
+    # PETSc would take false for the name of a viewer.
+    return {
+        name: value for name, value in table.items() if value is not False or not re.search(VIEWING, name)
+    }
 
 
 def _petsc_value(name: str, value: Any) -> str | int | float:
     if not isinstance(value, str | int | float):
         raise InputError(f"must be a number, a string, true or false, not {value!r}")
     if isinstance(value, str):
-        if name.endswith("tol") and (cure := number_cure(value)):
-            raise InputError(f"must be a number, not {value!r} ({cure})")
-        return value.strip().lower()
-    if not isinstance(value, int):
+        value = value.strip().lower()
+    if name in ("ksp_rtol", "ksp_atol"):
+        with suppress(ValueError):
+            value = float(value) if isinstance(value, str) else value  # PETSc takes quoted numbers
+        if (tolerance := checked(Number, value, "")) > MOST_ATOL and name == "ksp_atol":
+            problem = f"must be at most {MOST_ATOL:g}, not {tolerance:g}"
+            raise InputError(f"{problem}; steps that change the amplitudes by less would go unsolved")
+    elif isinstance(value, float):
         checked(Number, value, "")
     return value
 

@@ -66,8 +66,21 @@ def test_options_that_print_do_so_and_leave_no_file(path, settings, printed, cap
 
 
 @pytest.mark.parametrize(
-    ("value", "cure"), [("0,001", "decimal point"), ("1e−4", "minus"), ("nan", "finite")]
+    ("value", "cure"),
+    [
+        ("0,001", "decimal point"),
+        ("1e−4", "minus"),
+        ("nan", "finite"),
+        ("true", "a number"),
+        ("1", "unsolved"),
+        ("'1'", "unsolved"),
+    ],
 )
-def test_a_tolerance_must_be_a_number(path, value, cure):
+def test_a_tolerance_must_be_a_small_number(path, value, cure):
     with pytest.raises(apfc.InputError, match=rf"^solver\.petsc\.ksp_atol: .*{cure}"):
         apfc.Case(path, f"solver.petsc.ksp_atol={value}")
+
+
+def test_a_monitor_can_be_switched_off(path, capfd):
+    assert main(["run", path, "--out", "out", "--set", *TINY, "solver.petsc.ksp_monitor=false"]) == 0
+    assert "KSP" not in capfd.readouterr().out

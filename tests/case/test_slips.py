@@ -181,3 +181,8 @@ def test_a_setting_takes_false_in_any_letter_case(case):
 def test_a_setting_drops_no_second_line(case):
     with pytest.raises(apfc.InputError, match=r"^time\.end"):
         case(SMALL_CASE, "time.end=5\ndt=1")
+
+
+def test_a_case_that_is_pasted_with_its_fence(case):
+    with pytest.raises(apfc.InputError, match=r"line 1\b.*\n.*\n.*take out this line"):
+        case(f"```toml{SMALL_CASE}```")
