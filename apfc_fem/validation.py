@@ -16,8 +16,10 @@ from pydantic import AfterValidator, BeforeValidator
 
 from apfc_fem.errors import InputError, choices
 
-# Products of four such numbers stay far inside the range of a double.
+# Products of four such numbers stay far inside the range of a double. Any below its inverse counts as 0.
 LARGEST = 1e30
+# Farther from the origin, the distance to a point of the domain loses too many of its digits.
+FARTHEST = 1e9
 
 # How numbers get typed or pasted, and the cure.
 NUMBER_SLIPS = [
@@ -60,11 +62,11 @@ def _number(value: Any) -> float:
         raise ValueError(f"must be a number, not {value!r}{hint}")
     if not abs(number) <= LARGEST:
         raise ValueError(f"must be finite (at most {LARGEST:g} in size), not {value}")
-    return float(value)
+    return float(value) if abs(number) >= 1 / LARGEST else 0.0
 
 
 def _positive(value: float) -> float:
-    if value < 1 / LARGEST:
+    if value <= 0:
         raise ValueError(f"must be greater than 0, not {value:g}")
     return value
 
@@ -89,6 +91,18 @@ def _point(value: Any) -> tuple[float, ...]:
         return tuple(_number(entry) for entry in value)
     except ValueError as error:
         raise ValueError(f"each entry {error}") from None
+
+
+def _place(value: tuple[float, ...]) -> tuple[float, ...]:
+    if max(map(abs, value)) > FARTHEST:
+        raise ValueError(f"must lie within {FARTHEST:g} of the origin, not at {list(value)}")
+    return value
+
+
+def _angle(value: float) -> float:
+    if abs(value) > 360:
+        raise ValueError(f"must lie between -360 and 360 degrees, not {value:g}")
+    return value
 
 
 def _matrix(value: Any) -> tuple[tuple[float, ...], ...]:
@@ -123,6 +137,8 @@ Names = Annotated[
     tuple[str, ...], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
 ]
 Point = Annotated[tuple[float, ...], BeforeValidator(_point)]
+Place = Annotated[Point, AfterValidator(_place)]
+Angle = Annotated[Number, AfterValidator(_angle)]
 
 
 def name_among(value: Any, known: tuple[str, ...]) -> str:

@@ -12,10 +12,12 @@ from apfc_fem.errors import InputError
 from apfc_fem.initial.piece import Layer, Piece, Support
 from apfc_fem.initial.scene import Scene, typed
 from apfc_fem.initial.volterra import line_strain_part, loop_displacement
-from apfc_fem.validation import Point, Positive, description
+from apfc_fem.validation import Place, Point, Positive, description
 
 # A Burgers vector within this share of its length of a lattice vector is that vector.
 ROUNDING = 2e-3
+# Some twenty lattice spacings. A far longer vector would be within ROUNDING of a lattice vector by chance.
+LONGEST = 150.0
 # In core lengths: the radius over which an amplitude heals, and the reach of a core's features.
 CORE, FEATURES = 2.0, 16.0
 # The periods over which images fade out. The first leaves stresses right to 2 %. The field of a loop
@@ -28,6 +30,10 @@ Field = Callable[[NDArray], tuple[NDArray, NDArray]]
 
 def lattice_vector(scene: Scene, value: Point) -> NDArray:
     given = scene.vector(value, "burgers")
+    if np.linalg.norm(given) > LONGEST:
+        near = scene.translations.around(np.zeros_like(given), 1)
+        problem = f"is longer than {LONGEST:g}, which no dislocation is"
+        raise InputError(f"{problem}; the shortest lattice vectors are like {typed(near[0])}", "burgers")
     near = scene.translations.around(given, 3 * scene.dimension - 2)
     if np.linalg.norm(near[0] - given) > ROUNDING * np.linalg.norm(near[0]):
         raise InputError(
@@ -129,6 +135,11 @@ def _family(scene: Scene, lines: list[Line]) -> Layer:
     positions = np.array([line.position for line in lines])
     center = (positions.min(axis=0) + positions.max(axis=0)) / 2
     places = (positions - center) @ to_complex
+    if len(periods) and (spread := np.abs(places).max()) > np.linalg.norm(scene.extent):
+        raise InputError(
+            f"these dislocations lie {2 * spread:g} apart, which is several times around the periodic box; "
+            "bring them into it"
+        )
 
     def field(offset: NDArray) -> tuple[NDArray, NDArray]:
         z, u, emptied = (
@@ -178,7 +189,7 @@ def _direction(scene: Scene, value: Point | None) -> NDArray:
 class Dislocation(Straight):
     """A point in 2D, or a line along ``direction`` in 3D, with ∮du = ``burgers`` right-handed about it."""
 
-    position: Point
+    position: Place
     burgers: Point
     direction: Point | None = None
 
@@ -191,7 +202,7 @@ class Dislocation(Straight):
 class Dipole(Straight):
     """``burgers`` at ``center`` + ``separation``/2, and its opposite at ``center`` − ``separation``/2."""
 
-    center: Point
+    center: Place
     separation: Point
     burgers: Point
     direction: Point | None = None
@@ -208,7 +219,7 @@ class Dipole(Straight):
 class Loop(Piece):
     """A circular dislocation in 3D, which runs anticlockwise about ``normal``."""
 
-    center: Point
+    center: Place
     radius: Positive
     normal: Point
     burgers: Point
@@ -218,6 +229,8 @@ class Loop(Piece):
             raise InputError("loops need a 3D lattice; in 2D use a dipole")
         center, normal = scene.vector(self.center, "center"), scene.direction(self.normal, "normal")
         burgers, core = lattice_vector(scene, self.burgers), scene.model._core_length
+        if scene.periodic.any() and self.radius > scene.extent.max():
+            raise InputError("takes the loop several times around the periodic box; lower it", "radius")
 
         def field(offset: NDArray) -> tuple[NDArray, NDArray]:
             u, distance = loop_displacement(offset, self.radius, normal, burgers, core)

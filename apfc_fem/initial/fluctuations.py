@@ -7,12 +7,15 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.errors import InputError
 from apfc_fem.initial.piece import Layer, Piece, Support
 from apfc_fem.initial.scene import Scene
 from apfc_fem.validation import Positive, Seed, description
 
 # The default length in core lengths: the shortest that the default mesh resolves.
 LENGTH = 4.0
+# The shortest length, in core lengths. It takes 10,000 times the nodes of the default in 2D.
+SHORTEST = 0.04
 # The mean over a cell of the sum of squares of the quadratic B-splines.
 SPLINE_POWER = 11 / 20
 
@@ -28,6 +31,11 @@ class Fluctuations(Piece):
     seed: Seed = 0
     length: Positive | None = None
 
+    def __post_init__(self) -> None:
+        if self.amplitude > 1:
+            problem = f"is a share of the crystal's amplitude, and must be at most 1, not {self.amplitude:g}"
+            raise InputError(f"{problem}; write 1 % as 0.01", "amplitude")
+
     def _length(self, scene: Scene) -> float:
         return self.length or float(f"{LENGTH * scene.model._core_length:.3g}")
 
@@ -35,6 +43,10 @@ class Fluctuations(Piece):
         return replace(self, length=self._length(scene))
 
     def _layers(self, scene: Scene) -> list[Layer]:
+        if self._length(scene) < (least := SHORTEST * scene.model._core_length):
+            raise InputError(
+                f"is too short for any mesh; give at least {least:.2g}, or leave it out", "length"
+            )
         return [Noise(scene, self.amplitude, self.seed, self._length(scene))]
 
 

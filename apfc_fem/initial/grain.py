@@ -7,7 +7,7 @@ from apfc_fem.initial.inlay import REACH, SEAM, VISIBLE, WIDTH, Inlay
 from apfc_fem.initial.orientation import periodic_slope, turn, turning_axis
 from apfc_fem.initial.piece import Layer, Piece, Support
 from apfc_fem.initial.scene import Scene
-from apfc_fem.validation import Number, Point, Positive, description
+from apfc_fem.validation import Angle, Place, Point, Positive, description
 
 
 @description
@@ -18,9 +18,9 @@ class Grain(Piece):
     ηₘ ← (1 − w) ηₘ + w φₘ exp(i (ℛGₘ − Gₘ)·(r − c))
     """
 
-    center: Point
+    center: Place
     radius: Positive
-    angle: Number = 0.0
+    angle: Angle = 0.0
     axis: Point | None = None
     width: Positive = WIDTH
 

@@ -11,7 +11,10 @@ from apfc_fem.initial.inlay import SEAM, VISIBLE, WIDTH, Inlay
 from apfc_fem.initial.orientation import fit_periods, periodic_slope, turn, turning_axis
 from apfc_fem.initial.piece import Layer, Piece, Support
 from apfc_fem.initial.scene import Scene, typed
-from apfc_fem.validation import Matrix, Number, Point, Positive, description
+from apfc_fem.validation import Angle, Matrix, Number, Place, Point, Positive, description
+
+# No crystal lasts to this strain, so a larger one is surely meant in per cent.
+MOST_STRAIN = 0.5
 
 
 def _between(
@@ -46,6 +49,8 @@ def _slope(
     dim, about = scene.dimension, turning_axis(scene, axis, angle)
     if strain is not None and len(strain) != dim:
         raise InputError(f"must be a {dim}×{dim} matrix, as the lattice is {dim}D", "strain")
+    if strain is not None and np.abs(strain).max() > MOST_STRAIN:
+        raise InputError("is too large for any crystal; write a strain of 1 % as 0.01", "strain")
     squeeze = np.eye(dim) - (0 if strain is None else np.array(strain))
 
     def slope_at(degrees: NDArray) -> NDArray:
@@ -66,10 +71,10 @@ def _slope(
 class Slab(Piece):
     """A layer of crystal around ``center``, turned like a grain and then strained: u = strain·(r − c)."""
 
-    center: Point
+    center: Place
     normal: Point
     thickness: Positive
-    angle: Number = 0.0
+    angle: Angle = 0.0
     axis: Point | None = None
     strain: Matrix | None = None
     width: Positive = WIDTH
@@ -88,9 +93,9 @@ class Slab(Piece):
 class Front(Piece):
     """Crystal on one side of the plane through ``position``. The ``normal`` points out of it."""
 
-    position: Point
+    position: Place
     normal: Point
-    angle: Number = 0.0
+    angle: Angle = 0.0
     axis: Point | None = None
     strain: Matrix | None = None
     width: Positive = WIDTH
@@ -114,7 +119,7 @@ class Bicrystal(Piece):
     angle: Number
     normal: Point
     axis: Point | None = None
-    center: Point | None = None
+    center: Place | None = None
     width: Positive = WIDTH
 
     def _filled(self, scene: Scene) -> Self:

@@ -18,6 +18,8 @@ GROWTH, FINE_SHARES = 4.0, (1e-4, 0.05)
 # On periodic faces of bricks that are longer than √3 times their width, two edges of a triangle tie
 # for the longest, and the opposite faces would be cut differently.
 MOST_OBLONG = 1.5
+# Every rank holds all bricks, so there are more only if h_max demands it, however well they would fit.
+MOST_BRICKS = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +120,10 @@ def box_mesh(
     dim, focus = len(lower), focus or Focus(lower, upper, 1.0)
     fine = np.clip(GROWTH * focus.share, *FINE_SHARES) * np.prod(upper - lower)
     layouts, costs = [], []
-    for halvings in range(max(1, int(np.log2(h_max / (h_min * np.sqrt(dim)))) + 1)):
+    most = max(0, int(np.log2(h_max / (h_min * np.sqrt(dim)))))
+    for halvings in range(most + 1):
+        if halvings < most and np.ceil((upper - lower) / (h_min * 2**halvings)).prod() > MOST_BRICKS:
+            continue
         ticks, volume = _ticks(lower, upper, h_min * 2**halvings, periodic, focus)
         layouts.append(ticks)
         costs.append(

@@ -10,11 +10,13 @@ from pydantic import PlainValidator
 from apfc_fem.errors import InputError, choices
 from apfc_fem.initial.scene import AXES
 from apfc_fem.mesh.base import SIDES
-from apfc_fem.mesh.loading import Ramp
+from apfc_fem.mesh.loading import Ramp, peak
 from apfc_fem.validation import Matrix, Point, checked, description, folded, inside, lowered, name_among
 
 NAMES = ("no-flux", "free", "fixed", "periodic")
 DEFAULT = "default"
+# The largest loads on a wall. A crystal that slips takes far more than its elastic strain, but not these.
+MOST_LOAD = {"displacement": 1e6, "strain": 10.0}
 
 Displacement = Annotated[
     tuple[float, ...] | Callable[[NDArray, float], ArrayLike],
@@ -36,6 +38,9 @@ class Fixed:
     def __post_init__(self) -> None:
         if self.ramp is not None and self.displacement is None and self.strain is None:
             raise InputError("has nothing to act on; give a displacement or a strain too", "ramp")
+        for key, most in MOST_LOAD.items():
+            if isinstance(load := getattr(self, key), tuple) and (size := peak(load, self.ramp)) > most:
+                raise InputError(f"reaches {size:g}, but may be at most {most:g}; lower it or its ramp", key)
 
     def _check(self, dimension: int) -> None:
         for key, value in (("displacement", self.displacement), ("strain", self.strain)):

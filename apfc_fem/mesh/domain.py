@@ -9,9 +9,16 @@ from dolfinx.mesh import Mesh, MeshTags
 from pydantic import PlainValidator
 
 from apfc_fem.errors import InputError
+from apfc_fem.initial.planar import MOST_STRAIN
 from apfc_fem.mesh.boundary import Boundary
-from apfc_fem.mesh.loading import Ramp
+from apfc_fem.mesh.loading import Ramp, peak
 from apfc_fem.validation import Matrix, Point, description
+
+
+def _refuse_overdriven(strain: Matrix | None, ramp: Ramp | None) -> None:
+    if strain is not None and isinstance(ramp, tuple) and (size := peak(strain, ramp)) > MOST_STRAIN:
+        problem = f"takes the strain to {size:g}, which is too large for any crystal"
+        raise InputError(f"{problem}; a factor of 1 is the whole strain, and 1 % is 0.01", "ramp")
 
 
 @description
@@ -34,6 +41,7 @@ class Box:
         if any(low >= high for low, high in zip(self.lower, self.upper, strict=True)):
             problem = f"the first corner {list(self.lower)} must lie below the second {list(self.upper)}"
             raise InputError(f"{problem} on every axis", "box")
+        _refuse_overdriven(self.strain, self.ramp)
 
 
 def _source(value: Any) -> Path | Mesh:
@@ -62,6 +70,7 @@ class MeshDomain:
     def __post_init__(self) -> None:
         if self.tags and not isinstance(self.mesh, Mesh):
             raise InputError("go with a DOLFINx mesh; a file brings its own groups", "tags")
+        _refuse_overdriven(self.strain, self.ramp)
 
 
 Domain = Box | MeshDomain

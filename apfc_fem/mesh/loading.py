@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import PlainValidator
 
 from apfc_fem.errors import RunError
@@ -13,6 +14,8 @@ from apfc_fem.validation import Number, Positive, checked
 
 # Times that differ by less than this share are one: 3 × 0.1 is the output time 0.3.
 SAME_TIME = 1e-12
+# A load that changes faster would need steps below the shortest that step control takes.
+SHORTEST_RAMP = 1e-6
 
 RampValue = float | tuple[tuple[float, float], ...] | Callable[[float], float]
 
@@ -21,13 +24,29 @@ def _ramp(value: Any) -> RampValue:
     if callable(value):
         return value
     if not isinstance(value, list | tuple | np.ndarray):
-        return checked(Positive, value, "")
+        _refuse_jumps([duration := checked(Positive, value, "")])
+        return duration
     rows = checked(tuple[tuple[Number, ...], ...], np.array(value, dtype=object).tolist(), "")
     if not rows or any(len(row) != 2 for row in rows) or any(a[0] >= b[0] for a, b in pairwise(rows)):
         raise ValueError(
             "must be a duration, or [time, factor] pairs at rising times, as in [[0, 0], [100, 1]]"
         )
+    _refuse_jumps([time for time, _ in rows])
     return rows
+
+
+def _refuse_jumps(times: list[float]) -> None:
+    for start, end in pairwise([0.0, *(time for time in times if time > 0)]):
+        if end - start < 0.99 * SHORTEST_RAMP:  # the difference has round-off
+            raise ValueError(
+                f"has only {end - start:.2g} between two of its times; allow at least {SHORTEST_RAMP:g}"
+            )
+
+
+def peak(load: ArrayLike, ramp: RampValue | None) -> float:
+    """The largest entry of a load at any time, as far as that is known."""
+    factor = max(abs(factor) for _, factor in ramp) if isinstance(ramp, tuple) else 1.0
+    return factor * float(np.abs(load).max())
 
 
 Ramp = Annotated[RampValue, PlainValidator(_ramp)]

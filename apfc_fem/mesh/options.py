@@ -7,6 +7,9 @@ from pydantic import AfterValidator
 from apfc_fem.errors import InputError
 from apfc_fem.validation import Count, Flag, Positive, description
 
+# Far below the cores of any model. Walls would be lined with such cells without end.
+SMALLEST_CELL = 1e-5
+
 
 def _degree(value: int) -> int:
     if value > 2:
@@ -30,6 +33,11 @@ class MeshOptions:
     spacing: Positive | None = None
 
     def __post_init__(self) -> None:
+        if self.h_min is not None and self.h_min < SMALLEST_CELL:
+            problem = f"must be at least {SMALLEST_CELL:g}, not {self.h_min:g}"
+            raise InputError(
+                f"{problem}; lengths are in units where the shortest reciprocal vector is 1", "h_min"
+            )
         if self.h_min is not None and self.h_max is not None and self.h_max < self.h_min:
             raise InputError(f"must be at least h_min = {self.h_min:g}, not {self.h_max:g}", "h_max")
         if self.points_per_wavelength is not None and self.points_per_wavelength < 2:

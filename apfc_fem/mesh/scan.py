@@ -11,7 +11,9 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from apfc_fem.errors import InputError
 from apfc_fem.initial.piece import Layer
+from apfc_fem.initial.scene import Scene
 from apfc_fem.initial.state import Placed
 from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.size_field import SizeField
@@ -20,6 +22,10 @@ from apfc_fem.parallel import together
 
 # The step of the difference that gives ∇η. It is far below any wavelength, so nothing aliases.
 NUDGE = 1e-4
+# The thinnest domain, in core lengths. Across less, the fourth derivatives are lost in round-off.
+THINNEST = 0.01
+# In its own sizes, how far a domain may lie from the origin before its cells lose too many digits.
+FARTHEST = 1e6
 
 
 @dataclass(frozen=True)
@@ -62,11 +68,23 @@ def wished_field(
     return SizeField.union(found), nodes
 
 
+def _refuse_out_of_scale(scene: Scene) -> None:
+    if (thinnest := scene.extent.min()) < THINNEST * (core := scene.model._core_length):
+        raise InputError(
+            f"is only {thinnest:g} across, but the cores of this model are {core:.3g} wide; lengths are in "
+            "units where the shortest reciprocal vector is 1, so enlarge it, or check model.A",
+            "domain",
+        )
+    if (np.abs(scene.middle) > FARTHEST * scene.extent).any():
+        raise InputError("lies too far from the origin for its size; move it there", "domain")
+
+
 class Scan:
     """Samples ``initial`` within its scene. The ranks share the tiles. All methods are collective."""
 
     def __init__(self, comm: MPI.Intracomm, initial: Placed) -> None:
         self.comm, self.initial, self.scene, self.model = comm, initial, initial.scene, initial.scene.model
+        _refuse_out_of_scale(self.scene)
 
     def beat(self, resolution: Resolution) -> float:
         """The largest phase gradient in sound crystal."""

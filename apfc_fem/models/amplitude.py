@@ -17,6 +17,9 @@ from apfc_fem.models.energy_law import EnergyLaw
 from apfc_fem.models.inclusion import Eigenstrain
 from apfc_fem.validation import Count, Number, Point, checked, description, inside, one_of
 
+# Amplitudes are meant to vary slowly. This is 1/300 of the spacing of the planes, so it takes a slip.
+SHORTEST_CORE = 0.02
+
 
 @description
 class Model:
@@ -180,7 +183,14 @@ class Model:
     @property
     def _core_length(self) -> float:
         """The shortest length over which an amplitude heals along its vector: 4AΓ|G|²/ℓ² = rate."""
-        return float(2 * np.sqrt(self.A * self.Gamma * (self.G**2).sum(axis=1) / self._rate).min())
+        length = float(2 * np.sqrt(self.A * self.Gamma * (self.G**2).sum(axis=1) / self._rate).min())
+        if length < SHORTEST_CORE:
+            raise InputError(
+                f"with these coefficients the amplitudes change within {length:.2g}, where lattice planes "
+                "are 6.3 apart; raise A, or check B, C and D",
+                "model",
+            )
+        return length
 
     def _concerns(self) -> list[str]:
         """Reasons why a run of this model may not show the crystal that was asked for."""

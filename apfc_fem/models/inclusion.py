@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import PlainValidator
 
 from apfc_fem.errors import InputError
-from apfc_fem.validation import Number, Point, Positive, description, inside, lowered
+from apfc_fem.validation import Number, Place, Point, Positive, description, inside, lowered
 
 # No crystal stays coherent with this misfit, so a larger one is surely meant in per cent, or as β.
 MOST_MISFIT = 0.3
@@ -22,7 +22,7 @@ class Inclusion:
     The distance is from ``center``, from the line along ``axis``, or from the plane across ``normal``.
     """
 
-    center: Point
+    center: Place
     radius: Positive
     strain: Number
     width: Positive = 4.0  # half the usual h_min; a sharper outline leaves ripples in the stress

@@ -24,6 +24,10 @@ from apfc_fem.validation import (
 
 # The distance allowed between predictor and result, as a share of the crystal's amplitude.
 TOLERANCE = 0.01
+# No step meets a tolerance much below this, for round-off.
+LEAST_TOLERANCE = 1e-10
+# More than any machine has cores.
+MOST_THREADS = 4096
 # The IMEX step, in units of the fastest local time. The scheme slows all motion by about this share.
 IMEX_STEP = 0.05
 
@@ -62,6 +66,9 @@ class TimeOptions:
         if self.tolerance is not None and self.tolerance >= 1:
             problem = f"is a share of the crystal's amplitude, and must be below 1, not {self.tolerance:g}"
             raise InputError(problem, "tolerance")
+        if self.tolerance is not None and self.tolerance < LEAST_TOLERANCE:
+            problem = f"must be at least {LEAST_TOLERANCE:g}, not {self.tolerance:g}"
+            raise InputError(f"{problem}; less is lost in round-off", "tolerance")
 
     def _filled(self, system: System) -> Self:
         filled = replace(self, tolerance=self.tolerance or TOLERANCE)
@@ -138,6 +145,10 @@ class SolverOptions:
     fill: Annotated[int, BeforeValidator(_fill)] | None = None
     petsc: Annotated[dict[str, Any], BeforeValidator(_petsc_table)] = field(default_factory=dict)
     threads: Count | None = None
+
+    def __post_init__(self) -> None:
+        if self.threads is not None and self.threads > MOST_THREADS:
+            raise InputError(f"must be at most {MOST_THREADS}; leave it out to use all cores", "threads")
 
     def _filled(self, dimension: int) -> Self:
         # In 3D, fill costs more than it saves.
