@@ -18,6 +18,7 @@ from apfc_fem.cli import main
 from apfc_fem.solver.stepping import Stepping
 
 from support import cases
+from support.files import SQUARE_MSH
 from support.runs import history
 
 # A mangled case may rightly ask for long work. So the machine is made to look small, which has large
@@ -25,28 +26,6 @@ from support.runs import history
 MEMORY, MOST_STEPS = 60e6, 40
 # Seconds of this process's own work, which a busy machine and the compiler don't add to.
 PATIENCE = 20
-
-SQUARE = f"""$MeshFormat
-2.2 0 8
-$EndMeshFormat
-$PhysicalNames
-1
-1 1 "rim"
-$EndPhysicalNames
-$Nodes
-4
-1 0 0 0
-2 {cases.MESH_SIDE} 0 0
-3 {cases.MESH_SIDE} {cases.MESH_SIDE} 0
-4 0 {cases.MESH_SIDE} 0
-$EndNodes
-$Elements
-3
-1 1 2 1 1 1 2
-2 2 2 0 1 1 2 3
-3 2 2 0 1 1 3 4
-$EndElements
-"""
 
 
 class CutShort(BaseException):
@@ -109,7 +88,7 @@ def outcome(case, out, valid=False):
 
 def lay_out(folder):
     """The files that cases name. The frames hold a perfect crystal that covers any of their domains."""
-    (folder / cases.MESH).write_text(SQUARE)
+    (folder / cases.MESH).write_text(SQUARE_MSH)
     for dim, lattice in ((2, "triangular"), (3, "bcc")):
         tables = {
             "model": {"lattice": lattice, "A": 1, "B": 0, "C": -0.5, "D": 0.3},

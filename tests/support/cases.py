@@ -17,7 +17,7 @@ BURGERS = {2: [4 * math.pi / math.sqrt(3), 0], 3: [math.sqrt(2) * math.pi] * 3}
 TRIANGULAR = [[-0.866, -0.5], [0, 1], [0.866, -0.5]]
 
 # The files that the cases name, which must lie beside them. The mesh is a square with the group "rim".
-MESH, MESH_SIDE, FRAMES = "square.msh", 32, {2: "flat", 3: "solid"}
+MESH, FRAMES = "square.msh", {2: "flat", 3: "solid"}
 
 
 def numbers(low, high):
