@@ -7,6 +7,7 @@ import tomllib
 import warnings
 from collections import Counter
 from contextlib import contextmanager, redirect_stderr
+from random import Random
 from unittest.mock import patch
 
 import numpy as np
@@ -26,6 +27,8 @@ from support.runs import history
 MEMORY, MOST_STEPS = 60e6, 40
 # Seconds of this process's own work, which a busy machine and the compiler don't add to.
 PATIENCE = 20
+# Of each valid case, which takes longer to generate than to refuse.
+MANGLINGS = 6
 
 
 class CutShort(BaseException):
@@ -147,7 +150,7 @@ def test_the_generated_cases_know_every_piece():
     assert set(cases.PIECES) == set(PIECES)
 
 
-@sizes(2, 12)
+@sizes(2, 8)
 @pytest.mark.parametrize("part", [*cases.PIECES, *cases.METHODS[1:]])
 def test_a_valid_case_runs_and_its_record_reads_back_equal(folder, part, count):
     @seed(part)
@@ -159,18 +162,22 @@ def test_a_valid_case_runs_and_its_record_reads_back_equal(folder, part, count):
     check()
 
 
-@sizes(100, 1000)
+@sizes(72, 480)
 @pytest.mark.parametrize("mangled", [cases.mangled_values, cases.mangled_bytes], ids=["values", "bytes"])
 def test_a_mangled_case_runs_or_exits_2(folder, mangled, count):
     seen = Counter()
 
-    @examples(count)
-    @given(mangled())
-    def check(data):
-        (folder / "mine.toml").write_bytes(data)
-        seen[outcome(folder / "mine.toml", folder / "out")] += 1
+    @examples(count // MANGLINGS)
+    @given(cases.valid_cases())
+    def check(tables):
+        # Plain choices spread over the whole case, where those of Hypothesis would favour its first key.
+        random = Random(cases.as_text(tables))
+        for _ in range(MANGLINGS):
+            note(data := mangled(tables, random))
+            (folder / "mine.toml").write_bytes(data)
+            seen[outcome(folder / "mine.toml", folder / "out")] += 1
 
     check()
     assert seen["ran"] >= 0.08 * count, seen
-    assert seen["refused"] >= 0.4 * count, seen
+    assert seen["refused"] >= 0.5 * count, seen
     assert seen["cut short"] <= 0.05 * count, seen

@@ -3,6 +3,8 @@
 import copy
 import datetime
 import math
+import re
+from functools import cache
 
 import tomlkit
 from hypothesis import strategies as st
@@ -20,11 +22,13 @@ TRIANGULAR = [[-0.866, -0.5], [0, 1], [0.866, -0.5]]
 MESH, FRAMES = "square.msh", {2: "flat", 3: "solid"}
 
 
+@cache
 def numbers(low, high):
     """Short ones, as people type them, and any other."""
     return st.integers(0, 20).map(lambda i: round(low + (high - low) * i / 20, 6)) | st.floats(low, high)
 
 
+@cache
 def vectors(dim, low, high):
     return st.lists(numbers(low, high), min_size=dim, max_size=dim)
 
@@ -33,6 +37,7 @@ def table(required, **optional):
     return st.fixed_dictionaries(required, optional=optional)
 
 
+@cache
 def strains(dim):
     return st.lists(vectors(dim, -0.01, 0.01), min_size=dim, max_size=dim)
 
@@ -40,6 +45,7 @@ def strains(dim):
 RAMPS = numbers(0.01, 5) | st.just([[0, 0], [0.01, 0.1], [4, -1]])
 
 
+@cache
 def models(dim, method):
     inclusion = table(
         {"center": vectors(dim, 0, 10), "radius": numbers(2, 6), "strain": numbers(-0.02, 0.02)},
@@ -91,6 +97,7 @@ def domains(draw, method, periodic):
     return domain
 
 
+@cache
 def pieces(kind, periodic):
     """Crystal that reaches around a periodic box is unturned, so that it fits. The x axis is the normal."""
     dim, wraps = len(periodic), any(periodic)
@@ -152,7 +159,7 @@ def valid_cases(draw, kind=None, method=None):
     kinds = [kind, *draw(st.lists(st.sampled_from([k for k in PIECES if fits(k, periodic)]), max_size=1))]
     initial = {"background": draw(st.sampled_from(["crystal", "liquid"]))}
     for each in kinds:
-        initial.setdefault(each, []).append(draw(pieces(each, periodic)))
+        initial.setdefault(each, []).append(draw(pieces(each, tuple(periodic))))
     time, mesh, solver = {"dt": numbers(0.005, 0.01), "energy_check": st.booleans()}, {}, {}
     if method == "fem":
         time |= {"scheme": st.sampled_from(["bdf2", "imex"]), "tolerance": numbers(0.01, 0.1)}
@@ -224,6 +231,7 @@ def places(value, path=()):
     return [place for key, entry in inner for place in [(*path, key), *places(entry, (*path, key))]]
 
 
+FACTORS = [-1, 0.01, 0.1, 10, 100]
 EXTREMES = [0, -1, 1e-30, 1e30, -1e30, 1e-9, 1e9, 0.5, 5e-324, 1e308, 10**30, math.inf, math.nan]
 STRANGERS = [
     "",
@@ -249,6 +257,8 @@ def changed(tables, place, how, value=None):
         holder = holder[part]
     if how == "replace":
         holder[key] = value
+    elif how == "scale":
+        holder[key] = holder[key] * value if isinstance(holder[key], int | float) else value
     elif how == "wrap":
         holder[key] = [holder[key]]
     elif how == "drop":
@@ -262,14 +272,10 @@ def changed(tables, place, how, value=None):
     return tables
 
 
-@st.composite
-def mangled_values(draw):
-    tables = draw(valid_cases())
-    # Hypothesis favours the first of a list, which would be the model every time.
-    random = draw(st.randoms(use_true_random=True))
+def mangled_values(tables, random):
     for _ in range(random.choice([1, 1, 1, 2])):
-        how = random.choice(["replace"] * 6 + ["drop", "drop", "wrap", "misspell", "repeat"])
-        value = random.choice(random.choice([EXTREMES, EXTREMES, STRANGERS]))
+        how = random.choice(["replace"] * 5 + ["scale"] * 3 + ["drop", "drop", "wrap", "misspell", "repeat"])
+        value = random.choice(FACTORS if how == "scale" else random.choice([EXTREMES, EXTREMES, STRANGERS]))
         tables = changed(tables, random.choice(places(tables)), how, value)
     return as_text(tables).encode()
 
@@ -280,19 +286,22 @@ INSERTS = [
 ]
 
 
-@st.composite
-def mangled_bytes(draw):
-    data, random = as_text(draw(valid_cases())).encode(), draw(st.randoms(use_true_random=True))
+def mangled_bytes(tables, random):
+    data = as_text(tables).encode()
     for _ in range(random.choice([1, 1, 2])):
         lines, at = data.splitlines(keepends=True) or [b""], random.randrange(len(data) + 1)
         i, j = random.randrange(len(lines)), random.randrange(len(lines))
-        how = random.choice(["cut", "delete", "insert", "insert", "swap", "drop", "repeat"])
+        how = random.choice(["cut", "delete", "insert", "digit", "digit", "swap", "swap", "drop", "repeat"])
+        if how == "digit":  # which is likelier to leave valid TOML
+            at = random.choice([place.end() for place in re.finditer(rb"\d|$", data)])
         if how == "swap":
+            j = random.choice([j, i - 1])
             lines[i], lines[j] = lines[j], lines[i]
         data = {
             "cut": data[:at],
             "delete": data[:at] + data[at + random.randint(1, 3) :],
             "insert": data[:at] + random.choice(INSERTS) + data[at:],
+            "digit": data[:at] + random.choice([b"0", b"9", b"e-9", b"e9", b",5", b".5"]) + data[at:],
             "swap": b"".join(lines),
             "drop": b"".join(lines[:i] + lines[i + 1 :]),
             "repeat": b"".join([*lines[:j], lines[i], *lines[j:]]),
