@@ -15,6 +15,8 @@ ROUNDING = 2.5e-3
 AMBIGUOUS = 2.5e-2
 # The search for resonances takes memory as the fourth power of the count.
 MOST_VECTORS = 40
+# In units of the shortest. That many vectors of a lattice stay well below it.
+LONGEST = 100.0
 
 
 class Lattice:
@@ -39,6 +41,11 @@ class Lattice:
             raise InputError("a vector is zero; leave it out")
         if abs(self.unit - 1) > 1e-12:
             given /= self.unit
+        if (lengths := np.linalg.norm(given, axis=1)).max() > LONGEST:
+            raise InputError(
+                f"vector {lengths.argmax() + 1} is {lengths.max():.2g} times as long as vector "
+                f"{lengths.argmin() + 1}; check both, for the limit is {LONGEST:g} times"
+            )
         _refuse_repeats(given)
         self.mode = _shells(given)
         self.resonances = find_resonances(given, AMBIGUOUS)

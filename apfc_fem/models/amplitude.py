@@ -15,7 +15,7 @@ from apfc_fem.crystal.resonances import density_moments
 from apfc_fem.errors import InputError
 from apfc_fem.models.energy_law import EnergyLaw
 from apfc_fem.models.inclusion import Eigenstrain
-from apfc_fem.validation import Count, Number, Point, checked, description, inside, one_of
+from apfc_fem.validation import LARGEST, Count, Number, Point, checked, description, inside, one_of
 
 # Amplitudes are meant to vary slowly. This is 1/300 of the spacing of the planes, so it takes a slip.
 SHORTEST_CORE = 0.02
@@ -110,7 +110,7 @@ class Model:
         model = replace(self, B=0.0)
         while model._crystal is not None:
             rise = -model.bulk_energy / float((model._crystal**2).sum())
-            if rise <= 1e-13 * model.B:
+            if rise <= max(1e-13 * model.B, 1 / LARGEST):  # a smaller B counts as 0
                 break
             model = replace(self, B=model.B + rise)
         return model.B

@@ -25,6 +25,11 @@ def path(tmp_path):
     [
         (["model.D=1e-200"], "model.D: must be greater than 0"),
         (["model.C=1e-200"], "model.B: no crystal exists"),
+        (["model.D=1e30"], "model.B: no crystal exists"),
+        (
+            ["model={vectors = [[1, 0], [0, 1], [1e9, 0]], A = 1, B = -0.1, C = 0, D = 1}"],
+            "model.vectors: vector 3 is 1e+09 times as long",
+        ),
         (["model.C=1000"], "model: with these coefficients the amplitudes change within"),
         (["model.A=1e12"], "domain: is only 160 across"),
         (["domain.box=[[0, 0], [1e-9, 30]]"], "domain: is only 1e-09 across"),

@@ -1,6 +1,7 @@
 """Any case, valid or mangled, either runs or exits 2 with no traceback, and its record reads back equal."""
 
 import io
+import re
 import shutil
 import signal
 import tomllib
@@ -23,7 +24,7 @@ from support.files import SQUARE_MSH
 from support.runs import history
 
 # A mangled case may rightly ask for long work. So the machine is made to look small, which has large
-# meshes refused, and a run that has tried this many steps is cut short and counted apart.
+# meshes refused. A run that outgrows it, or has tried this many steps, is cut short and counted apart.
 MEMORY, MOST_STEPS = 60e6, 40
 # Seconds of this process's own work, which a busy machine and the compiler don't add to.
 PATIENCE = 20
@@ -76,6 +77,8 @@ def outcome(case, out, valid=False):
     except Hung as hung:
         raise AssertionError(f"no end after {PATIENCE} s") from hung
     assert "Traceback" not in said.getvalue(), said.getvalue()
+    if status == 1 and re.search(r"error: at t = .*needs.* nodes", said.getvalue()):
+        status = None
     if status == 2 and not valid:
         assert "error: " in said.getvalue()
         assert not out.exists(), said.getvalue()
