@@ -62,9 +62,8 @@ class Noise(Layer):
     def __init__(self, scene: Scene, amplitude: float, seed: int, length: float) -> None:
         self._scene, self._seed = scene, seed
         # A period holds a whole number of knots.
-        self._knots = np.where(scene.periodic, np.maximum(1, np.rint(scene.extent / length)), 2**62).astype(
-            np.int64
-        )
+        knots = np.where(scene.periodic, np.rint(scene.extent / length), np.inf)
+        self._knots = knots.clip(1, 2**62).astype(np.int64)
         self._steps = np.where(scene.periodic, scene.extent / self._knots, length)
         # Each part is uniform in ±1, so the mean square of a complex value is 2/3.
         self._size = amplitude * scene.model._scale / np.sqrt(2 / 3 * SPLINE_POWER**scene.dimension)

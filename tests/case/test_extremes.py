@@ -96,3 +96,8 @@ def test_a_load_may_jump_within_the_shortest_ramp():
 
 def test_a_large_box_with_a_tiny_h_min_gets_a_base_mesh_that_fits_in_memory():
     assert len(box_mesh(np.zeros(2), np.full(2, 1e7), 1e-5, 1e7, periodic=False).cells) < 1e7
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_noise_in_an_endless_periodic_box_is_refused_without_an_overflow(path):
+    assert main(["check", path, "--set", PERIODIC, "domain.box[0][0]=-1e30", "initial.fluctuations={}"]) == 2

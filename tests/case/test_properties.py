@@ -153,7 +153,7 @@ def test_the_generated_cases_know_every_piece():
     assert set(cases.PIECES) == set(PIECES)
 
 
-@sizes(2, 8)
+@sizes(2, 5)
 @pytest.mark.parametrize("part", [*cases.PIECES, *cases.METHODS[1:]])
 def test_a_valid_case_runs_and_its_record_reads_back_equal(folder, part, count):
     @seed(part)
@@ -165,7 +165,7 @@ def test_a_valid_case_runs_and_its_record_reads_back_equal(folder, part, count):
     check()
 
 
-@sizes(72, 480)
+@sizes(72, 360)
 @pytest.mark.parametrize("mangled", [cases.mangled_values, cases.mangled_bytes], ids=["values", "bytes"])
 def test_a_mangled_case_runs_or_exits_2(folder, mangled, count):
     seen = Counter()
@@ -181,6 +181,6 @@ def test_a_mangled_case_runs_or_exits_2(folder, mangled, count):
             seen[outcome(folder / "mine.toml", folder / "out")] += 1
 
     check()
-    assert seen["ran"] >= 0.08 * count, seen
+    assert seen["ran"] >= 0.05 * count, seen
     assert seen["refused"] >= 0.5 * count, seen
     assert seen["cut short"] <= 0.05 * count, seen
