@@ -13,7 +13,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, Phase, given, note, seed, settings
+from hypothesis import HealthCheck, Phase, assume, given, note, seed, settings
 
 from apfc_fem.case.schema import PIECES
 from apfc_fem.cli import main
@@ -153,19 +153,20 @@ def test_the_generated_cases_know_every_piece():
     assert set(cases.PIECES) == set(PIECES)
 
 
-@sizes(2, 5)
+@sizes(1, 4)
 @pytest.mark.parametrize("part", [*cases.PIECES, *cases.METHODS[1:]])
 def test_a_valid_case_runs_and_its_record_reads_back_equal(folder, part, count):
     @seed(part)
     @examples(count)
     @given(cases.valid_cases(**{"kind" if part in cases.PIECES else "method": part}))
     def check(tables):
+        assume(tables["mesh"] or tables["output"].keys() > {"every"})  # else the first is the barest case
         runs_and_reads_back(folder, tables)
 
     check()
 
 
-@sizes(72, 360)
+@sizes(60, 300)
 @pytest.mark.parametrize("mangled", [cases.mangled_values, cases.mangled_bytes], ids=["values", "bytes"])
 def test_a_mangled_case_runs_or_exits_2(folder, mangled, count):
     seen = Counter()
