@@ -4,10 +4,14 @@ The names here are the public interface. The modules below are the implementatio
 """
 
 import gc as _gc
+import sys as _sys
 
 # Importing makes many objects and no garbage, and looking for some would take a fifth of its time.
 _collecting = _gc.isenabled()
 _gc.disable()
+# DOLFINx reads the arguments as it loads, and fails on a path that the locale can't decode.
+_arguments = _sys.argv
+_sys.argv = [each.encode(errors="replace").decode() for each in _arguments]
 try:
     from apfc_fem.launcher import start_mpi as _start_mpi
 
@@ -39,6 +43,7 @@ try:
     from apfc_fem.simulation import Simulation
     from apfc_fem.solver.options import SolverOptions, TimeOptions
 finally:
+    _sys.argv = _arguments
     if _collecting:
         _gc.enable()
 

@@ -139,6 +139,7 @@ Names = Annotated[
 Point = Annotated[tuple[float, ...], BeforeValidator(_point)]
 Place = Annotated[Point, AfterValidator(_place)]
 Angle = Annotated[Number, AfterValidator(_angle)]
+Spread = Annotated[Angle, AfterValidator(_not_negative)]
 
 
 def name_among(value: Any, known: tuple[str, ...]) -> str:

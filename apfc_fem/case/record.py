@@ -1,6 +1,7 @@
 """``case.toml`` in the output folder: the case as it was run, with copies of the files that it names."""
 
 import codecs
+import os
 import re
 import shutil
 from collections.abc import Iterable
@@ -61,12 +62,15 @@ class Record:
         if isinstance(domain, Box) or plan.region.given is None:
             return {"box": [plan.region.lower.tolist(), plan.region.upper.tolist()]} | rest
         source = Path(str(domain.mesh))
-        self.copies[self._folder / source.name] = source
+        # The record is UTF-8, whatever the locale and the name of the file are.
+        name = os.fsencode(source.name).decode("utf-8", "replace")
+        copy = self._folder / os.fsdecode(name.encode())
+        self.copies[copy] = source
         if source.suffix.lower() == ".msh":
-            return {"mesh": source.name} | rest
+            return {"mesh": name} | rest
         # Other formats may name further files, and a script gives another mesh with another gmsh.
-        self.texts[self._folder / f"{source.name}.msh"] = msh_text(plan.region.given)
-        return {"mesh": f"{source.name}.msh"} | rest
+        self.texts[copy.with_name(f"{copy.name}.msh")] = msh_text(plan.region.given)
+        return {"mesh": f"{name}.msh"} | rest
 
     def _piece(self, piece: Any, plan: Plan) -> dict[str, Any]:
         if isinstance(piece, Frame):

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -105,6 +106,8 @@ def parse(tables: dict[str, Any], order: Sequence[str] = (), folder: Path = Path
     with inside("time"):
         end = _take(parts["time"], "end", Positive, "the time at which the run stops")
         time = TimeOptions(**parts["time"])
+        if time.dt and end + time.dt == end:
+            raise InputError(f"is lost in the round-off of end = {end:g}, which no run would reach", "dt")
     with inside("mesh"):
         mesh = MeshOptions(**parts["mesh"])
     with inside("solver"):
@@ -146,8 +149,14 @@ def _take(table: dict[str, Any], key: str, kind: Any, meaning: str) -> Any:
 
 def _located(path: object, folder: Path) -> Path:
     """A path as the case file gives it, which may have been written on Windows."""
-    plain = folder / str(path)
-    return plain if os.access(plain, os.F_OK) else folder / str(path).replace("\\", "/")
+    spellings = [
+        # The names of files are UTF-8 even where the locale is ASCII.
+        folder / os.fsdecode(form.encode("utf-8", "surrogateescape"))
+        for name in (str(path), str(path).replace("\\", "/"))
+        # macOS stores an accent apart from its letter, and keyboards type the two as one.
+        for form in (name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name))
+    ]
+    return next((each for each in spellings if os.access(each, os.F_OK)), spellings[3])
 
 
 def _domain(table: dict[str, Any], folder: Path) -> Domain:

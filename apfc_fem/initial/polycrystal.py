@@ -14,7 +14,7 @@ from apfc_fem.initial.inlay import WIDTH
 from apfc_fem.initial.orientation import beat, turn
 from apfc_fem.initial.piece import Layer, Piece, Support
 from apfc_fem.initial.scene import Scene
-from apfc_fem.validation import Count, NonNegative, Positive, Seed, description
+from apfc_fem.validation import Count, NonNegative, Positive, Seed, Spread, description
 
 # Beyond this, a triangular lattice has misorientations over 30°, which show false boundaries.
 MAX_ANGLE = 15.0
@@ -87,7 +87,7 @@ class Seeds(Piece):
     count: Count
     radius: Positive
     seed: Seed = 0
-    max_angle: NonNegative = MAX_ANGLE
+    max_angle: Spread = MAX_ANGLE
     spacing: NonNegative | None = None
     width: Positive = WIDTH
 
@@ -117,7 +117,7 @@ class Polycrystal(Piece):
 
     count: Count
     seed: Seed = 0
-    max_angle: NonNegative = MAX_ANGLE
+    max_angle: Spread = MAX_ANGLE
     width: Positive = WIDTH
 
     def _layers(self, scene: Scene) -> list[Layer]:

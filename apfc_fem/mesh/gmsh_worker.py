@@ -4,6 +4,7 @@ It has a process of its own, because a script may exit or crash, and gmsh may br
 imports nothing of this package, for that would start MPI.
 """
 
+import os
 import pickle
 import sys
 from pathlib import Path
@@ -42,6 +43,20 @@ def _complete(gmsh: Any, dim: int) -> None:
             )
 
 
+class _FileName(str):
+    """gmsh encodes a path as UTF-8, which fails for one that the locale couldn't decode."""
+
+    def encode(self, *_: Any, **__: Any) -> bytes:
+        return os.fsencode(str(self))
+
+
+def _name(model: Any, dim: int, number: int) -> str:
+    try:
+        return model.getPhysicalName(dim, number)
+    except UnicodeDecodeError as error:
+        return error.object.decode("cp1252", "replace")
+
+
 def main(source: str, target: str) -> None:
     try:
         import gmsh
@@ -54,7 +69,7 @@ def main(source: str, target: str) -> None:
     gmsh.option.setNumber("General.Terminal", 0)
     model, script = gmsh.model, source.lower().endswith(".geo")
     try:
-        gmsh.open(source)
+        gmsh.open(_FileName(source))
         top = model.getDimension()
         if script and top > 0:
             _complete(gmsh, top)
@@ -71,7 +86,7 @@ def main(source: str, target: str) -> None:
             continue
         # A member that was listed with a minus sign has the negative of the group's number.
         numbers = {abs(int(tag)) for tag in model.getPhysicalGroupsForEntity(dim, entity)}
-        groups = [model.getPhysicalName(dim, number) or str(number) for number in numbers]
+        groups = [_name(model, dim, number) or str(number) for number in numbers]
         for kind, _, nodes in zip(*model.mesh.getElements(dim, entity), strict=True):
             name, _, _, count, *_ = model.mesh.getElementProperties(kind)
             shape, rows = name.split()[0], place[nodes].reshape(-1, count)

@@ -135,7 +135,8 @@ def msh_text(mesh: BaseMesh) -> str:
     names, elements = [], [(0, row) for row in mesh.cells.tolist()]
     for number, (name, mask) in enumerate(mesh.groups.items(), 1):
         rows = mesh.cells[mask] if mask.ndim == 1 else mesh.facets[mask]
-        names.append(f'{dim + 1 - mask.ndim} {number} "{name}"')
+        escaped = name.replace("\\", "\\\\").replace('"', '\\"')  # meshio splits the line as a shell does
+        names.append(f'{dim + 1 - mask.ndim} {number} "{escaped}"')
         elements += [(number, row) for row in rows[np.unique(row_keys(rows), return_index=True)[1]].tolist()]
     kinds, points = {2: 1, 3: 2, 4: 4}, np.pad(mesh.points, ((0, 0), (0, 3 - dim))).tolist()
     sections = {
