@@ -18,7 +18,7 @@ from apfc_fem.errors import InputError, choices
 
 # Products of four such numbers stay far inside the range of a double. Any below its inverse counts as 0.
 LARGEST = 1e30
-# Farther from the origin, the distance to a point of the domain loses too many of its digits.
+# Farther from the origin, a distance to the domain, or an angle, loses too many of its digits.
 FARTHEST = 1e9
 
 # How numbers get typed or pasted, and the cure.
@@ -100,8 +100,8 @@ def _place(value: tuple[float, ...]) -> tuple[float, ...]:
 
 
 def _angle(value: float) -> float:
-    if abs(value) > 360:
-        raise ValueError(f"must lie between -360 and 360 degrees, not {value:g}")
+    if abs(value) > FARTHEST:
+        raise ValueError(f"must lie between {-FARTHEST:g} and {FARTHEST:g} degrees, not {value:g}")
     return value
 
 

@@ -28,6 +28,7 @@ def _in_a_folder_with_a_case(tmp_path, monkeypatch):
             "GB, but the memory is 0.001 GB; raise mesh.h_min",
             "limits.memory_gb=1",
         ),
+        (["limits.case_mb=1e-4"], "limits.case_mb: is 0.0001, but case.toml has more", "limits.case_mb=1"),
         (["limits.frames=2"], "output.every: asks for 3 frames, but limits.frames is 2", "limits.frames=3"),
         (["output.every=5e-6"], "asks for 2e+06 frames, but limits.frames is 1,000,000", "limits.frames=1e7"),
         (
@@ -55,12 +56,27 @@ def test_a_case_past_a_limit_is_refused_until_that_is_raised(settings, message, 
     assert cure is None or main(["check", "case.toml", "--set", *settings, cure]) == 0
 
 
+def test_a_large_case_file_can_raise_its_own_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(apfc.Limits, "case_mb", 0.1)
+    (path := tmp_path / "case.toml").write_text(text := SMALL_CASE + "# filler\n" * 20_000)
+    with pytest.raises(apfc.InputError, match=r"limits.case_mb: is 0.1"):
+        apfc.Case(path)
+    path.write_text(f"[limits]\ncase_mb = 1\n{text}", encoding="utf-16")
+    assert apfc.Case(path).end == 10
+
+
 @pytest.mark.parametrize("piece", ["polycrystal.count=1000", "fluctuations={}", "grain[0].radius=4e4"])
 def test_a_huge_state_is_refused_without_a_full_scan(piece, monkeypatch):
     monkeypatch.setattr(Scan, "wishes", None)
     case = apfc.Case("case.toml", [HUGE, f"initial.{piece}", "limits.memory_gb=50"])
     with pytest.raises(apfc.InputError, match=r"mesh.h_min: the mesh needs at least .* nodes and .* GB"):
         case.simulation()
+
+
+def test_walls_count_too():
+    settings = ["domain.boundary=free", "initial={background='crystal'}", "mesh={h_min=1e-4, h_max=100}"]
+    with pytest.raises(apfc.InputError, match="the walls need about"):
+        apfc.Case("case.toml", [*settings, "limits.memory_gb=1"]).simulation()
 
 
 def test_a_huge_box_with_little_in_it_is_not_refused():

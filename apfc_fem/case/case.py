@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 from apfc_fem.case.record import RECORD, Record, change_notes, is_record
 from apfc_fem.case.schema import parse
-from apfc_fem.case.text import apply_settings, read_tables
+from apfc_fem.case.text import read_case
 from apfc_fem.errors import InputError
 from apfc_fem.identity import CURE, FIXED
 from apfc_fem.io.checkpoint import checkpoint_files
@@ -35,9 +35,8 @@ class Case:
         self._path, self._comm = Path(path).absolute(), comm
         settings = [settings] if isinstance(settings, str) else list(settings)
         with together(comm):
-            read = read_tables(Path(path)) if comm.rank == 0 else None
+            read = read_case(Path(path), settings) if comm.rank == 0 else None
         tables, order = comm.bcast(read)
-        apply_settings(tables, order, settings)
         self._contents = parse(tables, order, self._path.parent)
 
     @property

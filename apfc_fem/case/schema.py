@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
+from apfc_fem.case.petsc_guard import refuse_code
 from apfc_fem.errors import InputError, choices
 from apfc_fem.initial.dislocations import Dipole, Dislocation, Loop
 from apfc_fem.initial.fluctuations import Fluctuations
@@ -112,6 +113,8 @@ def parse(tables: dict[str, Any], order: Sequence[str] = (), folder: Path = Path
         mesh = MeshOptions(**parts["mesh"])
     with inside("solver"):
         solver = SolverOptions(**parts["solver"])
+    with inside("solver.petsc"):
+        refuse_code(solver.petsc)
     with inside("limits"):
         limits = Limits(**parts["limits"])
     with inside("output"):

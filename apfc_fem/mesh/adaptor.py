@@ -218,6 +218,8 @@ class Adaptor:
             cells = cells[space.sizes[cells] > SLACK * size]
             if not self.comm.allreduce(len(cells)):
                 break
+            facets = float(((space.sizes[cells] / size) ** (space.dimension - 1)).sum())
+            self.budget.check(self.comm.allreduce(facets), "the walls need about")
             halved = np.maximum(size, space.sizes[cells] / 2)
             mesh = self._refine(mesh, SizeField.of(space.corners[cells].mean(axis=1), halved / 100, halved))
         return mesh

@@ -36,8 +36,7 @@ def census(scan: Scan, resolution: Resolution) -> Iterator[float]:
         for lower, upper in boxes[random.choice(len(boxes), PATCHES, p=volumes / volume)]:
             steps = np.minimum(spacing, (upper - lower) / SIDE[dim])
             corner = lower + random.random(dim) * (upper - lower - steps * (SIDE[dim] - 1))
-            tile = scan._sample(grid, corner, steps, resolution)
-            sizes = resolution.size(tile.steepness, tile.wavenumber)
+            sizes = scan.sizes(scan.sample(grid, corner, steps, resolution), resolution)
             densities.append((resolution.node_density(sizes, dim) * (sizes < resolution.h_max)).mean())
         least = np.mean(densities) - DOUBT * np.std(densities) / np.sqrt(len(densities))
         yield float(max(0.0, least) * volume)

@@ -10,6 +10,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.errors import InputError
+from apfc_fem.initial.planar import MOST_STRAIN
 from apfc_fem.initial.scene import Scene
 from apfc_fem.mesh.base import SIDES, BaseMesh, Focus, box_mesh
 from apfc_fem.mesh.boundary import DEFAULT, Condition, Fixed, by_part
@@ -22,9 +23,6 @@ from apfc_fem.mesh.periodicity import Periodicity
 from apfc_fem.models.amplitude import Model
 from apfc_fem.parallel import together
 from apfc_fem.validation import inside
-
-# No crystal lasts to this strain, so a larger one is surely meant in per cent.
-MOST_STRAIN = 0.5
 
 
 def _refuse_if_over(path: Path, most_mb: float) -> None:

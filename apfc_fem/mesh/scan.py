@@ -84,6 +84,7 @@ class Scan:
 
     def __init__(self, comm: MPI.Intracomm, initial: Placed) -> None:
         self.comm, self.initial, self.scene, self.model = comm, initial, initial.scene, initial.scene.model
+        self._noisy = any(layer.noise for layer in initial.layers)
         _refuse_out_of_scale(self.scene)
 
     def beat(self, resolution: Resolution) -> float:
@@ -100,17 +101,18 @@ class Scan:
     def wishes(self, resolution: Resolution) -> Iterator[Wishes]:
         """Those of this rank's tiles. It is not collective."""
         for tile in self._tiles(self.initial.layers, resolution):
-            sizes = resolution.size(tile.steepness, tile.wavenumber)
-            if any(layer.noise for layer in self.initial.layers):
-                sizes[:] = resolution.h_min
-            yield Wishes(tile.steps, tile.index, tile.points, sizes)
+            yield Wishes(tile.steps, tile.index, tile.points, self.sizes(tile, resolution))
+
+    def sizes(self, tile: Tile, resolution: Resolution) -> NDArray:
+        sizes = resolution.size(tile.steepness, tile.wavenumber)
+        return np.full_like(sizes, resolution.h_min) if self._noisy else sizes
 
     def _tiles(self, layers: list[Layer], resolution: Resolution) -> Iterator[Tile]:
         supports = [support for layer in layers for support in layer.supports]
         for tile in tiles(self.comm, self.scene, supports, "initial"):
-            yield self._sample(*tile, resolution)
+            yield self.sample(*tile, resolution)
 
-    def _sample(self, grid: NDArray, lower: NDArray, steps: NDArray, resolution: Resolution) -> Tile:
+    def sample(self, grid: NDArray, lower: NDArray, steps: NDArray, resolution: Resolution) -> Tile:
         index = grid.reshape(len(grid), -1).T
         points = lower + index * steps
         inward = np.where(points < self.scene.middle, NUDGE, -NUDGE)

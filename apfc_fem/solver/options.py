@@ -34,23 +34,10 @@ IMEX_STEP = 0.05
 # The residual is in units of the amplitudes. A step whose change is below ksp_atol is not solved for at all.
 MOST_ATOL = 1e-4
 
-# Cases get passed around, so running one must touch nothing but its output folder. These are the words
-# in the names of PETSc's options that do more, and what they do.
-REACHING = {
-    "python|dll": "load code",
-    "options|load": "read a file",
-    "debugger|matlab": "start a program, or write a script for one",
-    "file|filename|dir|tmpdir|dump|save|ooc|mumps_icntl_22": "use files of its own",
-    "socket|saws|viewer": "send its output elsewhere",
-    "draw|plot|lg|pause|krylov_monitor": "open a window",
-}
-# The options whose value is a viewer, type:file:format, and the viewers that only print.
+# The options whose value is a viewer, type:file:format.
 VIEWING = (
     r"(^|_)(view|monitor|converged_reason|converged_rate$|final_residual|compute_(eigen|singular)values)"
 )
-PRINTING = r"(ascii)?(:(stdout|stderr)?(:\w*)?)?"
-# The other types of viewer, of which some are also types of solver.
-ELSEWHERE = "adios|binary|cgns|draw|exodusii|glvis|hdf5|mathematica|matlab|python|pyvista|saws|socket|vtk|vu"
 
 
 @description
@@ -89,7 +76,6 @@ def _petsc_table(options: Any) -> dict[str, Any]:
             if name in table:
                 raise InputError("is given twice, with and without a dash")
             table[name] = _petsc_value(name, value)
-            _refuse_reaching(name, table[name])
     # PETSc would take false for the name of a viewer.
     return {
         name: value for name, value in table.items() if value is not False or not re.search(VIEWING, name)
@@ -99,7 +85,7 @@ def _petsc_table(options: Any) -> dict[str, Any]:
 def _petsc_value(name: str, value: Any) -> str | int | float:
     if not isinstance(value, str | int | float):
         raise InputError(f"must be a number, a string, true or false, not {value!r}")
-    if isinstance(value, str):
+    if isinstance(value, str) and name.endswith("_type") and "python" not in name:  # others may name files
         value = value.strip().lower()
     if name in ("ksp_rtol", "ksp_atol"):
         with suppress(ValueError):
@@ -110,24 +96,6 @@ def _petsc_value(name: str, value: Any) -> str | int | float:
     elif isinstance(value, float):
         checked(Number, value, "")
     return value
-
-
-def _refuse_reaching(name: str, value: str | int | float) -> None:
-    for words, deed in REACHING.items():
-        if re.search(rf"(^|_)({words})(_|$)", name):
-            raise InputError(f"is not allowed, for PETSc would {deed}; leave it out")
-    text = str(value)
-    if re.search(r"mumps_icntl_[123]$", name):
-        harmless = text in ("-1", "0", "6")  # Fortran makes a file for any other unit
-    elif re.search(VIEWING, name):
-        harmless = value in (True, False) or bool(re.fullmatch(PRINTING, text))
-    else:
-        harmless = bool(re.fullmatch(r"[-+\w.,]*", text, re.ASCII)) and not re.fullmatch(ELSEWHERE, text)
-    if not harmless:
-        raise InputError(
-            f"{value!r} is not allowed, for it may name a file, a socket or a program; give a number or the "
-            "name of a method, or true to print, and redirect the standard output to keep that"
-        )
 
 
 def _fill(value: Any) -> int:

@@ -1,4 +1,4 @@
-"""A case can tune PETSc, but can't make it reach outside the run. Refused options never get to PETSc here."""
+"""A case can tune PETSc, but can't make it run anything. Refused options never get to PETSc here."""
 
 import pytest
 
@@ -28,25 +28,16 @@ def path(tmp_path, monkeypatch):
         ("pc_bddc_load", "'more'"),
         ("start_in_debugger", "true"),
         ("pc_factor_mat_solver_type", "'matlab'"),
-        ("ksp_monitor", "':log.txt'"),
-        ("ksp_monitor", "'log'"),
-        ("ksp_converged_reason", "'ascii:log.txt'"),
-        ("ksp_view", "'ascii:stdout.txt'"),
-        ("sub_ksp_view_mat", "'binary'"),
+        ("ksp_monitor", "':log;true.gz'"),
+        ("ksp_converged_reason", "'ascii:../log.txt'"),
+        ("ksp_view", "'ascii:/log.txt'"),
+        ("ksp_view", "'python:mine'"),
         ("ksp_view_solution", "'socket'"),
-        ("ksp_view", "'draw'"),
         ("ksp_unheard_of", "'ascii:log.txt'"),
         ("ksp_unheard_of", "'SOCKET'"),
-        ("ksp_plot_eigenvalues", "true"),
-        ("ksp_gmres_krylov_monitor", "true"),
-        ("pc_mg_dump_binary", "true"),
-        ("mat_factor_dump_on_error", "true"),
-        ("mat_mumps_icntl_22", "1"),
-        ("mat_mumps_icntl_3", "17"),
-        ("mat_mumps_ooc_tmpdir", "'scratch'"),
     ],
 )
-def test_options_that_reach_outside_are_refused_as_the_case_is_read(path, name, value):
+def test_options_that_could_run_code_are_refused_as_the_case_is_read(path, name, value):
     with pytest.raises(apfc.InputError, match=rf"^solver\.petsc\.{name.lower()}: .*is not allowed"):
         apfc.Case(path, f"solver.petsc.{name}={value}")
 
@@ -79,6 +70,17 @@ def test_options_that_print_do_so_and_leave_no_file(path, settings, printed, cap
 def test_a_tolerance_must_be_a_small_number(path, value, cure):
     with pytest.raises(apfc.InputError, match=rf"^solver\.petsc\.ksp_atol: .*{cure}"):
         apfc.Case(path, f"solver.petsc.ksp_atol={value}")
+
+
+def test_a_monitor_can_write_a_file(path, tmp_path):
+    apfc.Case(path, [*TINY, "solver.petsc.ksp_monitor=':Log.txt'"]).run("out")
+    assert "KSP Residual norm" in (tmp_path / "Log.txt").read_text()
+
+
+def test_a_script_may_give_any_option():
+    assert apfc.SolverOptions(petsc={"pc_python_type": "mine.Class"}).petsc == {
+        "pc_python_type": "mine.Class"
+    }
 
 
 def test_a_monitor_can_be_switched_off(path, capfd):

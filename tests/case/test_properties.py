@@ -24,7 +24,7 @@ from support.files import SQUARE_MSH
 from support.runs import history
 
 # A mangled case may rightly ask for long work. So the machine is made to look small, which has large
-# meshes refused. A run that outgrows it, or has tried this many steps, is cut short and counted apart.
+# meshes refused. A run that outgrows it, meets its wall time or has tried this many steps is counted apart.
 MEMORY, MOST_STEPS = 60e6, 40
 # Seconds of this process's own work, which a busy machine and the compiler don't add to.
 PATIENCE = 20
@@ -78,6 +78,8 @@ def outcome(case, out, valid=False):
         raise AssertionError(f"no end after {PATIENCE} s") from hung
     assert "Traceback" not in said.getvalue(), said.getvalue()
     if status == 1 and re.search(r"error: at t = .*needs.* nodes", said.getvalue()):
+        status = None
+    if status == 3 and "limits.wall_minutes stopped the run" in said.getvalue():
         status = None
     if status == 2 and not valid:
         assert "error: " in said.getvalue()
@@ -143,6 +145,8 @@ def runs_and_reads_back(folder, tables):
     assert (again / "case.toml").read_text() == record
     for column in ("time", "energy", "nodes"):
         np.testing.assert_array_equal(history(again)[column], history(first)[column])
+    assert main(["resume", str(first)]) == 0  # which compares the record with the set-up that ran
+    assert (first / "case.toml").read_text() == record
 
 
 def sizes(default, large):

@@ -5,7 +5,6 @@ import re
 import pytest
 
 import apfc_fem as apfc
-from apfc_fem.cli import main
 
 from support.runs import SMALL_CASE
 
@@ -112,13 +111,9 @@ SLIPS = [
     ('"0,98"', "decimal point"),
     ("'1/3'", "fraction"),
     ('"−0.5"', "minus sign"),
-    ("[0,5, 3]", "decimal point, as in 0.5"),
-    ("[-5, 3,25]", "decimal point, as in 3.25"),
-    ("[1,5e-3, 2, 3]", "decimal point, as in 1.5e-3"),
     ("[0,05, 3]", "decimal point"),
     ("[0,5; 3]", "decimal point"),
     ("[0.5; 3]", "commas between"),
-    ("[[0, 0], [0,5, 3]]", "decimal point"),
     ("[1/3, 2]", "fraction"),
     ("[1, −2]", "minus sign"),
     ("[1, .5]", "both sides"),
@@ -126,7 +121,6 @@ SLIPS = [
     ('["free", “fixed”]', "straight quotes"),
     ('["free", fixed]', "names in"),
     ("{ radius = 2,5, strain = 0.01 }", "decimal point"),
-    ("{ center = [0,5, 3] }", "decimal point"),
     ('{ path = "1/3 – 2#", time = 0,5 }', "decimal point"),
     ('{ path = "runs\\first" }', "forward slashes"),
     ('{ path = "runs\\one" }', "forward slashes"),
@@ -147,19 +141,37 @@ def test_a_slip_in_a_setting_gets_its_key_and_its_cure(case, value, cure):
 
 
 @pytest.mark.parametrize(
+    ("value", "number"),
+    [
+        ("[0,5, 3]", "0.5"),
+        ("[-5, 3,25]", "3.25"),
+        ("[1,5e-3, 2, 3]", "1.5e-3"),
+        ("[[0, 0], [0,5, 3]]", "0.5"),
+        ("{ center = [0,5, 3] }", "0.5"),
+    ],
+)
+def test_a_comma_that_may_be_decimal_gets_its_line_and_its_cure(case, value, number):
+    for arguments, place in (
+        ([f"\n[model]\nA = {value}\n"], r"line 3\b.*\n.*"),
+        ([SMALL_CASE, f"model.A={value}"], ""),
+    ):
+        match = rf"(?s){place}{re.escape(value)}.*decimal point, as in {number}"
+        with pytest.raises(apfc.InputError), pytest.warns(apfc.ResultWarning, match=match):
+            case(*arguments)
+
+
+@pytest.mark.parametrize(
     ("entry", "cure"),
-    [("0,5", "decimal point"), ("0,05", "decimal point"), ("1/3", "fraction"), ("−1", "minus sign")],
+    [("0,05", "decimal point"), ("1/3", "fraction"), ("−1", "minus sign")],
 )
 def test_a_slip_in_a_list_of_many_lines(case, entry, cure):
     with pytest.raises(apfc.InputError, match=rf"line 4\b.*\n  {entry},.*\n.*{cure}"):
         case(f"[[initial.grain]]\ncenter = [\n  7, # x\n  {entry}, # y\n]\n")
 
 
-def test_a_decimal_comma_that_makes_up_the_count_does_not_run(tmp_path, capsys):
-    (tmp_path / "mine.toml").write_text(BCC.replace("[0, 5, 3]", "[0,5, 3]"))
-    assert main(["run", str(tmp_path / "mine.toml"), "--out", str(tmp_path / "out")]) == 2
-    assert "center = [0,5, 3]" in capsys.readouterr().err
-    assert not (tmp_path / "out").exists()
+def test_a_list_that_may_just_be_untidy_is_read_with_a_warning(case):
+    with pytest.warns(apfc.ResultWarning, match=r"center = \[0,5, 3\]"):
+        assert case(BCC.replace("[0, 5, 3]", "[0,5, 3]"))._contents.model.eigenstrain[0].center == (0, 5, 3)
 
 
 @pytest.mark.parametrize("center", ["[0,5,3]", "[ 0,5,3, ]", "[0.0,5, 3]", "[0, 5,3.0]", "[\n0,5,3\n]"])

@@ -184,7 +184,18 @@ def valid_cases(draw, kind=None, method=None):
         "mesh": draw(table({}, degree=degree, adapt=st.booleans(), h_max=numbers(10, 100), **mesh)),
         "solver": draw(table({"method": st.just(method)}, **solver)),
         "output": draw(
-            table({"every": numbers(0.02, 1)}, fields=fields, defects=st.sampled_from(["steps", "frames"]))
+            table(
+                {"every": numbers(0.02, 1)},
+                fields=fields,
+                defects=st.sampled_from(["steps", "frames"]),
+                checkpoint_every=numbers(0.02, 1),
+                checkpoint_minutes=numbers(1, 9),
+            )
+        ),
+        "limits": draw(
+            table(
+                {}, wall_minutes=numbers(60, 90), nodes=st.just(10**6), frames=st.just(99), grains=st.just(50)
+            )
         ),
     }
 
