@@ -5,7 +5,6 @@ rebuilt before each of 2,500 steps, and every tenth step writes a frame, the dis
 Each figure is that of the worse rank, from the hundredth rebuild to the worst later one.
 """
 
-import gc
 import tempfile
 from contextlib import suppress
 
@@ -33,7 +32,6 @@ def spare_communicators():
 
 
 def rebuild(folder):
-    gc.disable()  # so that no collection that happens to run frees what we don't
     domain = apfc.Box((-90, -90), (90, 90), ["periodic", ["fixed", "free"]])
     initial = apfc.Crystal(apfc.Grain((0, 0), 40, 6))
     sim, process = apfc.Simulation(model(), domain, initial, time=apfc.TimeOptions(dt=DT)), psutil.Process()

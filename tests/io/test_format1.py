@@ -1,0 +1,27 @@
+"""Runs that an earlier release stopped. Their files are never made anew."""
+
+import shutil
+
+import numpy as np
+import pytest
+import pyvista
+
+import apfc_fem as apfc
+
+from support.runs import ROOT, history
+
+
+@pytest.mark.parametrize("method", ["fem", "spectral", "finite-difference"])
+def test_a_stored_run_opens_and_resumes(method, tmp_path):
+    stored = ROOT / "tests/data/format1" / method
+    out, case = shutil.copytree(stored, tmp_path / "out"), apfc.Case(stored / "case.toml")
+    assert len(apfc.Results(out).at(0).dislocations()) == 2
+    sim = apfc.Case.resume(out)
+    assert [each.id for each in sim.dislocations()] in ([0, 1], [1, 0])
+    assert (out / "history.csv").read_text().startswith((stored / "history.csv").read_text())
+    np.testing.assert_array_equal(history(out)["step"], range(sim.steps + 1))
+    assert pyvista.get_reader(out / "fields.xdmf").time_values == [0, case.end / 2, case.end]
+    unbroken = case.simulation()
+    unbroken.run(case.end, [apfc.Observer(id, case.end / 2)])
+    released = history(stored)["energy"][-1] - unbroken.energy()
+    assert sim.energy() == pytest.approx(unbroken.energy(), abs=0.02 * released)
