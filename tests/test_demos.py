@@ -50,6 +50,7 @@ def test_polycrystal_3d(tmp_path):
     assert solid_share(sim, 66) * 66**3 == pytest.approx(2 * 4 / 3 * np.pi * 16**3, rel=0.05)
 
 
+@pytest.mark.slow
 def test_fcc_sphere(tmp_path):
     sim = run("fcc_sphere", tmp_path, radius=30, until=0.05)
     angles = [turn(sim.model.G, sim.sample, (0, 0, 0), axis, step=6) for axis in range(3)]
@@ -71,6 +72,7 @@ def test_notched_plate(tmp_path):
     assert tip > 1.5 * far > 5 * abs(flank)
 
 
+@pytest.mark.slow
 def test_inclusion(tmp_path):
     """It sets off by gliding towards the inclusion. The climb comes later."""
     (found,) = run("inclusion", tmp_path, until=600, frames=1).dislocations()

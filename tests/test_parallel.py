@@ -36,7 +36,9 @@ def test_tiny_meshes_run_and_resume_on_three_ranks_and_on_one(tmp_path):
     assert [value for _, value in found] == pytest.approx([exact] * 4, rel=1e-3)
 
 
-@pytest.mark.parametrize("boundary", ["no-flux", "['periodic', ['fixed', 'free']]"])
+@pytest.mark.parametrize(
+    "boundary", [pytest.param("no-flux", marks=pytest.mark.slow), "['periodic', ['fixed', 'free']]"]
+)
 def test_more_ranks_than_cells(tmp_path, boundary):
     (tmp_path / "case.toml").write_text(SMALL_CASE)
     for ranks in (1, 3):

@@ -13,10 +13,11 @@ from support.runs import CASES, apfc_fem, energies_at, history, succeed
 from support.theory import fourier_energies, grid
 
 
-def test_bicrystal_meets_the_fourier_energies_on_any_ranks(tmp_path):
+@pytest.mark.parametrize("counts", [(2,), pytest.param((1, 2, 3), marks=pytest.mark.slow)])
+def test_bicrystal_meets_the_fourier_energies_on_any_ranks(tmp_path, counts):
     rows = json.loads((CASES / "energies.json").read_text())["bicrystal"]["rows"]
     found = []
-    for ranks in (1, 2, 3):
+    for ranks in counts:
         succeed(apfc_fem("run", CASES / "bicrystal.toml", "--out", tmp_path / str(ranks), ranks=ranks))
         found.append(energies_at(tmp_path / str(ranks), [row["time"] for row in rows]))
         np.testing.assert_allclose(found[-1], [row["energy"] for row in rows], rtol=0.015)

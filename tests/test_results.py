@@ -109,6 +109,7 @@ def test_a_series_of_lines_may_have_an_empty_frame(tmp_path):
     assert pyvista.read(tmp_path / "frames/lines000002.vtp").n_cells == 0
 
 
+@pytest.mark.slow
 def test_one_two_and_three_ranks_read_the_same(runs):
     folder, sim = runs
     one, *others = (

@@ -12,10 +12,10 @@ Names = dict[tuple[int, int], str]
 
 
 def group_names(data: bytes) -> Names:
-    """By number and dimension."""
+    """By number and dimension. As in meshio, a backslash escapes a quote or another."""
     section = data.partition(b"$PhysicalNames")[2].partition(b"$EndPhysicalNames")[0]
     rows = re.findall(r'^\s*(\d+)\s+(\d+)\s+"(.+)"', section.decode(), re.MULTILINE)
-    return {(int(number), int(dim)): name for dim, number, name in rows}
+    return {(int(number), int(dim)): re.sub(r'\\([\\"])', r"\1", name) for dim, number, name in rows}
 
 
 def entity_groups(data: bytes) -> Entities | None:

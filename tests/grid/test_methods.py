@@ -33,6 +33,7 @@ def finished(case):
     return sim
 
 
+@pytest.mark.slow
 def test_a_gliding_dipole_gives_the_same_output(case):
     runs = {}
     for method in ["fem", *GRIDS]:
@@ -141,7 +142,7 @@ def test_the_record_runs_again_to_the_last_digit(case, method, capsys):
         ("spectral", [PERIODIC, "time.scheme=imex"], "time.scheme: .* its own time scheme"),
         ("spectral", [PERIODIC, "solver.linear=direct"], "solver.linear: .* no linear system"),
         ("finite-difference", ["solver.petsc.ksp_rtol=1e-4"], "solver.petsc: .* doesn't use PETSc"),
-        ("spectral", [PERIODIC, "mesh.spacing=1e-4"], r"mesh.spacing: the grid has 3.1e\+12 points"),
+        ("spectral", [PERIODIC, "mesh.spacing=1e-4"], r"mesh.spacing: the grid has 3.07e\+12 nodes"),
     ],
 )
 def test_what_a_method_cannot_do_is_refused_by_name(case, method, settings, message):

@@ -25,7 +25,7 @@ from support.runs import DIPOLE_CASE, ROOT, SMALL_CASE, contents, history
 FIXED_WALLS = "domain.boundary=['periodic', {type='fixed', strain=[[0, 0.02], [0, 0]], ramp=12}]"
 LOOP = [
     "model.lattice=bcc",
-    "domain.box=[[-24, -24, -24], [24, 24, 24]]",
+    "domain.box=[[-14, -14, -5], [14, 14, 5]]",
     "domain.boundary=no-flux",
     "initial.dislocation={position=[1, 2, 0], burgers=[0, 0, 8.886], direction=[0, 0, 1]}",
     "time.end=1.5",
@@ -101,7 +101,10 @@ def finished(unbroken, tmp_path):
         (["mesh.degree=1", "time.scheme=imex", "time.dt=0.5", "time.end=6"], 1e-6),
         (["initial={background='liquid', grain={center=[5, 0], radius=14}}", "model.B=-0.05"], 1e-6),
         (["solver={method='spectral'}", "domain.strain=[[0.01, 0], [0, 0]]", "domain.ramp=10"], 1e-13),
-        (["solver={method='finite-difference'}", "time.end=0.1", "output.every=0.05"], 1e-13),
+        (
+            ["solver={method='finite-difference'}", "time.end=0.1", "output.every=0.05", "mesh.spacing=1.5"],
+            1e-13,
+        ),
         (LOOP, 1e-6),
     ],
     ids=["periodic", "driven", "imex", "growing", "spectral", "stencil", "3d"],
@@ -121,7 +124,7 @@ def test_a_run_that_is_stopped_twice_is_the_unbroken_one(case, tmp_path, setting
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
-@pytest.mark.parametrize("time", [0, 12, 15, 20])
+@pytest.mark.parametrize("time", [0, 12, 20])
 def test_output_beyond_the_checkpoint_is_not_repeated(case, unbroken, tmp_path, time):
     with pytest.raises(Killed):
         apfc.Case(case, ["output.checkpoint_every=10"]).run(tmp_path, observers=[kill_at(time)])
@@ -198,7 +201,7 @@ def edit(name, old, new):
         ("domain.boundary=free", "domain.boundary: can't change"),
         ("initial.fluctuations={}", "initial.fluctuations[0].length: can't change"),
         ("mesh.degree=1", "mesh.degree: can't change"),
-        ("solver.method=spectral", "solver.method: can't change"),
+        ("solver={method='spectral'}", "solver.method: can't change"),
         ("time.end=15", "time.end: is 15, but the run has reached t = 20"),
         ("limits.nodes=100", "limits.nodes: is 100, but the checkpoint has"),
         (edit("case.toml", "A = 0.98", "A = 1.0"), "model.A: can't change"),

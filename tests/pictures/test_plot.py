@@ -89,6 +89,7 @@ def test_the_mesh_is_dense_at_the_core(edge, tmp_path):
     assert ink[300:400, 540:640].mean() > 1.3 * ink[600:700, 150:250].mean() > 0
 
 
+@pytest.mark.slow
 def test_a_window_one_period_further_shows_the_same(tmp_path):
     pair = apfc.Crystal(apfc.Dipole((0, 0), (50, 0), (SPACING, 0)))
     sim = apfc.Simulation(model_of(), cube(60, 2, "periodic"), pair)
@@ -100,7 +101,7 @@ def test_a_window_one_period_further_shows_the_same(tmp_path):
     assert ink.min() < -100 < 100 < ink.max()
 
 
-@pytest.mark.parametrize("across", range(3))
+@pytest.mark.parametrize("across", [0, *(pytest.param(axis, marks=pytest.mark.slow) for axis in (1, 2))])
 def test_the_mesh_shows_on_every_plane(across, tmp_path):
     corner = 10 * (np.arange(3) != across)
     sim = apfc.Simulation(model_of("bcc-1"), cube(10, 3), apfc.Crystal())
@@ -129,7 +130,7 @@ def test_lines_are_coloured_by_their_burgers_vectors(tmp_path):
     assert len(where(pixels(tmp_path / "cut.png"), shade("viridis", 1), 25)) > 5e4
 
 
-@pytest.mark.parametrize("name", ["run.gif", "run.mp4"])
+@pytest.mark.parametrize("name", ["run.gif", pytest.param("run.mp4", marks=pytest.mark.slow)])
 def test_a_movie_shows_the_seed_growing(run, tmp_path, name):
     assert main(["plot", run, "--to", str(tmp_path / name)]) == 0
     video = imageio_ffmpeg.read_frames(str(tmp_path / name), output_params=["-fps_mode", "passthrough"])

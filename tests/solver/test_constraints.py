@@ -147,7 +147,10 @@ def test_a_sudden_large_displacement_warns():
 @pytest.mark.parametrize(
     "domain",
     [
-        "boundary = {x = 'free', ymin = 'fixed', ymax = {type = 'fixed', displacement = [1, 2], ramp = 8}}",
+        pytest.param(
+            "boundary = {x = 'free', ymin = 'fixed', ymax = {type='fixed', displacement=[1, 2], ramp=8}}",
+            marks=pytest.mark.slow,
+        ),
         "boundary = ['periodic', ['free', 'fixed']], strain = [[0.02, 0], [0.01, 0]], ramp = 8",
     ],
 )

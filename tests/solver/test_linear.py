@@ -77,7 +77,7 @@ def test_preconditioner_inverts_its_block(key, split, options, error):
     np.testing.assert_allclose(found, x, atol=error)
 
 
-@pytest.mark.parametrize("scheme", ["bdf2", "imex"])
+@pytest.mark.parametrize("scheme", ["bdf2", pytest.param("imex", marks=pytest.mark.slow)])
 def test_both_paths_give_one_run_on_two_ranks(scheme, tmp_path):
     (tmp_path / "case.toml").write_text(SMALL_CASE)
     for linear in ("iterative", "direct"):
@@ -126,7 +126,7 @@ def test_options_reach_the_solver(capfd):
     assert "KSP Residual norm" in capfd.readouterr().out
 
 
-@pytest.mark.parametrize("petsc", [{"ksp_type": "gmers"}, {"ksp_rtol": "tight"}, {"pc_type": "lu"}])
+@pytest.mark.parametrize("petsc", [{"ksp_type": "gmers"}, {"ksp_max_it": "many"}, {"pc_type": "lu"}])
 def test_bad_petsc_options_are_refused(petsc):
     with pytest.raises(apfc.InputError, match=r"^solver\.petsc: PETSc refuses"):
         first_step(**petsc)
