@@ -16,7 +16,7 @@ demo: $(READY)
 	@echo "Look at out/demo/demo.png, or open out/demo/fields.xdmf in ParaView."
 
 test: $(READY)
-	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"
 
 lint: $(READY)
 	$(BIN)/ruff check .

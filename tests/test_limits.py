@@ -74,9 +74,9 @@ def test_a_huge_state_is_refused_without_a_full_scan(piece, monkeypatch):
 
 
 def test_walls_count_too():
-    settings = ["domain.boundary=free", "initial={background='crystal'}", "mesh={h_min=1e-4, h_max=100}"]
+    settings = ["domain.boundary=free", "initial={background='crystal'}", "mesh={h_min=0.01, h_max=100}"]
     with pytest.raises(apfc.InputError, match="the walls need about"):
-        apfc.Case("case.toml", [*settings, "limits.memory_gb=0.1"]).simulation()
+        apfc.Case("case.toml", [*settings, "limits.memory_gb=0.05"]).simulation()
 
 
 def test_a_huge_box_with_little_in_it_is_not_refused():

@@ -10,8 +10,14 @@ from support.models import LATTICES, REFERENCE
 SHIFT = 0.7
 
 
-@pytest.mark.parametrize("degree", [1, 2])
-@pytest.mark.parametrize("key", LATTICES)
+@pytest.mark.parametrize(
+    ("key", "degree"),
+    [
+        pytest.param(key, degree, marks=() if degree == 2 or key.endswith("-1") else pytest.mark.slow)
+        for key in LATTICES
+        for degree in (1, 2)
+    ],
+)
 def test_energy_residual_jacobian_and_their_fast_twins(key, degree):
     patch = Patch(key, degree, strain=0.02)
     system, u, evolving = patch.system, patch.u, patch.system.evolving

@@ -90,7 +90,7 @@ def test_dislocations_keep_their_numbers_over_a_long_way_between_frames(case, me
                 "time.end=4",
             ],
         ),
-        (
+        pytest.param(
             GRIDS[1:],
             [
                 "domain.box=[[-50, -40], [50, 40]]",
@@ -98,6 +98,7 @@ def test_dislocations_keep_their_numbers_over_a_long_way_between_frames(case, me
                 "model.eigenstrain=[{center = [5, 0], radius = 15, strain = 0.02}]",
                 "time.end=50",
             ],
+            marks=pytest.mark.slow,
         ),
     ],
 )

@@ -102,7 +102,7 @@ def finished(unbroken, tmp_path):
         (["initial={background='liquid', grain={center=[5, 0], radius=14}}", "model.B=-0.05"], 1e-6),
         (["solver={method='spectral'}", "domain.strain=[[0.01, 0], [0, 0]]", "domain.ramp=10"], 1e-13),
         (
-            ["solver={method='finite-difference'}", "time.end=0.1", "output.every=0.05", "mesh.spacing=1.5"],
+            ["solver={method='finite-difference'}", "time.end=0.4", "output.every=0.2", "mesh.spacing=1.5"],
             1e-13,
         ),
         (LOOP, 1e-6),

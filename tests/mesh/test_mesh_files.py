@@ -80,10 +80,8 @@ def test_the_bicrystal_on_a_disc_meets_the_fourier_energies(discs, name, tmp_pat
     )
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["disc.geo", *(pytest.param(name, marks=pytest.mark.slow) for name in ("v41-binary.msh", "other.xdmf"))],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["disc.geo", "v41-binary.msh", "other.xdmf"])
 def test_a_moved_output_folder_runs_again(discs, name, tmp_path):
     shutil.copytree(discs, tmp_path / "input/my meshes")
     shutil.copy(CASES / "bicrystal.toml", tmp_path / "input")

@@ -13,7 +13,11 @@ from support.theory import fourier_energies, grid
 
 @pytest.mark.parametrize(
     ("dim", "half", "end", "ranks"),
-    [(2, 90, 120, (1, 2, 3)), pytest.param(3, 33, 2, (1, 2), marks=pytest.mark.slow)],
+    [
+        (2, 90, 120, (2,)),
+        pytest.param(2, 90, 120, (1, 2, 3), marks=pytest.mark.slow),
+        pytest.param(3, 33, 2, (1, 2), marks=pytest.mark.slow),
+    ],
 )
 def test_a_seed_gives_the_same_energy_anywhere_in_the_box(dim, half, end, ranks):
     outputs = [succeed(python(PROGRAMS / "periodic_seed.py", dim, half, end, ranks=n)).stdout for n in ranks]

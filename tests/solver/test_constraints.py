@@ -131,6 +131,7 @@ def test_the_default_mesh_gives_a_loaded_body_its_stiffness(box):
     assert energies[0] == pytest.approx(energies[1], rel=0.01)
 
 
+@pytest.mark.slow
 def test_spikes_at_a_loaded_notch_warn():
     walls = {"default": "free", "bottom": "fixed", "top": apfc.Fixed(displacement=(0, 10), ramp=20000)}
     sim = apfc.Simulation(MODEL, apfc.MeshDomain(ROOT / "meshes/notched_plate.geo", walls), apfc.Crystal())

@@ -15,7 +15,12 @@ from support.runs import SMALL_CASE, apfc_fem, history, succeed
 
 
 @pytest.mark.parametrize(
-    ("key", "degree", "coupled"), [("triangular-1", 2, True), ("square-2", 1, False), ("bcc-1", 1, True)]
+    ("key", "degree", "coupled"),
+    [
+        ("triangular-1", 2, True),
+        pytest.param("square-2", 1, False, marks=pytest.mark.slow),
+        ("bcc-1", 1, True),
+    ],
 )
 def test_fast_path_gives_the_correction_of_mumps(key, degree, coupled):
     patch = Patch(key, degree, strain=0.02)
