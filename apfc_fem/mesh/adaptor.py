@@ -1,7 +1,7 @@
 """When to rebuild the mesh, and to what."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from dolfinx.mesh import Mesh
@@ -12,9 +12,8 @@ from apfc_fem.errors import InputError, Outgrown
 from apfc_fem.initial.scene import typed
 from apfc_fem.initial.state import Placed
 from apfc_fem.limits import Budget
-from apfc_fem.mesh.base import BaseMesh, Focus
+from apfc_fem.mesh.base import BaseMesh
 from apfc_fem.mesh.cells import enclosing_balls
-from apfc_fem.mesh.census import census
 from apfc_fem.mesh.groups import Ancestry
 from apfc_fem.mesh.indicators import indicator_kernel, indicators
 from apfc_fem.mesh.misfit import misfit_field
@@ -23,11 +22,12 @@ from apfc_fem.mesh.partition import distribute
 from apfc_fem.mesh.refine import SLACK, refine_to
 from apfc_fem.mesh.region import Region
 from apfc_fem.mesh.resolution import Resolution
-from apfc_fem.mesh.scan import Scan, Wishes, wished_field
+from apfc_fem.mesh.scan import Scan, Wishes
 from apfc_fem.mesh.size_field import SizeField
 from apfc_fem.mesh.space import Space
+from apfc_fem.mesh.survey import Survey, survey, wished
 from apfc_fem.mesh.walls import Wall, find_walls
-from apfc_fem.parallel import bounding_boxes, root_first, together
+from apfc_fem.parallel import root_first, together
 
 # The width of the fine zone that a feature can cross before the next rebuild, in units of h_min: at
 # first, and its bounds. It is set so that a mesh lasts for about LIFE steps.
@@ -41,22 +41,12 @@ SHRINKAGE = 0.5
 AT_ONCE = 1.0
 # The first mesh is checked against the state on it, and rebuilt, at most this often.
 FIRST_MESH_ROUNDS = 3
-# Margins and grading multiply the nodes that the features themselves need by about this.
-OVERHEAD = 2.0
 # The cells along free and fixed walls, in units of h_min.
 WALL_CELL = 2.0
 # Initial noise keeps its mesh for this many of the fastest local times.
 NOISE_LIFE = 50.0
 # The largest jump across a periodic face that is taken for a grain's faint tail, not for a seam.
 SEAM = 0.05
-
-
-class Survey(NamedTuple):
-    """Roughly how many ``nodes`` the first mesh will have, and where."""
-
-    nodes: float
-    field: SizeField
-    focus: Focus | None
 
 
 class Adaptor:
@@ -84,24 +74,7 @@ class Adaptor:
 
     def survey(self) -> Survey:
         """Look the initial state over. Raises an InputError if its mesh would be too large."""
-        region, resolution, model = self.region, self.resolution, self.initial.scene.model
-        nodes = float(resolution.node_density(resolution.coarsest, model.dimension)) * region.volume
-        if region.given is not None:
-            nodes = max(nodes, len(region.given.points) * resolution.degree**model.dimension)
-        self.budget.check(nodes, "the mesh needs at least")
-        field, focus = SizeField.empty(model.dimension), None
-        if resolution.adapt:
-            everywhere = float(resolution.node_density(resolution.h_min, model.dimension)) * region.volume
-            scan, share = Scan(self.comm, self.initial), region.volume / self.initial.scene.extent.prod()
-            for least in census(scan, resolution) if nodes + everywhere > self.budget.nodes else ():
-                self.budget.check(nodes + min(share * least, everywhere), "the mesh needs at least")
-            field, features = self._wished(scan.wishes(resolution))
-            nodes += min(OVERHEAD * features, everywhere)
-            whole = features <= self.budget.nodes  # else the scan has given up
-            self.budget.check(nodes, f"the mesh needs {'about' if whole else 'at least'}")
-            if not (model.eigenstrain or region.lined):  # these have fine zones that the scan doesn't count
-                focus = self._focus_on(field, features / everywhere)
-        return Survey(nodes, field, focus)
+        return survey(Scan(self.comm, self.initial), self.region, self.resolution, self.budget, MARGIN)
 
     def first(self) -> tuple[Space, NDArray]:
         """A mesh adapted to the initial state, and the amplitudes on its nodes."""
@@ -156,7 +129,7 @@ class Adaptor:
 
     def around(self, wishes: Iterable[Wishes]) -> Space:
         """A space for a state that lives on no mesh."""
-        return self._rebuild(*self._wished(wishes))
+        return self._rebuild(*wished(self.comm, wishes, self.region, self.resolution, self.budget, MARGIN))
 
     def adapt(self, space: Space, eta: NDArray, time: float) -> Space:
         """A new space if ``eta`` has outgrown this one or could do with far less; else the same."""
@@ -189,21 +162,6 @@ class Adaptor:
         except InputError as error:
             raise Outgrown(str(error)) from None
         return space
-
-    def _wished(self, wishes: Iterable[Wishes]) -> tuple[SizeField, float]:
-        margin, dim = MARGIN * self.resolution.h_min, self.region.dimension
-        with together(self.comm):
-            field, nodes = wished_field(wishes, dim, self.resolution, margin, self.budget.nodes)
-        return field, self.comm.allreduce(nodes)
-
-    def _focus_on(self, field: SizeField, share: float) -> Focus:
-        region = self.region
-        finest = field.balls[field.balls[:, -1] < 2 * self.resolution.h_min, :-2]
-        lowers, uppers = zip(*bounding_boxes(self.comm, region.periodicity.wrap(finest)), strict=True)
-        lower, upper = np.min(lowers, axis=0), np.max(uppers, axis=0)
-        return (
-            Focus(lower, upper, share) if (lower <= upper).all() else Focus(region.lower, region.upper, share)
-        )
 
     def _line_walls(self, mesh: Mesh) -> Mesh:
         """Refine along free and fixed walls.
