@@ -65,6 +65,8 @@ class Simulation(View):
         self._said: set[str] = set()
         with self._working():
             options = time or TimeOptions(), mesh or MeshOptions(), solver or SolverOptions()
+            if not isinstance(resume, str | PathLike | None):
+                raise InputError(f"must be the output folder of a run, not {resume!r}", "resume")
             self._limits = limits or Limits()
             self._plan = plan = Plan(model, domain, initial, *options, self._limits, comm)
             self._identity = identity(plan)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.io.files import discard_draft, draft_of, publish, writing
 from apfc_fem.io.seal import Stretch, seal
+from apfc_fem.io.sparse import SparseFile
 from apfc_fem.parallel import together
 
 # Bytes that are read or written at once.
@@ -55,8 +56,9 @@ def _lay_out(
     path: Path, datasets: Mapping[str, NDArray], totals: NDArray, attributes: Mapping[str, object]
 ) -> list[int]:
     """Create the file, and return the byte at which each dataset starts."""
-    offsets = []
-    with h5py.File(path, "w", locking=False) as file:
+    # In memory first: on a full disk HDF5 fails as it closes a file, and then keeps it open.
+    offsets, image = [], SparseFile()
+    with h5py.File(image, "w") as file:
         file.attrs.update(attributes)
         for group in {name.rpartition("/")[0] for name in datasets} - {""}:
             file.create_group(group, track_order=True)  # so that fields are listed as they were given
@@ -67,6 +69,7 @@ def _lay_out(
                 name, (total, *rows.shape[1:]), rows.dtype, dcpl=layout, fill_time="never"
             )
             offsets.append(dataset.id.get_offset())
+    image.save(path)
     return offsets
 
 

@@ -266,6 +266,8 @@ def test_a_script_with_functions_resumes(tmp_path):
         sim.run(3, [apfc.DefectOutput(folder, 1), *(output(folder) for output in outputs)])
 
     run(tmp_path / "unbroken")
+    with pytest.raises(apfc.InputError, match="resume: must be the output folder"):
+        run(tmp_path / "out", resume=True)
     with pytest.raises(apfc.Stopped, match=r"limits.wall_minutes"):
         run(tmp_path / "out", limits=apfc.Limits(wall_minutes=1e-9))
     assert history(tmp_path / "out")["step"][-1] == 1
