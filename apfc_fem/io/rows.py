@@ -4,6 +4,7 @@ Rank 0 lays the file out, with room for each dataset in one piece. Each rank the
 rows there through MPI-IO. So nothing is gathered, and h5py need not be a parallel build.
 """
 
+import functools
 import zlib
 from collections.abc import Iterable, Mapping
 from contextlib import chdir
@@ -73,13 +74,19 @@ def _lay_out(
     return offsets
 
 
+@functools.cache
+def _hints() -> MPI.Info:
+    """Each opening would take 16 MB for collective writes, which we don't do, and so spread out the heap."""
+    return MPI.Info.Create({"cb_buffer_size": "4096"})
+
+
 def _fill(
     path: Path, datasets: Iterable[NDArray], offsets: list[int], rows_before: NDArray, summed: bool
 ) -> list[Stretch]:
     stretches = []
     # MPI-IO reads what stands before a colon as the name of a file system, so a path must hide it.
     with chdir(path.parent):
-        file = MPI.File.Open(MPI.COMM_SELF, path.name, MPI.MODE_WRONLY)
+        file = MPI.File.Open(MPI.COMM_SELF, path.name, MPI.MODE_WRONLY, _hints())
         try:
             for rows, offset, before in zip(datasets, offsets, rows_before.tolist(), strict=True):
                 width, status = rows[:1].nbytes, MPI.Status()

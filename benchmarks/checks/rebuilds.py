@@ -42,7 +42,8 @@ def rebuild(folder):
         meshes.append(sim.mesh is not meshes[0])
         meshes[0] = sim.mesh
         if sim.steps and sim.steps % 100 == 0:
-            usage.append((process.memory_info().rss, spare_communicators(), process.num_fds()))
+            spare = spare_communicators()  # first, for MPI keeps the memory of those that this takes
+            usage.append((process.memory_info().rss, spare, process.num_fds()))
 
     kinds = apfc.XDMFOutput, apfc.DefectOutput, apfc.CheckpointOutput
     sim.run(REBUILDS * DT, [apfc.HistoryOutput(folder), *(kind(folder, 10 * DT) for kind in kinds), force])
