@@ -69,6 +69,7 @@ def test_three_lines_meet_in_a_junction():
     assert sum(line.length for line in lines) == pytest.approx(25 + 60 * np.sqrt(2), rel=0.06)
 
 
+@pytest.mark.slow
 def test_a_turned_seed_in_the_liquid_has_none():
     seed = apfc.Liquid(apfc.Grain((0, 0, 0), 16, 12, (1, 2, 3), width=4))
     sim, lines = apfc.Simulation(apfc.Model("bcc", **STABLE_SOLID), cube(28, 3), seed), []

@@ -8,12 +8,16 @@ from support.forms import DOUBLE, Patch
 from support.models import LATTICES, REFERENCE
 
 SHIFT = 0.7
+# Beside the one-mode lattices. The others take long to compile.
+USUAL = ("square-2", 2), ("fcc-2", 2)
 
 
 @pytest.mark.parametrize(
     ("key", "degree"),
     [
-        pytest.param(key, degree, marks=() if degree == 2 or key.endswith("-1") else pytest.mark.slow)
+        pytest.param(
+            key, degree, marks=() if key.endswith("-1") or (key, degree) in USUAL else pytest.mark.slow
+        )
         for key in LATTICES
         for degree in (1, 2)
     ],

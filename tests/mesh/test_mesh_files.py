@@ -65,7 +65,9 @@ def size(mesh, mask=slice(None)):
     return volumes(mesh.points[mesh.cells[mask]]).sum()
 
 
-@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * (i % 2)) for i, name in enumerate(ALL)]
+)
 def test_the_bicrystal_on_a_disc_meets_the_fourier_energies(discs, name, tmp_path):
     mesh = read_mesh(discs / name)
     sides = np.count_nonzero(mesh.sharing == 1)
@@ -100,7 +102,12 @@ def test_a_moved_output_folder_runs_again(discs, name, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "ranks"), [("disc", 1), pytest.param("disc", 3, marks=pytest.mark.slow), ("pillar", 2)]
+    ("name", "ranks"),
+    [
+        ("disc", 1),
+        pytest.param("disc", 3, marks=pytest.mark.slow),
+        pytest.param("pillar", 2, marks=pytest.mark.slow),
+    ],
 )
 def test_a_crystal_and_its_tags_come_through_rebuilds(name, ranks):
     succeed(python("-m", "mpi4py", PROGRAMS / "tags.py", ROOT / f"meshes/{name}.geo", ranks=ranks))

@@ -110,6 +110,7 @@ def test_the_mesh_shows_on_every_plane(across, tmp_path):
     assert 0.002 < (inner[..., 0] < 200).mean() < 0.2
 
 
+@pytest.mark.slow
 def test_a_tensor_gets_a_panel_for_each_component(edge, tmp_path):
     edge.plot("strain", tmp_path / "strain.jpg")
     width, height = Image.open(tmp_path / "strain.jpg").size

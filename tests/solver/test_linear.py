@@ -19,7 +19,7 @@ from support.runs import SMALL_CASE, apfc_fem, history, succeed
     [
         ("triangular-1", 2, True),
         pytest.param("square-2", 1, False, marks=pytest.mark.slow),
-        ("bcc-1", 1, True),
+        pytest.param("bcc-1", 1, True, marks=pytest.mark.slow),
     ],
 )
 def test_fast_path_gives_the_correction_of_mumps(key, degree, coupled):
