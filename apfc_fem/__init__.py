@@ -18,9 +18,11 @@ try:
     _start_mpi()  # the DOLFINx wheel loads only after MPI has
 
     from apfc_fem.analysis.continuum import Continuum
+    from apfc_fem.analysis.ripples import Ripples
     from apfc_fem.case.case import Case
     from apfc_fem.errors import InputError, ResultWarning, RunError, Stopped
     from apfc_fem.initial.dislocations import Dipole, Dislocation, Loop
+    from apfc_fem.initial.film import Film
     from apfc_fem.initial.fluctuations import Fluctuations
     from apfc_fem.initial.grain import Grain
     from apfc_fem.initial.planar import Bicrystal, Front, Slab
@@ -37,8 +39,13 @@ try:
     from apfc_fem.mesh.boundary import Fixed
     from apfc_fem.mesh.domain import Box, MeshDomain
     from apfc_fem.mesh.options import MeshOptions
-    from apfc_fem.models.amplitude import Model
+    from apfc_fem.models.alloy import Alloy
+    from apfc_fem.models.density import Density
     from apfc_fem.models.inclusion import Inclusion
+    from apfc_fem.models.pfc import Model
+    from apfc_fem.models.substrate import Substrate
+    from apfc_fem.models.xpfc import XPFC, Peak
+    from apfc_fem.phases import PhaseDiagram
     from apfc_fem.results import Results
     from apfc_fem.simulation import Simulation
     from apfc_fem.solver.options import SolverOptions, TimeOptions
@@ -48,6 +55,8 @@ finally:
         _gc.enable()
 
 __all__ = [
+    "XPFC",
+    "Alloy",
     "Bicrystal",
     "Box",
     "Case",
@@ -55,8 +64,10 @@ __all__ = [
     "Continuum",
     "Crystal",
     "DefectOutput",
+    "Density",
     "Dipole",
     "Dislocation",
+    "Film",
     "Fixed",
     "Fluctuations",
     "Frame",
@@ -72,16 +83,20 @@ __all__ = [
     "MeshOptions",
     "Model",
     "Observer",
+    "Peak",
+    "PhaseDiagram",
     "Polycrystal",
     "Progress",
     "ResultWarning",
     "Results",
+    "Ripples",
     "RunError",
     "Seeds",
     "Simulation",
     "Slab",
     "SolverOptions",
     "Stopped",
+    "Substrate",
     "TimeOptions",
     "XDMFOutput",
 ]

@@ -11,6 +11,7 @@ import traceback
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -25,11 +26,15 @@ from apfc_fem.io.checkpoint import checkpoint_files
 from apfc_fem.io.progress import Progress
 from apfc_fem.launcher import refuse_copies
 from apfc_fem.parallel import abort, together, warn
+from apfc_fem.phases import PhaseDiagram
 from apfc_fem.pictures.target import MOVIES
 from apfc_fem.results import Results
 from apfc_fem.simulation import Simulation
+from apfc_fem.validation import inside
 
 DONE, FAILED, BAD_INPUT, STOPPED = 0, 1, 2, 3
+# Argparse would take -1e-3 for an option.
+NEGATIVE = re.compile(r"-\.?\d")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -45,6 +50,7 @@ def _parser() -> argparse.ArgumentParser:
         ("run", _run, "run a case; start it with mpirun for several ranks"),
         ("resume", _resume, "go on with a run from its newest checkpoint, on any number of ranks"),
         ("check", _check, "validate a case, and print its crystal, resolution and memory"),
+        ("phases", _phases, "print which uniform phases of a case's model are stable, and draw them"),
     ):
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         command.set_defaults(action=action)
@@ -63,9 +69,24 @@ def _parser() -> argparse.ArgumentParser:
         if action is _run:
             command.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
             command.add_argument("--overwrite", action="store_true", help="replace results that are there")
+        if action is _phases:
+            _phases_arguments(command)
     summary = "draw a frame of a run, a movie of it, or its history"
     _plot_arguments(commands.add_parser("plot", help=summary, description=summary, allow_abbrev=False))
     return parser
+
+
+def _phases_arguments(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--along", metavar="KEY", help="n0, psi, or a key of the model such as B or alloy.w")
+    command.add_argument("--between", type=float, nargs=2, metavar=("LOW", "HIGH"), help="values of that")
+    command.add_argument(
+        "--lattices", nargs="+", default=[], metavar="NAME", help="to compare with the case's"
+    )
+    command.add_argument("--to", metavar="FILE", help="a .png, .jpg, .pdf or .svg")
+    command.add_argument(
+        "--vary", nargs=3, metavar=("KEY", "LOW", "HIGH"), help="a second axis for the picture"
+    )
+    command._negative_number_matcher = NEGATIVE
 
 
 def _plot_arguments(command: argparse.ArgumentParser) -> None:
@@ -91,8 +112,7 @@ def _plot_arguments(command: argparse.ArgumentParser) -> None:
         help="the part to draw: x0 y0 x1 y1, or x0 y0 z0 x1 y1 z1",
     )
     command.add_argument("--limits", type=float, nargs=2, metavar=("LOW", "HIGH"), help="of the colour scale")
-    # Argparse would take -1e-3 for an option.
-    command._negative_number_matcher = re.compile(r"-\.?\d")
+    command._negative_number_matcher = NEGATIVE
 
 
 def _say(message: str) -> None:
@@ -125,6 +145,31 @@ def _check(arguments: argparse.Namespace) -> None:
         warn(plan.comm, concern)
     if plan.comm.rank == 0:
         print(text)
+
+
+def _phases(arguments: argparse.Namespace) -> None:
+    models = [Case(arguments.case, arguments.set).model]
+    with inside("--lattices"):
+        others = [
+            replace(models[0], lattice=name, modes=None, vectors=None, phase=None, substrate=None)
+            for name in arguments.lattices
+        ]
+    models += [model for model in others if model._lattice is not models[0]._lattice]
+    diagram, second = PhaseDiagram(models, arguments.along, arguments.between), {}
+    if arguments.vary:
+        if not arguments.to:
+            raise InputError("is an axis of the picture; name its file with --to", "--vary")
+        try:
+            second = {"vary": arguments.vary[0], "between": tuple(map(float, arguments.vary[1:]))}
+        except ValueError:
+            raise InputError(
+                f"must be a key and two numbers, not {' '.join(arguments.vary)}", "--vary"
+            ) from None
+    if MPI.COMM_WORLD.rank == 0:
+        print(diagram)
+    if arguments.to:
+        diagram.plot(arguments.to, **second)
+        _say(f"Wrote {arguments.to}.")
 
 
 def _plot(arguments: argparse.Namespace) -> None:

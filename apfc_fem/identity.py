@@ -30,6 +30,9 @@ def identity(plan: Plan) -> dict[str, Any]:
     parts["domain.boundary"] = list(region.parts)
     parts |= {f"domain.boundary.{name}": condition for name, condition in region.parts.items()}
     parts |= {"domain.strain": plan.domain.strain, "domain.ramp": plan.domain.ramp}
+    parts |= {f"domain.influx.{part}": influx for part, influx in (plan.domain.influx or {}).items()}
+    parts |= {f"model.{key}": "there" for key in plan.model._terms}  # also one that has only defaults
+    parts |= {f"initial.{name}": value for name, value in plan.state._levels().items()}
     parts["initial.background"] = type(plan.state).__name__.lower()
     for key, piece in plan.state._keyed():
         # A frame is copied along with the case, so its path says nothing.

@@ -24,7 +24,8 @@ from apfc_fem.mesh.loading import Schedule
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.region import Region
 from apfc_fem.mesh.resolution import TOO_COARSE
-from apfc_fem.models.amplitude import Model
+from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.concerns import concerns
 from apfc_fem.parallel import together
 from apfc_fem.solver.footprint import bytes_per_node, total_memory
 from apfc_fem.solver.options import SolverOptions, TimeOptions
@@ -63,6 +64,21 @@ def _idle_keys(time: TimeOptions, mesh: MeshOptions, solver: SolverOptions) -> l
     ]
 
 
+def _refuse_mismatches(
+    model: AmplitudeModel, region: Region, time: TimeOptions, solver: SolverOptions
+) -> None:
+    if model._nonlocal and solver.method != "spectral":
+        problem = f'the "full" one is not local, so method = "{solver.method}" can\'t do it'
+        raise InputError(f'{problem}; use "spectral", or kernel = "expanded"', "model.kernel")
+    if model._conserved and time.scheme == "imex":
+        raise InputError(f'"imex" has no step for {model._conserved[0].name}; use "bdf2"', "time.scheme")
+    for part, influx in region.inlets:
+        for name in influx._given():
+            with inside(f"domain.influx.{part}"):
+                if not model._conserved[model._row(name)].mobility:
+                    raise InputError("would pile up on the wall, for its mobility is 0", name)
+
+
 class Plan:
     """Collective. Raises an InputError for parts that don't fit together.
 
@@ -71,7 +87,7 @@ class Plan:
 
     def __init__(
         self,
-        model: Model,
+        model: AmplitudeModel,
         domain: Domain | Mesh,
         initial: InitialState | AmplitudeFunction,
         time: TimeOptions,
@@ -81,7 +97,8 @@ class Plan:
         comm: MPI.Intracomm,
     ) -> None:
         refuse_copies(comm)
-        _expect(model, Model, "model")
+        if not isinstance(model, AmplitudeModel):
+            raise InputError(f"must be a Model(...) or an XPFC(...), not {model!r}", "model")
         _expect(time, TimeOptions, "time")
         _expect(mesh, MeshOptions, "mesh")
         _expect(solver, SolverOptions, "solver")
@@ -98,6 +115,7 @@ class Plan:
                 f"is a {model.dimension}D lattice, but the domain is {dimension}D; change one of them",
                 "model.lattice" if model.lattice else "model.vectors",
             )
+        _refuse_mismatches(model, region, time, solver)
         with together(comm):
             self.initial = Placed(self.state, region.scene(model))
         reference = self.initial.scene.reference
@@ -106,6 +124,7 @@ class Plan:
             model,
             lambda time: reference @ (np.eye(dimension) - region.strain(time)),
             self._eigenstrain if model.eigenstrain else None,
+            self.initial.scales,
         )
         on_grid, memory = (
             solver.method != "fem",
@@ -134,7 +153,7 @@ class Plan:
 
     def concerns(self) -> list[str]:
         """Reasons why the result may not be the one that was meant."""
-        found = self.model._concerns() + self._idle + (self.grid.concerns(self.system) if self.grid else [])
+        found = concerns(self.model) + self._idle + (self.grid.concerns(self.system) if self.grid else [])
         found += [f"solver.petsc.{name} is not used by PETSc; check its spelling" for name in self._unused]
         scene = self.initial.scene
         for key, layer in self.initial.keyed:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from apfc_fem.analysis.reading import Reading
 from apfc_fem.io.history import read_history
 from apfc_fem.io.loader import frame_at, frame_files, read_header, read_state, read_tracks
-from apfc_fem.models.amplitude import Model
+from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.parallel import together
 from apfc_fem.pictures.curves import plot_history
 from apfc_fem.pictures.look import Look
@@ -38,7 +38,7 @@ class Snapshot(View):
         self._model, self._time = state.model, state.time
 
     @property
-    def model(self) -> Model:
+    def model(self) -> AmplitudeModel:
         return self._model
 
     @property

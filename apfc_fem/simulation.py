@@ -26,7 +26,7 @@ from apfc_fem.io.observer import Observer
 from apfc_fem.limits import Limits
 from apfc_fem.mesh.domain import Domain
 from apfc_fem.mesh.options import MeshOptions
-from apfc_fem.models.amplitude import Model
+from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.parallel import together, warn
 from apfc_fem.plan import Plan
 from apfc_fem.solver.options import SolverOptions, TimeOptions
@@ -46,7 +46,7 @@ class Simulation(View):
 
     def __init__(
         self,
-        model: Model,
+        model: AmplitudeModel,
         domain: Domain | Mesh,
         initial: InitialState | AmplitudeFunction,
         *,
@@ -110,7 +110,7 @@ class Simulation(View):
                 audience.notify()
 
     def relax(self, tolerance: float = 1e-8, max_steps: int = 2000, observers: Observers = ()) -> None:
-        """Advance until no amplitude changes by over ``tolerance`` of the crystal's per unit time.
+        """Advance until no field changes by over ``tolerance`` of the crystal's amplitude per unit time.
 
         Raises a RunError if that takes more than ``max_steps``. The state is kept either way.
         """
@@ -139,7 +139,7 @@ class Simulation(View):
         return self._plan.adaptor.ancestry.tags(self.mesh, str(name))
 
     @property
-    def model(self) -> Model:
+    def model(self) -> AmplitudeModel:
         return self._plan.model
 
     @property
@@ -183,6 +183,12 @@ class Simulation(View):
     @property
     def _wall(self) -> float:
         return self._earlier_wall + clock.perf_counter() - self._started
+
+    def _means(self) -> dict[str, float]:
+        """Of the conserved fields."""
+        return {
+            it.name: float(mean) for it, mean in zip(self.model._conserved, self._engine.means(), strict=True)
+        }
 
     def _out_of_time(self, ahead: float) -> bool:
         """Whether it will be in ``ahead`` seconds. One step is always taken, so that every job gets on."""

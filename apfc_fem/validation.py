@@ -12,7 +12,7 @@ from typing import Annotated, Any, dataclass_transform
 
 import numpy as np
 import pydantic
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, PlainValidator
 
 from apfc_fem.errors import InputError, choices
 
@@ -20,6 +20,8 @@ from apfc_fem.errors import InputError, choices
 LARGEST = 1e30
 # Farther from the origin, a distance to the domain, or an angle, loses too many of its digits.
 FARTHEST = 1e9
+# Densities and compositions are reduced ones, of size 1 at most. This leaves room for other scalings.
+HIGHEST_LEVEL = 10.0
 
 # How numbers get typed or pasted, and the cure.
 NUMBER_SLIPS = [
@@ -120,6 +122,13 @@ def _not_negative(value: float) -> float:
     return value
 
 
+def _level(value: float) -> float:
+    if abs(value) > HIGHEST_LEVEL:
+        problem = f"must lie between {-HIGHEST_LEVEL:g} and {HIGHEST_LEVEL:g}, not at {value:g}"
+        raise ValueError(f"{problem}; write 1 % as 0.01")
+    return value
+
+
 def _seed(value: Any) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) < 2**63:
         raise ValueError(f"must be a whole number from 0 up, not {value!r}")
@@ -130,6 +139,7 @@ Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, AfterValidator(_positive)]
 Count = Annotated[int, BeforeValidator(_count)]
 NonNegative = Annotated[Number, AfterValidator(_not_negative)]
+Level = Annotated[Number, AfterValidator(_level)]
 Seed = Annotated[int, BeforeValidator(_seed)]
 Matrix = Annotated[tuple[tuple[float, ...], ...], BeforeValidator(_matrix)]
 Flag = Annotated[bool, BeforeValidator(_flag)]
@@ -153,6 +163,27 @@ def name_among(value: Any, known: tuple[str, ...]) -> str:
 def one_of(*known: str) -> BeforeValidator:
     """Annotates a string that must be one of the ``known`` names."""
     return BeforeValidator(lambda value: name_among(value, known))
+
+
+def fields_of(described: Any) -> list[str]:
+    """The keys of a description: the positional ones, its own others, and then those that it inherits."""
+    kind = described if isinstance(described, type) else type(described)
+    fields = dataclasses.fields(described)
+    return [f.name for f in sorted(fields, key=lambda f: (f.kw_only, f.name not in kind.__annotations__))]
+
+
+def table_of(kind: Any) -> PlainValidator:
+    """Annotates a description that may be given as a table, with its keys in any letter case."""
+
+    def build(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            proper = {name.lower(): name for name in fields_of(kind)}
+            return kind(**{proper.get(key, key): entry for key, entry in lowered(value).items()})
+        if not isinstance(value, kind | None):
+            raise ValueError(f"must be one table with the keys {', '.join(fields_of(kind))}, not {value!r}")
+        return value
+
+    return PlainValidator(build)
 
 
 @functools.lru_cache(64)
@@ -214,7 +245,7 @@ def description[T](cls: type[T]) -> type[T]:
         try:
             validate(self, *args, **kwargs)
         except pydantic.ValidationError as error:
-            raise _translate(error, [field.name for field in dataclasses.fields(made)]) from None
+            raise _translate(error, fields_of(made)) from None
 
     made.__init__ = build
     return made

@@ -17,7 +17,7 @@ from apfc_fem.analysis.lines import Line
 from apfc_fem.analysis.reading import Defect, Reading
 from apfc_fem.analysis.sites import Site, mean_over_cells
 from apfc_fem.errors import InputError
-from apfc_fem.models.amplitude import Model
+from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.parallel import together
 from apfc_fem.pictures.look import Look, corners_of
 from apfc_fem.pictures.plot import plot
@@ -39,7 +39,7 @@ class View(ABC):
 
     @property
     @abstractmethod
-    def model(self) -> Model: ...
+    def model(self) -> AmplitudeModel: ...
 
     @property
     @abstractmethod

@@ -49,12 +49,29 @@ def couplings(system: System, dimension: int, coefficients: NDArray) -> NDArray:
     return np.array([plain[0, 0], plain[1, 1], *(forward - backward), *weighted, *(forward + backward)])
 
 
+def transport(system: System, shape: tuple[int, ...]) -> NDArray:
+    """The couplings of this ``shape`` that the conserved fields add to the residual, but not to L."""
+    found = np.zeros(shape)
+    for field, potential, mobility in system.conserved:
+        found[MASS, field, potential], found[STIFFNESS, potential, potential] = -1, mobility
+    return found
+
+
+def inertia(system: System) -> NDArray:
+    """The coupling of the mass matrix with ∂u/∂t, indexed [test field, field]."""
+    found, rows = np.zeros((len(system.names),) * 2), np.arange(system.evolving)
+    for law in system.conserved:
+        rows[law.field] = law.potential
+    found[rows, np.arange(system.evolving)] = system.friction
+    return found
+
+
 def coupled_pairs(system: System, dimension: int) -> NDArray:
     """Marks the couplings that any load or any time step can make other than zero."""
     generic = np.random.default_rng(0).uniform(1, 2, system.coefficients(0.0).shape)
     marks = np.abs(couplings(system, dimension, generic)) > 0
-    marks[MASS] |= np.eye(len(system.names), dtype=bool)
-    return marks
+    marks[MASS] |= np.eye(len(system.names), dtype=bool) | (inertia(system) != 0)
+    return marks | (transport(system, marks.shape) != 0)
 
 
 def _blocks(system: System, dimension: int, coefficients: NDArray, media: NDArray) -> NDArray:

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.models.amplitude import Model
+from apfc_fem.forms.system import Conservation
+from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.scales import Scales
 
 
 def _dot(first: Sequence[Any], second: Sequence[Any]) -> Any:
@@ -14,54 +16,74 @@ def _dot(first: Sequence[Any], second: Sequence[Any]) -> Any:
 
 
 class SplitSystem:
-    """L = ∫ f(η) + A Σₘ Γₘ (2 Re ρₘ*𝒢ₘηₘ − |ρₘ|²), with the Laplacian integrated by parts.
+    """L = ∫ f(η, c) + A Σₘ Γₘ (2 Re ρₘ*𝒢ₘηₘ − |ρₘ|²) + Σ κ|∇c|²/2, with the Laplacian integrated by parts.
 
     Varying ρₘ gives ρₘ = 𝒢ₘηₘ with ∂ₙηₘ = 0 on the walls, and there L = F. Varying ηₘ gives
 
         ∂ηₘ/∂t = −|Gₘ|² (AΓₘ 𝒢ₘᴴρₘ + ∂f/∂ηₘ*).
 
     As both rows come from one functional, 𝒢ₘᴴ is the exact adjoint of the discrete 𝒢ₘ, and the
-    discrete system is a gradient flow up to the walls. The fields are Re η₁, Im η₁, Re η₂, …, and
-    then the same parts of ρ.
+    discrete system is a gradient flow up to the walls. The fields are Re η₁, Im η₁, Re η₂, … and the
+    conserved fields c, and then in the same order the parts of ρ and the chemical potentials.
 
     Phases count against the vectors qₘ = Gₘ R, where R is ``reference(time)``; a uniform strain ε
-    makes it 1 − ε. An ``eigenstrain`` ε*(r) makes the free vectors βGₘ, with β = 1/(1 + ε*). In general,
-    then, 𝒢ₘ = ∇² + 2i qₘ·∇ + β²|Gₘ|² − |qₘ|².
+    makes it 1 − ε. An ``eigenstrain`` ε*(r) makes the free vectors βGₘ, with β = 1/(1 + ε*), and an
+    alloy changes their squares by dₘ(ψ). In general, then, 𝒢ₘ = ∇² + 2i qₘ·∇ + β²|Gₘ|² + dₘ − |qₘ|².
     """
 
     def __init__(
         self,
-        model: Model,
+        model: AmplitudeModel,
         reference: Callable[[float], NDArray] | None = None,
         eigenstrain: Callable[[NDArray], NDArray] | None = None,
+        scales: Scales | None = None,
     ) -> None:
-        self.model, self.eigenstrain = model, eigenstrain
+        self.model, self.eigenstrain, self.scales = model, eigenstrain, scales or model._scales
         self.media: tuple[Callable[[NDArray], NDArray], ...] = (
             () if eigenstrain is None else (lambda x: (1 + eigenstrain(x)) ** -2 - 1,)  # β² − 1
         )
         self.reference = reference or (lambda _: np.eye(model.dimension))
-        count = len(model.G)
-        squares = (model.G**2).sum(axis=1)
-        self.stiffness = model.A * model.Gamma
-        self.names = tuple(
-            f"{field}{m + 1}_{part}"
-            for field in ("eta", "rho")
-            for m in range(count)
-            for part in ("re", "im")
+        count, rate, fields = len(model.G), self.scales.rate, model._conserved
+        self.squares, self.stiffness = (model.G**2).sum(axis=1), model._stiffness
+        self.parts, self.evolving = 2 * count, 2 * count + len(fields)
+        parts = [f"{m + 1}_{part}" for m in range(count) for part in ("re", "im")]
+        self.names = (
+            *(f"eta{part}" for part in parts),
+            *(field.name for field in fields),
+            *(f"rho{part}" for part in parts),
+            *(f"mu_{field.name}" for field in fields),
         )
-        self.evolving = 2 * count
-        self.friction = np.repeat(2 / squares, 2)  # δ/δη* is half of δ/δ(Re η) + i δ/δ(Im η)
+        self.conserved = tuple(
+            Conservation(i, self.evolving + i, field.mobility) for i, field in enumerate(fields, self.parts)
+        )
+        self.local_fields = self.evolving + self.parts * model._expands
+        # δ/δη* is half of δ/δ(Re η) + i δ/δ(Im η).
+        self.friction = np.append(np.repeat(2 / self.squares, 2), np.ones(len(fields)))
         self.groups = tuple(range(2 * m, 2 * m + 2) for m in range(count))
         self.weights = np.concatenate(
-            [np.ones(2 * count), np.repeat(np.sqrt(self.stiffness / model._rate), 2)]
+            [
+                np.ones(self.evolving),
+                np.repeat(np.sqrt(self.stiffness / rate), 2),
+                1 / np.maximum(self.scales.curvatures, rate),
+            ]
         )
         self.parameters = model._parameters
         self.scale = model._scale
-        self.fastest_rate = model._rate * float(squares.max())
+        self.fastest_rate = rate * float(self.squares.max())
         self.energy_law = model._energy_law
 
+    def split(self, half: NDArray) -> tuple[NDArray, NDArray]:
+        """Views of the complex and the real fields, in rows that start with η or with ρ."""
+        return half[:, : self.parts].view(complex), half[:, self.parts : self.evolving]
+
     def local(self, u: Sequence[Any], parameters: Sequence[Any]) -> Any:
-        return self.model._energy(u, parameters)
+        model, evolving, rho = self.model, u[: self.evolving], u[self.evolving :]
+        if not model._expands:
+            return model._energy(evolving, parameters)
+        return model._relaxed(evolving, parameters) + sum(
+            2 * stiffness * detuning * _dot(rho[2 * m : 2 * m + 2], u[2 * m : 2 * m + 2])
+            for m, (stiffness, detuning) in enumerate(model._detunings(evolving, parameters))
+        )
 
     def vectors(self, time: float) -> NDArray:
         """qₘ, a row for each amplitude."""
@@ -85,4 +107,6 @@ class SplitSystem:
             laplacian = -_dot(grad_c, grad_a) - _dot(grad_d, grad_b)  # Re ρ*∇²η
             drift = 2 * (d * _dot(q, grad_a) - c * _dot(q, grad_b))  # Re ρ* 2iq·∇η
             total += stiffness * (2 * (laplacian + drift + detuning * (c * a + d * b)) - c * c - d * d)
+        for i, field in enumerate(self.model._conserved, self.parts):
+            total += field.stiffness / 2 * _dot(grad[i], grad[i])
         return total

@@ -34,20 +34,32 @@ def energy(system: System, u: ufl.Coefficient, constants: Constants) -> ufl.Form
     fields = [u[i] for i in range(len(system.names))]
     grad = [[field.dx(axis) for axis in axes] for field in fields]
     return (
-        system.local(fields[: system.evolving], constants.parameters)
+        system.local(fields[: system.local_fields], constants.parameters)
         + system.quadratic(fields, grad, constants.coefficients, constants.media)
     ) * measure(u)
 
 
 def _friction(system: System, rate: Any, u: ufl.Coefficient) -> ufl.Form:
+    """The law of a conserved field stands in the row of its potential."""
+    v, rows = ufl.TestFunction(u.ufl_function_space()), {law.field: law.potential for law in system.conserved}
+    terms = (friction * rate[i] * v[rows.get(i, i)] for i, friction in enumerate(system.friction.tolist()))
+    return sum(terms) * measure(u)
+
+
+def _transport(system: System, w: Any, u: ufl.Coefficient) -> ufl.Form | int:
+    """−(μ, v) in the row of each conserved field, and mobility (∇μ, ∇v) in that of its potential μ."""
     v = ufl.TestFunction(u.ufl_function_space())
-    return sum(friction * rate[i] * v[i] for i, friction in enumerate(system.friction.tolist())) * measure(u)
+    return sum(
+        (mobility * ufl.dot(ufl.grad(w[mu]), ufl.grad(v[mu])) - w[mu] * v[c]) * measure(u)
+        for c, mu, mobility in system.conserved
+    )
 
 
 def residual(system: System, u: ufl.Coefficient, rate: ufl.Coefficient, constants: Constants) -> ufl.Form:
-    """(friction · ∂u/∂t, v) + δL[v], where ``rate`` is the scheme's estimate of ∂u/∂t."""
+    """(friction · ∂u/∂t, v) + δL[v] + transport, where ``rate`` is the scheme's estimate of ∂u/∂t."""
     v = ufl.TestFunction(u.ufl_function_space())
-    return _friction(system, rate, u) + ufl.derivative(energy(system, u, constants), u, v)
+    variation = ufl.derivative(energy(system, u, constants), u, v)
+    return _friction(system, rate, u) + _transport(system, u, u) + variation
 
 
 def jacobian(
@@ -68,7 +80,7 @@ def jacobian(
     def second(rows: Any, columns: Any) -> ufl.Form:
         return ufl.derivative(ufl.derivative(L, u, rows), u, columns)
 
-    inertia = _friction(system, shift * du, u)
+    inertia = _friction(system, shift * du, u) + _transport(system, du, u)
     if coupled:
         return inertia + second(v, du)
     evolving, auxiliary = range(system.evolving), range(system.evolving, size)

@@ -11,9 +11,8 @@ import pyvista
 from PIL import Image
 
 import apfc_fem as apfc
-from apfc_fem.analysis.fields import FIELDS
 
-from support.models import SPACING, cube, model_of
+from support.models import PLAIN_FIELDS, SPACING, cube, model_of
 from support.runs import PROGRAMS, python, succeed
 
 BCC, RADIUS = np.pi * np.sqrt(2), 20
@@ -47,10 +46,10 @@ def runs(tmp_path_factory):
     loop = apfc.Simulation(model_of("bcc-1"), cube(32, 3, "periodic"), ring)
     stored(folder / "bar", bar, 0)
     stored(folder / "loop", loop, 0)
-    return folder, stored(folder / "dipole", dipole, 20, [name for name in FIELDS if name != "density"])
+    return folder, stored(folder / "dipole", dipole, 20, [name for name in PLAIN_FIELDS if name != "density"])
 
 
-@pytest.mark.parametrize("name", FIELDS)
+@pytest.mark.parametrize("name", PLAIN_FIELDS)
 def test_a_snapshot_answers_as_the_simulation_did(runs, name):
     folder, sim = runs
     live = sim.sample(POINTS, name)

@@ -74,6 +74,7 @@ def test_public_names():
         *("Dislocation", "Dipole", "Loop", "Fluctuations", "Frame"),
         *("TimeOptions", "MeshOptions", "SolverOptions", "Limits"),
         *("Observer", "XDMFOutput", "HistoryOutput", "DefectOutput", "CheckpointOutput", "Progress"),
+        *("XPFC", "Peak", "Density", "Alloy", "Substrate", "Film", "PhaseDiagram", "Ripples"),
         *("Inclusion", "Results", "Continuum"),
         *("InputError", "RunError", "Stopped", "ResultWarning"),
     }

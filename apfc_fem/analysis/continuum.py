@@ -12,7 +12,7 @@ from scipy.special import kv
 
 from apfc_fem.crystal.bulk import VOIGT
 from apfc_fem.errors import InputError
-from apfc_fem.models.amplitude import Model
+from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.validation import NonNegative, Number, Point, Positive, checked, description
 
 # Rows of images are summed until their stress has fallen by the exponential of minus this.
@@ -31,7 +31,7 @@ class Continuum:
             raise InputError(f"must lie between −1 and 1/2, not at {self.poisson:g}", "poisson")
 
     @classmethod
-    def of(cls, model: Model) -> Self:
+    def of(cls, model: AmplitudeModel) -> Self:
         """The solid with the stiffness of the model's crystal, which must be isotropic."""
         stiffness = model.elastic_constants
         mu, normal = float(stiffness[-1, -1]), np.array([i == j for i, j in VOIGT[model.dimension]])

@@ -1,6 +1,6 @@
 """The dislocations of a 2D state: its zeros, grouped."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,10 @@ SPLIT_CORE = 6.0
 
 @dataclass(frozen=True)
 class Cores:
-    """``positions`` and ``burgers`` have a row for each dislocation. ``owner`` names that of each zero."""
+    """``positions`` and ``burgers`` have a row for each dislocation. ``owner`` names that of each zero.
+
+    Here the amplitude of a zero is its m.
+    """
 
     positions: NDArray
     burgers: NDArray
@@ -26,8 +29,20 @@ class Cores:
     owner: NDArray
 
 
-def find_cores(state: State, tracers: Tracers) -> Cores:
+def find_cores(state: State, solids: list[Tracers]) -> Cores:
     """The same on every rank. Collective."""
+    found = [_in_solid(state, tracers) for tracers in solids]
+    firsts = np.cumsum([0] + [len(each.positions) for each in found])
+    zeros = (np.concatenate(parts) for parts in zip(*(astuple(each.zeros) for each in found), strict=True))
+    return Cores(
+        np.concatenate([each.positions for each in found]),
+        np.concatenate([each.burgers for each in found]),
+        Zeros(*zeros),
+        np.concatenate([each.owner + first for each, first in zip(found, firsts, strict=False)]),
+    )
+
+
+def _in_solid(state: State, tracers: Tracers) -> Cores:
     zeros, length = find_zeros(state, tracers), state.model._core_length
     places = zeros.ends[:, 0]
     windings = zeros.winding[:, None] * np.eye(len(tracers.chosen), dtype=int)[zeros.amplitude]
@@ -47,6 +62,6 @@ def find_cores(state: State, tracers: Tracers) -> Cores:
     return Cores(
         state.torus.means(places[kept], owner),
         tracers.burgers(windings[found]),
-        Zeros(zeros.amplitude[kept], zeros.ends[kept], zeros.winding[kept]),
+        Zeros(tracers.chosen[zeros.amplitude[kept]], zeros.ends[kept], zeros.winding[kept]),
         owner,
     )

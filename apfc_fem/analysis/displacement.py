@@ -9,10 +9,10 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from apfc_fem.analysis.elastic import phase_fit
 from apfc_fem.analysis.state import State
 from apfc_fem.crystal.translations import Translations
-from apfc_fem.models.amplitude import Model
+from apfc_fem.models.amplitude import AmplitudeModel
 
 
-def shortest_displacement(model: Model, eta: NDArray) -> NDArray:
+def shortest_displacement(model: AmplitudeModel, eta: NDArray) -> NDArray:
     """For each row, the shortest u that fits ηₘ = φₘ exp(−iGₘ·u). NaN where no crystal is."""
     fit, translations = phase_fit(model, eta), Translations(model.G)
     factors = np.nan_to_num(eta) * model.amplitudes

@@ -6,27 +6,29 @@ from scipy.spatial.transform import Rotation
 
 from apfc_fem.analysis.recovery import gradient, phase_gradient
 from apfc_fem.analysis.state import State
-from apfc_fem.models.amplitude import Model
+from apfc_fem.models.amplitude import AmplitudeModel
 
 # Amplitudes below this share of the crystal's belong to the liquid or to a core.
 SOUND = 0.5
 
 
-def spans(model: Model) -> bool:
+def spans(model: AmplitudeModel) -> bool:
     """Whether the phases fix every component of a displacement, as those of stripes don't."""
     return bool(np.linalg.matrix_rank(model.G.T * model.amplitudes, rtol=1e-6) == model.dimension)
 
 
-def sound(model: Model, moduli: NDArray, share: float = SOUND) -> NDArray:
-    """Whether each row fixes every direction of u, with this share of the crystal's amplitudes."""
-    excess = np.nan_to_num(moduli) ** 2 - (share * model.amplitudes) ** 2
-    found = (excess > 0).all(axis=1)
-    doubtful = ~found & (excess > 0).any(axis=1)
-    found[doubtful] = np.linalg.eigvalsh(excess[doubtful, None] * model.G.T @ model.G)[:, 0] > 0
+def sound(model: AmplitudeModel, moduli: NDArray, share: float = SOUND) -> NDArray:
+    """Whether each row fixes every direction of u, with this share of the amplitudes of some solid."""
+    found = np.zeros(len(moduli), dtype=bool)
+    for amplitudes, members in zip(model._solids.values(), model._phases.values(), strict=True):
+        excess, G = (np.nan_to_num(moduli) ** 2 - (share * amplitudes) ** 2)[:, members], model.G[members]
+        found |= (excess > 0).all(axis=1)
+        doubtful = ~found & (excess > 0).any(axis=1)
+        found[doubtful] = np.linalg.eigvalsh(excess[doubtful, None] * G.T @ G)[:, 0] > 0
     return found
 
 
-def phase_fit(model: Model, eta: NDArray, share: float = SOUND) -> NDArray:
+def phase_fit(model: AmplitudeModel, eta: NDArray, share: float = SOUND) -> NDArray:
     """For each row of ``eta``, the matrix that takes the M values Gₘ·v to v. NaN unless it is ``sound``.
 
     It is a fit by least squares, in which a faint amplitude counts little.
@@ -48,23 +50,40 @@ def displacement_gradient(state: State) -> NDArray:
 
 
 def stress(state: State) -> NDArray:
-    """σᵢⱼ = 2A Σₘ Γₘ Re[(Qᵢρₘ)(Qⱼηₘ)* − ρₘ(QᵢQⱼηₘ)*] on the nodes, with Q = ∇ + iqₘ. Collective."""
-    model, space = state.model, state.space
-    total = np.zeros((space.owned, model.dimension, model.dimension))
+    """σᵢⱼ = 2A Σₘ Γₘ Re[(Qᵢρₘ)(Qⱼηₘ)* − ρₘ(QᵢQⱼηₘ)*] − Σ κ ∂ᵢc ∂ⱼc on the nodes. Collective.
+
+    Here Q = ∇ + iqₘ, and the last sum is over the conserved fields.
+    """
+    model, space, total = state.model, state.space, -capillarity(state)
     for m, q in enumerate(state.vectors):
         pair = np.column_stack([state.eta[:, m], state.rho[:, m]])
         first = gradient(space, pair) + 1j * q[:, None] * pair[:, None]
         Q_eta, Q_rho = first[..., 0], first[..., 1]
         QQ_eta = gradient(space, Q_eta) + 1j * q[:, None] * Q_eta[:, None]
         term = Q_rho[:, :, None] * Q_eta[:, None].conj() - pair[:, 1, None, None] * symmetric(QQ_eta).conj()
-        total += 2 * model.A * model.Gamma[m] * term.real
+        total += 2 * model._stiffness[m] * term.real
     return total
 
 
+def conserved_gradient(state: State) -> NDArray:
+    """Indexed [node, axis, field]. Collective."""
+    if not state.model._conserved:
+        return np.empty((state.space.owned, state.space.dimension, 0))
+    return gradient(state.space, state.conserved.astype(complex)).real
+
+
+def capillarity(state: State) -> NDArray:
+    """Σ κ ∂ᵢc ∂ⱼc over the conserved fields, on the nodes. Collective."""
+    slopes, stiffness = conserved_gradient(state), [field.stiffness for field in state.model._conserved]
+    return np.einsum("nif,njf,f->nij", slopes, slopes, stiffness)
+
+
 def energy_density(state: State) -> NDArray:
-    """The integrand of F on the nodes."""
-    model = state.model
-    return model.local_energy(state.eta.T) + np.abs(state.rho) ** 2 @ (model.A * model.Gamma)
+    """The integrand of F on the nodes. Collective."""
+    local = state.model._relaxed([*state.eta.view(float).T, *state.conserved.T])
+    return (
+        local + np.abs(state.rho) ** 2 @ state.model._stiffness + np.einsum("nii->n", capillarity(state)) / 2
+    )
 
 
 def symmetric(tensor: NDArray) -> NDArray:

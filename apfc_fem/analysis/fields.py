@@ -9,14 +9,15 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.analysis import elastic
+from apfc_fem.analysis import elastic, kinds
 from apfc_fem.analysis.burgers_density import burgers_density
 from apfc_fem.analysis.displacement import shortest_displacement
 from apfc_fem.analysis.sites import Site
 from apfc_fem.crystal.translations import Translations
 from apfc_fem.errors import InputError, choices
 from apfc_fem.initial.scene import AXES
-from apfc_fem.models.amplitude import Model
+from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.term import CONSERVED
 
 # A phase has no meaning where its amplitude is below this share of the crystal's.
 FAINT = 0.05
@@ -43,18 +44,28 @@ class Shape(Enum):
     COMPLEX = "a complex number for each amplitude"
 
 
-def _anything(model: Model) -> None:
+def _anything(model: AmplitudeModel) -> None:
     pass
 
 
-def _crystal(model: Model) -> None:
+def _crystal(model: AmplitudeModel) -> None:
     if not elastic.spans(model):
         raise InputError(f"needs a crystal, but model.vectors don't span {model.dimension} dimensions")
 
 
-def _lattice(model: Model) -> None:
+def _lattice(model: AmplitudeModel) -> None:
     _crystal(model)
     Translations(model.G)
+
+
+def _local(model: AmplitudeModel) -> None:
+    if model._nonlocal:
+        raise InputError('has no meaning with kernel = "full", whose energy is not local')
+
+
+def _substrate(model: AmplitudeModel) -> None:
+    if model.substrate is None:
+        raise InputError("needs [model.substrate], which this model lacks")
 
 
 @dataclass(frozen=True)
@@ -64,7 +75,7 @@ class Field:
     values: Callable[[Site], NDArray]
     shape: Shape
     scale: Scale
-    needs: Callable[[Model], None] = _anything
+    needs: Callable[[AmplitudeModel], None] = _anything
 
 
 def _eta(site: Site) -> NDArray:
@@ -77,9 +88,8 @@ def _grad(site: Site) -> NDArray:
 
 def _phase(site: Site) -> NDArray:
     eta, model = _eta(site), site.reading.state.model
-    return np.where(
-        np.abs(eta) > FAINT * np.abs(model.amplitudes) + 1e-9 * model._scale, np.angle(eta), np.nan
-    )
+    least = FAINT * np.abs([*model._solids.values()]).max(axis=0) + 1e-9 * model._scale
+    return np.where(np.abs(eta) > least, np.angle(eta), np.nan)
 
 
 def _displacement(site: Site) -> NDArray:
@@ -99,7 +109,21 @@ def _eigenstrain(site: Site) -> NDArray:
 
 
 def _density(site: Site) -> NDArray:
-    return 2 * (_eta(site) * np.exp(1j * site.points @ site.reading.state.vectors.T)).real.sum(axis=1)
+    state = site.reading.state
+    waves = 2 * (_eta(site) * np.exp(1j * site.points @ state.vectors.T)).real.sum(axis=1)
+    return waves + FIELDS["n0"].values(site) if state.model.density else waves
+
+
+def _conserved(name: str, potential: bool) -> Field:
+    def values(site: Site) -> NDArray:
+        state = site.reading.state
+        return site.at((state.potentials if potential else state.conserved)[:, state.model._row(name)])
+
+    return Field(values, Shape.SCALAR, Scale.SIGN, lambda model: model._require(name))
+
+
+def _structure(site: Site) -> NDArray:
+    return kinds.structure(site.reading.state.model, site.at(np.abs(site.reading.state.eta)))
 
 
 FIELDS = {
@@ -121,13 +145,22 @@ FIELDS = {
     "von_mises": Field(
         lambda site: elastic.von_mises(site.at(site.reading.stress)), Shape.SCALAR, Scale.SIZE
     ),
-    "energy_density": Field(_energy_density, Shape.SCALAR, Scale.SIZE),
+    "energy_density": Field(_energy_density, Shape.SCALAR, Scale.SIZE, _local),
     "burgers_density": Field(burgers_density, Shape.FLUX, Scale.SIGN),
     "eigenstrain": Field(_eigenstrain, Shape.SCALAR, Scale.SIGN),
     "mesh_size": Field(
         lambda site: np.exp(site.at(np.log(site.reading.mesh_size))), Shape.SCALAR, Scale.SIZE
     ),
     "density": Field(_density, Shape.SCALAR, Scale.SIGN),
+    **{name: _conserved(name, potential=False) for name in CONSERVED},
+    **{f"mu_{name}": _conserved(name, potential=True) for name in CONSERVED},
+    "structure": Field(_structure, Shape.SCALAR, Scale.SIZE),
+    "sublattice": Field(
+        lambda site: kinds.sublattice(site.reading.state.model, _eta(site)),
+        Shape.SCALAR,
+        Scale.SIZE,
+        _substrate,
+    ),
 }
 
 
@@ -155,7 +188,7 @@ class Selection:
         return self.pick(self.field.values(site))
 
 
-def components(family: str, model: Model, written: bool = True) -> list[Selection]:
+def components(family: str, model: AmplitudeModel, written: bool = True) -> list[Selection]:
     """The real scalars of a field. Unless ``written``, also its other names for parts of it."""
     shape, amplitudes = FIELDS[family].shape, range(len(model.G))
     whole = [Selection(f"{family}{m + 1}", family, (m,)) for m in amplitudes]
@@ -172,7 +205,7 @@ def components(family: str, model: Model, written: bool = True) -> list[Selectio
     ]
 
 
-def select(name: object, model: Model, key: str = "field", also: tuple[str, ...] = ()) -> Selection:
+def select(name: object, model: AmplitudeModel, key: str = "field", also: tuple[str, ...] = ()) -> Selection:
     """The field or the component that ``name`` spells, in any letter case, and with blanks or dashes.
 
     ``also`` are further names to suggest.
@@ -194,7 +227,7 @@ def select(name: object, model: Model, key: str = "field", also: tuple[str, ...]
     return found
 
 
-def select_on_mesh(name: object, model: Model, key: str = "field") -> Selection:
+def select_on_mesh(name: object, model: AmplitudeModel, key: str = "field") -> Selection:
     """The same, for a use that sees the field at the nodes alone."""
     selection = select(name, model, key)
     if selection.family == "density":
@@ -202,7 +235,7 @@ def select_on_mesh(name: object, model: Model, key: str = "field") -> Selection:
     return selection
 
 
-def scalars(selection: Selection, model: Model) -> list[Selection]:
+def scalars(selection: Selection, model: AmplitudeModel) -> list[Selection]:
     """The real scalars that make up a selection."""
     depth = len(selection.index)
     return [

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from apfc_fem.analysis.circle import circle
 from apfc_fem.analysis.cores import Cores
-from apfc_fem.analysis.elastic import energy_density, sound
+from apfc_fem.analysis.elastic import capillarity, conserved_gradient, energy_density, sound, spans
 from apfc_fem.analysis.recovery import gradient
 from apfc_fem.analysis.state import State
+from apfc_fem.models.amplitude import AmplitudeModel
 
 # The radius of the largest circle in core lengths, if no other dislocation is within twice that.
 REACH = 10.0
@@ -25,7 +26,7 @@ def _fluxes(state: State) -> NDArray:
     """Eshelby's tensor, and its change if each ∂ᵢηₘ lost iGₘᵢηₘ. Indexed [node, which, i, j]. Collective."""
     model, space = state.model, state.space
     total = np.zeros((space.owned, 2, model.dimension, model.dimension))
-    total[:, 0] = energy_density(state)[:, None, None] * np.eye(model.dimension)
+    total[:, 0] = energy_density(state)[:, None, None] * np.eye(model.dimension) - capillarity(state)
     for m, (q, G) in enumerate(zip(state.vectors, model.G, strict=True)):
         eta, rho = state.eta[:, m, None], state.rho[:, m, None]
         first = gradient(space, np.hstack([eta, rho]))
@@ -34,7 +35,7 @@ def _fluxes(state: State) -> NDArray:
         for which, (change, its_slope) in enumerate(changes):
             Q_change = its_slope + 1j * q * change[..., None]
             term = rho.conj()[..., None] * Q_change - change[..., None] * Q_rho[:, None].conj()
-            total[:, which] -= 2 * model.A * model.Gamma[m] * term.real
+            total[:, which] -= 2 * model._stiffness[m] * term.real
     return total
 
 
@@ -43,6 +44,26 @@ def _even(state: State, eigenstrain: NDArray, centers: NDArray, points: NDArray)
     rise = around - state.interpolate(eigenstrain, centers)[:, None, None]
     across = (rise[:, -1:] - np.roll(rise[:, -1:], POINTS // 2, axis=2)) / 2
     return (np.abs(rise - CIRCLES[:, None] * across) <= UNEVEN).all(axis=(1, 2))
+
+
+def _on_conserved(state: State, radii: NDArray, points: NDArray) -> NDArray:
+    """∫ μ∇c within the circles: the part of the flux that acts on the conserved fields, not on the core."""
+    nodal = np.concatenate(
+        [state.conserved[:, None], state.potentials[:, None], conserved_gradient(state)], axis=1
+    )
+    found = state.interpolate(nodal, points.reshape(-1, 2)).reshape(*points.shape[:3], *nodal.shape[1:])
+    values, potentials, slopes = found[..., 0, :], found[..., 1, :], found[..., 2:, :]
+    # The mean of μ may be far larger than its change, so its part is taken exactly, as ∮ c n.
+    mean = potentials.mean(axis=(1, 2))
+    around = np.einsum("df,dcpf,pi->dci", mean, values, circle(POINTS))
+    rest = np.einsum("dcpf,dcpif->dci", potentials - mean[:, None, None], slopes)
+    around, rest = (2 * np.pi / POINTS * radii[..., None] * each for each in (around, rest))
+    return (around + radii[:, :1, None] * (rest.cumsum(axis=1) - rest / 2))[:, OUTER:].mean(axis=1)
+
+
+def known_forces(model: AmplitudeModel) -> bool:
+    """A substrate pulls on all within a circle, and the full kernel of XPFC has no local energy."""
+    return spans(model) and model.substrate is None and not model._nonlocal
 
 
 def forces(state: State, cores: Cores, grad: NDArray) -> NDArray:
@@ -65,4 +86,6 @@ def forces(state: State, cores: Cores, grad: NDArray) -> NDArray:
     known = sound(state.model, state.interpolate(np.abs(state.eta), outer)).reshape(count, -1).all(axis=1)
     if state.eigenstrain is not None:
         known &= _even(state, state.eigenstrain, cores.positions, points)
+    if state.model._conserved:
+        plain = plain - _on_conserved(state, radii, points)
     return np.where(known[:, None], plain + np.einsum("dl,dli->di", shift, beat), np.nan)

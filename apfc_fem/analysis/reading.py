@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from apfc_fem.analysis import elastic
 from apfc_fem.analysis.cores import Cores, find_cores
 from apfc_fem.analysis.displacement import continuous_displacement
-from apfc_fem.analysis.force import forces
+from apfc_fem.analysis.force import forces, known_forces
 from apfc_fem.analysis.lines import Line, find_lines
 from apfc_fem.analysis.motion import velocities
 from apfc_fem.analysis.recovery import nodal_mean
@@ -44,8 +44,8 @@ class Reading:
         self.state = state
 
     @cached_property
-    def tracers(self) -> Tracers:
-        return Tracers(self.state.model)
+    def tracers(self) -> list[Tracers]:
+        return [Tracers(self.state.model, phase) for phase in self.state.model._phases]
 
     @cached_property
     def displacement_gradient(self) -> NDArray:
@@ -77,16 +77,16 @@ class Reading:
 
     @cached_property
     def lines(self) -> list[Line]:
-        return find_lines(self.state, self.tracers)
+        return [line for tracers in self.tracers for line in find_lines(self.state, tracers)]
 
     def defects(self, ids: NDArray) -> list[Defect]:
         """The ``cores`` with these numbers, in the order of the numbers."""
         state, cores = self.state, self.cores
         if len(ids) == 0:
             return []
-        velocity = velocities(state, self.tracers, cores)
+        velocity = velocities(state, cores)
         force = np.full_like(velocity, np.nan)
-        if elastic.spans(state.model):
+        if known_forces(state.model):
             force = forces(state, cores, self.displacement_gradient)
         return [
             Defect(int(ids[i]), cores.positions[i].copy(), cores.burgers[i].copy(), velocity[i], force[i])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from apfc_fem.analysis.torus import Torus
 from apfc_fem.mesh.space import Space
 from apfc_fem.mesh.transfer import Sampler
-from apfc_fem.models.amplitude import Model
+from apfc_fem.models.amplitude import AmplitudeModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,16 +18,19 @@ class State:
 
     Attributes:
         reference: The matrix R of the vectors qₘ = Gₘ R, against which phases are counted.
+        conserved: A column for each conserved field of the model, and ``potentials`` one for each δF/δc.
         rate: ∂η/∂t, which is known once a step has been taken.
         driven: The displacement that fixed walls prescribe, if there are any. It is NaN off them.
     """
 
-    model: Model
+    model: AmplitudeModel
     time: float
     reference: NDArray
     space: Space
     eta: NDArray
     rho: NDArray
+    conserved: NDArray
+    potentials: NDArray
     rate: NDArray | None
     eigenstrain: NDArray | None
     driven: NDArray | None

@@ -5,21 +5,22 @@ from numpy.typing import NDArray
 
 from apfc_fem.crystal.translations import Translations
 from apfc_fem.errors import InputError
-from apfc_fem.models.amplitude import Model
+from apfc_fem.models.amplitude import AmplitudeModel
 
 # A crystal's amplitude below this share of its largest has no phase to follow.
 ABSENT = 1e-3
 
 
 class Tracers:
-    """The amplitudes whose zeros are followed: those of the fewest modes that fix the lattice.
+    """The amplitudes whose zeros are followed: those of the fewest modes that fix a solid ``phase``.
 
     Higher modes are weaker, and may wind twice, which splits their zeros. Windings have a column for
-    each of the ``chosen`` amplitudes.
+    each of the ``chosen`` amplitudes. Those with ``marks`` tell its solid from any other.
     """
 
-    def __init__(self, model: Model) -> None:
-        present, mode = np.abs(model.amplitudes) > ABSENT * model._scale, model._lattice.mode
+    def __init__(self, model: AmplitudeModel, phase: str) -> None:
+        self.amplitudes, self.marks = model._solids[phase], model._marks[phase]
+        present, mode = np.abs(self.amplitudes) > ABSENT * model._scale, model._lattice.mode
         candidates = (np.flatnonzero(present & (mode <= last)) for last in range(mode.max()))
         self.chosen: NDArray = next(
             (chosen for chosen in candidates if _generate(model.G[chosen], model.G[present])),

@@ -52,17 +52,17 @@ class Zeros:
 
 def find_zeros(state: State, tracers: Tracers) -> Zeros:
     """Those in the solid, on every rank, in an order that doesn't depend on the ranks. Collective."""
-    parts = state.space.comm.allgather(_in_cells(state, tracers.chosen))
+    parts = state.space.comm.allgather(_in_cells(state, tracers))
     amplitude, ends, winding = map(np.concatenate, zip(*parts, strict=True))
     kept = np.lexsort([amplitude, *ends.mean(axis=1).round(3).T[::-1]])
     if len(kept):
-        kept = kept[enclosed(state, ends[kept])]
+        kept = kept[enclosed(state, tracers, ends[kept])]
     return Zeros(amplitude[kept], ends[kept], winding[kept])
 
 
-def _in_cells(state: State, chosen: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-    space, model = state.space, state.model
-    eta, phi = space.halo.spread(state.eta.view(float)).view(complex), model.amplitudes
+def _in_cells(state: State, tracers: Tracers) -> tuple[NDArray, NDArray, NDArray]:
+    space, model, chosen = state.space, state.model, tracers.chosen
+    eta, phi = space.halo.spread(state.eta.view(float)).view(complex), tracers.amplitudes
     # Both parts of an amplitude must change sign in a cell. The signs of a node are the bits of a few bytes.
     above = eta.view(float) > (-OFFSET * phi).view(float)
     signs = np.packbits(above, axis=1).T.copy().take(space.cell_nodes.T, axis=1)

@@ -21,6 +21,7 @@ from apfc_fem.io.lock import locked
 from apfc_fem.io.table import rows_until
 from apfc_fem.io.writer import Writer
 from apfc_fem.io.xdmf import XDMFOutput, numbered_frames
+from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.parallel import together
 from apfc_fem.plan import Plan
 from apfc_fem.simulation import Observers, Simulation
@@ -43,6 +44,10 @@ class Case:
     def end(self) -> float:
         """The time at which the case stops."""
         return self._contents.end
+
+    @property
+    def model(self) -> AmplitudeModel:
+        return self._contents.model
 
     def simulation(self) -> Simulation:
         """A new simulation, at the initial state of the case."""

@@ -11,13 +11,14 @@ from typing import Any
 
 import tomlkit
 
-from apfc_fem.case.schema import Contents, keys_of
+from apfc_fem.case.schema import Contents
 from apfc_fem.io.files import replace_text, writing
 from apfc_fem.io.stored import Frame
 from apfc_fem.mesh.boundary import as_table
 from apfc_fem.mesh.domain import Box
 from apfc_fem.mesh.mesh_files import msh_text
 from apfc_fem.plan import Plan
+from apfc_fem.validation import fields_of
 
 RECORD = "case.toml"
 MARK = "# The case as it was run, with every default filled in"
@@ -41,7 +42,7 @@ class Record:
             {"limits": _table(contents.limits)},  # first, where that on the size of this file is looked for
             {"model": {key: value for key, value in contents.model._table().items() if value != []}},
             {"domain": self._domain(contents, plan)},
-            {"initial": {"background": type(contents.initial).__name__.lower()}},
+            {"initial": {"background": type(contents.initial).__name__.lower()} | contents.initial._levels()},
             # One at a time, so that pieces of different kinds keep their order.
             *(
                 {"initial": {type(piece).__name__.lower(): [self._piece(piece, plan)]}}
@@ -59,6 +60,8 @@ class Record:
         domain = contents.domain
         loads = {key: value for key, value in _table(domain).items() if key in ("strain", "ramp")}
         rest = {"boundary": _inline(as_table(domain.boundary)), **loads}
+        if domain.influx:
+            rest["influx"] = _inline({part: _table(influx) for part, influx in domain.influx.items()})
         if isinstance(domain, Box) or plan.region.given is None:
             return {"box": [plan.region.lower.tolist(), plan.region.upper.tolist()]} | rest
         source = Path(str(domain.mesh))
@@ -124,5 +127,5 @@ def _inline(value: Any) -> Any:
 
 
 def _table(described: Any, *left_out: str) -> dict[str, Any]:
-    keys = [key for key in keys_of(described) if key not in left_out]
+    keys = [key for key in fields_of(described) if key not in left_out]
     return {key: value for key in keys if (value := getattr(described, key)) is not None}

@@ -4,6 +4,10 @@ import numpy as np
 
 from apfc_fem.crystal.bulk import VOIGT
 from apfc_fem.grid.setup import GridSetup
+from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.concerns import above_liquid
+from apfc_fem.models.pfc import Model
+from apfc_fem.models.scales import separations
 from apfc_fem.plan import Plan
 
 
@@ -22,12 +26,12 @@ def _crystal(plan: Plan) -> list[tuple[str, str]]:
         first = int(np.argmax(mode == shell))
         values = ", ".join(dict.fromkeys(f"{round(phi, 12):.6g}" for phi in model.amplitudes[mode == shell]))
         length = np.linalg.norm(model.G[first])
-        rows.append(
-            (
-                f"mode {shell + 1}",
-                f"amplitude {values}  (|G| = {length:.6g}, Gamma = {model.Gamma[first]:.6g})",
-            )
+        factor = (
+            f"Gamma = {model.Gamma[first]:.6g}"
+            if isinstance(model, Model)
+            else f"A = {model._stiffness[first]:.6g}"
         )
+        rows.append((f"mode {shell + 1}", f"amplitude {values}  (|G| = {length:.6g}, {factor})"))
     constants, size = model.elastic_constants, len(VOIGT[model.dimension])
     index = [1, 2, 6] if model.dimension == 2 else list(range(1, 7))
     moduli = [
@@ -37,13 +41,45 @@ def _crystal(plan: Plan) -> list[tuple[str, str]]:
         if abs(constants[i, j]) > 1e-10 * constants.max()
     ]
     rows += [("moduli" if i == 0 else "", ", ".join(moduli[i : i + 3])) for i in range(0, len(moduli), 3)]
-    phase = "crystal" if model.bulk_energy < 0 else "liquid"
     stability = "a local minimum" if model.stability > 0 else "a saddle"
     return [
         *rows,
-        ("energy density", f"{model.bulk_energy:.6g}, with the liquid at 0"),
-        ("stable phase", f"{phase}  (B = {model.B:g}, coexistence at B = {model.coexistence:.6g})"),
+        (
+            "energy density",
+            f"{model.bulk_energy:.6g}, with the liquid at {model.bulk_energy - above_liquid(model):.6g}",
+        ),
+        *_phases(model),
         ("the crystal is", f"{stability}  (lowest curvature {model.stability:.4g})"),
+        *_substrate(model),
+    ]
+
+
+def _phases(model: AmplitudeModel) -> list[tuple[str, str]]:
+    several, parted = len(model._phases) > 1, []
+    for i, tangent in separations(model):
+        ends = (
+            f"{phase} at {model._conserved[i].name} = {value:.6g}"
+            for phase, value in zip(tangent.phases, tangent.values, strict=True)
+        )
+        parted.append(("stable phases", " and ".join(ends)))
+    lowest = model._holding(next(iter(model._crystals))) if several else model
+    phase = (lowest._phase if several else "crystal") if above_liquid(lowest) < 0 else "liquid"
+    if isinstance(lowest, Model):
+        phase += f"  (B = {lowest.B:g}, coexistence at B = {lowest.coexistence:.6g})"
+    return [("its crystal", model._phase)] * several + (parted or [("stable phase", phase)])
+
+
+def _substrate(model: AmplitudeModel) -> list[tuple[str, str]]:
+    if (substrate := model.substrate) is None:
+        return []
+    phi, beat = model.amplitudes[0], np.linalg.norm(np.eye(2)[0] - substrate._reference[0])
+    period = f"{4 * np.pi / np.sqrt(3) / beat:.6g}" if beat else "none"
+    return [
+        (
+            "substrate",
+            f"{substrate._system(phi)}, sublattices: {len(substrate._sites(phi))}, Moire period: {period}",
+        ),
+        ("lock-in", f"above |V0| = {model.lock_in:.4g}, by the sine-Gordon model with no twist"),
     ]
 
 

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 from apfc_fem.case.petsc_guard import refuse_code
 from apfc_fem.errors import InputError, choices
 from apfc_fem.initial.dislocations import Dipole, Dislocation, Loop
+from apfc_fem.initial.film import Film
 from apfc_fem.initial.fluctuations import Fluctuations
 from apfc_fem.initial.grain import Grain
 from apfc_fem.initial.piece import Piece
@@ -24,9 +25,11 @@ from apfc_fem.io.xdmf import written_fields
 from apfc_fem.limits import Limits
 from apfc_fem.mesh.domain import Box, Domain, MeshDomain
 from apfc_fem.mesh.options import MeshOptions
-from apfc_fem.models.amplitude import Model
+from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.term import CONSERVED
+from apfc_fem.models.types import KEYS, model_from
 from apfc_fem.solver.options import SolverOptions, TimeOptions
-from apfc_fem.validation import Names, Point, Positive, checked, description, inside, one_of
+from apfc_fem.validation import Names, Point, Positive, checked, description, fields_of, inside, one_of
 
 BACKGROUNDS: dict[str, type[InitialState]] = {"liquid": Liquid, "crystal": Crystal}
 PIECES: dict[str, type[Piece]] = {
@@ -38,6 +41,7 @@ PIECES: dict[str, type[Piece]] = {
         Slab,
         Front,
         Bicrystal,
+        Film,
         Dislocation,
         Dipole,
         Loop,
@@ -64,7 +68,7 @@ class OutputOptions:
 class Contents:
     """All that a case file says."""
 
-    model: Model
+    model: AmplitudeModel
     domain: Domain
     initial: InitialState
     end: float
@@ -75,19 +79,15 @@ class Contents:
     limits: Limits
 
 
-def keys_of(kind: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind)]
-
-
 TABLES = {
-    "model": keys_of(Model),
-    "domain": ["box", "mesh", "boundary", "strain", "ramp"],
-    "initial": ["background", *PIECES],
-    "time": ["end", *keys_of(TimeOptions)],
-    "mesh": keys_of(MeshOptions),
-    "solver": keys_of(SolverOptions),
-    "output": keys_of(OutputOptions),
-    "limits": keys_of(Limits),
+    "model": KEYS,
+    "domain": ["box", "mesh", "boundary", "strain", "ramp", "influx"],
+    "initial": ["background", *CONSERVED, *PIECES],
+    "time": ["end", *fields_of(TimeOptions)],
+    "mesh": fields_of(MeshOptions),
+    "solver": fields_of(SolverOptions),
+    "output": fields_of(OutputOptions),
+    "limits": fields_of(Limits),
 }
 
 
@@ -99,7 +99,7 @@ def parse(tables: dict[str, Any], order: Sequence[str] = (), folder: Path = Path
         with inside(name):
             parts[name] = _known(tables.get(name, {}), keys, name)
     with inside("model"):
-        model = Model(**parts["model"])
+        model = model_from(parts["model"])
     with inside("domain"):
         domain = _domain(parts["domain"], folder)
     with inside("initial"):
@@ -176,14 +176,16 @@ def _domain(table: dict[str, Any], folder: Path) -> Domain:
 
 def _initial(table: dict[str, Any], order: Sequence[str], folder: Path) -> InitialState:
     background = _take(table, "background", Annotated[str, one_of(*BACKGROUNDS)], '"liquid" or "crystal"')
-    placed = []
+    levels, placed = {name: table.pop(name) for name in CONSERVED if name in table}, []
     for name, entries in table.items():
         # With single brackets, [initial.grain] is one table rather than a list of them.
         headings = [place for place, kind in enumerate(order) if kind == name] or [-1]
         for i, entry in enumerate(entries if isinstance(entries, list) else [entries]):
             with inside(f"{name}[{i}]"):
-                piece = PIECES[name](**_known(entry, keys_of(PIECES[name])))
+                piece = PIECES[name](**_known(entry, fields_of(PIECES[name])))
             if isinstance(piece, Frame):
                 piece = dataclasses.replace(piece, path=_located(piece.path, folder))
             placed.append((headings[min(i, len(headings) - 1)], piece))
-    return BACKGROUNDS[background](*(piece for _, piece in sorted(placed, key=lambda item: item[0])))
+    return BACKGROUNDS[background](
+        *(piece for _, piece in sorted(placed, key=lambda item: item[0])), **levels
+    )

@@ -24,6 +24,7 @@ from apfc_fem.validation import folded, inside, number_cure
 
 # The bytes at the start of a file in which its own limit is looked for.
 HEAD = 2**16
+DIGITS = r"\d+(?:_\d+)*"
 HEADING = re.compile(
     r"""^[ \t]*(\[)\[?[ \t]*["']?(\w+)["']?(?:[ \t]*\.[ \t]*["']?(\w+)["']?)?[ \t]*([.\]])""", re.M
 )
@@ -41,7 +42,9 @@ def _read(path: Path, settings: list[str]) -> bytes:
         with path.open("rb") as file:
             data = file.read(HEAD)
             head = "\n".join([data.replace(b"\0", b"").decode("latin-1"), *settings])
-            given = re.findall(r"^[^#\n]*case_mb\s*=\s*(\d+\.?\d*(?:e[-+]?\d+)?)", head, re.I | re.M)
+            given = re.findall(
+                rf"^[^#\n]*case_mb\s*=\s*\+?({DIGITS}(?:\.{DIGITS})?(?:e[-+]?{DIGITS})?)", head, re.I | re.M
+            )
             most = float(given[-1]) if given else Limits.case_mb
             while len(data) <= 1e6 * most and (more := file.read(2**24)):
                 data += more

@@ -7,6 +7,7 @@ one array.
 from collections.abc import Callable
 from functools import lru_cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,39 +28,53 @@ def real_parts(amplitudes: NDArray) -> NDArray:
     )
 
 
-def derivatives(energy: Energy, point: NDArray, step: float) -> tuple[float, NDArray, NDArray]:
-    """Value, gradient and Hessian. The five-point stencils are exact for a quartic, at any step."""
+def square(parts: Any, m: int) -> Any:
+    """|ηₘ|², in plain arithmetic."""
+    return parts[2 * m] * parts[2 * m] + parts[2 * m + 1] * parts[2 * m + 1]
+
+
+def derivatives(energy: Energy, point: NDArray, step: float) -> tuple[NDArray, NDArray, NDArray]:
+    """Value, gradient and Hessian. The five-point stencils are exact for a quartic, at any step.
+
+    ``point`` may have a column for each of many. Their index then comes first in the results.
+    """
     unit = np.eye(len(point))
-    directions = unit[:, :, None] + unit[:, None, :]
-    offsets = step * np.arange(-2, 3)
-    values = energy(point[:, None, None, None] + directions[..., None] * offsets)
+    moves = (unit[:, :, None] + unit[:, None, :])[..., None] * (step * np.arange(-2, 3))
+    values = energy(point[:, None, None, None] + moves.reshape(*moves.shape, *[1] * (point.ndim - 1)))
+    values = np.moveaxis(values, (0, 1, 2), (-3, -2, -1))
     slope = values @ np.array([1, -8, 0, 8, -1]) / (12 * step)
     curvature = values @ np.array([-1, 16, -30, 16, -1]) / (12 * step**2)
-    diagonal = np.diag(curvature) / 4
-    return float(values[0, 0, 2]), np.diag(slope) / 2, (curvature - diagonal[:, None] - diagonal) / 2
+    diagonal = np.einsum("...ii->...i", curvature) / 4
+    hessian = (curvature - diagonal[..., :, None] - diagonal[..., None, :]) / 2
+    return values[..., 0, 0, 2], np.einsum("...ii->...i", slope) / 2, hessian
 
 
-def equilibrium(lattice: Lattice, energy: Energy, scale: float) -> NDArray | None:
+def sign_patterns(modes: int) -> list[NDArray]:
+    """Starts for a search over one amplitude per mode, in units of their likely size."""
+    free = min(modes, 3)  # modes past the third are weak, and follow the others from zero
+    patterns = [np.pad(signs, (0, modes - free)) for signs in product((1.0, -1.0), repeat=free)]
+    return patterns + [0.4 * pattern for pattern in patterns]
+
+
+def equilibrium(lattice: Lattice, energy: Energy, scale: float, members: NDArray) -> NDArray | None:
     """The real amplitudes of the lowest minimum other than the liquid, or None if there is none.
 
     The search is over one amplitude per mode, near the size ``scale``. Where the vectors of a mode
-    are not equivalent, that state is not stationary, and each amplitude is then set free.
+    are not equivalent, that state is not stationary, and each amplitude is then set free. Only those
+    of the vectors that ``members`` marks are other than 0.
     """
-    modes = lattice.mode.max() + 1
-    per_mode = np.eye(modes)[lattice.mode]
-    free = min(modes, 3)  # modes past the third are weak, and follow the others from zero
-    patterns = [np.pad(signs, (0, modes - free)) for signs in product((1.0, -1.0), repeat=free)]
-    best, lowest = None, np.inf
-    for start in patterns + [0.4 * pattern for pattern in patterns]:
+    per_mode = 1.0 * (members[:, None] & (lattice.mode[:, None] == np.unique(lattice.mode[members])))
+    best, lowest, first = None, np.inf, members.argmax()
+    for start in sign_patterns(per_mode.shape[1]):
         found = _descend(energy, per_mode, start, scale)
         if np.abs(found).max() > 1e-4 * scale:
-            found = _descend(energy, np.eye(len(found)), found / scale, scale)
+            found = _descend(energy, np.eye(len(found))[:, members], found[members] / scale, scale)
         if np.abs(found).max() <= 1e-4 * scale:
             continue
         value = float(energy(real_parts(found)))
         # Translated copies of one crystal tie; the one with the first amplitude positive is kept.
         tie = abs(value - lowest) <= 1e-9 * abs(value)
-        if (value < lowest and not tie) or (tie and best is not None and best[0] < 0 < found[0]):
+        if (value < lowest and not tie) or (tie and best is not None and best[first] < 0 < found[first]):
             best, lowest = found, value
     return best
 
@@ -70,7 +85,7 @@ def _descend(energy: Energy, basis: NDArray, start: NDArray, scale: float) -> ND
     unit = np.abs(energy(embedding @ np.outer(np.ones_like(start), (-2, 2)))).max()
 
     @lru_cache(maxsize=2)
-    def at(*point: float) -> tuple[float, NDArray, NDArray]:
+    def at(*point: float) -> tuple[NDArray, NDArray, NDArray]:
         return derivatives(lambda x: energy(np.tensordot(embedding, x, 1)) / unit, np.array(point), 0.25)
 
     point = minimize(

@@ -3,7 +3,7 @@
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.state import State
-from apfc_fem.engines.engine import Engine
+from apfc_fem.engines.engine import Engine, Fields
 from apfc_fem.io.checkpoint import Checkpoint, Saved
 from apfc_fem.io.nodes import mesh_rows, read_space
 from apfc_fem.io.rows import read_rows
@@ -26,9 +26,9 @@ class ElementEngine(Engine):
     def __init__(self, plan: Plan, checkpoint: Checkpoint | None = None) -> None:
         super().__init__(plan)
         if checkpoint is None:
-            space, eta = plan.adaptor.first()
+            space, evolving = plan.adaptor.first()
             self._set_up(space)
-            self.stepper.start(eta.view(float))
+            self.stepper.start(evolving)
             return
         state = checkpoint.state
         with checkpoint.open() as file:
@@ -65,18 +65,22 @@ class ElementEngine(Engine):
         return self.stepper.problem.space
 
     @property
-    def eta(self) -> NDArray:
-        return self.stepper.levels[0].values[:, : self.plan.system.evolving].view(complex)
+    def _evolving(self) -> Fields:
+        return self.plan.system.split(self.stepper.levels[0].values)
 
     def state(self) -> State:
-        stepper = self.stepper
-        rho = stepper.levels[0].values[:, self.plan.system.evolving :].view(complex)
-        rate = None if stepper.rate is None else stepper.rate.view(complex)
-        return self._state(self.eta, rho, rate, stepper.problem.constraints.driven(stepper.time))
+        stepper, system = self.stepper, self.plan.system
+        auxiliary = system.split(stepper.levels[0].values[:, system.evolving :])
+        rate = None if stepper.rate is None else system.split(stepper.rate)[0]
+        return self._state(self._evolving, auxiliary, rate, stepper.problem.constraints.driven(stepper.time))
+
+    def means(self) -> NDArray:
+        problem = self.stepper.problem
+        return problem.integrals(self.stepper.levels[0].values) / problem.volume
 
     def advance(self, limit: float) -> None:
         """The mesh is rebuilt first, if need be."""
-        space = self.plan.adaptor.adapt(self.space, self.eta, self.stepper.time)
+        space = self.plan.adaptor.adapt(self.space, *self._evolving, self.stepper.time)
         if space is not self.space:
             self.stepper.move_to(self._problem(space))
         self.stepper.advance(limit)
@@ -84,7 +88,7 @@ class ElementEngine(Engine):
     def concerns(self) -> list[str]:
         plan, resolution, found = self.plan, self.plan.adaptor.resolution, super().concerns()
         due = self.stepper.steps % BEAT_STEPS == 0 and not plan.too_coarse()
-        if due and unresolved_beats(self.space, self.eta, resolution, plan.model):
+        if due and unresolved_beats(self.space, self._evolving[0], resolution, plan.model):
             found.append(
                 f"the crystal has turned or stretched so far that mesh.h_min = {resolution.h_min:g} no "
                 "longer resolves its beats; expect wrong energies and speeds from here on, or lower h_min"

@@ -12,6 +12,9 @@ from apfc_fem.mesh.space import Space
 from apfc_fem.plan import Plan
 from apfc_fem.solver.stepping import Stepping
 
+# The complex fields and the real ones, with a row for each node.
+Fields = tuple[NDArray, NDArray]
+
 
 class Engine(ABC):
     """All methods are collective."""
@@ -37,6 +40,10 @@ class Engine(ABC):
     def state(self) -> State: ...
 
     @abstractmethod
+    def means(self) -> NDArray:
+        """Of the conserved fields."""
+
+    @abstractmethod
     def advance(self, limit: float) -> None:
         """Take one step, which ends at ``limit`` or before."""
 
@@ -48,10 +55,11 @@ class Engine(ABC):
         """Reasons to doubt the last step."""
         return self.stepper.concerns()
 
-    def _state(self, eta: NDArray, rho: NDArray, rate: NDArray | None, driven: NDArray | None) -> State:
+    def _state(
+        self, evolving: Fields, auxiliary: Fields, rate: NDArray | None, driven: NDArray | None
+    ) -> State:
+        (eta, conserved), (rho, potentials) = evolving, auxiliary
         plan, system, time, space = self.plan, self.plan.system, self.stepper.time, self.space
         eigenstrain = None if system.eigenstrain is None else system.eigenstrain(space.points.T)
-        torus = Torus(plan.region.periodicity)
-        return State(
-            plan.model, time, system.reference(time), space, eta, rho, rate, eigenstrain, driven, torus
-        )
+        fields = eta, rho, conserved, potentials, rate, eigenstrain, driven
+        return State(plan.model, time, system.reference(time), space, *fields, Torus(plan.region.periodicity))

@@ -13,7 +13,6 @@ from apfc_fem.analysis.state import State
 from apfc_fem.engines.engine import Engine
 from apfc_fem.errors import InputError
 from apfc_fem.grid.method import available_cores
-from apfc_fem.grid.setup import METHODS
 from apfc_fem.grid.stepper import GridStepper
 from apfc_fem.grid.survey import survey
 from apfc_fem.io.checkpoint import Checkpoint, Saved
@@ -30,9 +29,7 @@ class GridEngine(Engine):
         assert plan.grid is not None
         self._space, self._shown = plan.adaptor.first()[0], 0
         threads = plan.solver.threads or available_cores()
-        self._method = METHODS[plan.grid.method](
-            plan.system, plan.grid.grid, plan.initial, threads, plan.grid.dt
-        )
+        self._method = plan.grid.kind(plan.system, plan.grid.grid, plan.initial, threads, plan.grid.dt)
         self.stepper = GridStepper(self._method, plan.time, plan.grid.stable, plan.region.loading)
         if checkpoint is not None:
             with checkpoint.open() as file:
@@ -58,13 +55,17 @@ class GridEngine(Engine):
         self.stepper.refuse_if_lost()
         adaptor, method = self.plan.adaptor, self._method
         if self._shown != self.stepper.steps and adaptor.free(self.stepper.time):
-            self._space = adaptor.around(survey(method.grid, method.eta, adaptor.resolution))
+            self._space = adaptor.around(survey(method.grid, self.plan.model, method.eta, adaptor.resolution))
         self._shown = self.stepper.steps
         return self._space
 
     def state(self) -> State:
-        eta, rho, rate = self._method.sample(self.space.points, self.stepper.time)
-        return self._state(eta, rho, rate if self.stepper.steps else None, None)
+        count, found = len(self.plan.model.G), self._method.sample(self.space.points, self.stepper.time)
+        evolving, auxiliary, (rate, _) = ((each[:, :count], each[:, count:].real) for each in found)
+        return self._state(evolving, auxiliary, rate if self.stepper.steps else None, None)
+
+    def means(self) -> NDArray:
+        return self._method.means()
 
     def advance(self, limit: float) -> None:
         self.stepper.advance(limit)

@@ -6,15 +6,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.errors import InputError
 from apfc_fem.forms.split import SplitSystem
 from apfc_fem.grid.layout import Grid
-from apfc_fem.initial.scene import typed
 from apfc_fem.initial.state import Placed
 from apfc_fem.native.compiler import Library, source
 from apfc_fem.native.trace import Trace
@@ -34,7 +32,7 @@ class GridMethod(ABC):
     """Holds the state, and steps it in place. No result depends on the number of ``threads``.
 
     Attributes:
-        eta: The amplitudes, as the grid lays them out.
+        eta: The amplitudes and any further fields, as the grid lays them out.
         energy: The total F.
         change: The most by which the last step changed an amplitude.
     """
@@ -49,17 +47,14 @@ class GridMethod(ABC):
         """No step is longer than ``dt``."""
         self.system, self.grid, self._threads = system, grid, threads
         self._pool = ThreadPoolExecutor(max(1, threads - 1))
-        count = len(system.stiffness)
+        count = self.width(system)
         self.eta, self._other, self._rows = grid.zeros(count), grid.zeros(count), grid.row_blocks(count)
         for rows, x in grid.points():
-            points = x.reshape(len(x), -1)
-            eta = initial.amplitudes(points)
-            for place in points.T[~np.isfinite(eta).all(axis=0)][:1]:
-                raise InputError(f"the amplitudes are not finite at {typed(place)}", "initial")
-            grid.shaped(self.eta)[:, rows] = eta.reshape(count, *x.shape[1:])
+            fields = initial.fields(x.reshape(len(x), -1))
+            grid.shaped(self.eta)[: len(fields), rows] = fields.reshape(len(fields), *x.shape[1:])
         trace = Trace()
-        u = trace.inputs("u", system.evolving)
-        density = system.local(u, trace.inputs("p", len(system.parameters)))
+        u = trace.inputs("u", 2 * count)
+        density = self._density(u, trace.inputs("p", len(system.parameters)))
         derive = trace.code([*trace.gradient(density, u), density])
         # The local term is this × η − |G|² ∂f/∂η*.
         self._damping = np.zeros(count)
@@ -68,10 +63,27 @@ class GridMethod(ABC):
         ).evaluate.bind(
             self.eta[0].size,
             np.array(system.parameters, dtype=float),
-            1 / system.friction[::2],
+            self._mobilities(),
             self._damping,
         )
         self.energy = self.change = 0.0
+
+    @staticmethod
+    def width(system: SplitSystem) -> int:
+        """The complex fields that an array holds."""
+        return len(system.stiffness)
+
+    def _density(self, u: Sequence[Any], parameters: Sequence[Any]) -> Any:
+        """The local energy, of their real and imaginary parts."""
+        return self.system.local(u, parameters)
+
+    def _mobilities(self) -> NDArray:
+        """The factor on its derivative in the local term of each."""
+        return self.system.squares / 2
+
+    def means(self) -> NDArray:
+        """Of the conserved fields."""
+        return np.empty(0)
 
     @staticmethod
     def count(least: int) -> int:
@@ -89,7 +101,10 @@ class GridMethod(ABC):
 
     @abstractmethod
     def sample(self, points: NDArray, time: float) -> NDArray:
-        """η, ρ and ∂η/∂t at the rows of ``points``, indexed [which, point, amplitude]."""
+        """η, ρ and ∂η/∂t at the rows of ``points``, indexed [which, point, amplitude].
+
+        Conserved fields follow the amplitudes, with their potentials in the place of ρ.
+        """
 
     def memory(self) -> dict[str, NDArray]:
         """The arrays from which all else follows."""

@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 from apfc_fem.errors import InputError
 from apfc_fem.forms.split import SplitSystem
+from apfc_fem.grid.coupled import CoupledSpectral
 from apfc_fem.grid.layout import Grid
 from apfc_fem.grid.method import GridMethod
 from apfc_fem.grid.spectral import Spectral, stabiliser
@@ -17,6 +18,7 @@ from apfc_fem.limits import Budget
 from apfc_fem.mesh.boundary import Fixed
 from apfc_fem.mesh.region import Region
 from apfc_fem.mesh.resolution import rounded
+from apfc_fem.models.term import CONSERVED
 from apfc_fem.solver.options import SolverOptions, TimeOptions
 
 METHODS: dict[str, type[GridMethod]] = {"spectral": Spectral, "finite-difference": Stencil}
@@ -41,6 +43,11 @@ def refuse_unfit(
         (region.given is not None, "needs a box, not a mesh", "domain.mesh"),
         (unfit, f"can't do {' or '.join(unfit)} walls", "domain.boundary"),
         (spectral and system.media, "can't do an eigenstrain", "model.eigenstrain"),
+        (region.inlets, "can't do an influx", "domain.influx"),
+        *(
+            (not spectral, "can't do a conserved field", f"model.{CONSERVED[field.name]}")
+            for field in system.model._conserved
+        ),
         (time.scheme == "imex", "has its own time scheme", "time.scheme"),
         (solver.linear == "direct", "solves no linear system", "solver.linear"),
         (solver.petsc, "doesn't use PETSc", "solver.petsc"),
@@ -56,6 +63,7 @@ class GridSetup:
     """``advised`` is the default ``spacing``, and ``stable`` the longest plain step."""
 
     method: str
+    kind: type[GridMethod]
     grid: Grid
     spacing: float
     advised: float
@@ -75,15 +83,17 @@ class GridSetup:
         budget: Budget,
     ) -> Self:
         """``beat`` is the largest phase gradient of the initial state."""
-        kind, count = METHODS[method], len(system.stiffness)
+        kind = CoupledSpectral if system.conserved or system.model._nonlocal else METHODS[method]
         wavelength = 2 * np.pi / beat if beat else math.inf
         advised = rounded(
-            min(kind.SPACING * system.model._core_length, wavelength / kind.POINTS_PER_WAVELENGTH)
+            min(kind.SPACING * system.scales.core_length, wavelength / kind.POINTS_PER_WAVELENGTH)
         )
         spacing = spacing or advised
         least = np.ceil((region.upper - region.lower) / spacing * (1 - 1e-12))
         budget = replace(
-            budget, bytes_per_node=16 * (kind.ARRAYS * count + SAMPLING_ARRAYS), size="mesh.spacing"
+            budget,
+            bytes_per_node=16 * (kind.ARRAYS * kind.width(system) + SAMPLING_ARRAYS),
+            size="mesh.spacing",
         )
         budget.check(float(least.prod()), "the grid has")
         memory = budget.bytes_per_node * float(least.prod())
@@ -94,7 +104,7 @@ class GridSetup:
             problem = f"must be below {stable:.3g} for finite differences at this spacing, not {dt:g}"
             raise InputError(f"{problem}; longer steps blow up", "time.dt")
         dt = dt or float(f"{min(share * stable, longest / system.fastest_rate):.2g}")
-        return cls(method, grid, spacing, advised, dt, stable, memory)
+        return cls(method, kind, grid, spacing, advised, dt, stable, memory)
 
     def concerns(self, system: SplitSystem) -> list[str]:
         found = []

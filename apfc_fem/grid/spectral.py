@@ -4,7 +4,7 @@ The coefficients obey ∂η̂/∂t = Lη̂ + N̂, with L = −|G|²[AΓ(k² + 2q
 A step is exact for an N that goes on as it did over the last one, and takes one pair of transforms.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import ducc0
 import numpy as np
@@ -21,11 +21,24 @@ OVERSHOOT = 1.1
 SAMPLING = 1e-7
 
 
+def outweighing(system: SplitSystem) -> NDArray:
+    """For each conserved field, a constant curvature in L with which the rest, in N, limits no step."""
+    model, scales = system.model, system.scales
+    # A mode that alternates in sign is extrapolated threefold, on its way to the amplitudes and back.
+    vegard = 18 * (model.alloy.alpha**2 if model.alloy else 0) * (system.stiffness * system.squares**2).max()
+    return OVERSHOOT * scales.curvatures + [
+        vegard * scales.largest_square * (it.name == "psi") for it in model._conserved
+    ]
+
+
 def _explicit_rate(system: SplitSystem) -> float:
-    """The fastest decay that N causes, in the crystal."""
-    model, root = system.model, system.friction**-0.5
-    rest = model._hessian - 2 * model.B * np.eye(len(root))
-    return OVERSHOOT * float(np.linalg.eigvalsh(root[:, None] * rest * root)[-1])
+    """The fastest decay that N causes in any phase, with what the lag of the conserved fields adds."""
+    parts, hessians, root = system.parts, system.scales.hessians, system.friction[: system.parts] ** -0.5
+    cross, own = hessians[:, :parts, parts:], np.diagonal(hessians, axis1=1, axis2=2)[:, None, parts:]
+    mobile = np.array([law.mobility > 0 for law in system.conserved])
+    lag = 3 * mobile * cross / (4 * outweighing(system) - 3 * own + 1e-300) @ cross.mT
+    rest = hessians[:, :parts, :parts] - 2 * np.diag(np.repeat(system.model._softness(), 2)) + lag
+    return OVERSHOOT * float(np.linalg.eigvalsh(root[:, None] * rest * root).max())
 
 
 def stabiliser(system: SplitSystem, dt: float) -> float:
@@ -42,15 +55,17 @@ class Spectral(GridMethod):
 
     def __init__(self, system: SplitSystem, grid: Grid, initial: Placed, threads: int, dt: float) -> None:
         super().__init__(system, grid, initial, threads, dt)
-        squares = 2 / system.friction[::2]
-        self._stiffness = squares * system.stiffness
-        self._damping[:] = squares * system.model.B + stabiliser(system, dt)
-        self._hat, self._old = grid.zeros(len(squares)), grid.zeros(len(squares))
-        self._advance = kernel("spectral.c").advance.bind(grid.columns)
-        self._symbols: dict[bytes, tuple[NDArray, NDArray]] = {}
-        self._hat[:] = self.eta
+        squares, fields = system.squares, len(system.squares) + len(system.conserved)
+        self._damping[: len(squares)] = squares * system.model._softness() + stabiliser(system, dt)
+        self._hat, self._old = self.eta[:fields].copy(), grid.zeros(fields)
         self._transform(self._hat, forward=True)
+        self._prepare()
         self.step(0.0, 0.0, np.inf)
+
+    def _prepare(self) -> None:
+        self._stiffness = self.system.squares * self.system.stiffness
+        self._advance = kernel("spectral.c").advance.bind(self.grid.columns)
+        self._symbols: dict[bytes, tuple[NDArray, NDArray]] = {}
 
     @staticmethod
     def count(least: int) -> int:
@@ -77,7 +92,10 @@ class Spectral(GridMethod):
         def rows_of_all(rows: slice) -> float:
             return self.system.stiffness @ [each(rows.start, rows.stop) for each in advance]
 
-        gradient_energy = float(sum(self._each(rows_of_all, self._rows)) * self.grid.extent.prod())
+        self._finish(float(sum(self._each(rows_of_all, self._rows)) * self.grid.extent.prod()))
+
+    def _finish(self, gradient_energy: float) -> None:
+        """From a copy of the new coefficients in ``_other`` to the fields, their energy and their N̂."""
         self.eta, self._other = self._other, self.eta
         self._transform(self.eta, forward=False)
         self._total(gradient_energy, self._each(self._evaluate, self._rows))
@@ -92,7 +110,7 @@ class Spectral(GridMethod):
         read("term", self._old)
 
     def sample(self, points: NDArray, time: float) -> NDArray:
-        grid, found = self.grid, np.empty((3, len(points), len(self.eta)), complex)
+        grid, found = self.grid, np.empty((3, len(points), len(self._hat)), complex)
         series = ducc0.nufft.plan(
             nu2u=False,
             coord=np.ascontiguousarray(points - grid.origin),
@@ -102,16 +120,20 @@ class Spectral(GridMethod):
             periodicity=grid.extent.tolist(),
             fft_order=True,
         )
-        for m, (a, b) in enumerate(zip(*self._symbol(time), strict=True)):
-            eta, symbol = self._hat[m], a[:, None] + b
-            rate = self._other[m] - (self._stiffness[m] * symbol**2 + self._damping[m]) * eta
+        for m, (eta, others) in enumerate(zip(self._hat, self._spectra(time), strict=True)):
             # The mean stays out of the sum, so that a perfect crystal comes back to the last digit.
             mean, rest = eta[0, 0], eta.copy()
             rest[0, 0] = 0
-            for which, values in enumerate((rest, symbol * eta, rate)):
+            for which, values in enumerate((rest, *others)):
                 found[which, :, m] = series.u2nu(forward=False, grid=grid.shaped(values))
             found[0, :, m] += mean
         return found
+
+    def _spectra(self, time: float) -> Iterator[tuple[NDArray, NDArray]]:
+        """Those of ρ and of ∂η/∂t, for each field."""
+        for m, (a, b) in enumerate(zip(*self._symbol(time), strict=True)):
+            eta, symbol = self._hat[m], a[:, None] + b
+            yield symbol * eta, self._other[m] - (self._stiffness[m] * symbol**2 + self._damping[m]) * eta
 
     def _transform(self, array: NDArray, forward: bool) -> None:
         """In place, which is the faster way."""
@@ -119,15 +141,16 @@ class Spectral(GridMethod):
         ducc0.fft.c2c(values, range(1, values.ndim), forward, 2 if forward else 0, values, self._threads)
 
     def _symbol(self, time: float) -> tuple[NDArray, NDArray]:
-        """𝒢ₘ on the mode in a row and a column is the sum of these two at [m, row] and [m, column]."""
-        grid, coefficients = self.grid, self.system.coefficients(time)
+        coefficients = self.system.coefficients(time)
         if (key := coefficients.tobytes()) not in self._symbols:
-            *q, detuning = coefficients.T[..., None]
-            k = [2 * np.pi * np.fft.fftfreq(n, step) for n, step in zip(grid.counts, grid.steps, strict=True)]
-            x, *others = (-along * (along + 2 * shift) for along, shift in zip(k, q, strict=True))
-            columns = np.zeros((len(x), grid.columns))
-            grid.shaped(columns)[:] = (
-                others[0] if len(others) == 1 else others[0][..., None] + others[1][:, None]
-            )
-            self._symbols = {key: (x + detuning, columns)}
+            self._symbols = {key: self._symbol_of(coefficients)}
         return self._symbols[key]
+
+    def _symbol_of(self, coefficients: NDArray) -> tuple[NDArray, NDArray]:
+        """𝒢ₘ on the mode in a row and a column is the sum of these two at [m, row] and [m, column]."""
+        grid, (*q, detuning) = self.grid, coefficients.T[..., None]
+        k = [2 * np.pi * np.fft.fftfreq(n, step) for n, step in zip(grid.counts, grid.steps, strict=True)]
+        x, *others = (-along * (along + 2 * shift) for along, shift in zip(k, q, strict=True))
+        columns = np.zeros((len(x), grid.columns))
+        grid.shaped(columns)[:] = others[0] if len(others) == 1 else others[0][..., None] + others[1][:, None]
+        return x + detuning, columns

@@ -33,7 +33,7 @@ class Stencil(GridMethod):
     @staticmethod
     def stable_step(system: SplitSystem, grid: Grid) -> float:
         """It falls as the fourth power of the spacing."""
-        coefficients, squares = system.coefficients(0.0), 2 / system.friction[::2]
+        coefficients, squares = system.coefficients(0.0), system.squares
         q, curvature = coefficients[:, :-1], grid.steps**-2
         largest = 2 * (curvature + np.hypot(curvature, q / grid.steps)).sum(axis=1) + np.abs(
             coefficients[:, -1]
@@ -44,7 +44,7 @@ class Stencil(GridMethod):
 
     def step(self, time: float, dt: float, last: float) -> None:
         """Between steps, ``_other`` holds ∂η/∂t."""
-        system, squares = self.system, 2 / self.system.friction[::2]
+        system, squares = self.system, self.system.squares
 
         def euler(rows: slice) -> None:
             new = self._other[:, rows].view(float)

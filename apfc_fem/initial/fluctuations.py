@@ -1,8 +1,9 @@
 """Smooth random noise that is a function of position and ``seed`` alone."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,8 @@ from numpy.typing import NDArray
 from apfc_fem.errors import InputError
 from apfc_fem.initial.piece import Layer, Piece, Support
 from apfc_fem.initial.scene import Scene
-from apfc_fem.validation import Positive, Seed, description
+from apfc_fem.models.term import CONSERVED
+from apfc_fem.validation import Positive, Seed, description, one_of
 
 # The default length in core lengths: the shortest that the default mesh resolves.
 LENGTH = 4.0
@@ -24,12 +26,14 @@ SPLINE_POWER = 11 / 20
 class Fluctuations(Piece):
     """Adds noise to each amplitude, with a root mean square of ``amplitude`` times the crystal's.
 
+    With ``field``, it goes into that conserved field instead, with the root mean square ``amplitude``.
     Random values stand ``length`` apart on a grid, and splines join them.
     """
 
     amplitude: Positive = 0.01
     seed: Seed = 0
     length: Positive | None = None
+    field: Annotated[str, one_of("eta", *CONSERVED)] = "eta"
 
     def __post_init__(self) -> None:
         if self.amplitude > 1:
@@ -47,7 +51,8 @@ class Fluctuations(Piece):
             raise InputError(
                 f"is too short for any mesh; give at least {least:.2g}, or leave it out", "length"
             )
-        return [Noise(scene, self.amplitude, self.seed, self._length(scene))]
+        row = None if self.field == "eta" else scene.model._row(self.field)
+        return [Noise(scene, self.amplitude, self.seed, self._length(scene), row)]
 
 
 def _mix(bits: NDArray) -> NDArray:
@@ -59,26 +64,39 @@ def _mix(bits: NDArray) -> NDArray:
 
 
 class Noise(Layer):
-    def __init__(self, scene: Scene, amplitude: float, seed: int, length: float) -> None:
-        self._scene, self._seed = scene, seed
+    """In the conserved field of this ``row``, or else in the amplitudes."""
+
+    def __init__(self, scene: Scene, amplitude: float, seed: int, length: float, row: int | None) -> None:
+        self._scene, self._seed, self._row, self.uneven = scene, seed, row, row is not None
         # A period holds a whole number of knots.
         knots = np.where(scene.periodic, np.rint(scene.extent / length), np.inf)
         self._knots = knots.clip(1, 2**62).astype(np.int64)
         self._steps = np.where(scene.periodic, scene.extent / self._knots, length)
         # Each part is uniform in ±1, so the mean square of a complex value is 2/3.
-        self._size = amplitude * scene.model._scale / np.sqrt(2 / 3 * SPLINE_POWER**scene.dimension)
+        size, square = (amplitude * scene.model._scale, 2 / 3) if row is None else (amplitude, 1 / 3)
+        self._size = size / np.sqrt(square * SPLINE_POWER**scene.dimension)
         self.supports, self.noise = [Support.everywhere(scene.dimension, 2 * length)], amplitude
         self.beat = 1 / length  # as a beat, this asks for cells about as large as the length
 
     def lay(self, x: NDArray, eta: NDArray) -> None:
+        for weight, values in self._knots_around(x, np.arange(2 * len(eta))) if self._row is None else ():
+            eta += weight * (values[::2] + 1j * values[1::2])
+
+    def mix(self, x: NDArray, values: NDArray) -> None:
+        if self._row is not None:
+            for weight, own in self._knots_around(x, np.array([2 * len(self._scene.model.G) + self._row])):
+                values[self._row] += weight * own[0]
+
+    def _knots_around(self, x: NDArray, streams: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
+        """The weight of each at the points, and its random number in each of the ``streams``."""
         place = x / self._steps[:, None]
         knot = np.rint(place)
         t = place - knot
         splines = np.array([(0.5 - t) ** 2 / 2, 0.75 - t**2, (0.5 + t) ** 2 / 2])
-        axes, fields = np.arange(len(x)), np.arange(2 * len(eta), dtype=np.uint64)[:, None]
+        axes, fields = np.arange(len(x)), streams.astype(np.uint64)[:, None]
         for corner in map(np.array, product(range(3), repeat=len(x))):
             bits = _mix(np.array([self._seed], dtype=np.uint64))
             for index in (knot.astype(np.int64) + corner[:, None] - 1) % self._knots[:, None]:
                 bits = _mix(bits ^ index.astype(np.uint64))
             values = (_mix(bits ^ fields) >> np.uint64(11)) / 2.0**52 - 1
-            eta += self._size * splines[corner, axes].prod(axis=0) * (values[::2] + 1j * values[1::2])
+            yield self._size * splines[corner, axes].prod(axis=0), values

@@ -5,13 +5,13 @@ from numpy.typing import NDArray
 
 from apfc_fem.initial.inlay import REACH, SEAM, VISIBLE, WIDTH, Inlay
 from apfc_fem.initial.orientation import periodic_slope, turn, turning_axis
-from apfc_fem.initial.piece import Layer, Piece, Support
+from apfc_fem.initial.piece import Layer, Solid, Support
 from apfc_fem.initial.scene import Scene
 from apfc_fem.validation import Angle, Place, Point, Positive, description
 
 
 @description
-class Grain(Piece):
+class Grain(Solid):
     """A disc or ball of crystal, turned anticlockwise by ``angle`` degrees (in 3D, about ``axis``).
 
     w = (1 − tanh((|r − c| − radius) / width)) / 2

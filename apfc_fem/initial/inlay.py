@@ -44,3 +44,7 @@ class Inlay(Layer):
         near = np.flatnonzero(depth < REACH)
         crystal = self._crystal[:, None] * np.exp(1j * (self._shifts @ offset[:, near]))
         eta[:, near] += (1 - np.tanh(depth[near])) / 2 * (crystal - eta[:, near])
+
+    def mix(self, x: NDArray, values: NDArray) -> None:
+        weight = (1 - np.tanh(self._depth(self._scene.offset(x, self._center)))) / 2
+        values += weight * (self._scene.model._values[:, None] - values)

@@ -30,7 +30,7 @@ def turn(dimension: int, degrees: ArrayLike, axis: NDArray) -> NDArray:
 
 
 def beat(scene: Scene, slope: NDArray) -> float:
-    return float(np.linalg.norm(scene.model.G @ slope, axis=-1).max())
+    return float(np.linalg.norm(scene.vectors @ slope, axis=-1).max())
 
 
 def fit_periods(scene: Scene, slope: NDArray, periods: NDArray) -> tuple[NDArray, NDArray]:

@@ -1,13 +1,14 @@
 """Pieces describe parts of an initial state. Placed in a scene, they become layers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.initial.scene import Scene
+from apfc_fem.validation import Level, description
 
 
 @dataclass(frozen=True)
@@ -42,16 +43,21 @@ class Layer(ABC):
         beat: Its largest phase gradient away from defects, or None if that must be measured.
         noise: Its size, as a share of the crystal's amplitude, if it is noise that the mesh must keep.
         ball: The centre and the radius outside which it changes nothing, if there are such.
+        uneven: Whether it gives the conserved fields other values than those of a model's crystal.
     """
 
     supports: list[Support]
     beat: float | None = 0.0
     noise: float = 0.0
     ball: tuple[NDArray, float] | None = None
+    uneven: bool = False
 
     @abstractmethod
     def lay(self, x: NDArray, eta: NDArray) -> None:
         """Change the amplitudes ``eta``, of shape (M, N), at the points ``x``, of shape (dimension, N)."""
+
+    def mix(self, x: NDArray, values: NDArray) -> None:  # noqa: B027 (most leave them as they are)
+        """The same for the conserved fields."""
 
 
 class Piece(ABC):
@@ -68,3 +74,13 @@ class Piece(ABC):
     def _reference(self, scene: Scene) -> NDArray | None:
         """The ``Scene.reference`` that the piece needs, if it needs one."""
         return None
+
+
+@description
+class Solid(Piece):
+    """A piece that lays crystal: that of the model, unless it has its own ``phase``, ``n0`` or ``psi``."""
+
+    _: KW_ONLY
+    phase: str | None = None
+    n0: Level | None = None
+    psi: Level | None = None

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from apfc_fem.errors import InputError
 from apfc_fem.initial.inlay import SEAM, VISIBLE, WIDTH, Inlay
 from apfc_fem.initial.orientation import fit_periods, periodic_slope, turn, turning_axis
-from apfc_fem.initial.piece import Layer, Piece, Support
+from apfc_fem.initial.piece import Layer, Solid, Support
 from apfc_fem.initial.scene import Scene, typed
 from apfc_fem.validation import Angle, Matrix, Number, Place, Point, Positive, description
 
@@ -68,7 +68,7 @@ def _slope(
 
 
 @description
-class Slab(Piece):
+class Slab(Solid):
     """A layer of crystal around ``center``, turned like a grain and then strained: u = strain·(r − c)."""
 
     center: Place
@@ -90,7 +90,7 @@ class Slab(Piece):
 
 
 @description
-class Front(Piece):
+class Front(Solid):
     """Crystal on one side of the plane through ``position``. The ``normal`` points out of it."""
 
     position: Place
@@ -109,7 +109,7 @@ class Front(Piece):
 
 
 @description
-class Bicrystal(Piece):
+class Bicrystal(Solid):
     """Two grains that fill the domain: turned by +``angle``/2 where ``normal`` points, else by −``angle``/2.
 
     With ``axis`` in the boundary it is a tilt boundary, and with ``axis`` along the normal a twist

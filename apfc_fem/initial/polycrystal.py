@@ -12,7 +12,7 @@ from apfc_fem.errors import InputError
 from apfc_fem.initial.grain import Grain
 from apfc_fem.initial.inlay import WIDTH
 from apfc_fem.initial.orientation import beat, turn
-from apfc_fem.initial.piece import Layer, Piece, Support
+from apfc_fem.initial.piece import Layer, Solid, Support
 from apfc_fem.initial.scene import Scene
 from apfc_fem.validation import Count, NonNegative, Positive, Seed, Spread, description
 
@@ -78,7 +78,7 @@ def _draw(
 
 
 @description
-class Seeds(Piece):
+class Seeds(Solid):
     """Round grains at random places, each turned by up to ±``max_angle`` about a random axis.
 
     Their centres lie in the domain, at least ``spacing`` apart; by default, so that they don't touch.
@@ -112,7 +112,7 @@ class Seeds(Piece):
 
 
 @description
-class Polycrystal(Piece):
+class Polycrystal(Solid):
     """Voronoi grains that fill the domain, each turned by up to ±``max_angle`` about a random axis."""
 
     count: Count
@@ -152,3 +152,6 @@ class Voronoi(Layer):
             phases = np.einsum("nmd,nd->mn", self._shifts[sites[near] % len(self._shifts)], offset)
             eta[:, near] += weight[near] * np.exp(1j * phases)
         eta *= scene.model.amplitudes[:, None]
+
+    def mix(self, x: NDArray, values: NDArray) -> None:
+        values[:] = self._scene.model._values[:, None]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.crystal.translations import Translations
 from apfc_fem.errors import InputError
-from apfc_fem.models.amplitude import Model
+from apfc_fem.models.amplitude import AmplitudeModel
 
 AXES = "xyz"
 
@@ -24,7 +24,7 @@ class Scene:
         reference: The matrix R of the reference vectors Gₘ R, against which phases are counted.
     """
 
-    model: Model
+    model: AmplitudeModel
     lower: NDArray
     upper: NDArray
     periodic: NDArray
@@ -48,9 +48,14 @@ class Scene:
         """A row for each periodic axis: the vector by which the domain repeats."""
         return np.diag(self.extent)[self.periodic]
 
+    @property
+    def vectors(self) -> NDArray:
+        """Those of the phase of the model's crystal."""
+        return self.model.G[self.model._phases[self.model._phase]]
+
     @cached_property
     def translations(self) -> Translations:
-        return Translations(self.model.G)
+        return Translations(self.vectors)
 
     def offset(self, x: NDArray, point: NDArray) -> NDArray:
         """From the nearest periodic image of ``point`` to each column of ``x``."""

@@ -57,6 +57,8 @@ def write_frame(path: Path, state: State, fields: Mapping[str, NDArray], tracks:
     for name, values in (("rho", state.rho), ("rate", state.rate)):
         if values is not None:
             nodal[f"state/{name}"] = space.unfold(values.view(float)).astype(np.float32)
+    if model._conserved:
+        nodal["state/potentials"] = space.unfold(state.potentials)
     if state.eigenstrain is not None:
         nodal["state/eigenstrain"] = space.unfold(state.eigenstrain[:, None])[:, 0]
     if state.driven is not None:

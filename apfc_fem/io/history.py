@@ -60,6 +60,7 @@ class HistoryOutput(Writer):
         else:
             lengths = (line.length for line in reading.lines) if reading else [np.nan]
             row["line_length"] = round(sum(lengths, 0.0), 3)
+        row |= {f"mean_{name}": mean for name, mean in run._means().items()}
         if run.comm.rank == 0:
             add_rows(self._path, ",".join(row), [row.values()])
 

@@ -18,7 +18,8 @@ from apfc_fem.io.nodes import read_space
 from apfc_fem.io.rows import read_rows
 from apfc_fem.io.xdmf import SERIES, numbered_frames
 from apfc_fem.mesh.periodicity import Periodicity
-from apfc_fem.models.amplitude import Model
+from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.types import model_from
 from apfc_fem.parallel import together
 
 # A time that is typed to this many digits names its frame.
@@ -33,10 +34,9 @@ class Header:
     box: Periodicity
     parameters: dict[str, Any]
 
-    def model(self) -> Model:
+    def model(self) -> AmplitudeModel:
         eigenstrain = [_lost if entry is None else entry for entry in self.parameters["eigenstrain"]]
-        arguments: dict[str, Any] = self.parameters | {"eigenstrain": eigenstrain}
-        return Model(**arguments)
+        return model_from(self.parameters | {"eigenstrain": eigenstrain})
 
 
 def _lost(_: NDArray) -> NDArray:
@@ -87,11 +87,16 @@ def read_state(comm: MPI.Intracomm, path: Path) -> State:
         names = [f"fields/eta{m + 1}_{part}" for m in range(len(model.G)) for part in ("re", "im")]
         eta = np.column_stack([read_rows(file[name], nodes) for name in names]).view(complex)
         rho = read_rows(file["state/rho"], nodes).astype(float).view(complex)
+        conserved = potentials = np.empty((len(nodes), 0))
+        if model._conserved:
+            conserved = np.column_stack(
+                [read_rows(file[f"fields/{it.name}"], nodes) for it in model._conserved]
+            )
+            potentials = read_rows(file["state/potentials"], nodes)
         rate = (
             read_rows(file["state/rate"], nodes).astype(float).view(complex) if "state/rate" in file else None
         )
         eigenstrain = read_rows(file["state/eigenstrain"], nodes) if model.eigenstrain else None
         driven = read_rows(file["state/driven"], nodes).astype(float) if "state/driven" in file else None
-    return State(
-        model, header.time, header.reference, space, eta, rho, rate, eigenstrain, driven, Torus(header.box)
-    )
+    fields = eta, rho, conserved, potentials, rate, eigenstrain, driven
+    return State(model, header.time, header.reference, space, *fields, Torus(header.box))

@@ -25,7 +25,7 @@ def _path(value: Any) -> Path:
 
 @description
 class Frame(Piece):
-    """The amplitudes that a run wrote at ``time``, or last, wherever its mesh reaches.
+    """The fields that a run wrote at ``time``, or last, wherever its mesh reaches.
 
     ``path`` is the output folder, its ``fields.xdmf``, or one frame's HDF5 file.
     """
@@ -50,7 +50,7 @@ class Frame(Piece):
     def _layers(self, scene: Scene) -> list[Layer]:
         file = self._file()
         with inside("path"):
-            return [Stored(file)]
+            return [Stored(file, scene)]
 
 
 class Stored(Layer):
@@ -58,12 +58,22 @@ class Stored(Layer):
 
     beat = None
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, scene: Scene) -> None:
         state = read_state(MPI.COMM_SELF, path)
         self._sampler = Sampler(state.space, state.eta.view(float))
+        stored = [field.name for field in state.model._conserved]
+        shared = [field.name for field in scene.model._conserved if field.name in stored]
+        self._rows, self.uneven = [scene.model._row(name) for name in shared], bool(shared)
+        if shared:
+            self._conserved = Sampler(state.space, state.conserved[:, [*map(stored.index, shared)]])
         self.supports = [Support(state.torus.box.lower, state.torus.box.upper)]
 
     def lay(self, x: NDArray, eta: NDArray) -> None:
         found = self._sampler.here(x.T).view(complex)
         within = ~np.isnan(found[:, 0])
         eta[:, within] = found[within].T
+
+    def mix(self, x: NDArray, values: NDArray) -> None:
+        if self._rows:
+            found = self._conserved.here(x.T).T
+            values[self._rows] = np.where(np.isnan(found), values[self._rows], found)

@@ -16,7 +16,7 @@ from apfc_fem.io.files import numbered, remove, replace_text
 from apfc_fem.io.frame import FORMAT, WrittenFrame, write_frame
 from apfc_fem.io.observer import Run
 from apfc_fem.io.writer import Writer
-from apfc_fem.models.amplitude import Model
+from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.parallel import warn
 from apfc_fem.validation import Names, checked
 
@@ -24,10 +24,11 @@ SERIES, FRAMES = "fields.xdmf", "frames"
 ALWAYS = ("Phi", "eta")
 
 
-def written_fields(names: Iterable[str], model: Model) -> list[Selection]:
+def written_fields(names: Iterable[str], model: AmplitudeModel) -> list[Selection]:
     """The scalars of a frame that has these fields too, each once, and family by family."""
+    always = [*ALWAYS, *(field.name for field in model._conserved)]
     asked = [
-        select_on_mesh(name, model, f"fields[{i}]") for i, name in enumerate([*ALWAYS, *names], -len(ALWAYS))
+        select_on_mesh(name, model, f"fields[{i}]") for i, name in enumerate([*always, *names], -len(always))
     ]
     parts = dict.fromkeys(part for selection in asked for part in scalars(selection, model))
     return sorted(parts, key=lambda part: list(FIELDS).index(part.family))

@@ -14,8 +14,9 @@ from apfc_fem.initial.state import Placed
 from apfc_fem.limits import Budget
 from apfc_fem.mesh.base import BaseMesh
 from apfc_fem.mesh.cells import enclosing_balls
+from apfc_fem.mesh.followed import follows
 from apfc_fem.mesh.groups import Ancestry
-from apfc_fem.mesh.indicators import indicator_kernel, indicators
+from apfc_fem.mesh.indicators import change, indicator_kernel, indicators
 from apfc_fem.mesh.misfit import misfit_field
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.partition import distribute
@@ -62,11 +63,11 @@ class Adaptor:
         self, comm: MPI.Intracomm, region: Region, initial: Placed, options: MeshOptions, budget: Budget
     ) -> None:
         self.comm, self.region, self.initial, self.budget = comm, region, initial, budget
-        model, scan, defaults = initial.scene.model, Scan(comm, initial), MeshOptions(options.degree)
-        self.beat = beat = scan.beat(Resolution.choose(defaults, model, beat=0.0))
+        self._scan, model, defaults = Scan(comm, initial), initial.scene.model, MeshOptions(options.degree)
+        self.beat = beat = self._scan.beat(Resolution.choose(defaults, initial, beat=0.0))
         noise = min((layer.noise for layer in initial.layers if layer.noise), default=0.0)
-        self.advised = Resolution.choose(defaults, model, beat)
-        self.resolution = Resolution.choose(options, model, beat, noise)
+        self.advised = Resolution.choose(defaults, initial, beat)
+        self.resolution = Resolution.choose(options, initial, beat, noise)
         # Coarse cells would alias noise into long waves, which last. So its mesh stays until it has decayed.
         self._kept_until = NOISE_LIFE / model._rate if noise else -np.inf
         self._margin, self._age, self._demand, self._stale = MARGIN, 0, 0.0, False
@@ -74,22 +75,22 @@ class Adaptor:
 
     def survey(self) -> Survey:
         """Look the initial state over. Raises an InputError if its mesh would be too large."""
-        return survey(Scan(self.comm, self.initial), self.region, self.resolution, self.budget, MARGIN)
+        return survey(self._scan, self.region, self.resolution, self.budget, MARGIN)
 
     def first(self) -> tuple[Space, NDArray]:
-        """A mesh adapted to the initial state, and the amplitudes on its nodes."""
+        """A mesh adapted to the initial state, and the evolving fields on its nodes."""
         _, field, focus = self.survey()
         self._found(self.region.base(self.resolution.h_min, self.resolution.coarsest, focus))
         for _ in range(FIRST_MESH_ROUNDS):
             space = self._build(field)
             self.budget.check(space.node_count, "the mesh has")
-            eta = self._sample(space)
-            sizes, too_coarse = self._assess(space, eta)
+            eta, conserved = self._sample(space)
+            sizes, too_coarse = self._assess(space, eta, conserved)
             if not too_coarse:
                 break
             field = SizeField.union([field, self._field(space, sizes, MARGIN)])
         self._demand = self._nodes_needed(space, sizes)
-        return space, eta
+        return space, np.hstack([eta.view(float), conserved])
 
     def save(self) -> dict[str, Any]:
         pace = {"margin": self._margin, "age": self._age, "demand": self._demand, "stale": self._stale}
@@ -131,12 +132,12 @@ class Adaptor:
         """A space for a state that lives on no mesh."""
         return self._rebuild(*wished(self.comm, wishes, self.region, self.resolution, self.budget, MARGIN))
 
-    def adapt(self, space: Space, eta: NDArray, time: float) -> Space:
-        """A new space if ``eta`` has outgrown this one or could do with far less; else the same."""
+    def adapt(self, space: Space, eta: NDArray, conserved: NDArray, time: float) -> Space:
+        """A new space if the state has outgrown this one or could do with far less; else the same."""
         if time < self._kept_until or not (self.resolution.adapt or self._stale):
             return space
         self._age += 1
-        sizes, too_coarse = self._assess(space, eta)
+        sizes, too_coarse = self._assess(space, eta, conserved)
         demand = self._nodes_needed(space, sizes)
         self._demand = max(self._demand, demand)
         refined = space.cell_count > self._base.topology.index_map(space.dimension).size_global
@@ -164,7 +165,7 @@ class Adaptor:
         return space
 
     def _line_walls(self, mesh: Mesh) -> Mesh:
-        """Refine along free and fixed walls.
+        """Refine along the walls that have a condition.
 
         Under load they have a boundary layer that is too faint for the criterion. In coarse cells it
         would be as thick as they are, and make the whole body too soft or too stiff.
@@ -182,30 +183,37 @@ class Adaptor:
             mesh = self._refine(mesh, SizeField.of(space.corners[cells].mean(axis=1), halved / 100, halved))
         return mesh
 
-    def _sample(self, space: Space) -> NDArray:
+    def _sample(self, space: Space) -> tuple[NDArray, NDArray]:
+        """The amplitudes, and the conserved fields."""
         with together(self.comm):
-            eta = np.ascontiguousarray(self.initial.amplitudes(space.points.T).T)
-            for place in space.points[~np.isfinite(eta).all(axis=1)][:1]:
-                raise InputError(f"the amplitudes are not finite at {typed(place)}", "initial")
-        if self.region.periodicity:
-            self._refuse_seams(space, eta)
-        return eta
-
-    def _refuse_seams(self, space: Space, eta: NDArray) -> None:
-        images = self.region.periodicity.is_image(space.plain_points)
-        points, shared = space.plain_points[images], space.unfold(eta.view(float))[images].view(complex)
-        with together(self.comm):
-            jumps = (
-                np.abs(self.initial.amplitudes(points.T).T - shared).max(axis=1)
-                / self.initial.scene.model._scale
+            fields, count = (
+                np.ascontiguousarray(self.initial.fields(space.points.T).T),
+                len(self.initial.scene.model.G),
             )
-            if not (jumps <= SEAM).all():
-                problem = f"is not periodic: across the face at {typed(points[jumps.argmax()])} an amplitude"
-                raise InputError(f"{problem} jumps by {jumps.max():.0%} of the crystal's", "initial")
+        if self.region.periodicity:
+            self._refuse_seams(space, fields)
+        return np.ascontiguousarray(fields[:, :count]), fields[:, count:].real
 
-    def _assess(self, space: Space, eta: NDArray) -> tuple[NDArray, bool]:
+    def _refuse_seams(self, space: Space, fields: NDArray) -> None:
+        model, images = self.initial.scene.model, self.region.periodicity.is_image(space.plain_points)
+        points, shared = space.plain_points[images], space.unfold(fields.view(float))[images].view(complex)
+        measures = [("an amplitude", "the crystal's", model._scale)] * len(model.G)
+        measures += [
+            (it.name, "its range", span) for it, span in zip(model._conserved, self._scan.spans, strict=False)
+        ]
+        with together(self.comm):
+            jumps = np.abs(self.initial.fields(points.T).T - shared) / [size for *_, size in measures]
+            if not (jumps <= SEAM).all():
+                point, field = np.unravel_index(jumps.argmax(), jumps.shape)
+                name, measure, _ = measures[field]
+                problem = f"is not periodic: across the face at {typed(points[point])} {name}"
+                raise InputError(f"{problem} jumps by {jumps.max():.0%} of {measure}", "initial")
+
+    def _assess(self, space: Space, eta: NDArray, conserved: NDArray) -> tuple[NDArray, bool]:
         """The size that each cell should have, and whether any is clearly larger."""
-        measured = indicators(space, eta, self.resolution)
+        measured = steepness, wavenumber = indicators(space, eta, self.resolution)
+        if follows(model := self.initial.scene.model):
+            measured = steepness, np.maximum(wavenumber, change(space, model, eta, conserved))
         allowed = self.resolution.loosened(HYSTERESIS).size(*measured)
         too_coarse = self.comm.allreduce(bool((space.sizes > SLACK * allowed).any()), MPI.LOR)
         return self.resolution.size(*measured), too_coarse

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from apfc_fem.mesh.indicators import indicators
 from apfc_fem.mesh.resolution import POINTS_PER_WAVELENGTH, TOO_COARSE, Resolution
 from apfc_fem.mesh.space import Space
-from apfc_fem.models.amplitude import Model
+from apfc_fem.models.amplitude import AmplitudeModel
 
 # The share of the crystal's Φ above which a cell is clear of cores and fronts, whose phases are always steep.
 SOUND = 0.9
@@ -14,7 +14,7 @@ SOUND = 0.9
 PATCH = 4.0
 
 
-def unresolved_beats(space: Space, eta: NDArray, resolution: Resolution, model: Model) -> bool:
+def unresolved_beats(space: Space, eta: NDArray, resolution: Resolution, model: AmplitudeModel) -> bool:
     """Collective."""
     squares = np.einsum("nf,nf->n", eta.view(float), eta.view(float))[:, None]
     least = space.halo.spread(squares)[space.cell_nodes, 0].min(axis=1)

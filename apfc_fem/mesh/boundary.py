@@ -1,6 +1,6 @@
 """Boundary conditions, and the ways to say which part of the boundary gets which."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -99,16 +99,30 @@ def _boundary(value: Any) -> BoundaryValue:
 Boundary = Annotated[BoundaryValue, PlainValidator(_boundary)]
 
 
-def _part_named(given: str, known: list[str]) -> str:
+def _part_named(given: str, known: list[str], table: str) -> str:
     alike = [each for each in dict.fromkeys(known) if folded(each) == folded(given)]
     if not alike:
-        raise InputError(f"names no part of the boundary; {choices(given, known)}", f"boundary.{given}")
+        raise InputError(f"names no part of the boundary; {choices(given, known)}", f"{table}.{given}")
     if given in alike:
         return given
     if len(alike) > 1:
         problem = f"may mean {' or '.join(map(repr, alike))}; write it in the letter case of one"
-        raise InputError(problem, f"boundary.{given}")
+        raise InputError(problem, f"{table}.{given}")
     return alike[0]
+
+
+def named_parts[T](
+    given: Mapping[str, T], dimension: int, groups: list[str], table: str, *more: str
+) -> Iterator[tuple[str, T]]:
+    """Each side, group or one of ``more`` that a key of this ``table`` names. An axis names its two sides."""
+    known, named = [*groups, *SIDES[: 2 * dimension], *AXES[:dimension], *more], set()
+    for key, value in given.items():
+        if (name := _part_named(key, known, table)) in named:
+            raise InputError("is given twice, in different letter case", f"{table}.{key}")
+        named.add(name)
+        whole_axis = name in tuple(AXES) and name not in groups
+        for part in [f"{name}min", f"{name}max"] if whole_axis else [name]:
+            yield part, value
 
 
 def by_part(boundary: BoundaryValue, dimension: int, groups: list[str]) -> dict[str, Condition]:
@@ -123,17 +137,10 @@ def by_part(boundary: BoundaryValue, dimension: int, groups: list[str]) -> dict[
     elif not isinstance(boundary, dict):
         parts[DEFAULT] = boundary
     else:
-        known = [*groups, *sides, *AXES[:dimension], DEFAULT]
-        named = set()
-        for given, condition in boundary.items():
-            if (name := _part_named(given, known)) in named:
-                raise InputError("is given twice, in different letter case", f"boundary.{given}")
-            named.add(name)
-            whole_axis = name in tuple(AXES) and name not in groups
-            for part in [f"{name}min", f"{name}max"] if whole_axis else [name]:
-                if part != DEFAULT:
-                    parts.pop(part, None)  # so that it holds over all that stand before it
-                parts[part] = condition
+        for part, condition in named_parts(boundary, dimension, groups, "boundary", DEFAULT):
+            if part != DEFAULT:
+                parts.pop(part, None)  # so that it holds over all that stand before it
+            parts[part] = condition
     if parts[DEFAULT] == "periodic":
         parts |= {DEFAULT: "no-flux"} | {side: "periodic" for side in sides if side not in parts}
     for name, condition in parts.items():

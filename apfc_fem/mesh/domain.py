@@ -11,6 +11,7 @@ from pydantic import PlainValidator
 from apfc_fem.errors import InputError
 from apfc_fem.initial.planar import MOST_STRAIN
 from apfc_fem.mesh.boundary import Boundary
+from apfc_fem.mesh.influx import Influxes
 from apfc_fem.mesh.loading import Ramp, peak
 from apfc_fem.validation import Matrix, Point, description
 
@@ -26,6 +27,7 @@ class Box:
     """A rectangle or a cuboid between two corners.
 
     ``strain`` deforms a periodic box with all that is in it, u = ramp(t) × strain·r.
+    ``influx`` says what enters through each wall that it names, as in ``{"ymax": {"n0": 1e-4}}``.
     """
 
     lower: Point
@@ -34,6 +36,7 @@ class Box:
     _: KW_ONLY
     strain: Matrix | None = None
     ramp: Ramp | None = None
+    influx: Influxes = None
 
     def __post_init__(self) -> None:
         if len(self.lower) != len(self.upper):
@@ -57,7 +60,7 @@ class MeshDomain:
     """The region that a mesh file or a DOLFINx mesh covers. That mesh is the coarsest of the run.
 
     A file's physical groups can be named in ``boundary``. For a DOLFINx mesh, each value of ``tags``
-    is a group. ``strain`` and ``ramp`` are as for a box.
+    is a group. ``strain``, ``ramp`` and ``influx`` are as for a box.
     """
 
     mesh: Annotated[str | PathLike | Mesh, PlainValidator(_source)]
@@ -66,6 +69,7 @@ class MeshDomain:
     tags: tuple[MeshTags, ...] = ()
     strain: Matrix | None = None
     ramp: Ramp | None = None
+    influx: Influxes = None
 
     def __post_init__(self) -> None:
         if self.tags and not isinstance(self.mesh, Mesh):

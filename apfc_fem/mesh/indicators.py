@@ -1,27 +1,33 @@
-"""What the size criterion reads off a state: |∇Φ| and the largest |∇θₘ| in each cell."""
+"""What the size criterion reads off a state: |∇Φ|, the largest |∇θₘ|, and other slopes, in each cell."""
 
 import functools
 from pathlib import Path
 
 import basix
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.mesh.cells import CELL_TYPE
+from apfc_fem.mesh.followed import as_wavenumber, followed, spans
 from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.space import Space
+from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.native.compiler import Library, initializer, source
+
+
+def _samples(dim: int) -> NDArray:
+    """Halfway from the centre to each corner. At the corners themselves a P2 gradient overshoots."""
+    return (np.vstack([np.zeros(dim), np.eye(dim)]) + 1 / (dim + 1)) / 2
 
 
 @functools.cache
 def indicator_kernel(dim: int, degree: int, count: int) -> Library:
     element = basix.create_element(basix.ElementFamily.P, CELL_TYPE[dim], degree)
     center = np.full((1, dim), 1 / (dim + 1))
-    # Halfway from the centre to each corner. At the corners themselves a P2 gradient overshoots.
-    samples = (np.vstack([np.zeros(dim), np.eye(dim)]) + center) / 2
     tables = {
         "center": initializer(element.tabulate(1, center)[:, 0, :, 0]),
-        "around": initializer(element.tabulate(1, samples)[1:, :, :, 0].mT),
+        "around": initializer(element.tabulate(1, _samples(dim))[1:, :, :, 0].mT),
     }
     path = Path(__file__).with_suffix(".c")
     return Library(source(path, dimension=dim, nodes=element.dim, count=count, **tables))
@@ -47,3 +53,16 @@ def indicators(space: Space, eta: NDArray, resolution: Resolution) -> tuple[NDAr
         wavenumber,
     )
     return steepness, wavenumber
+
+
+def change(space: Space, model: AmplitudeModel, eta: NDArray, conserved: NDArray) -> NDArray:
+    """The slopes of the followed scalars in each cell, as a wavenumber. Collective."""
+    extremes = np.array([conserved.max(axis=0, initial=-np.inf), -conserved.min(axis=0, initial=np.inf)])
+    space.comm.Allreduce(MPI.IN_PLACE, extremes, MPI.MAX)
+    dim, rows = space.dimension, space.halo.spread(followed(model, eta, conserved))
+    table = space.basis(_samples(dim), 1)[1:].reshape(dim * (dim + 1), -1).T
+    slopes = np.empty((len(space.cell_nodes), rows.shape[1]))
+    for i, scalar in enumerate(rows.T):
+        gradients = space.reference_maps @ (scalar[space.cell_nodes] @ table).reshape(-1, dim, dim + 1)
+        slopes[:, i] = np.einsum("cds,cds->sc", gradients, gradients, order="C").max(axis=0)
+    return as_wavenumber(np.sqrt(slopes), spans(model, extremes.sum(axis=0)))

@@ -74,11 +74,11 @@ class Schedule:
 class Loading:
     """All loads of a run, as the time stepper sees them.
 
-    ``unknown`` says that some load is a function of time that can't be looked into.
+    It is ``restless`` if matter keeps entering, or if a load is a function of time that can't be looked into.
     """
 
-    def __init__(self, schedules: Sequence[Schedule] = (), unknown: bool = False) -> None:
-        self._schedules, self._unknown = schedules, unknown
+    def __init__(self, schedules: Sequence[Schedule] = (), restless: bool = False) -> None:
+        self._schedules, self._restless = schedules, restless
         self._kinks = sorted({time for schedule in schedules for time in schedule.kinks})
 
     def next_kink(self, time: float) -> float:
@@ -87,4 +87,6 @@ class Loading:
     def steady(self, start: float, end: float) -> bool:
         """Whether the boundaries do no work between two times that have no kink between them."""
         middle = (start + end) / 2
-        return not self._unknown and all(each(start) == each(middle) == each(end) for each in self._schedules)
+        return not self._restless and all(
+            each(start) == each(middle) == each(end) for each in self._schedules
+        )

@@ -13,14 +13,15 @@ from apfc_fem.errors import InputError
 from apfc_fem.initial.planar import MOST_STRAIN
 from apfc_fem.initial.scene import Scene
 from apfc_fem.mesh.base import SIDES, BaseMesh, Focus, box_mesh
-from apfc_fem.mesh.boundary import DEFAULT, Condition, Fixed, by_part
+from apfc_fem.mesh.boundary import DEFAULT, Condition, Fixed, by_part, named_parts
 from apfc_fem.mesh.cells import volumes
 from apfc_fem.mesh.domain import Box, Domain
 from apfc_fem.mesh.groups import Ancestry
+from apfc_fem.mesh.influx import Influx
 from apfc_fem.mesh.loading import Loading, Schedule
 from apfc_fem.mesh.mesh_files import from_dolfinx, read_mesh
 from apfc_fem.mesh.periodicity import Periodicity
-from apfc_fem.models.amplitude import Model
+from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.parallel import together
 from apfc_fem.validation import inside
 
@@ -40,6 +41,7 @@ class Region:
     Attributes:
         given: The user's mesh, if the domain is no box.
         parts: The condition on the default part of the boundary, and on each named part.
+        inlets: The parts through which something enters, each with what.
     """
 
     def __init__(self, comm: MPI.Intracomm, domain: Domain, most_mb: float = np.inf) -> None:
@@ -58,9 +60,15 @@ class Region:
             self.volume = float(volumes(mesh.points[mesh.cells]).sum())
         self.dimension = len(self.lower)
         groups = self.given.groups if self.given else {}
-        self.parts = by_part(
-            domain.boundary, self.dimension, [name for name in groups if groups[name].ndim == 2]
-        )
+        facets = [name for name in groups if groups[name].ndim == 2]
+        self.parts = by_part(domain.boundary, self.dimension, facets)
+        inlets = named_parts(domain.influx or {}, self.dimension, facets, "influx")
+        self.inlets = [(name, influx) for name, influx in inlets if influx._given()]
+        for name, _ in self.inlets:
+            if self.parts.get(name) == "periodic":
+                raise InputError(
+                    "is periodic, so there is no wall for anything to enter by", f"influx.{name}"
+                )
         repeats = [self.parts.get(side) == "periodic" for side in SIDES[: 2 * self.dimension : 2]]
         self.periodicity = Periodicity(
             self.lower, self.upper, np.array(repeats), all(repeats) and not self.given
@@ -77,7 +85,8 @@ class Region:
                 "boundary",
             )
         schedules = [self._schedule, *(Schedule(wall.ramp) for wall in walls)]
-        self.loading = Loading(schedules, unknown=any(callable(wall.displacement) for wall in walls))
+        unknown = any(callable(wall.displacement) for wall in walls)
+        self.loading = Loading(schedules, restless=unknown or bool(self.inlets))
 
     def _applied_strain(self, domain: Domain) -> NDArray:
         if domain.strain is None:
@@ -99,17 +108,16 @@ class Region:
 
     @property
     def lined(self) -> bool:
-        """Whether any wall is free or fixed."""
-        return any(condition not in ("no-flux", "periodic") for condition in self.parts.values())
+        """Whether any wall is free or fixed, or has an influx."""
+        return bool(self.inlets) or any(kind not in ("no-flux", "periodic") for kind in self.parts.values())
 
     def strain(self, time: float) -> NDArray:
         """The applied displacement gradient ∂uᵢ/∂xⱼ."""
         return self._schedule(time) * self._strain
 
-    def scene(self, model: Model) -> Scene:
-        return Scene(
-            model, self.lower, self.upper, self.periodicity.axes, self.contains, np.eye(self.dimension)
-        )
+    def scene(self, model: AmplitudeModel) -> Scene:
+        reference = np.eye(self.dimension) if model._reference is None else model._reference
+        return Scene(model, self.lower, self.upper, self.periodicity.axes, self.contains, reference)
 
     def contains(self, points: NDArray) -> NDArray:
         if self.given is None:
@@ -127,24 +135,33 @@ class Region:
             return self._ancestry
         return Ancestry(box_mesh(self.lower, self.upper, h_min, h_max, bool(self.periodicity), focus))
 
-    def conditions(self, base: BaseMesh) -> list[tuple[Condition, NDArray]]:
-        """The walls that need work, free or fixed, each with the mask of its facets."""
+    def conditions(self, base: BaseMesh) -> list[tuple[Condition | Influx, NDArray]]:
+        """The walls that need work, each with the mask of its facets."""
         if not self.lined and base is not self.given:
             return []
-        exterior, owner = base.sharing == 1, np.full(base.cells.shape, -1)
+        owner = np.full(base.cells.shape, -1)
         # Later parts win, except that a periodic face is no wall at all.
         parts = sorted(self.parts.items(), key=lambda part: part[1] == "periodic")
         for i, (name, _) in enumerate(parts):
-            mask = exterior if name == DEFAULT else base.group(name)
-            if not mask.any():
-                raise InputError("no facet of the mesh lies there; name a physical group", f"boundary.{name}")
-            if (mask & ~exterior).any():
-                raise InputError(
-                    "runs through the inside of the domain, where there is no wall", f"boundary.{name}"
-                )
-            owner[mask] = i
-        return [
+            owner[_facets(base, name, "boundary")] = i
+        walls = np.isin(owner, [i for i, (_, kind) in enumerate(parts) if kind != "periodic"])
+        found: list[tuple[Condition | Influx, NDArray]] = [
             (kind, owner == i)
             for i, (_, kind) in enumerate(parts)
             if kind not in ("no-flux", "periodic") and (owner == i).any()
         ]
+        for name, influx in self.inlets:
+            if ((mask := _facets(base, name, "influx")) & ~walls).any():
+                raise InputError("lies on a periodic face, where there is no wall", f"influx.{name}")
+            found.append((influx, mask))
+        return found
+
+
+def _facets(base: BaseMesh, name: str, table: str) -> NDArray:
+    exterior = base.sharing == 1
+    mask = exterior if name == DEFAULT else base.group(name)
+    if not mask.any():
+        raise InputError("no facet of the mesh lies there; name a physical group", f"{table}.{name}")
+    if (mask & ~exterior).any():
+        raise InputError("runs through the inside of the domain, where there is no wall", f"{table}.{name}")
+    return mask

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.initial.state import Placed
 from apfc_fem.mesh.options import MeshOptions
-from apfc_fem.models.amplitude import Model
 
 # The measurements behind these defaults are in docs/accuracy.md.
 # The mean distance between nodes at h_min, in core lengths.
@@ -39,15 +39,17 @@ class Resolution:
     faint: float
 
     @classmethod
-    def choose(cls, options: MeshOptions, model: Model, beat: float, noise: float = 0.0) -> Self:
+    def choose(cls, options: MeshOptions, initial: Placed, beat: float, noise: float = 0.0) -> Self:
         """``beat`` is the largest phase gradient of the initial state, away from defects.
 
         The default h_min resolves that as well as the cores. An unresolved beat has a false energy,
         which presses on its grain. ``noise`` may grow into crystal, so it never counts as faint.
         """
-        dim = model.dimension
+        model, dim = initial.scene.model, initial.scene.dimension
         points = options.points_per_wavelength or POINTS_PER_WAVELENGTH[options.degree]
-        h_min = options.degree * VERTICES_PER_BRICK[dim] ** (1 / dim) * NODE_SPACING * model._core_length
+        h_min = (
+            options.degree * VERTICES_PER_BRICK[dim] ** (1 / dim) * NODE_SPACING * initial.scales.core_length
+        )
         if beat > 0:
             h_min = min(h_min, options.degree * 2 * np.pi / (beat * points))
         h_min = options.h_min or min(rounded(h_min), options.h_max or np.inf)

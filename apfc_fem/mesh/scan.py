@@ -15,6 +15,7 @@ from apfc_fem.errors import InputError
 from apfc_fem.initial.piece import Layer
 from apfc_fem.initial.scene import Scene
 from apfc_fem.initial.state import Placed
+from apfc_fem.mesh.followed import as_wavenumber, followed, follows, spans
 from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.size_field import SizeField
 from apfc_fem.mesh.tiles import steepness, tiles
@@ -30,7 +31,7 @@ FARTHEST = 1e6
 
 @dataclass(frozen=True)
 class Tile:
-    """Samples of the state, with a row for each point."""
+    """Samples of the state, with a row for each point. ``change`` is that of the followed scalars."""
 
     steps: NDArray
     index: NDArray
@@ -38,6 +39,7 @@ class Tile:
     Phi: NDArray
     steepness: NDArray
     wavenumber: NDArray
+    change: NDArray
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,19 @@ class Scan:
         self.comm, self.initial, self.scene, self.model = comm, initial, initial.scene, initial.scene.model
         self._noisy = any(layer.noise for layer in initial.layers)
         _refuse_out_of_scale(self.scene)
+        self.spans = spans(self.model, self._ranges())
+
+    def _ranges(self) -> NDArray:
+        """The largest less the least value of each conserved field."""
+        extremes = [*self.initial.levels]
+        supports = [support for layer in self.initial.layers if layer.uneven for support in layer.supports]
+        with together(self.comm), np.errstate(all="ignore"):
+            for grid, lower, steps in tiles(self.comm, self.scene, supports, "initial"):
+                points = lower + grid.reshape(len(grid), -1).T * steps
+                values = self.initial.conserved(points.T)
+                values = values[:, np.isfinite(values).all(axis=0)]
+                extremes += [values.min(axis=1), values.max(axis=1)] if values.size else []
+        return np.ptp(np.concatenate(self.comm.allgather(extremes)), axis=0)
 
     def beat(self, resolution: Resolution) -> float:
         """The largest phase gradient in sound crystal."""
@@ -104,7 +119,7 @@ class Scan:
             yield Wishes(tile.steps, tile.index, tile.points, self.sizes(tile, resolution))
 
     def sizes(self, tile: Tile, resolution: Resolution) -> NDArray:
-        sizes = resolution.size(tile.steepness, tile.wavenumber)
+        sizes = resolution.size(tile.steepness, np.maximum(tile.wavenumber, tile.change))
         return np.full_like(sizes, resolution.h_min) if self._noisy else sizes
 
     def _tiles(self, layers: list[Layer], resolution: Resolution) -> Iterator[Tile]:
@@ -127,4 +142,9 @@ class Scan:
             Phi = 2 * (np.abs(eta) ** 2).sum(axis=0)
             slope = steepness(Phi.reshape(grid.shape[1:]), steps).ravel()
             wavenumber = resolution.wavenumber(eta.T, gradient.transpose(2, 0, 1))
-        return Tile(steps, index, points, Phi, np.nan_to_num(slope), np.nan_to_num(wavenumber))
+            change = np.zeros(len(points))
+            if follows(self.model):
+                scalars = followed(self.model, eta.T, self.initial.conserved(points.T).T).T
+                slopes = [steepness(each.reshape(grid.shape[1:]), steps).ravel() for each in scalars]
+                change = as_wavenumber(np.transpose(slopes), self.spans)
+        return Tile(steps, index, points, Phi, *map(np.nan_to_num, (slope, wavenumber, change)))

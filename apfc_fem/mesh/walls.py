@@ -1,4 +1,4 @@
-"""The free and the fixed walls of one mesh: their nodes, and quadrature on their facets."""
+"""The walls of one mesh that have a condition: their nodes, and quadrature on their facets."""
 
 from dataclasses import dataclass
 from math import factorial
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from apfc_fem.mesh.base import facet_corners
 from apfc_fem.mesh.boundary import Condition
 from apfc_fem.mesh.groups import Ancestry
+from apfc_fem.mesh.influx import Influx
 from apfc_fem.mesh.space import Space
 
 FACET_TYPE = {2: basix.CellType.interval, 3: basix.CellType.triangle}
@@ -28,7 +29,7 @@ class Wall:
         weights: Indexed [facet, node of the cell, point]: the shape function times the area.
     """
 
-    condition: Condition
+    condition: Condition | Influx
     nodes: NDArray
     cells: NDArray
     normals: NDArray
@@ -36,7 +37,9 @@ class Wall:
     weights: NDArray
 
 
-def find_walls(space: Space, ancestry: Ancestry, conditions: list[tuple[Condition, NDArray]]) -> list[Wall]:
+def find_walls(
+    space: Space, ancestry: Ancestry, conditions: list[tuple[Condition | Influx, NDArray]]
+) -> list[Wall]:
     """``conditions`` come with the masks of their base facets. Collective."""
     if not conditions:
         return []
@@ -51,7 +54,7 @@ def find_walls(space: Space, ancestry: Ancestry, conditions: list[tuple[Conditio
     ]
 
 
-def _wall(space: Space, condition: Condition, cells: NDArray, facets: NDArray) -> Wall:
+def _wall(space: Space, condition: Condition | Influx, cells: NDArray, facets: NDArray) -> Wall:
     dim = space.dimension
     marks = np.zeros((space.owned + space.index_map.num_ghosts, 1))
     closures = np.array(space.element.entity_closure_dofs[dim - 1])  # Basix's facet i is opposite corner i

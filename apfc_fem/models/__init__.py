@@ -1,1 +1,1 @@
-"""One file a model: its parameters, its local energy and its energy law."""
+"""One file a model or a term: its parameters and its local energy."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.analysis.fields import Selection, scalars, select
 from apfc_fem.errors import InputError
-from apfc_fem.models.amplitude import Model
+from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.validation import Flag, Number, Point, checked
 
 OVERLAYS = ("mesh", "dislocations")
@@ -36,7 +36,9 @@ class Look:
     limits: tuple[float, float] | None
 
     @classmethod
-    def of(cls, model: Model, field: Any, mesh: Any, dislocations: Any, window: Any, limits: Any) -> Self:
+    def of(
+        cls, model: AmplitudeModel, field: Any, mesh: Any, dislocations: Any, window: Any, limits: Any
+    ) -> Self:
         name = str(field).strip().lower()
         mesh = checked(Flag, mesh, "mesh") or name == "mesh"
         dislocations = checked(Flag, dislocations, "dislocations") or name == "dislocations"

@@ -16,13 +16,22 @@ NEGLIGIBLE = 1e-14
 
 
 class AuxiliarySolver:
-    """Each auxiliary field meets its own equation only through the mass matrix. Collective."""
+    """Each auxiliary field meets its own equation only through the mass matrix. Collective.
+
+    That of a potential stands in the row of its conserved field.
+    """
 
     def __init__(self, operator: Operator) -> None:
-        self._operator = operator
-        self._first = operator.system.evolving
-        self._coefficients = np.diag(operator.couplings[MASS])[self._first :]
-        free = np.ones((operator.space.owned, len(operator.system.names)))
+        system, self._operator = operator.system, operator
+        self._first, rows = system.evolving, np.arange(len(system.names))
+        for law in system.conserved:
+            rows[law.potential] = law.field
+        self._rows = rows[self._first :]
+        self._coefficients = operator.couplings[MASS, self._rows, np.arange(self._first, len(rows))]
+        # A potential may depend on the other auxiliary fields, so it comes after them.
+        potential = self._rows < self._first
+        self._rounds = [columns for columns in (~potential, potential) if columns.any()]
+        free = np.ones((operator.space.owned, len(system.names)))
         free.put(operator.pinned, 0.0)
         # Zeros in the preconditioner keep every search direction off the pinned values.
         inverse_diagonal = free[:, self._first :] / operator.matrices.mass_diagonal[:, None]
@@ -39,13 +48,14 @@ class AuxiliarySolver:
         """Correct the auxiliary columns of ``u`` in place."""
         space, auxiliary = self._operator.space, u[:, self._first :]
         floor = NEGLIGIBLE * self._operator.system.scale * np.sqrt(space.node_count)
-        self._krylov.ksp.setTolerances(atol=TOLERANCE * norm(space.comm, auxiliary) + floor)
-        auxiliary += self._krylov.solve(self._operator.linear(u)[:, self._first :] / self._coefficients, -1.0)
+        for columns in self._rounds:
+            self._krylov.ksp.setTolerances(atol=TOLERANCE * norm(space.comm, auxiliary * columns) + floor)
+            residual = self._operator.forces(u).take(self._rows, axis=1)
+            auxiliary += self._krylov.solve(residual * (columns / self._coefficients), -1.0)
 
-    def deficit(self, derivative: NDArray) -> float:
-        """Roughly how far L lies below the energy, where ``derivative`` is that of its linear part."""
-        residual = derivative[:, self._first :]
-        squares = np.einsum("nf,nf,nf->f", residual, residual, self._inverse_diagonal)
+    def deficit(self, slack: NDArray) -> float:
+        """Roughly how far L lies below the energy, where ``slack`` is its derivative by these fields."""
+        squares = np.einsum("nf,nf,nf->f", slack, slack, self._inverse_diagonal)
         return self._operator.space.comm.allreduce(float(squares @ np.abs(0.5 / self._coefficients)))
 
     def close(self) -> None:

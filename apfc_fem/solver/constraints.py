@@ -1,4 +1,4 @@
-"""What free and fixed walls impose on the split system.
+"""What walls impose on the split system.
 
 A free wall holds ρ = 0, which leaves no traction. The equation is of fourth order, so a fixed wall
 takes two conditions from the prescribed state: η itself, and ∂ₙη as a load on the rows of ρ.
@@ -13,6 +13,7 @@ from apfc_fem.errors import InputError
 from apfc_fem.forms.split import SplitSystem
 from apfc_fem.initial.state import Placed
 from apfc_fem.mesh.boundary import Fixed
+from apfc_fem.mesh.influx import Influx
 from apfc_fem.mesh.loading import Schedule
 from apfc_fem.mesh.space import Space
 from apfc_fem.mesh.walls import Wall
@@ -101,16 +102,34 @@ class FixedWall:
         return self.wall.weights @ slope.T.reshape(*self.wall.points.shape[:2], len(vectors))
 
 
+def _sources(system: SplitSystem, space: Space, walls: list[Wall]) -> tuple[NDArray | None, NDArray]:
+    inlets = [(wall, wall.condition) for wall in walls if isinstance(wall.condition, Influx)]
+    if not inlets:
+        return None, np.zeros(len(system.conserved))
+    source = np.zeros((space.owned + space.index_map.num_ghosts, len(system.names)))
+    for wall, influx in inlets:
+        for field, potential, _ in system.conserved:
+            rate = getattr(influx, system.names[field])
+            np.add.at(source[:, potential], space.cell_nodes[wall.cells], rate * wall.weights.sum(axis=2))
+    source = space.halo.collect(source)
+    return source, space.comm.allreduce(source[:, [law.potential for law in system.conserved]].sum(axis=0))
+
+
 class Constraints:
     """All methods are collective.
 
     Attributes:
         active: Whether any rank has a free or a fixed wall.
         pinned: Marks the owned values that are prescribed.
+        source: ∮ influx × v in the rows of the potentials, if there is an influx.
+        inflow: What enters of each conserved field per time.
     """
 
     def __init__(self, system: SplitSystem, space: Space, walls: list[Wall], initial: Placed | None) -> None:
-        self._system, self._space, self.active = system, space, bool(walls)
+        self._system, self._space = system, space
+        self.source, self.inflow = _sources(system, space, walls)
+        walls = [wall for wall in walls if not isinstance(wall.condition, Influx)]
+        self.active = bool(walls)
         self.pinned = np.zeros((space.owned, len(system.names)), dtype=bool)
         self._any_free = any(wall.condition == "free" for wall in walls)
         self._fixed = []
@@ -118,17 +137,17 @@ class Constraints:
             for wall in walls:
                 if isinstance(wall.condition, Fixed) and initial is not None:
                     self._fixed.append(FixedWall(wall, wall.condition, space, initial))
-                    self.pinned[wall.nodes, : system.evolving] = True
+                    self.pinned[wall.nodes, : system.parts] = True
                 else:
-                    self.pinned[wall.nodes, system.evolving :] = True
+                    self.pinned[wall.nodes, system.evolving : system.evolving + system.parts] = True
 
     def concern(self, u: NDArray) -> str:
         """A reason to doubt the state ``u``, if its free walls give one."""
         if not self._any_free:
             return ""
-        model, evolving = self._system.model, self._system.evolving
-        squares = (u[self.pinned[:, evolving], :evolving] ** 2).sum(axis=1)
-        if largest(self._space.comm, squares) <= SPIKE * (model.amplitudes**2).sum():
+        system = self._system
+        squares = (u[self.pinned[:, system.evolving], : system.parts] ** 2).sum(axis=1)
+        if largest(self._space.comm, squares) <= SPIKE * system.scales.largest_square:
             return ""
         return (
             "the amplitudes spike on a free wall, as they do at its corners under a high stress; values "
@@ -149,12 +168,13 @@ class Constraints:
         system, space = self._system, self._space
         if not self._fixed:
             return np.zeros(np.count_nonzero(self.pinned)), None
-        count, vectors = len(system.stiffness), system.vectors(time)
-        values = np.zeros((space.owned, 2 * count), dtype=complex)
-        load = np.zeros((space.owned + space.index_map.num_ghosts, 2 * count), dtype=complex)
+        vectors, values = system.vectors(time), np.zeros(self.pinned.shape)
+        load = np.zeros((space.owned + space.index_map.num_ghosts, len(system.names)))
         with together(space.comm):
             for fixed in self._fixed:
-                values[fixed.wall.nodes, :count] = fixed.values(vectors, time)
+                system.split(values)[0][fixed.wall.nodes] = fixed.values(vectors, time)
                 flux = 2 * system.stiffness * fixed.flux(vectors, time)
-                np.add.at(load[:, count:], space.cell_nodes[fixed.wall.cells], flux)
-        return values.view(float)[self.pinned], space.halo.collect(load.view(float))
+                np.add.at(
+                    system.split(load[:, system.evolving :])[0], space.cell_nodes[fixed.wall.cells], flux
+                )
+        return values[self.pinned], space.halo.collect(load)

@@ -85,6 +85,7 @@ class DirectNewton:
         residual.scatter_reverse(la.InsertMode.add)
         rows, pinned, load = residual.array[: u.size], self._operator.pinned, self._operator.load
         rows += 0 if load is None else load.ravel()
+        rows -= 0 if self._operator.source is None else self._operator.source.ravel()
         rows[pinned] = 0
         self._b.array_w[:] = rows
         self._matrix.zeroRowsColumns((pinned + self._matrix.owner_range[0]).astype(PETSc.IntType))

@@ -1,4 +1,4 @@
-"""Incomplete factors of one complex matrix for each amplitude, all made and applied in one sweep.
+"""Incomplete factors of one complex matrix for each pair of fields, all made and applied in one sweep.
 
 Each rank factors its own rows with one layer of its neighbours', and keeps its own part of the
 solution: restricted additive Schwarz. Without that layer, two ranks take twice the iterations of one.
@@ -20,12 +20,15 @@ from apfc_fem.parallel import exchange, root_first
 from apfc_fem.solver.matrices import Rows, SharedMatrices
 
 CACHE_LINE = 64
+# The share by which the diagonal of real fields is raised: a few roundings of a stored factor.
+RAISED = 2.0**-6
 
 
 @functools.cache
-def _kernel(count: int, block: int, matrices: int, precision: np.dtype) -> Library:
+def _kernel(amplitudes: int, count: int, block: int, matrices: int, precision: np.dtype) -> Library:
     path = Path(__file__).with_name("kernels") / "ilu.c"
-    return Library(source(path, precision, count=count, block=block, matrices=matrices))
+    sizes = {"complex": amplitudes, "count": count, "block": block, "matrices": matrices}
+    return Library(source(path, precision, raised=RAISED, **sizes))
 
 
 def _aligned(size: int) -> NDArray:
@@ -35,10 +38,10 @@ def _aligned(size: int) -> NDArray:
 
 
 class IncompleteFactors:
-    """Each of ``count`` amplitudes has two complex fields a node. All methods are collective.
+    """A node has a pair of complex fields for each of the ``amplitudes``, and pairs of real ones. Collective.
 
-    With ``block`` 2, its matrix couples the two. With ``block`` 1 it has two scalar matrices, for two
-    combinations of them. ``pinned`` marks, for each owned node, which of the two fields are held.
+    With ``block`` 2, the matrix of a pair couples the two. With ``block`` 1 it has two scalar matrices, for
+    two combinations of them. ``pinned`` marks, for each owned node, which of the two complex fields are held.
     The matrices are combinations of ``shared``, and the right-hand side is ``given``.
     """
 
@@ -48,13 +51,14 @@ class IncompleteFactors:
         matrices: SharedMatrices,
         shared: Rows,
         given: Ghosted,
+        amplitudes: int,
         block: int,
         fill: int,
         pinned: NDArray,
     ) -> None:
-        self._given, self._precision, count = given, given.rows.dtype, given.rows.shape[1] // 4
+        self._given, self._precision, count = given, given.rows.dtype, given.rows.shape[1] // 2 - amplitudes
         with root_first(comm):
-            kernel = _kernel(count, block, shared.entries.shape[1], self._precision)
+            kernel = _kernel(amplitudes, count, block, shared.entries.shape[1], self._precision)
         pattern, foreign = _overlapping(comm, matrices.column_map, shared)
         rows = pattern.shape[0]
         nodes = reverse_cuthill_mckee(pattern, symmetric_mode=True) if rows else np.empty(0, np.int32)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.forms.matrices import MASS
+from apfc_fem.forms.matrices import MASS, inertia
 from apfc_fem.solver.kernels.local import LocalKernel
 from apfc_fem.solver.matrices import LinearKernels, LinearPart
 from apfc_fem.solver.operator import Operator
@@ -21,7 +21,7 @@ class Jacobian:
         self._operator, self.linear = operator, LinearPart(operator.matrices, linear)
         halo, fields = operator.matrices.halo, len(operator.system.names)
         self.x, self.y = (halo.ghosted(fields, linear.precision) for _ in range(2))
-        self._state = np.empty_like(self.x.rows)
+        self._state, self._inertia = np.empty_like(self.x.rows), inertia(operator.system)
         self._add_linear = self.linear.bind(self.x.rows, self.y.rows)
         self._add_local = local.add_hessian_times(operator.space).bind(self._state, self.x.rows, self.y.rows)
 
@@ -29,8 +29,8 @@ class Jacobian:
         """At the state of the operator's last residual, and with ``shift`` = ∂(rate)/∂u."""
         operator = self._operator
         self._state[:] = operator.state
-        shifted, evolving = operator.couplings.copy(), np.arange(operator.system.evolving)
-        shifted[MASS, evolving, evolving] += shift * operator.system.friction
+        shifted = operator.couplings.copy()
+        shifted[MASS] += shift * self._inertia
         self.linear.couple(shifted)
 
     def multiply(self) -> None:

@@ -1,9 +1,11 @@
 """Energy and residual on one mesh."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.forms.matrices import couplings
+from apfc_fem.forms.matrices import couplings, transport
 from apfc_fem.forms.system import System
 from apfc_fem.mesh.space import Space
 from apfc_fem.solver.kernels.local import LocalKernel
@@ -18,7 +20,8 @@ class Operator:
     Attributes:
         pinned: The flat indices of the values that walls prescribe. Their equations are left out.
         state: The last ``u``, with its ghost rows.
-        result: That buffer. ``energy`` leaves ``linear(u)`` in it.
+        couplings: Those of L, and of the transport of conserved fields.
+        source: What enters through the walls, in the rows of the potentials.
     """
 
     def __init__(
@@ -29,12 +32,14 @@ class Operator:
         linear: LinearKernels,
         local: LocalKernel,
         pinned: NDArray,
+        source: NDArray | None = None,
     ) -> None:
         self.system, self.space, self.matrices, self.pinned = system, space, matrices, np.flatnonzero(pinned)
         self._u, self._result = (matrices.halo.ghosted(len(system.names)) for _ in range(2))
-        self.state, self.result = self._u.rows, self._result.owned
-        self._linear = LinearPart(matrices, linear)
+        self.state, self.source = self._u.rows, source
+        self._linear, self._flowing = (LinearPart(matrices, linear) for _ in range(2))
         self._multiply = self._linear.bind(self._u.rows, self._result.rows)
+        self._multiply_flowing = self._flowing.bind(self._u.rows, self._result.rows)
         self._local_energy = local.energy(space).bind(self._u.rows)
         self._add_gradient = local.add_gradient(space).bind(self._u.rows, self._result.rows)
         self.coefficients = np.empty(0)
@@ -43,28 +48,50 @@ class Operator:
     def set_loads(self, coefficients: NDArray, load: NDArray | None) -> None:
         """The coefficients of the quadratic density, and the vector b of a term b·u in L."""
         if not np.array_equal(coefficients, self.coefficients):
-            self.couplings = couplings(self.system, self.space.dimension, coefficients)
-            self._linear.couple(self.couplings)
+            own = couplings(self.system, self.space.dimension, coefficients)
+            self.couplings = own + transport(self.system, own.shape)
+            self._linear.couple(own)
+            self._flowing.couple(self.couplings)
         self.coefficients, self.load = coefficients, load
 
-    def linear(self, u: NDArray) -> NDArray:
-        """The derivative of all of L but its local term, with no equation left out."""
+    def energy(self, u: NDArray) -> float:
+        rest = np.vdot(u, self._apply(self._multiply, u)) + (
+            0 if self.load is None else np.vdot(u, self.load)
+        )
+        return self.space.comm.allreduce(float(rest) / 2 + self._local_energy())
+
+    def slack(self) -> NDArray:
+        """δL by the auxiliary fields, at the state of a call of ``energy`` just before."""
+        if self.system.local_fields > self.system.evolving:
+            self._add_local()
+        return self._result.owned[:, self.system.evolving :]
+
+    def forces(self, u: NDArray) -> NDArray:
+        """The residual of a state at rest, with no source, and no equation left out."""
+        self._apply(self._multiply_flowing, u)
+        self._add_local()
+        return self._result.owned
+
+    def residual(self, u: NDArray, rate: NDArray) -> NDArray:
+        """``rate`` is ∂u/∂t of the evolving fields."""
+        result, drag = self.forces(u), self.matrices.mass_times(rate, self.system.friction)
+        for field, potential, _ in self.system.conserved:
+            result[:, potential] += drag[:, field]
+            drag[:, field] = 0
+        result[:, : self.system.evolving] += drag
+        if self.source is not None:
+            result -= self.source
+        result.put(self.pinned, 0.0)
+        return result
+
+    def _apply(self, multiply: Callable[[], None], u: NDArray) -> NDArray:
         self._u.owned[:] = u
         self._u.spread()
-        self._multiply()
+        multiply()
         if self.load is not None:
             self._result.owned += self.load
         return self._result.owned
 
-    def energy(self, u: NDArray) -> float:
-        rest = np.vdot(u, self.linear(u)) + (0 if self.load is None else np.vdot(u, self.load))
-        return self.space.comm.allreduce(float(rest) / 2 + self._local_energy())
-
-    def residual(self, u: NDArray, rate: NDArray) -> NDArray:
-        """``rate`` is ∂u/∂t of the evolving fields."""
-        result = self.linear(u)
+    def _add_local(self) -> None:
         self._add_gradient()
         self._result.collect()
-        result[:, : self.system.evolving] += self.matrices.mass_times(rate, self.system.friction)
-        result.put(self.pinned, 0.0)
-        return result

@@ -11,6 +11,8 @@ The sums u± = v ± ir part it into Z u₊ = f + ig and Zᴴ u₋ = f − ig, wi
 factorisation with a quarter of the entries serves both. As this mixes η with ρ, it can't pin one of
 them alone, and with such walls the whole block is factored. What H leaves out of 𝒢 lies on the
 boundary and couples η to ρ, so it vanishes at those walls.
+
+Each conserved field has a block of its own too, which depends on the step.
 """
 
 import numpy as np
@@ -18,12 +20,15 @@ from numpy.typing import NDArray
 
 from apfc_fem.forms.matrices import MASS, STIFFNESS, derivative_indices
 from apfc_fem.forms.split import SplitSystem
+from apfc_fem.solver.diffusion_block import DiffusionBlock
 from apfc_fem.solver.factors import IncompleteFactors
 from apfc_fem.solver.jacobian import Jacobian
 from apfc_fem.solver.operator import Operator
 
-# The blocks are factored again once the step size has changed s by this factor.
+# The blocks are factored again once the step size has changed s or σ by this factor.
 STALE = 3.0
+# The least σ and the least s of a conserved field, in units of the fastest rate.
+SLOWEST, FLATTEST = 1e-9, 1e-3
 
 
 class BlockPreconditioner:
@@ -35,13 +40,14 @@ class BlockPreconditioner:
         self._system, self._operator, self._jacobian = system, operator, jacobian
         self._fill, self._split = fill, split
         self._factors: IncompleteFactors | None = None
-        self._s = np.full(len(system.stiffness), np.inf)
+        self._s, self._shift = np.full(len(system.stiffness), np.inf), np.inf
 
     def update(self, u: NDArray, shift: float) -> None:
         """Suit the blocks to a step in which ∂(rate)/∂u is ``shift``."""
         system, operator = self._system, self._operator
-        s = system.model._rate / 2 + shift * system.friction[::2] / 2
-        if np.abs(np.log(self._s / s)).max() < np.log(STALE):
+        s, shift = system.scales.rate / 2 + shift / system.squares, max(shift, SLOWEST * system.fastest_rate)
+        changes = np.append(self._s / s, [self._shift / shift] * len(system.conserved))
+        if np.abs(np.log(changes)).max() < np.log(STALE):
             return
         shared = self._jacobian.linear.inner
         if self._factors is None:  # not before now, when those of the last mesh have been freed
@@ -52,30 +58,48 @@ class BlockPreconditioner:
                 operator.matrices,
                 shared,
                 self._jacobian.y,
+                len(s),
                 1 if self._split else 2,
                 self._fill,
                 pinned[:, :: system.evolving],
             )
-        self._s = s
+        self._s, self._shift = s, shift
         self._factors.factor(
             *(self._split_block if self._split else self._whole_block)(shared.entries.shape[1])
         )
 
+    def _diffusion_blocks(self) -> list[DiffusionBlock]:
+        system = self._system
+        curvatures = np.maximum(system.scales.curvatures, FLATTEST * system.scales.rate)
+        return [
+            DiffusionBlock(float(curvature), field.stiffness, field.mobility, self._shift)
+            for field, curvature in zip(system.model._conserved, curvatures, strict=True)
+        ]
+
     def _split_block(self, matrices: int) -> tuple[NDArray, NDArray, NDArray]:
-        """Z for each amplitude, and then Zᴴ."""
-        model, sign = self._system.model, np.repeat([1, -1], len(self._s))
-        root, a = np.tile(np.sqrt(self._s), 2), sign * np.tile(np.sqrt(self._system.stiffness), 2)
-        mix = np.zeros((matrices, len(a)), dtype=complex)  # H = −K + 2i G·(the skew part of D)
-        mix[MASS], mix[STIFFNESS] = 1, 1j * a / root
-        mix[derivative_indices(model.dimension)[0]] = 2 * np.tile(model.G.T, 2) * a / root
-        change = np.array([1 / root, -1j / a]) / 2  # the residual's rows are 2√s f and −2a g
-        return mix[:, None, None], change, change
+        """Z for each amplitude and the first matrix of each conserved field, and then Zᴴ and the second."""
+        system, count, blocks = self._system, len(self._s), self._diffusion_blocks()
+        root, a = np.sqrt(self._s), np.outer([1, -1], np.sqrt(system.stiffness))
+        mix, into, out_of = (np.zeros((n, 2, count + len(blocks)), dtype=complex) for n in (matrices, 2, 2))
+        mix[MASS], mix[STIFFNESS, :, :count] = 1, 1j * a / root  # H = −K + 2i G·(the skew part of D)
+        mix[derivative_indices(system.model.dimension)[0], :, :count] = (
+            2 * system.model.G.T[:, None] * a / root
+        )
+        for change in (into, out_of):  # the residual's rows are 2√s f and −2a g
+            change[0, :, :count], change[1, :, :count] = 1 / (2 * root), -1j / (2 * a)
+        for i, block in enumerate(blocks, count):
+            mix[STIFFNESS, :, i], into[..., i], out_of[..., i] = block.split(system.scales.core_length)
+        return mix.reshape(matrices, 1, 1, -1), into.reshape(2, -1), out_of.reshape(2, -1)
 
     def _whole_block(self, matrices: int) -> tuple[NDArray, NDArray, NDArray]:
-        real = np.arange(0, len(self._system.names), 2).reshape(2, -1)  # [η or ρ, amplitude]
+        system, count, blocks = self._system, len(self._s), self._diffusion_blocks()
+        real = np.add.outer([0, system.evolving], 2 * np.arange(count))  # [η or ρ, amplitude]
         couplings = self._operator.couplings[:matrices]
-        mix = couplings[:, real[:, None], real] + 1j * couplings[:, real[:, None] + 1, real]
-        mix[MASS, 0, 0] += 2 * self._s
+        mix = np.zeros((matrices, 2, 2, count + len(blocks)), dtype=complex)
+        mix[..., :count] = couplings[:, real[:, None], real] + 1j * couplings[:, real[:, None] + 1, real]
+        mix[MASS, 0, 0, :count] += 2 * self._s
+        for i, block in enumerate(blocks, count):
+            mix[MASS, ..., i], mix[STIFFNESS, ..., i] = block.whole()
         return mix, np.ones(1), np.ones(1)
 
     def apply(self, out: NDArray) -> None:

@@ -1,5 +1,7 @@
 """A system on one mesh: the parts that a step needs, put together."""
 
+from functools import cached_property
+
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
@@ -35,6 +37,17 @@ class Problem:
         self.system, self.space = operator.system, operator.space
         self.operator, self.newton, self.constraints = operator, newton, constraints
         self._auxiliary = AuxiliarySolver(operator)
+        self.volume: float = self.space.comm.allreduce(float(self.space.volumes.sum()))
+
+    @cached_property
+    def _shares(self) -> NDArray:
+        """The integral of each node's shape function."""
+        return self.operator.matrices.mass_times(np.ones((self.space.owned, self.system.evolving)))[:, 0]
+
+    def integrals(self, u: NDArray) -> NDArray:
+        """Of the conserved fields."""
+        sums = np.array([(self._shares * u[:, law.field]).sum() for law in self.system.conserved])
+        return self.space.comm.allreduce(sums) if len(sums) else sums
 
     def impose(self, u: NDArray, time: float) -> None:
         """Set the loads to those at ``time``, and the values of ``u`` that walls prescribe."""
@@ -52,7 +65,7 @@ class Problem:
         It is stationary in the auxiliary fields, so it is rare that they must be completed for that.
         """
         energy = self.operator.energy(u)
-        if self._auxiliary.deficit(self.operator.result) > ENERGY_ERROR * abs(last - energy) + noise:
+        if self._auxiliary.deficit(self.operator.slack()) > ENERGY_ERROR * abs(last - energy) + noise:
             self.complete(u)
             energy = self.operator.energy(u)
         return energy
@@ -91,7 +104,9 @@ class Discretization:
         system = self._system
         constraints = Constraints(system, space, walls or [], initial)
         matrices = SharedMatrices(self._forms, space)
-        operator = Operator(system, space, matrices, self._exact, self._local, constraints.pinned)
+        operator = Operator(
+            system, space, matrices, self._exact, self._local, constraints.pinned, constraints.source
+        )
         if self._direct:
             return Problem(operator, DirectNewton(operator, self._coupled, self._petsc), constraints)
         jacobian = Jacobian(operator, self._linear, self._local)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from apfc_fem.errors import RunError
 from apfc_fem.mesh.loading import Loading
 from apfc_fem.mesh.transfer import transfer
+from apfc_fem.solver.balance import Balance
 from apfc_fem.solver.control import AutomaticSteps, FixedSteps, Outcome
 from apfc_fem.solver.krylov import SolveFailed
 from apfc_fem.solver.levels import Level
@@ -32,6 +33,7 @@ class Stepper(Stepping):
 
     levels: list[Level]
     rate: NDArray | None
+    balance: Balance
 
     def __init__(self, problem: Problem, options: TimeOptions, loading: Loading) -> None:
         """It must then ``start`` or ``resume``."""
@@ -45,21 +47,24 @@ class Stepper(Stepping):
         self.retries = self._spent = 0
         self._rough = not options.dt  # only step control bounds the corrections
         self.problem = problem
-        self._volume = problem.space.comm.allreduce(float(problem.space.volumes.sum()))
+        self._volume = problem.volume
 
     def start(self, evolving: NDArray) -> None:
         system = self.problem.system
         values = np.pad(evolving, ((0, 0), (0, len(system.names) - system.evolving)))
+        self.balance = Balance(self.problem.integrals(values))
         self._adopt(self.problem, [Level(0.0, values, system.evolving)])
 
     def save(self) -> dict[str, Any]:
-        return super().save() | {"levels": [level.time for level in self.levels]}
+        times = [level.time for level in self.levels]
+        return super().save() | {"levels": times, "totals": self.balance.totals.tolist()}
 
     def resume(self, saved: dict[str, Any], values: list[NDArray], rate: NDArray | None) -> None:
         """Go on from what ``save`` gave, with the ``values`` of each level."""
         evolving = self.problem.system.evolving
         levels = [Level(time, each, evolving) for time, each in zip(saved["levels"], values, strict=True)]
         self.levels, self.rate = levels[: self.scheme.memory], rate
+        self.balance = Balance(np.array(saved.get("totals", [])))
         self.problem.impose(self.levels[0].values, self.time)
         self._restore(saved)
 
@@ -100,12 +105,15 @@ class Stepper(Stepping):
         finally:
             self._spent += problem.newton.iterations
         self.levels = [replace(old, values=old.values + jump) for old in self.levels]
+        for level in self.levels:
+            self.balance.restore(problem, level)
         self.energy = problem.operator.energy(self.levels[0].values)
 
     def _adopt(self, problem: Problem, levels: list[Level]) -> None:
         try:
             for level in reversed(levels):
                 problem.impose(level.values, level.time)
+                self.balance.restore(problem, level)
             # The older auxiliary fields serve as a guess, so they need only stay in step with the newest.
             auxiliary = levels[0].values[:, problem.system.evolving :]
             before = auxiliary.copy()
@@ -144,6 +152,7 @@ class Stepper(Stepping):
             return new, math.nan, Outcome(dt, len(levels), failure=str(failure))
         finally:
             self._spent += problem.newton.iterations
+        self.balance.restore(problem, new)
         energy = problem.energy(new.values, self.energy, self._noise)
         if self._raises(energy, time):  # the last one may have been too low, which no shorter step would cure
             problem.complete(levels[0].values)

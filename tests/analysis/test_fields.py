@@ -4,9 +4,8 @@ from scipy import fft
 from scipy.spatial.transform import Rotation
 
 import apfc_fem as apfc
-from apfc_fem.analysis.fields import FIELDS
 
-from support.models import LATTICES, REFERENCE, SPACING, cube, model_of, uniform
+from support.models import LATTICES, PLAIN_FIELDS, REFERENCE, SPACING, cube, model_of, uniform
 from support.theory import cell_average, grid
 
 # Smooth states need no cells as fine as a core, and the three-mode square crystal is a saddle.
@@ -163,7 +162,7 @@ def seed():
     return sim
 
 
-@pytest.mark.parametrize("name", FIELDS)
+@pytest.mark.parametrize("name", PLAIN_FIELDS)
 def test_a_field_is_marked_where_it_has_no_meaning(seed, name):
     crystal, liquid, outside = np.moveaxis(seed.sample([[5, 120, 151], [3, 120, 0]], name), -1, 0)
     assert np.isfinite(crystal).all()

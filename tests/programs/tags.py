@@ -41,4 +41,4 @@ for angle in range(rebuilds):
     sim.step()
     assert sim.cells > len(adaptor.ancestry.base.cells)
     np.testing.assert_allclose(measures(), first, rtol=1e-12)
-    np.testing.assert_allclose(sim._engine.eta - model.amplitudes, 0, atol=1e-8)
+    np.testing.assert_allclose(sim._engine.state().eta - model.amplitudes, 0, atol=1e-8)

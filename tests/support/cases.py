@@ -10,7 +10,7 @@ import tomlkit
 from hypothesis import strategies as st
 
 PIECES = (
-    *("grain", "seeds", "polycrystal", "slab", "front", "bicrystal"),
+    *("grain", "seeds", "polycrystal", "slab", "front", "bicrystal", "film"),
     *("dislocation", "dipole", "loop", "fluctuations", "frame"),
 )
 METHODS = ("fem", "spectral", "finite-difference")
@@ -130,6 +130,7 @@ def pieces(kind, periodic):
             center=point,
             width=numbers(1, 8),
         ),
+        "film": table({}),
         "dislocation": table({"position": point} | line),
         "dipole": table({"center": point, "separation": vectors(dim, 3, 8)} | line),
         "loop": table(

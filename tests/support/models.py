@@ -5,6 +5,7 @@ import numpy as np
 from mpi4py import MPI
 
 import apfc_fem as apfc
+from apfc_fem.analysis.fields import FIELDS
 from apfc_fem.initial.state import Placed
 from apfc_fem.mesh.region import Region
 
@@ -12,6 +13,8 @@ REFERENCE = json.loads((Path(__file__).parents[1] / "data/lattices.json").read_t
 LATTICES = list(REFERENCE)
 SPACING = 4 * np.pi / np.sqrt(3)  # of the triangular lattice
 STABLE_SOLID = {"A": 0.98, "B": 0.02, "C": -0.5, "D": 1 / 3}
+# Those that every model has.
+PLAIN_FIELDS = [name for name in FIELDS if name not in ("n0", "psi", "mu_n0", "mu_psi", "sublattice")]
 
 
 def model_of(key="triangular-1", **changes):

@@ -3,9 +3,11 @@
    Sweeps over the factors are bound by memory, so the factors are stored with half the bits of the
    arithmetic: as floats, or as the upper halves of floats. That is still a linear operator.
 
-   Each node has two complex fields for each of COUNT amplitudes. With BLOCK 2, an amplitude has one
-   matrix of 2x2 blocks. With BLOCK 1 it has two scalar matrices, in the lanes m and COUNT + m. */
-enum { COUNT = $count, BLOCK = $block, MATRICES = $matrices, USED = 2 * COUNT / BLOCK };
+   Each node has COUNT pairs of fields: first the complex ones of the amplitudes, and then real ones. With
+   BLOCK 2, a pair has one matrix of 2x2 blocks. With BLOCK 1 it has two scalar matrices, in the lanes m and COUNT + m. */
+enum { COMPLEX = $complex, COUNT = $count, BLOCK = $block, MATRICES = $matrices, USED = 2 * COUNT / BLOCK };
+enum { HALF = COMPLEX + COUNT }; /* the numbers of the first fields of all pairs */
+#define PLACE(m) ((m) < COMPLEX ? 2 * (m) : COMPLEX + (m))
 enum { GROUPS = (USED + LANES - 1) / LANES }; /* registers */
 
 typedef struct { lanes re, im; } number;
@@ -75,11 +77,16 @@ INLINE void invert(block *b) {
 #define IN_U(r, at) (U + (at) - below[r + 1])
 
 /* The matrix is the sum over k of entries[source][k] mix[k], with row r divided by size[r]. A source of
-   -1 is fill, and those from `own` on are among the `foreign` entries. A pinned unknown has a row and a
-   column of the identity. place holds -1 for each row. hits and row are work space. */
+   -1 is fill, and those from `own` on are among the `foreign` entries. A pinned complex unknown has a row
+   and a column of the identity. place holds -1 for each row. hits and row are work space.
+
+   The matrices of real fields tend to a singular Laplacian as steps grow. Their diagonal is raised by more
+   than the rounding of the factors, which could otherwise make a pivot vanish. */
 double factor(PATTERN, const int64_t *source, int64_t own, const real *entries, const real *foreign, const real *size,
               const uint8_t *pinned, int32_t *place, int32_t (*hits)[2], block *row, const block *mix) {
   FLUSH;
+  lanes is_real[GROUPS];
+  GROUP UNROLL for (int l = 0; l < LANES; l++) is_real[g][l] = (g * LANES + l) % COUNT >= COMPLEX;
   for (int64_t r = 0; r < rows; r++) {
     static const real none[MATRICES];
     const real scale = 1 / size[r];
@@ -89,13 +96,14 @@ double factor(PATTERN, const int64_t *source, int64_t own, const real *entries, 
       const real *values = from < 0 ? none : from < own ? entries + from * MATRICES : foreign + (from - own) * MATRICES;
       EACH(i, j) {
         number sum = {0};
+        UNROLL for (int k = 0; k < MATRICES; k++) {
+          sum.re += scale * values[k] * mix[k].at[i][j][g].re;
+          sum.im += scale * values[k] * mix[k].at[i][j][g].im;
+        }
+        const int diagonal = column[at] == r && i == j;
+        if (COUNT > COMPLEX && diagonal) sum.re *= 1 + is_real[g] * (real)$raised;
         if (BLOCK == 2 && (pinned[2 * r + i] || pinned[2 * column[at] + j]))
-          sum.re += (real)(column[at] == r && i == j);
-        else
-          UNROLL for (int k = 0; k < MATRICES; k++) {
-            sum.re += scale * values[k] * mix[k].at[i][j][g].re;
-            sum.im += scale * values[k] * mix[k].at[i][j][g].im;
-          }
+          sum = (number){is_real[g] * sum.re + (1 - is_real[g]) * (real)diagonal, (lanes){0}};
         b->at[i][j][g] = sum;
       }
     }
@@ -125,22 +133,22 @@ double factor(PATTERN, const int64_t *source, int64_t own, const real *entries, 
   return 0;
 }
 
-/* x and y have a row for each node, with COUNT complex values of one field and then COUNT of the other.
+/* x and y have a row for each node, with the first fields of all pairs and then the second ones.
    Row r of the factors is node[r]. The unknown i is the sum over fields f of into[f].at[i] times field f.
    y has rows for the owned nodes only. Its field f is out_of[f] times the unknowns, summed over those of
-   an amplitude; with BLOCK 2 they are the fields themselves. v is work space. */
+   a pair; with BLOCK 2 they are the fields themselves. v is work space. */
 double solve(PATTERN, const int32_t *node, int64_t owned, const real *size, unknowns *v, const unknowns into[2],
              const unknowns out_of[2], const real *x, real *y) {
   FLUSH;
   for (int64_t r = 0; r < rows; r++) {
-    const real *values = x + (int64_t)node[r] * 4 * COUNT, scale = 1 / size[r];
-    if (r + 8 < rows) __builtin_prefetch(x + (int64_t)node[r + 8] * 4 * COUNT), __builtin_prefetch(x + (int64_t)node[r + 8] * 4 * COUNT + 4 * COUNT - 1);
+    const real *values = x + (int64_t)node[r] * 2 * HALF, scale = 1 / size[r];
+    if (r + 8 < rows) __builtin_prefetch(x + (int64_t)node[r + 8] * 2 * HALF), __builtin_prefetch(x + (int64_t)node[r + 8] * 2 * HALF + 2 * HALF - 1);
     unknowns sum;
     GROUP {
       number field[2];
       UNROLL for (int f = 0; f < 2; f++) UNROLL for (int l = 0; l < LANES; l++) {
-        const int at = 2 * (f * COUNT + (g * LANES + l) % COUNT);
-        field[f].re[l] = values[at], field[f].im[l] = values[at + 1];
+        const int m = (g * LANES + l) % COUNT, at = f * HALF + PLACE(m);
+        field[f].re[l] = values[at], field[f].im[l] = m < COMPLEX ? values[at + 1] : 0;
       }
       SIDE(i) {
         const number side = BLOCK == 2 ? field[i] : plus(times(into[0].at[i][g], field[0]), times(into[1].at[i][g], field[1]));
@@ -164,13 +172,13 @@ double solve(PATTERN, const int32_t *node, int64_t owned, const real *size, unkn
 
     if (node[r] < owned)
       UNROLL for (int f = 0; f < 2; f++) {
-        real *values = y + ((int64_t)node[r] * 2 + f) * 2 * COUNT;
+        real *values = y + ((int64_t)node[r] * 2 + f) * HALF;
         number part[GROUPS];
         GROUP part[g] = BLOCK == 2 ? known.at[f % BLOCK][g] : times(out_of[f].at[0][g], known.at[0][g]);
 #define LANE(l, side) part[(l) / LANES].side[(l) % LANES]
         UNROLL for (int m = 0; m < COUNT; m++) {
-          values[2 * m] = LANE(m, re) + (BLOCK == 2 ? 0 : LANE((COUNT + m) % USED, re));
-          values[2 * m + 1] = LANE(m, im) + (BLOCK == 2 ? 0 : LANE((COUNT + m) % USED, im));
+          values[PLACE(m)] = LANE(m, re) + (BLOCK == 2 ? 0 : LANE((COUNT + m) % USED, re));
+          if (m < COMPLEX) values[2 * m + 1] = LANE(m, im) + (BLOCK == 2 ? 0 : LANE((COUNT + m) % USED, im));
         }
       }
   }

@@ -1,7 +1,7 @@
 /* Integrals of the local energy and its derivatives, over as many cells at once as a register holds. */
 enum { NODES = $nodes, POINTS = $points, FIELDS = $fields, STRIDE = $stride, PARAMETERS = $parameters };
 enum { PADDED = (FIELDS + 3) / 4 * 4 }; /* fields move four at a time */
-_Static_assert((int)PADDED <= (int)STRIDE, "a row must have room for whole fours of fields");
+#define FIRST(f) ((f) + 4 <= STRIDE ? (f) : STRIDE - 4) /* the last four must not jut out of the row */
 static const real weight[POINTS] = $weights; /* they add up to 1 */
 
 INLINE void density(const lanes *u, const lanes *p, lanes *out) {
@@ -60,19 +60,20 @@ INLINE void gather(const real *rows, int64_t at[NODES][LANES], lanes out[NODES][
   for (int n = 0; n < NODES; n++)
     UNROLL for (int f = 0; f < FIELDS; f += 4) {
       lanes cells[4];
-      UNROLL for (int l = 0; l < 4; l++) cells[l] = load(rows + f, at[n], l);
-      transpose(cells, out[n] + f);
+      UNROLL for (int l = 0; l < 4; l++) cells[l] = load(rows + FIRST(f), at[n], l);
+      transpose(cells, out[n] + FIRST(f));
     }
 }
 
 INLINE void scatter(const lanes *values, const int64_t *at, real *rows) {
   UNROLL for (int f = 0; f < FIELDS; f += 4) {
-    lanes cells[4];
-    transpose(values + f, cells);
+    lanes fresh[4], cells[4];
+    UNROLL for (int i = 0; i < 4; i++) fresh[i] = FIRST(f) + i < f ? (lanes){0} : values[FIRST(f) + i];
+    transpose(fresh, cells);
     UNROLL for (int l = 0; l < LANES; l++) {
       const lanes c = cells[l % 4];
       const int i = l / 4 * 4;
-      *(four *)(rows + at[l] + f) += (four){c[i], c[i + 1], c[i + 2], c[i + 3]};
+      *(four *)(rows + at[l] + FIRST(f)) += (four){c[i], c[i + 1], c[i + 2], c[i + 3]};
     }
   }
 }

@@ -36,12 +36,12 @@ class LocalKernel:
         self, system: System, dimension: int, degree: int, coupled: bool, precision: DTypeLike
     ) -> None:
         trace = Trace()
-        u, v = trace.inputs("u", system.evolving), trace.inputs("v", system.evolving)
+        u, v = trace.inputs("u", system.local_fields), trace.inputs("v", system.local_fields)
         density = system.local(u, trace.inputs("p", len(system.parameters)))
         gradient = trace.gradient(density, u)
         action = [
             entry
-            for group in ([range(system.evolving)] if coupled else system.groups)
+            for group in ([range(system.local_fields)] if coupled else system.groups)
             for entry in trace.tangent([gradient[i] for i in group], {u[i]: v[i] for i in group})
         ]
         points, weights = basix.make_quadrature(CELL_TYPE[dimension], quadrature_degree(degree))
@@ -50,7 +50,7 @@ class LocalKernel:
         values = {
             "nodes": element.dim,
             "points": len(weights),
-            "fields": system.evolving,
+            "fields": system.local_fields,
             "stride": len(system.names),
             "parameters": len(system.parameters),
             "interpolate": _product(basis),

@@ -1,0 +1,130 @@
+"""A flat front at rest between a strained crystal and its melt.
+
+It rests only at one value of a multiplier λ: the chemical potential if the density varies, and else a
+shift of B. The local energy gains λ times ``pull``, and λ is found along with the fields.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.optimize import least_squares
+from scipy.sparse.linalg import spsolve
+
+from apfc_fem.analysis.strip import Strip
+from apfc_fem.crystal import bulk
+from apfc_fem.crystal.descent import descend
+from apfc_fem.errors import InputError, RunError
+from apfc_fem.forms.matrices import couplings
+from apfc_fem.forms.split import SplitSystem
+from apfc_fem.models.amplitude import AmplitudeModel
+
+# The width of the first guess, in core lengths.
+WIDTH = 4.0
+MOST_ROUNDS = 60
+# Changes below these shares of the amplitudes end the search for the uniform phases, and for the front.
+# The phases deep in the solid have no more digits than that.
+BALANCED, SETTLED = 1e-12, 1e-5
+
+
+class FlatFront:
+    """The crystal lies below, and has the given ``strain`` in the plane across ``normal``.
+
+    Attributes:
+        strain: ∂uᵢ/∂xⱼ in its depth, where no traction acts on that plane.
+        fields: A row for each node of the ``strip``.
+    """
+
+    def __init__(self, model: AmplitudeModel, strain: float, normal: NDArray) -> None:
+        self._model, self._parts, self.normal = model, 2 * len(model.G), normal
+        solid, liquid = self._coexist(strain * (np.eye(len(normal)) - np.outer(normal, normal)))
+        self.system = system = SplitSystem(model, lambda _: np.eye(len(normal)) - self.strain)
+        self.strip = Strip(model._core_length)
+        self.couplings = couplings(system, len(normal), system.coefficients(0.0))
+        share = (1 - np.tanh(self.strip.y[:, None] / (WIDTH * model._core_length))) / 2
+        self.fields = np.pad(liquid + share * (solid - liquid), ((0, 0), (0, system.evolving)))
+        self._settle()
+
+    def _pull(self, fields: Any) -> Any:
+        return -fields[self._parts] if self._model.density else sum(fields[: self._parts] ** 2)
+
+    def _local(self, fields: Any) -> Any:
+        return self._model._energy(fields) + self.multiplier * self._pull(fields)
+
+    def _coexist(self, imposed: NDArray) -> tuple[NDArray, NDArray]:
+        """The uniform solid and liquid, with the ``multiplier`` and the ``strain`` at which they balance."""
+        model, count = self._model, len(self._model.G)
+        embed = np.delete(np.eye(self._parts + len(model._conserved)), np.s_[1 : self._parts : 2], axis=1)
+        states = np.array([[*phi, *model._values] for phi in (model.amplitudes, np.zeros(count))]).T
+        slopes = bulk.derivatives(model._energy, embed @ states[:, 0], model._scale)[1]
+        self.multiplier, rise = float(slopes[-1]) if model.density else 0.0, np.zeros(len(imposed))
+
+        def detunings(rise: NDArray) -> NDArray:
+            q = model.G - model.G @ (imposed + np.outer(rise, self.normal))
+            return ((model.G - q) * (model.G + q)).sum(axis=1)
+
+        def energy(x: NDArray) -> NDArray:
+            elastic = np.tensordot(model._stiffness * detunings(rise) ** 2, x[:count] ** 2, 1)
+            return self._local(np.tensordot(embed, x, 1)) + elastic
+
+        for _ in range(MOST_ROUNDS):
+            weights = np.sqrt(model._stiffness) * states[:count, 0] / model._scale
+            rise = least_squares(
+                lambda rise, w=weights: w * detunings(rise),
+                rise,
+                jac="cs",
+                xtol=1e-15,
+                ftol=1e-15,
+                gtol=1e-15,
+            ).x
+            old, states = states, descend(energy, states, model._scale)
+            if np.abs(states[:count, 0]).max() < 1e-3 * model._scale:
+                break
+            step = float(np.diff(energy(states))[0] / np.diff(self._pull(embed @ states))[0])
+            self.multiplier -= step
+            if np.abs(states - old).max() / model._scale + abs(step) / model._rate < BALANCED:
+                self.strain = imposed + np.outer(rise, self.normal)
+                return embed @ states[:, 0], embed @ states[:, 1]
+        raise InputError(
+            "leaves no crystal that can coexist with the liquid; lower it, or check the model", "strain"
+        )
+
+    def local_terms(self) -> tuple[NDArray, sparse.csr_array]:
+        """What the local energy adds to the residual and to the Jacobian."""
+        evolving = self.system.evolving
+        at_points = (self.strip.values @ self.fields[:, :evolving]).T
+        _, gradient, hessian = bulk.derivatives(self._local, at_points, self._model._scale)
+        rest = (0, evolving)
+        return self.strip.load(np.pad(gradient, ((0, 0), rest))), self.strip.weighted(
+            np.pad(hessian, ((0, 0), rest, rest))
+        )
+
+    def _settle(self) -> None:
+        """Ever longer implicit steps, which end as Newton's method."""
+        system, strip, model = self.system, self.strip, self._model
+        linear = strip.linear(self.couplings, self.normal, 0 * self.normal)
+        friction = sparse.kron(strip.mass, np.diag(np.arange(len(system.names)) < system.evolving) * 1.0)
+        free = np.ones(self.fields.shape, dtype=bool)
+        free[:, system.evolving + self._parts :] = False  # the multiplier stands for the potential
+        free[0, 1 : self._parts : 2] = False  # which holds the crystal in place
+        rows = np.flatnonzero(free)
+        free[len(free) // 2, 2 * np.abs(model.amplitudes).argmax()] = False  # and this the front
+        columns = np.flatnonzero(free)
+        for turn in range(MOST_ROUNDS):
+            residual, jacobian = self.local_terms()
+            jacobian = linear + jacobian + model._rate / 4.0**turn * friction
+            pull = np.zeros(self.fields.shape)
+            if model.density:
+                pull[:, self._parts] = -1
+            else:
+                pull[:, : self._parts] = 2 * self.fields[:, : self._parts]
+            bordered = sparse.hstack([jacobian[rows][:, columns], (strip.mass @ pull).reshape(-1, 1)[rows]])
+            step = -spsolve(
+                bordered.tocsc(), (linear @ self.fields.ravel() + residual.ravel())[rows], "NATURAL"
+            )
+            self.fields.ravel()[columns] += step[:-1]
+            self.multiplier += float(step[-1])
+            if np.abs(step).max() < SETTLED * model._scale:
+                return
+        raise RunError("found no flat front at rest; the strain may be too large for one")

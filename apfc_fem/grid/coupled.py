@@ -1,0 +1,112 @@
+"""The Fourier method with conserved fields, or with the full kernel of XPFC.
+
+Its linear rates come from tables. A conserved field has L = −mk²(κk² + s) and N̂ = mk²(sĉ − ∂f/∂c), where the
+constant s outweighs the curvature of f, so that it limits no step. In an alloy with Vegard's law, f depends
+on 𝒢ₘηₘ too, which is then transformed along with the fields.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.forms.split import SplitSystem
+from apfc_fem.grid.method import kernel
+from apfc_fem.grid.spectral import Spectral, outweighing
+
+
+class Tables(NamedTuple):
+    """On the modes of each amplitude: 𝒢ₘ. On those of each field: the factor of |û|² in F, and −L."""
+
+    symbol: NDArray
+    energy: NDArray
+    decay: NDArray
+
+
+class CoupledSpectral(Spectral):
+    """The rows of its arrays are the amplitudes, the conserved fields, and then any 𝒢ₘηₘ."""
+
+    ARRAYS = 6
+
+    @staticmethod
+    def width(system: SplitSystem) -> int:
+        return len(system.stiffness) * (1 + system.model._expands) + len(system.conserved)
+
+    def _density(self, u: Sequence[Any], parameters: Sequence[Any]) -> Any:
+        model, parts, count = self.system.model, self.system.parts, len(self.system.conserved)
+        fields, rho = [*u[:parts], *u[parts::2][:count]], u[parts + 2 * count :]
+        total = model._energy(fields, parameters)
+        for m, (stiffness, detuning) in enumerate(model._detunings(fields, parameters) if rho else ()):
+            total += 2 * stiffness * detuning * (rho[2 * m] * u[2 * m] + rho[2 * m + 1] * u[2 * m + 1])
+        return total
+
+    def _mobilities(self) -> NDArray:
+        system = self.system
+        return np.resize(np.append(system.squares / 2, np.ones(len(system.conserved))), self.width(system))
+
+    def _prepare(self) -> None:
+        system, count = self.system, len(self.system.stiffness)
+        self._real = slice(count, len(self._hat))
+        self._damping[self._real] = outweighing(system)
+        self._squares = -self._whole(np.zeros((1, len(self.grid.counts) + 1)))[0]
+        self._gains = np.multiply.outer([law.mobility for law in system.conserved], self._squares)
+        self._advance_tabled, self._known = kernel("spectral.c").advance_tabled, dict[bytes, Tables]()
+
+    def _whole(self, coefficients: NDArray) -> NDArray:
+        rows, columns = self._symbol_of(coefficients)
+        return rows[:, :, None] + columns[:, None]
+
+    def _tables(self, time: float) -> Tables:
+        system, model, coefficients = self.system, self.system.model, self.system.coefficients(time)
+        if (key := coefficients.tobytes()) not in self._known:
+            symbol, squares = self._whole(coefficients), system.squares[:, None, None]
+            if (full := model._kernel(np.maximum(squares - symbol, 0))) is None:
+                energy = system.stiffness[:, None, None] * symbol**2
+            else:
+                energy = full[0] - np.array(model._coefficients.B)[model._lattice.mode, None, None]
+                symbol = -full[1] / (2 * system.stiffness[:, None, None])  # which gives the right stress
+            gradients = np.multiply.outer([field.stiffness for field in model._conserved], self._squares)
+            damping = self._damping[:, None, None]
+            decay = squares * energy + damping[: len(energy)], self._gains * (gradients + damping[self._real])
+            self._known = {
+                key: Tables(symbol, np.concatenate([energy, gradients / 2]), np.concatenate(decay))
+            }
+        return self._known[key]
+
+    def step(self, time: float, dt: float, last: float) -> None:
+        """Between steps, ``_other`` holds N̂."""
+        middle, end, real = self._tables(time - dt / 2), self._tables(time), self._real
+        arrays = self._hat, self._other, self._old, middle.decay, end.energy
+        advance = [
+            self._advance_tabled.bind(self.grid.columns, *(each[row] for each in arrays), dt, dt / last)
+            for row in range(len(self._hat))
+        ]
+        sums = self._each(lambda rows: sum(each(rows.start, rows.stop) for each in advance), self._rows)
+        if expands := self.system.model._expands:
+            np.multiply(end.symbol, self._hat[: real.start], out=self._other[real.stop :])
+        self._finish(float(sum(sums) * self.grid.extent.prod()))
+        self._forces = self._other[real].copy()
+        self._other[real] *= self._gains
+        if expands:
+            self._other[real.stop :] *= end.symbol
+            self._other[: real.start] += self._other[real.stop :]
+
+    def means(self) -> NDArray:
+        return self._hat[self._real, 0, 0].real
+
+    def _spectra(self, time: float) -> Iterator[tuple[NDArray, NDArray]]:
+        tables, first = self._tables(time), self._real.start
+        for row, field in enumerate(self._hat):
+            rate = self._other[row] - tables.decay[row] * field
+            if row < first:
+                yield tables.symbol[row] * field, rate
+            else:
+                yield (2 * tables.energy[row] + self._damping[row]) * field - self._forces[row - first], rate
+
+    def sample(self, points: NDArray, time: float) -> NDArray:
+        found, first = super().sample(points, time), self._real.start
+        fields = [*found[0, :, :first].copy().view(float).T, *found[0, :, first:].real.T]
+        for m, (_, detuning) in enumerate(self.system.model._detunings(fields)):
+            found[1, :, m] += detuning * found[0, :, m]
+        return found

@@ -1,0 +1,35 @@
+"""The film as it would lie without its substrate."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.errors import InputError
+from apfc_fem.initial.inlay import Inlay
+from apfc_fem.initial.orientation import fit_periods
+from apfc_fem.initial.piece import Layer, Solid, Support
+from apfc_fem.initial.scene import Scene
+from apfc_fem.validation import description
+
+
+@description
+class Film(Solid):
+    """Unstrained crystal that fills the domain. With a misfit or a twist, it is a Moiré pattern."""
+
+    def _layers(self, scene: Scene) -> list[Layer]:
+        unit = np.eye(scene.dimension)
+        slope, near = fit_periods(scene, unit - scene.reference, scene.periods)
+        if not near:
+            raise InputError(f"its Moiré pattern doesn't repeat with this box; {_cure(scene, slope)}")
+        whole = Support.everywhere(scene.dimension)
+        return [Inlay(scene, scene.middle, lambda r: np.full(r.shape[1], -np.inf), slope, whole)]
+
+
+def _cure(scene: Scene, fitted: NDArray) -> str:
+    """The substrate that fits the first period, if it fits the other too."""
+    axis = int(scene.periodic.argmax())
+    if scene.model.substrate is not None:
+        z = 1 - complex(*fitted[:, axis]) / 1j**axis
+        if fit_periods(scene, np.eye(2) - [[z.real, -z.imag], [z.imag, z.real]], scene.periods)[1]:
+            twist = round(float(np.angle(z, deg=True)), 9) + 0.0
+            return f"the nearest substrate that works has misfit = {1 - abs(z):.6g} and twist = {twist:.6g}"
+    return "make its sides L and √3 L, or give it walls"

@@ -1,0 +1,42 @@
+"""The numbers of a model by their keys in a case file, such as ``alloy.w`` or ``peaks[0].height``."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from apfc_fem.errors import InputError, choices
+from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.types import model_from
+
+# These have no part in the energy of a uniform phase.
+UNEVEN = ("eigenstrain", "substrate")
+
+
+def _places(table: Any, path: str = "") -> Iterator[tuple[str, tuple[Any, Any]]]:
+    """The key of each number, with the table that holds it and its key there."""
+    for key, value in table.items() if isinstance(table, dict) else enumerate(table):
+        name = f"{path}[{key}]" if isinstance(key, int) else f"{path}.{key}".lstrip(".")
+        if isinstance(value, float):
+            yield name, (table, key)
+        elif isinstance(value, dict | list) and key != "vectors":
+            yield from _places(value, name)
+
+
+def _bulk(model: AmplitudeModel) -> dict[str, Any]:
+    return {key: value for key, value in model._table().items() if key not in UNEVEN}
+
+
+def proper_key(model: AmplitudeModel, given: object, *more: str) -> str:
+    """The key that ``given`` spells, with or without ``model.``, and in any letter case."""
+    known, spelt = [*more, *dict(_places(_bulk(model)))], str(given).strip().lower().removeprefix("model.")
+    for key in known:
+        if key.lower() == spelt:
+            return key
+    raise InputError(f"{given!r} is no number of this model; {choices(str(given), known)}")
+
+
+def with_key(model: AmplitudeModel, key: str, value: float) -> AmplitudeModel:
+    """The model of its uniform phases, with that number changed."""
+    table = _bulk(model)
+    holder, name = dict(_places(table))[proper_key(model, key)]
+    holder[name] = value
+    return model_from(table)

@@ -1,0 +1,94 @@
+"""The amplitude expansion of the phase-field crystal model."""
+
+from dataclasses import KW_ONLY, replace
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Self
+
+from numpy.typing import NDArray
+
+from apfc_fem.errors import InputError
+from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.concerns import above_liquid
+from apfc_fem.models.density import Density
+from apfc_fem.models.term import Coefficients
+from apfc_fem.validation import LARGEST, Number, checked, description, table_of
+
+
+@description
+class Model(AmplitudeModel):
+    """The amplitude model of one lattice, named or given by its reciprocal ``vectors``.
+
+        F = ∫ A Σₘ Γₘ |𝒢ₘηₘ|² + ⟨B n²/2 + C n³/3 + D n⁴/4⟩,    ∂ηₘ/∂t = −|Gₘ|² δF/δηₘ*,
+
+    where 𝒢ₘ = ∇² + 2i Gₘ·∇, n = Σₘ ηₘ exp(iGₘ·r) + c.c., and ⟨⟩ is the mean over a unit cell.
+    An ``eigenstrain`` ε*(r) adds (β² − 1)|Gₘ|² to 𝒢ₘ, with β = 1/(1 + ε*). A ``density``, an ``alloy``
+    and a ``substrate`` add their terms to F.
+    """
+
+    _: KW_ONLY
+    A: Number
+    B: Number
+    C: Number
+    D: Number
+
+    _type: ClassVar[str] = "pfc"
+
+    @classmethod
+    def from_pfc(
+        cls,
+        lattice: str | None = None,
+        *,
+        Bx: float,
+        dB: float,
+        t: float,
+        v: float,
+        n0: float = 0.0,
+        **rest: Any,
+    ) -> Self:
+        """The model of the PFC energy ΔB n²/2 + Bˣ n(1 + ∇²)²n/2 − t n³/3 + v n⁴/4 at mean density n₀."""
+        given = {"Bx": Bx, "dB": dB, "t": t, "v": v, "n0": n0}
+        Bx, dB, t, v, n0 = (checked(Number, value, key) for key, value in given.items())
+        if density := checked(Annotated[Any, table_of(Density)], rest.get("density"), "density"):
+            if n0 and density.n0 not in (0, n0):
+                raise InputError(f"is {n0:g}, but density.n0 is {density.n0:g}; give one of the two", "n0")
+            rest["density"], n0 = replace(density, n0=n0 or density.n0), 0.0
+        return cls(lattice, A=Bx, B=dB - 2 * t * n0 + 3 * v * n0**2, C=-t + 3 * v * n0, D=v, **rest)
+
+    @property
+    def Gamma(self) -> NDArray:
+        """The factor Γₘ of each gradient term."""
+        return self._lattice.gamma.copy()
+
+    @cached_property
+    def coexistence(self) -> float:
+        """The value of B at which crystal and liquid have the same energy, density and composition."""
+        # Newton's method on f(B), whose slope is Σφ². f is concave, so the iterates rise to the root
+        # from the B at which the liquid is unstable.
+        first = -float(replace(self._free, B=0.0)._softness().min()) + 0.0
+        model = replace(self._free, B=first)
+        while model._crystal is not None:
+            rise = -above_liquid(model) / float((model._crystal**2).sum())
+            if rise <= max(1e-13 * max(abs(model.B), abs(first)), 1 / LARGEST):  # a smaller B counts as 0
+                break
+            model = replace(model, B=model.B + rise)
+        return model.B
+
+    @cached_property
+    def _coefficients(self) -> Coefficients:
+        for key in "AD":
+            if getattr(self, key) <= 0:
+                problem = f"must be greater than 0, not {getattr(self, key):g}"
+                raise InputError(f"{problem}; otherwise the energy is unbounded or has no minimum", key)
+        return Coefficients(self.A * self.Gamma, (self.B,), self.C, self.D, self.A + self.B)
+
+    def _no_crystal(self) -> InputError:
+        if self._conserved or self.phase:
+            return super()._no_crystal()
+        return InputError(
+            f"no crystal exists at B = {self.B:g}; "
+            f"it is stable below B = {self.coexistence:.6g} for this lattice, C and D",
+            "model.B",
+        )
+
+    def _lies_above(self) -> str:
+        return f"at B = {self.B:g} it lies above the liquid; it is stable below B = {self.coexistence:.6g}"

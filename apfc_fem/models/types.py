@@ -1,0 +1,24 @@
+"""The types of model, by the names that case files and frames have for them."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from apfc_fem.errors import InputError
+from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.pfc import Model
+from apfc_fem.models.xpfc import XPFC
+from apfc_fem.validation import checked, fields_of, one_of
+
+TYPES: dict[str, type[AmplitudeModel]] = {kind._type: kind for kind in (Model, XPFC)}
+KEYS = ["type", *dict.fromkeys(key for kind in TYPES.values() for key in fields_of(kind))]
+
+
+def model_from(table: Mapping[str, Any]) -> AmplitudeModel:
+    """The model of a ``[model]`` table."""
+    rest = dict(table)
+    name = checked(Annotated[str, one_of(*TYPES)], rest.pop("type", Model._type), "type")
+    for key in rest:
+        homes = [other for other, kind in TYPES.items() if key in fields_of(kind)]
+        if homes and name not in homes:
+            raise InputError(f'belongs to type = "{homes[0]}", but this model is of type "{name}"', key)
+    return TYPES[name](**rest)

@@ -1,0 +1,96 @@
+"""The amplitude expansion of the structural phase-field crystal model."""
+
+from dataclasses import KW_ONLY
+from functools import cached_property
+from typing import Annotated, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator
+
+from apfc_fem.crystal.lattice import ROUNDING
+from apfc_fem.errors import InputError
+from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.term import Coefficients
+from apfc_fem.validation import Number, Positive, description, one_of, table_of
+
+
+@description
+class Peak:
+    """A peak of the correlation function: ``height`` exp(−(|k| − ``k``)² / 2 ``width``²)."""
+
+    k: Positive
+    height: Positive
+    width: Positive
+
+
+Peaks = Annotated[
+    tuple[Annotated[Peak, table_of(Peak)], ...],
+    BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value]),
+]
+
+
+@description
+class XPFC(AmplitudeModel):
+    """The amplitude model of F = ∫ n (1 − X₂∗) n/2 − P n³/3 + Q n⁴/3, where X̂₂ is the envelope of ``peaks``.
+
+    Each mode of the lattice sits on one peak, about which the ``"expanded"`` kernel is
+
+        1 − X̂₂(|k + Gₘ|) ≈ 1 − height + Aₘ𝒢ₘ²,    Aₘ = height / (8 width² |Gₘ|²).
+
+    The ``"full"`` kernel keeps X̂₂ as it is. A ``density`` sees only X̂₂(0) = ``X0``.
+    """
+
+    _: KW_ONLY
+    P: Number
+    Q: Positive
+    peaks: Peaks
+    X0: Number = 0.0
+    kernel: Annotated[str, one_of("expanded", "full")] = "expanded"
+
+    _type: ClassVar[str] = "xpfc"
+
+    @cached_property
+    def _coefficients(self) -> Coefficients:
+        if self.kernel == "full" and self._expands:
+            raise InputError(
+                'the "full" one has no Vegard\'s law; set alloy.alpha to 0, or expand it', "kernel"
+            )
+        k, height, width = self._peaks
+        stiffness = (height / (8 * width**2 * k**2))[self._lattice.mode]
+        return Coefficients(stiffness, tuple((1 - height).tolist()), -self.P, 4 * self.Q / 3, 1 - self.X0)
+
+    @cached_property
+    def _peaks(self) -> NDArray:
+        """The rows k, height and width, with a column for each mode."""
+        mode = self._lattice.mode
+        lengths = np.bincount(mode, np.linalg.norm(self.G, axis=1)) / np.bincount(mode)
+        order = sorted(range(len(self.peaks)), key=lambda i: self.peaks[i].k)
+        given = np.array([[self.peaks[i].k, self.peaks[i].height, self.peaks[i].width] for i in order]).T
+        if len(order) != len(lengths) or np.abs(given[0] - lengths).max() > ROUNDING:
+            raise InputError(
+                f"must have one peak for each mode, at k = {', '.join(f'{k:.5g}' for k in lengths)}; k and "
+                "width are in units where the shortest reciprocal vector is 1",
+                "peaks",
+            )
+        given[0] = lengths
+        over = _gaussians(given, lengths).argmax(axis=0)
+        for hidden in np.flatnonzero(over != np.arange(len(order))):
+            problem = (
+                f"lies under the flank of peaks[{order[over[hidden]]}], so it is no peak of their envelope"
+            )
+            raise InputError(f"{problem}; raise it, or narrow that one", f"peaks[{order[hidden]}]")
+        return given
+
+    def _kernel(self, squares: NDArray) -> NDArray | None:
+        if self.kernel != "full":
+            return None
+        k = np.sqrt(squares)
+        values = _gaussians(self._peaks, k)
+        (center, _, width), envelope = self._peaks[:, values.argmax(axis=0)], values.max(axis=0)
+        return np.array([1 - envelope, envelope * (k - center) / (2 * width**2 * np.maximum(k, ROUNDING))])
+
+
+def _gaussians(peaks: NDArray, k: NDArray) -> NDArray:
+    center, height, width = peaks.reshape(*peaks.shape, *[1] * k.ndim)
+    return height * np.exp(-((k - center) ** 2) / (2 * width**2))

@@ -1,0 +1,203 @@
+"""Phase diagrams from the energies of the uniform phases."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import pairwise
+from os import PathLike
+from typing import Self
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from apfc_fem.errors import InputError
+from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.equilibria import (
+    SAMPLES,
+    Isotherm,
+    Range,
+    Tangent,
+    default_window,
+    isotherm,
+    phases_of,
+    search_size,
+    setting_of,
+)
+from apfc_fem.models.keys import proper_key, with_key
+from apfc_fem.models.pfc import Model
+from apfc_fem.models.term import CONSERVED
+from apfc_fem.parallel import together
+from apfc_fem.pictures.diagrams import plot_energies, plot_regions
+from apfc_fem.validation import Number, checked, inside
+
+# A transition is narrowed down with this many further states, and then interpolated.
+ZOOMED = 41
+# The lines of states in a diagram of two quantities.
+ROWS = 81
+# The default range of B, in units of C²/D. The named lattices melt within it.
+MELTING = (-0.05, 0.15)
+
+
+def _span(value: object) -> tuple[float, float]:
+    low, high = checked(tuple[Number, Number], value, "between")
+    if low >= high:
+        raise InputError(f"must rise, as {[low, high]} don't", "between")
+    return low, high
+
+
+class PhaseDiagram:
+    """Which of the liquid and the crystals of some ``models`` are stable, for values ``between`` two.
+
+    They are values of ``along``: a conserved field, over which phases can coexist, or a key of the models.
+    Each crystal has its free lattice spacing, and all other quantities stay as the models have them.
+    """
+
+    def __init__(
+        self,
+        models: AmplitudeModel | Iterable[AmplitudeModel],
+        along: str | None = None,
+        between: tuple[float, float] | None = None,
+    ) -> None:
+        given = list(models) if isinstance(models, Iterable) else [models]
+        if not given or not all(isinstance(each, AmplitudeModel) for each in given):
+            raise InputError(f"must be a model or a list of them, not {models!r}", "models")
+        self._models, first = [model._free for model in given], given[0]
+        usual = [field.name for field in first._conserved if field.mobility]
+        usual.append("B" if isinstance(first, Model) else "peaks[0].height")
+        with inside("along"):
+            for model in given:
+                self._along = proper_key(model, along or usual[0], *(it.name for it in model._conserved))
+        self._between = _span(self._usual_span(first) if between is None else between)
+        self._key = f"{CONSERVED[self._along]}.{self._along}" if self._along in CONSERVED else self._along
+        names = [phase.name for phase in phases_of(given)]
+        if len(set(names)) < len(names):
+            raise InputError("must differ in their lattices or their modes", "models")
+        if len({(each._conserved, *self._liquid(each).round(12)) for each in self._models}) > 1:
+            raise InputError("must have the same liquid; let them differ only in their lattices", "models")
+
+    @staticmethod
+    def _liquid(model: AmplitudeModel) -> NDArray:
+        probes = {field.name: np.linspace(-1, 1, 5) for field in model._conserved}
+        return model.local_energy(np.zeros((len(model.G), 5)), **probes)
+
+    def _usual_span(self, model: AmplitudeModel) -> tuple[float, float]:
+        if self._along in CONSERVED:
+            return default_window(model, self._along)
+        it = model._coefficients
+        low, high = (share * (it.C**2 / it.D or 1.0) for share in MELTING)
+        if self._along == "B":
+            return low, high
+        if self._along == "peaks[0].height":
+            return max(1 - high, 0.5), 1 - low
+        raise InputError(f"is missing; give the lowest and the highest {self._along}", "between")
+
+    @property
+    def along(self) -> str:
+        return self._along
+
+    @property
+    def values(self) -> NDArray:
+        """Those at which the ``energies`` are given."""
+        return self._line.values.copy()
+
+    @property
+    def energies(self) -> dict[str, NDArray]:
+        """The energy density of each phase, and NaN where it doesn't exist."""
+        return {name: np.where(np.isinf(each), np.nan, each) for name, each in self._line.energies.items()}
+
+    @property
+    def tangents(self) -> list[Tangent]:
+        """The common tangents, in order. There are none unless ``along`` is conserved."""
+        return list(self._line.tangents)
+
+    @cached_property
+    def ranges(self) -> list[Range]:
+        """Each stretch over which one phase is stable, or two coexist, in order."""
+        line, (low, high) = self._line, self._between
+        names, best = list(line.energies), np.argmin([*line.energies.values()], axis=0)
+        found = [Range(*tangent.values, tangent.phases) for tangent in line.tangents]
+        for i in np.flatnonzero(np.diff(best)):
+            if not any(it.lower <= line.values[i + 1] and line.values[i] <= it.upper for it in found):
+                at = self._transition(*line.values[i : i + 2])
+                found.append(Range(at, at, (names[best[i]], names[best[i + 1]])))
+        found.sort()
+        first = found[0].phases[0] if found else names[best[0]]
+        ends = [Range(low, low, (first,)), *found, Range(high, high, ())]
+        found += [Range(left.upper, right.lower, left.phases[-1:]) for left, right in pairwise(ends)]
+        within = (Range(max(it.lower, low), min(it.upper, high), it.phases) for it in found)
+        return sorted(it for it in within if it.lower < it.upper)
+
+    def stable(self, value: float) -> tuple[str, ...]:
+        """The one phase that is stable at this value, or the two that it parts into."""
+        value = checked(Number, value, "value")
+        for each in self.ranges:
+            if each.lower <= value <= each.upper:
+                return each.phases
+        raise InputError(f"must lie between {self._between[0]:g} and {self._between[1]:g}", "value")
+
+    def changed(self, key: str, value: float) -> Self:
+        """The same diagram with another value of a key of the models, such as ``"B"`` or ``"alloy.w"``."""
+        value = checked(Number, value, "value")
+        with inside("key"):
+            if proper_key(self._models[0], key) == self._key:
+                raise InputError(f"is {self._along}, along which the diagram runs already; choose another")
+        return type(self)([with_key(model, key, value) for model in self._models], self._along, self._between)
+
+    def plot(
+        self,
+        to: str | PathLike[str] | None = None,
+        *,
+        vary: str | None = None,
+        between: tuple[float, float] | None = None,
+    ) -> None:
+        """Draw the energies and their tangents, or with ``vary`` the stable phases over that key too."""
+        if (vary is None) != (between is None):
+            raise InputError("and between go together: a key, and its lowest and highest value", "vary")
+        with together(MPI.COMM_WORLD):
+            if MPI.COMM_WORLD.rank > 0:
+                return
+            if vary is None:
+                plot_energies(self._along, self.values, self.energies, self.tangents, self.ranges, to)
+                return
+            with inside("vary"):
+                key = proper_key(self._models[0], vary)
+            rows = np.linspace(*_span(between), ROWS)
+            plot_regions(self._along, key, rows, (self.changed(key, row).ranges for row in rows), to)
+
+    def __str__(self) -> str:
+        potentials = {tangent.values[0]: tangent.potential for tangent in self.tangents}
+        lines = [f"{self._along + ' from':>22}{'to':>14}  stable"]
+        for lower, upper, phases in self.ranges:
+            mu = potentials.get(lower)
+            lines.append(
+                f"{lower:22.6g}{upper:14.6g}  {' + '.join(phases)}"
+                + ("" if mu is None else f"  (mu = {round(mu, 12) + 0.0:.6g})")
+            )
+        return "\n".join(lines)
+
+    @cached_property
+    def _line(self) -> Isotherm:
+        if self._along in CONSERVED:
+            return isotherm(self._models, self._along, self._between)
+        values = np.linspace(*self._between, SAMPLES)
+        return Isotherm(values, self._energies(values), [])
+
+    def _energies(self, values: NDArray) -> dict[str, NDArray]:
+        settings = {
+            id(model): np.hstack([setting_of(with_key(model, self._key, value)) for value in values.tolist()])
+            for model in self._models
+        }
+        return {
+            phase.name: phase.lowest(its := settings[id(phase.model)], search_size(phase.model, its))[0]
+            for phase in phases_of(self._models)
+        }
+
+    def _transition(self, low: float, high: float) -> float:
+        """Where the lowest phase changes."""
+        values = np.linspace(low, high, ZOOMED)
+        energies = np.array([*self._energies(values).values()])
+        best = energies.argmin(axis=0)
+        i = int((best[1:] != best[0]).argmax())
+        low, high = values[i : i + 2].tolist()
+        before, after = energies[best[i], i : i + 2] - energies[best[i + 1], i : i + 2]
+        return low + (high - low) * float(before / (before - after) if 0 < after - before < np.inf else 0.5)

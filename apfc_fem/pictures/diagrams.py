@@ -1,0 +1,74 @@
+"""Phase diagrams, drawn with Matplotlib."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.models.equilibria import LIQUID, Range, Tangent
+from apfc_fem.pictures.figures import show
+
+COEXISTING = "0.88"
+
+
+def plot_energies(
+    along: str,
+    values: NDArray,
+    energies: dict[str, NDArray],
+    tangents: list[Tangent],
+    ranges: list[Range],
+    to: object,
+) -> None:
+    """The liquid's energy is taken off, for its curvature would hide all else. Tangents then curve."""
+
+    def draw(figure: Any) -> None:
+        axes, liquid = figure.subplots(), energies[LIQUID]
+        for name, energy in energies.items():
+            axes.plot(values, energy - liquid, label=name)
+        for i, tangent in enumerate(tangents):
+            x = np.linspace(*np.clip(tangent.values, values[0], values[-1]))
+            line = tangent.energies[0] + tangent.potential * (x - tangent.values[0])
+            label = None if i else "common tangent"
+            axes.plot(
+                x, line - np.interp(x, values, liquid), "k--", marker="o", markevery=[0, -1], label=label
+            )
+        for lower, upper, phases in ranges:
+            axes.axvspan(lower, upper, color=COEXISTING if len(phases) > 1 else "white", zorder=0)
+            place = {"xycoords": axes.get_xaxis_transform(), "ha": "center", "va": "bottom", "rotation": 90}
+            axes.annotate(" + ".join(phases), ((lower + upper) / 2, 0.02), color="0.3", **place)
+        axes.set(xlabel=along, ylabel="energy density, less the liquid's", xlim=values[[0, -1]])
+        figure.legend(loc="outside upper center", ncols=5)
+
+    show(draw, to)
+
+
+def plot_regions(along: str, vary: str, rows: NDArray, lines: Iterable[list[Range]], to: object) -> None:
+    """``lines`` has the ranges at each value in ``rows``."""
+
+    def draw(figure: Any) -> None:
+        axes, colors = figure.subplots(), dict[tuple[str, ...], str]()
+        regions: dict[Any, NDArray] = defaultdict(lambda: np.full((2, len(rows)), np.nan))
+        half = (rows[1] - rows[0]) / 2
+        for row, line in enumerate(lines):
+            seen: Counter[tuple[str, ...]] = Counter()
+            for lower, upper, phases in line:
+                regions[phases, seen[phases]][:, row] = lower, upper
+                seen[phases] += 1
+                # Bars close the gaps that the outlines leave where a region begins between two rows.
+                color = COEXISTING if len(phases) > 1 else colors.setdefault(phases, f"C{len(colors)}")
+                axes.fill_between([lower, upper], rows[row] - half, rows[row] + half, color=color, lw=0.5)
+        for (phases, _), bounds in regions.items():
+            if len(phases) == 1:
+                axes.fill_betweenx(rows, *bounds, color=colors[phases], lw=0)
+        for phases, color in [
+            *colors.items(),
+            *[(("two phases",), COEXISTING)] * any(len(it) > 1 for it, _ in regions),
+        ]:
+            axes.fill([], [], color=color, label=phases[0])
+        axes.margins(0)
+        axes.set(xlabel=along, ylabel=vary, ylim=rows[[0, -1]])
+        figure.legend(loc="outside upper center", ncols=5)
+
+    show(draw, to)

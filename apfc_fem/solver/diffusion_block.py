@@ -1,0 +1,42 @@
+"""The preconditioner's block for a conserved field c and its potential μ.
+
+With the local term replaced by a constant s, and σ = ∂(rate)/∂c, it is M ⊗ P + K ⊗ Q:
+
+    (sM + κK) c − M μ = f,    σM c + mK μ = g.
+
+The eigenvectors of P⁻¹Q part it into two scalar matrices M + λK. So it takes two more lanes in the
+factors of the amplitudes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Where ms²/4κσ is 1, the two eigenvectors coincide. s is changed to keep it this factor away from there.
+APART = 2.0
+# If diffusion gets this share of a core in a step, the field is as good as frozen, and M ⊗ P serves.
+FROZEN = 1e-3
+
+
+@dataclass(frozen=True)
+class DiffusionBlock:
+    curvature: float
+    stiffness: float
+    mobility: float
+    shift: float
+
+    def whole(self) -> tuple[NDArray, NDArray]:
+        """P and Q."""
+        return np.array([[self.curvature, -1], [self.shift, 0]]), np.diag([self.stiffness, self.mobility])
+
+    def split(self, core: float) -> tuple[NDArray, NDArray, NDArray]:
+        """Each λ, and the matrices [field, λ] that take the rows to its unknown, and that to the fields."""
+        (P, Q), reach = self.whole(), self.mobility / self.shift
+        if reach * (self.curvature + self.stiffness / core**2) < (FROZEN * core) ** 2:
+            return np.zeros(2), np.linalg.inv(P).T, np.eye(2)
+        ratio = reach * self.curvature**2 / (4 * self.stiffness) if self.stiffness else np.inf
+        if 1 / APART < ratio < APART:
+            P[0, 0] *= np.sqrt((APART if ratio > 1 else 1 / APART) / ratio)
+        values, vectors = np.linalg.eig(np.linalg.solve(P, Q))
+        return values, np.linalg.inv(P @ vectors).T, vectors
