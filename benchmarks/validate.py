@@ -6,13 +6,43 @@ Given names, it runs only those, and keeps the other sections of the page.
 import sys
 import traceback
 
-from benchmarks.checks import array, cases, dipole, eshelby, grain, kills, loop, network, rebuilds
+from benchmarks.checks import (
+    alloys,
+    array,
+    cases,
+    conserved,
+    dipole,
+    eshelby,
+    films,
+    grain,
+    kills,
+    loop,
+    network,
+    rebuilds,
+    solids,
+    strained,
+)
 from benchmarks.checks.row import HEADER, Row
 from benchmarks.harness import ROOT, table
 
 CHECKS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (cases, array, eshelby, dipole, grain, loop, network, kills, rebuilds)
+    for module in (
+        cases,
+        array,
+        eshelby,
+        dipole,
+        grain,
+        loop,
+        network,
+        conserved,
+        alloys,
+        solids,
+        films,
+        strained,
+        kills,
+        rebuilds,
+    )
 }
 PREFACE = """# Validation
 

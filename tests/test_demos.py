@@ -79,3 +79,42 @@ def test_inclusion(tmp_path):
     assert found.position[0] > -49
     with Image.open(tmp_path / "stress.gif") as movie:
         assert movie.n_frames == 2
+
+
+# The other demos of materials are rows of ``make validate``.
+@pytest.mark.slow
+def test_density_growth(tmp_path):
+    """The lever rule gives the share of the solid."""
+    sim = run("density_growth", tmp_path, side=200, count=1, until=60000)
+    mean, x = sim.mean("n0"), np.mgrid[:200, :200]
+    assert sim.sample(x, "structure").mean() == pytest.approx((mean + 0.06066) / (0.01383 + 0.06066), rel=0.1)
+
+
+@pytest.mark.slow
+def test_xpfc_grain(tmp_path):
+    """A circle of radius R that is turned by Θ carries 8RΘ/b dislocations, which is 7.8."""
+    main = runpy.run_path(ROOT / "demos/xpfc_grain.py")["main"]
+    assert [
+        len(main(kernel, until=100, folder=tmp_path).dislocations()) for kernel in ("expanded", "full")
+    ] == [8, 8]
+
+
+@pytest.mark.slow
+def test_film_quench(tmp_path):
+    sites = run("film_quench", tmp_path, side=300, until=400).sample(np.mgrid[:300, :300], "sublattice")
+    assert np.unique(sites[np.isfinite(sites)]).tolist() == [1, 2, 3, 4, 5, 6]
+
+
+@pytest.mark.slow
+def test_strained_film(tmp_path):
+    heights, rate = runpy.run_path(ROOT / "demos/strained_film.py")["main"](span=1.5, folder=tmp_path)
+    *_, (early, low), (late, high) = heights.items()
+    assert np.log(high / low) / (late - early) == pytest.approx(rate, rel=0.05)
+
+
+@pytest.mark.slow
+def test_phase_diagrams(tmp_path):
+    peritectic, eutectic, lattices = runpy.run_path(ROOT / "demos/phase_diagrams.py")["main"](tmp_path)
+    assert (peritectic.stable(0.03), eutectic.stable(0)) == (("square",), ("triangular", "triangular"))
+    assert lattices.stable(0.1) == ("liquid",)
+    assert len([*tmp_path.glob("*.png")]) == 3

@@ -22,7 +22,9 @@ def survey(grid: Grid, model: AmplitudeModel, fields: NDArray, resolution: Resol
     for rows in grid.row_blocks(1):
         found = np.empty((2, rows.stop - rows.start, *grid.counts[1:]))
         measure(*grid.described(), resolution.faint, fields, rows.start, rows.stop, *found)
-        if follows(model):
+        if model._nonlocal:  # which lets faint short waves run through the crystal
+            found[0] = np.inf
+        elif follows(model):
             # With a rim from across the periodic faces. Beside a wall, that only asks for more than it needs.
             rim = [np.arange(rows.start - 1, rows.stop + 1), *(np.arange(-1, n + 1) for n in grid.counts[1:])]
             block = shaped[:, *np.ix_(*(index % n for index, n in zip(rim, grid.counts, strict=True)))]

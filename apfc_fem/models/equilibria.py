@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.crystal.bulk import real_parts, sign_patterns
 from apfc_fem.crystal.descent import descend
+from apfc_fem.validation import HIGHEST_LEVEL
 
 if TYPE_CHECKING:
     from apfc_fem.models.amplitude import AmplitudeModel
@@ -138,8 +139,15 @@ class _Curve:
 
 
 def isotherm(models: Sequence["AmplitudeModel"], name: str, window: tuple[float, float]) -> Isotherm:
-    """The other conserved field is held. A tangent that reaches far beyond the ``window`` may be missed."""
-    values = np.linspace(*window, SAMPLES)
+    """The other conserved field is held.
+
+    A state may part into phases that lie outside the ``window``, so the default one is searched too.
+    """
+    shown = np.linspace(*window, SAMPLES)
+    more = np.linspace(*default_window(models[0], name), SAMPLES)
+    values = np.sort(
+        np.append(shown, more[np.abs(more[:, None] - shown).min(axis=1) > (more[1] - more[0]) / 4])
+    )
     curves = [_Curve(phase, name, values) for phase in phases_of(models)]
     energies = np.array([curve.energies for curve in curves])
     best, least = energies.argmin(axis=0), energies.min(axis=0)
@@ -148,8 +156,9 @@ def isotherm(models: Sequence["AmplitudeModel"], name: str, window: tuple[float,
         bulge = (least - np.interp(values, values[[i, j]], least[[i, j]]))[i : j + 1].max()
         if best[i] != best[j] or bulge > 1e-12 * np.abs(least[[i, j]]).max():
             tangents.append(_common_tangent((curves[best[i]], curves[best[j]]), (i, j)))
-    by_name = {curve.phase.name: curve.energies for curve in curves}
-    return Isotherm(values, by_name, [tangent for tangent in tangents if tangent])
+    by_name = {curve.phase.name: curve.energies[np.isin(values, shown)] for curve in curves}
+    seen = [it for it in tangents if it and it.values[0] < window[1] and window[0] < it.values[1]]
+    return Isotherm(shown, by_name, seen)
 
 
 def _lower_hull(x: NDArray, y: NDArray) -> list[int]:
@@ -174,6 +183,8 @@ def _common_tangent(curves: tuple[_Curve, _Curve], samples: tuple[int, int]) -> 
         values = float(ends[0][-1]), float(ends[1][-1])
         if values[1] - values[0] < 1e-7 * gap:  # one phase turns into the other with no jump
             return None
+        if max(np.abs(end).max() for end in ends) > HIGHEST_LEVEL:
+            break
         if max(abs(new[-1] - last[-1]) for new, last in zip(ends, old, strict=True)) < 1e-8 * gap:
             first, second = (curve.phase.basis @ end[:-1] for curve, end in zip(curves, ends, strict=True))
             energies = float(curves[0].energy(ends[0])), float(curves[1].energy(ends[1]))

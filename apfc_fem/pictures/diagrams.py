@@ -11,6 +11,7 @@ from apfc_fem.models.equilibria import LIQUID, Range, Tangent
 from apfc_fem.pictures.figures import show
 
 COEXISTING = "0.88"
+LIGHT = ("#a6cee3", "#fdbf6f", "#b2df8a", "#fb9a99", "#cab2d6", "#ffff99")
 
 
 def plot_energies(
@@ -35,7 +36,9 @@ def plot_energies(
                 x, line - np.interp(x, values, liquid), "k--", marker="o", markevery=[0, -1], label=label
             )
         for lower, upper, phases in ranges:
-            axes.axvspan(lower, upper, color=COEXISTING if len(phases) > 1 else "white", zorder=0)
+            axes.axvspan(
+                lower, upper, facecolor=COEXISTING if len(phases) > 1 else "white", edgecolor="0.6", zorder=0
+            )
             place = {"xycoords": axes.get_xaxis_transform(), "ha": "center", "va": "bottom", "rotation": 90}
             axes.annotate(" + ".join(phases), ((lower + upper) / 2, 0.02), color="0.3", **place)
         axes.set(xlabel=along, ylabel="energy density, less the liquid's", xlim=values[[0, -1]])
@@ -57,16 +60,18 @@ def plot_regions(along: str, vary: str, rows: NDArray, lines: Iterable[list[Rang
                 regions[phases, seen[phases]][:, row] = lower, upper
                 seen[phases] += 1
                 # Bars close the gaps that the outlines leave where a region begins between two rows.
-                color = COEXISTING if len(phases) > 1 else colors.setdefault(phases, f"C{len(colors)}")
+                color = (
+                    COEXISTING
+                    if len(phases) > 1
+                    else colors.setdefault(phases, LIGHT[len(colors) % len(LIGHT)])
+                )
                 axes.fill_between([lower, upper], rows[row] - half, rows[row] + half, color=color, lw=0.5)
         for (phases, _), bounds in regions.items():
-            if len(phases) == 1:
-                axes.fill_betweenx(rows, *bounds, color=colors[phases], lw=0)
-        for phases, color in [
-            *colors.items(),
-            *[(("two phases",), COEXISTING)] * any(len(it) > 1 for it, _ in regions),
-        ]:
+            axes.fill_betweenx(rows, *bounds, facecolor=colors.get(phases, COEXISTING), edgecolor="black")
+        for phases, color in colors.items():
             axes.fill([], [], color=color, label=phases[0])
+        if any(len(phases) > 1 for phases, _ in regions):
+            axes.fill([], [], color=COEXISTING, label="two phases")
         axes.margins(0)
         axes.set(xlabel=along, ylabel=vary, ylim=rows[[0, -1]])
         figure.legend(loc="outside upper center", ncols=5)

@@ -7,7 +7,6 @@ from apfc_fem.forms import weak
 from support.forms import DOUBLE, Patch
 from support.models import LATTICES, REFERENCE
 
-SHIFT = 0.7
 # Beside the one-mode lattices. The others take long to compile.
 USUAL = ("square-2", 2), ("fcc-2", 2)
 
@@ -23,34 +22,7 @@ USUAL = ("square-2", 2), ("fcc-2", 2)
     ],
 )
 def test_energy_residual_jacobian_and_their_fast_twins(key, degree):
-    patch = Patch(key, degree, strain=0.02)
-    system, u, evolving = patch.system, patch.u, patch.system.evolving
-    direction, rate = patch.noise(), patch.like_u(0 * patch.noise())
-    energy = patch.evaluator(weak.energy(system, u, patch.constants))
-    residual = patch.evaluator(weak.residual(system, u, rate, patch.constants))
-    action = patch.evaluator(
-        ufl.action(weak.jacobian(system, u, SHIFT, patch.constants), patch.like_u(direction))
-    )()
-
-    assert np.vdot(residual(), direction) == pytest.approx(patch.difference(energy, direction), rel=1e-9)
-
-    start = u.x.array.copy()
-
-    def stepped():
-        rate.x.array[:] = SHIFT * (u.x.array - start)
-        return residual()
-
-    np.testing.assert_allclose(action, patch.difference(stepped, direction), atol=1e-9)
-
-    # A float has 7 digits, of which sums over cells and points lose one.
-    for options, error in ((DOUBLE, 1e-12), ({}, 2e-6 * np.abs(action).max())):
-        fast = patch.problem(**options)
-        assert fast.operator.energy(patch.rows(u)) == pytest.approx(energy(), rel=1e-12)
-        np.testing.assert_allclose(
-            fast.operator.residual(patch.rows(u), patch.rows(rate)[:, :evolving]), residual(), atol=1e-12
-        )
-        fast.newton.jacobian.linearize(SHIFT)
-        np.testing.assert_allclose(fast.newton.jacobian.times(direction), action, atol=error)
+    Patch(key, degree, strain=0.02).check_forms()
 
 
 def test_linear_part_is_the_published_weak_form_with_the_adjoint():

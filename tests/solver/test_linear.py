@@ -3,14 +3,14 @@ import pytest
 from mpi4py import MPI
 
 import apfc_fem as apfc
-from apfc_fem.forms.matrices import MASS, derivative_indices
-from apfc_fem.solver import gmres
+from apfc_fem.forms.matrices import MASS, derivative_indices, inertia
+from apfc_fem.solver import factors, gmres
 from apfc_fem.solver.krylov import SolveFailed
 from apfc_fem.solver.petsc_options import RTOL
 from apfc_fem.solver.preconditioner import BlockPreconditioner
 
 from support.forms import DOUBLE, Patch
-from support.models import cube, model_of
+from support.models import cube, model_of, solute
 from support.runs import SMALL_CASE, apfc_fem, history, succeed
 
 
@@ -80,6 +80,30 @@ def test_preconditioner_inverts_its_block(key, split, options, error):
     blocks.update(x, shift)
     blocks.apply(found)
     np.testing.assert_allclose(found, x, atol=error)
+
+
+@pytest.mark.parametrize("split", [True, pytest.param(False, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("kappa", "mobility", "shift"), [(1, 1, 20), (1, 2, 0.01), (0.5, 0, 1)])
+def test_preconditioner_inverts_the_block_of_a_conserved_field(kappa, mobility, shift, split, monkeypatch):
+    """Its two scalar matrices are complex in a short step, real in a long one, and alike if it is frozen."""
+    monkeypatch.setattr(factors, "RAISED", 0.0)
+    monkeypatch.setattr(factors, "_kernel", factors._kernel.__wrapped__)
+    patch = Patch(model_of(density=apfc.Density(0, kappa, mobility), alloy=solute()), 2)
+    problem, system, x = patch.problem(**DOUBLE), patch.system, patch.noise()
+    operator, jacobian = problem.operator, problem.newton.jacobian
+    couplings, real = operator.couplings.copy(), [6, 7, 14, 15]
+    couplings[MASS] += shift * inertia(system)
+    couplings[MASS, real[:2], real[:2]] = system.scales.curvatures
+    x[:, 6] *= mobility > 0
+    if not split:
+        operator.pinned = np.ravel_multi_index(np.ix_(range(5), range(6)), x.shape).ravel()
+    jacobian.linear.couple(couplings)
+    jacobian.x.owned[:] = x
+    jacobian.linear.bind(jacobian.x.rows, jacobian.y.rows)()
+    blocks, found = BlockPreconditioner(system, operator, jacobian, 20, split), 0 * x
+    blocks.update(x, shift)
+    blocks.apply(found)
+    np.testing.assert_allclose(found[:, real], x[:, real], atol=1e-4)
 
 
 @pytest.mark.parametrize("scheme", ["bdf2", pytest.param("imex", marks=pytest.mark.slow)])

@@ -1,6 +1,8 @@
 """A tiny irregular mesh with a random state on it, and plain assembly."""
 
 import numpy as np
+import pytest
+import ufl
 from dolfinx import fem, mesh
 from mpi4py import MPI
 
@@ -20,11 +22,12 @@ DOUBLE = {"petsc": {"ksp_rtol": 1e-12}}
 
 class Patch:
     def __init__(self, key, degree, strain=0.0, **parameters):
-        self.model = model_of(key, **parameters)
+        self.model = model_of(key, **parameters) if isinstance(key, str) else key
         self.random = np.random.default_rng(3)
         dim = self.model.dimension
         reference = np.eye(dim) - strain * self.random.normal(size=(dim, dim))
-        self.system = SplitSystem(self.model, lambda _: reference)
+        eigenstrain = (lambda x: 0.01 * np.sin(x[0])) if self.model.eigenstrain else None
+        self.system = SplitSystem(self.model, lambda _: reference, eigenstrain)
         grid = (
             mesh.create_unit_square(MPI.COMM_SELF, 3, 2)
             if dim == 2
@@ -34,7 +37,11 @@ class Patch:
         grid.geometry.x[:] *= 9
         self.space = Space(MPI.COMM_SELF, grid, degree)
         self.parameters = [fem.Constant(grid, value) for value in self.system.parameters]
-        self.constants = weak.Constants(self.parameters, fem.Constant(grid, self.system.coefficients(0.0)))
+        media = [fem.Function(self.space.plain) for _ in self.system.media]
+        for function, medium in zip(media, self.system.media, strict=True):
+            function.interpolate(medium)
+        coefficients = fem.Constant(grid, self.system.coefficients(0.0))
+        self.constants = weak.Constants(self.parameters, coefficients, media)
         self.u = self.space.function(self.noise(), "u")
 
     def problem(self, coupled=True, **options):
@@ -58,6 +65,36 @@ class Patch:
         if compiled.rank == 0:
             return lambda: fem.assemble_scalar(compiled)
         return lambda: fem.assemble_vector(compiled).array.reshape(self.space.owned, -1).copy()
+
+    def check_forms(self, shift=0.7):
+        """The residual against the energy, the Jacobian against the residual, and the fast twins of all three."""
+        system, u, evolving = self.system, self.u, self.system.evolving
+        direction, rate = self.noise(), self.like_u(0 * self.noise())
+        energy = self.evaluator(weak.energy(system, u, self.constants))
+        residual = self.evaluator(weak.residual(system, u, rate, self.constants))
+        jacobian = weak.jacobian(system, u, shift, self.constants)
+        action, start = self.evaluator(ufl.action(jacobian, self.like_u(direction)))(), u.x.array.copy()
+
+        # With no chemical potentials, nothing flows, and the rest of the residual is the variation.
+        u.x.array.reshape(direction.shape)[:, [law.potential for law in system.conserved]] = 0
+        assert np.vdot(residual(), direction) == pytest.approx(self.difference(energy, direction), rel=1e-9)
+        u.x.array[:] = start
+
+        def stepped():
+            rate.x.array[:] = shift * (u.x.array - start)
+            return residual()
+
+        np.testing.assert_allclose(action, self.difference(stepped, direction), atol=1e-9)
+
+        # A float has 7 digits, of which sums over cells and points lose one.
+        for options, error in ((DOUBLE, 1e-12), ({}, 2e-6 * np.abs(action).max())):
+            fast = self.problem(**options)
+            assert fast.operator.energy(self.rows(u)) == pytest.approx(energy(), rel=1e-12)
+            np.testing.assert_allclose(
+                fast.operator.residual(self.rows(u), self.rows(rate)[:, :evolving]), residual(), atol=1e-12
+            )
+            fast.newton.jacobian.linearize(shift)
+            np.testing.assert_allclose(fast.newton.jacobian.times(direction), action, atol=error)
 
     def difference(self, evaluate, direction, step=0.01):
         """The derivative along ``direction``. Five points are exact for a quartic."""

@@ -22,6 +22,16 @@ def model_of(key="triangular-1", **changes):
     return apfc.Model(name, modes=int(modes), **STABLE_SOLID | changes)
 
 
+def xpfc(lattice="triangular", width=8**-0.5, **more):
+    """With the triangular lattice alone, it is the stable solid."""
+    peaks = [apfc.Peak(1, 0.98, width), apfc.Peak(2**0.5, 0.9, width)][: 1 + (lattice != "triangular")]
+    return apfc.XPFC(lattice, P=0.5, Q=0.25, peaks=peaks, **more)
+
+
+def solute(**changes):
+    return apfc.Alloy(**{"w": 0.1, "u": 1, "K": 1, "alpha": 0.1} | changes)
+
+
 def cube(half, dimension=2, boundary="no-flux"):
     return apfc.Box((-half,) * dimension, (half,) * dimension, boundary)
 
