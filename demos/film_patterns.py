@@ -29,7 +29,7 @@ def relaxed(model, slips, period):
     sides = np.where(slips, [period, np.sqrt(3) * period], 20)
     shifts = model.G * slips * SPACING / period
     slipped = apfc.Crystal(lambda x, eta: eta * np.exp(1j * shifts @ x))
-    # Only the end counts, so the steps may be rough. A displacement diffuses across the cell in far less time.
+    # Only the end counts, so the steps may be rough. A displacement crosses the cell in far less time.
     rough = apfc.TimeOptions(tolerance=0.3)
     sim = apfc.Simulation(model, apfc.Box((0, 0), sides, "periodic"), slipped, time=rough)
     sim.run(period**2 / 20)

@@ -1,6 +1,6 @@
 """Ripples grow on a compressed film, at the rate that the dispersion relation gives.
 
-Run as ``mpirun -n 2 python demos/strained_film.py``, and look at ``out/ripples/dispersion.png`` and ``film.png``.
+Run as ``mpirun -n 2 python demos/strained_film.py``, and look into ``out/ripples``.
 """
 
 from dataclasses import replace

@@ -23,6 +23,9 @@ from apfc_fem.models.amplitude import AmplitudeModel
 # The width of the first guess, in core lengths.
 WIDTH = 4.0
 MOST_ROUNDS = 60
+# Under tension, waves from node to node would grow in the large cells. Kinks get this share of the elastic
+# stiffness, which holds those down and leaves smooth fields as they are.
+KINKS = 0.2
 # Changes below these shares of the amplitudes end the search for the uniform phases, and for the front.
 # The phases deep in the solid have no more digits than that.
 BALANCED, SETTLED = 1e-12, 1e-5
@@ -90,6 +93,13 @@ class FlatFront:
             "leaves no crystal that can coexist with the liquid; lower it, or check the model", "strain"
         )
 
+    def linear(self, couplings: NDArray, wave: NDArray) -> sparse.csr_array:
+        """The linear part with these couplings, for fields that go as exp(i ``wave``·r) along the front."""
+        system, held = self.system, np.zeros(len(self.system.names))
+        held[: self._parts] = KINKS * np.repeat(system.stiffness * system.squares, 2)
+        kinks = sparse.kron(self.strip.kinks, np.diag(held), format="csr")
+        return self.strip.linear(couplings, self.normal, wave) + kinks
+
     def local_terms(self) -> tuple[NDArray, sparse.csr_array]:
         """What the local energy adds to the residual and to the Jacobian."""
         evolving = self.system.evolving
@@ -103,7 +113,7 @@ class FlatFront:
     def _settle(self) -> None:
         """Ever longer implicit steps, which end as Newton's method."""
         system, strip, model = self.system, self.strip, self._model
-        linear = strip.linear(self.couplings, self.normal, 0 * self.normal)
+        linear = self.linear(self.couplings, 0 * self.normal)
         friction = sparse.kron(strip.mass, np.diag(np.arange(len(system.names)) < system.evolving) * 1.0)
         free = np.ones(self.fields.shape, dtype=bool)
         free[:, system.evolving + self._parts :] = False  # the multiplier stands for the potential

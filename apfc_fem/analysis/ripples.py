@@ -104,7 +104,7 @@ class Ripples:
         near = np.abs(front.strip.y) < max(REACH / k, LEAST_REACH * self._model._core_length)
         kept = np.flatnonzero(np.repeat(near, len(system.names)))
         couplings = front.couplings + transport(system, front.couplings.shape)
-        jacobian = front.strip.linear(couplings, front.normal, k * self._direction) + self._local
+        jacobian = front.linear(couplings, k * self._direction) + self._local
         drag = sparse.kron(front.strip.mass, inertia(system), format="csr")[kept][:, kept]
         # The spectrum of a gradient flow is real, so the rate nearest to a bound on them all is the highest.
         bound = 4 * float((system.stiffness * system.squares**2).max()) * k * (k + self._high)

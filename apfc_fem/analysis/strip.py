@@ -13,7 +13,10 @@ FINEST, GROWING, DEPTH = 0.4, 10.0, 1e5
 
 
 class Strip:
-    """The heights ``y`` of the nodes rise from deep in the solid. A vector has a row of fields for each."""
+    """The heights ``y`` of the nodes rise from deep in the solid. A vector has a row of fields for each.
+
+    ``kinks`` sums the squares of the jumps of the slope between cells, each times the size of a cell.
+    """
 
     def __init__(self, core: float) -> None:
         count = int(np.arcsinh(DEPTH / GROWING) * GROWING / FINEST)
@@ -33,6 +36,12 @@ class Strip:
         weigh = sparse.diags_array(self._weights)
         self.mass, self._stiffness = self.values.T @ weigh @ self.values, slopes.T @ weigh @ slopes
         self._derivative = self.values.T @ weigh @ slopes
+        starts, ends = (
+            sparse.csr_array(sparse.kron(sparse.diags_array(1 / sizes), row[None]) @ gather)
+            for row in element.tabulate(1, np.array([[0.0], [1.0]]))[1, ..., 0]
+        )
+        kinks = starts[1:] - ends[:-1]
+        self.kinks = kinks.T @ sparse.diags_array(sizes[1:]) @ kinks
 
     def linear(self, couplings: NDArray, normal: NDArray, wave: NDArray) -> sparse.csr_array:
         """Σₖ (scalar matrix k) ⊗ (coupling k), for fields that go as exp(i ``wave``·r) along the front."""

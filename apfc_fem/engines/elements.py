@@ -80,7 +80,8 @@ class ElementEngine(Engine):
 
     def advance(self, limit: float) -> None:
         """The mesh is rebuilt first, if need be."""
-        space = self.plan.adaptor.adapt(self.space, *self._evolving, self.stepper.time)
+        newest = self.stepper.levels[0]
+        space = self.plan.adaptor.adapt(self.space, self.plan.system, newest.values, newest.time)
         if space is not self.space:
             self.stepper.move_to(self._problem(space))
         self.stepper.advance(limit)

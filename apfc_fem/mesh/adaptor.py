@@ -9,6 +9,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.errors import InputError, Outgrown
+from apfc_fem.forms.split import SplitSystem
 from apfc_fem.initial.scene import typed
 from apfc_fem.initial.state import Placed
 from apfc_fem.limits import Budget
@@ -27,6 +28,7 @@ from apfc_fem.mesh.scan import Scan, Wishes
 from apfc_fem.mesh.size_field import SizeField
 from apfc_fem.mesh.space import Space
 from apfc_fem.mesh.survey import Survey, survey, wished
+from apfc_fem.mesh.tension import tension
 from apfc_fem.mesh.walls import Wall, find_walls
 from apfc_fem.parallel import root_first, together
 
@@ -132,12 +134,13 @@ class Adaptor:
         """A space for a state that lives on no mesh."""
         return self._rebuild(*wished(self.comm, wishes, self.region, self.resolution, self.budget, MARGIN))
 
-    def adapt(self, space: Space, eta: NDArray, conserved: NDArray, time: float) -> Space:
+    def adapt(self, space: Space, system: SplitSystem, values: NDArray, time: float) -> Space:
         """A new space if the state has outgrown this one or could do with far less; else the same."""
         if time < self._kept_until or not (self.resolution.adapt or self._stale):
             return space
         self._age += 1
-        sizes, too_coarse = self._assess(space, eta, conserved)
+        stretched = tension(space, system.model, values, time)
+        sizes, too_coarse = self._assess(space, *system.split(values), stretched)
         demand = self._nodes_needed(space, sizes)
         self._demand = max(self._demand, demand)
         refined = space.cell_count > self._base.topology.index_map(space.dimension).size_global
@@ -209,14 +212,17 @@ class Adaptor:
                 problem = f"is not periodic: across the face at {typed(points[point])} {name}"
                 raise InputError(f"{problem} jumps by {jumps.max():.0%} of {measure}", "initial")
 
-    def _assess(self, space: Space, eta: NDArray, conserved: NDArray) -> tuple[NDArray, bool]:
+    def _assess(
+        self, space: Space, eta: NDArray, conserved: NDArray, stretched: tuple[Any, Any] = (0, 0)
+    ) -> tuple[NDArray, bool]:
         """The size that each cell should have, and whether any is clearly larger."""
-        measured = steepness, wavenumber = indicators(space, eta, self.resolution)
+        steepness, wavenumber = indicators(space, eta, self.resolution)
         if follows(model := self.initial.scene.model):
-            measured = steepness, np.maximum(wavenumber, change(space, model, eta, conserved))
-        allowed = self.resolution.loosened(HYSTERESIS).size(*measured)
+            wavenumber = np.maximum(wavenumber, change(space, model, eta, conserved))
+        built, kept = (np.maximum(wavenumber, each) for each in stretched)
+        allowed = self.resolution.loosened(HYSTERESIS).size(steepness, kept)
         too_coarse = self.comm.allreduce(bool((space.sizes > SLACK * allowed).any()), MPI.LOR)
-        return self.resolution.size(*measured), too_coarse
+        return self.resolution.size(steepness, built), too_coarse
 
     def _nodes_needed(self, space: Space, sizes: NDArray) -> float:
         """Roughly how many nodes the features need, beyond those of the base mesh."""

@@ -1,8 +1,9 @@
 """Alloys
 
-The first three are the demos. Far from an edge, linear theory has δψ = 12Aφ²α tr U/(w + YΦ), and U is measured at the same
-points as ψ. In the bcc boundary, Y > 0 drives solute from the crystal into the cores. The bilayer has free walls and
-B = 0.04. It is H = 200 thick and twice as long, with α = 0.1 and ψ frozen at ±ψ₀ = ±0.05.
+The first three are the demos. Far from an edge, linear theory has δψ = 12Aφ²α tr U/(w + YΦ), and U is
+measured at the same points as ψ. In the bcc boundary, Y > 0 drives solute from the crystal into the
+cores. The bilayer has free walls and B = 0.04. It is H = 200 thick and twice as long, with α = 0.1 and ψ
+frozen at ±ψ₀ = ±0.05.
 """
 
 import numpy as np

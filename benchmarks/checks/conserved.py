@@ -1,9 +1,10 @@
 """Conserved fields
 
-Elements at the default settings are held against the spectral method, at 0.8 of its default spacing and half its
-step. *Excess* and *released* energy are as for the reference cases. `density` grows two turned seeds in a melt of
-n₀ = −0.03, `alloy` shrinks a turned grain that is rich in solute, and `eutectic` grows a seed of each solid. `3D`
-grows a bcc seed with both fields. For the scaling, each case is set side by side ten times, and takes twelve steps.
+Elements at the default settings are held against the spectral method, at 0.8 of its default spacing and
+half its step. *Excess* and *released* energy are as for the reference cases. `density` grows two turned
+seeds in a melt of n₀ = −0.03, `alloy` shrinks a turned grain that is rich in solute, and `eutectic` grows
+a seed of each solid. `3D` grows a bcc seed with both fields. For the scaling, each case is set side by
+side ten times, and takes twelve steps.
 """
 
 import numpy as np

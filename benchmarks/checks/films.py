@@ -1,8 +1,8 @@
 """Films on a substrate
 
-A film that is 16/ε long slips by one lattice vector, and lock-in is the V₀ at which those walls cost no energy.
-It is given in units of the sine-Gordon value: π²ε²Aφ/4 for HT, and 1.8π²ε²Aφ for TT, at the order 1×1. The last row is
-the demo, at 0.03, 0.12, 0.3, 0.6, 0.9 and 1.1 of that value.
+A film that is 16/ε long slips by one lattice vector, and lock-in is the V₀ at which those walls cost no
+energy. It is given in units of the sine-Gordon value: π²ε²Aφ/4 for HT, and 1.8π²ε²Aφ for TT, at the order
+1×1. The last row is the demo, at 0.03, 0.12, 0.3, 0.6, 0.9 and 1.1 of that value.
 """
 
 import numpy as np

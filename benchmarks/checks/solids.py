@@ -1,7 +1,8 @@
 """Two solid phases
 
-XPFC with P = 1/2, Q = 1/4, and peaks of height 0.98 and 0.9 at k = 1 and √2, both of width √(1/8). Slabs of two phases
-relax side by side, from densities that are not those of coexistence. The last rows are of the peritectic demo.
+XPFC with P = 1/2, Q = 1/4, and peaks of height 0.98 and 0.9 at k = 1 and √2, both of width √(1/8). Slabs
+of two phases relax side by side, from densities that are not those of coexistence. The last rows are of
+the peritectic demo.
 """
 
 import numpy as np

@@ -1,8 +1,9 @@
 """Strained films
 
-A compressed crystal lies under its melt, at B = 2/45 less what holds the flat front at rest. Theory has ripples grow
-below k꜀ = 2Yε²/γ̃, with Y = 8Aφ² and the stiffness γ̃ = 4.82·10⁻³ of the front. `Ripples` gives the first rows. The
-simulations have ε = 0.02, and their rates are taken between 1 and 1.5 times 1/|ω|. The ribbon is that of the demo.
+A compressed crystal lies under its melt, at B = 2/45 less what holds the flat front at rest. Theory has
+ripples grow below k꜀ = 2Yε²/γ̃, with Y = 8Aφ² and the stiffness γ̃ = 4.82·10⁻³ of the front. `Ripples`
+gives the first rows. The simulations have ε = 0.02, and their rates are taken between 1 and 1.5 times
+1/|ω|. The ribbon is that of the demo.
 """
 
 import numpy as np

@@ -54,3 +54,9 @@ def test_a_3d_film_has_its_poisson_strain_and_the_square_law():
 def test_refusals(arguments, message):
     with pytest.raises(apfc.InputError, match=message):
         apfc.Ripples(*arguments)
+
+
+def test_slight_tension_is_as_unstable_as_theory_says():
+    """Large cells deep in the crystal must not grow waves of their own."""
+    rates = apfc.Ripples(MELTING, 0.002).rate(5.78e-3 / 25 * np.array([0.97, 1.03]))
+    assert np.sign(rates).tolist() == [1, -1]

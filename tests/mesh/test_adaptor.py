@@ -107,3 +107,30 @@ def test_a_mesh_that_cannot_fit_is_refused(adapt):
     options = apfc.MeshOptions(adapt=adapt, h_min=1e-4)
     with pytest.raises(apfc.InputError, match=r"^mesh\.h_min: the mesh needs at least"):
         apfc.Simulation(model_of(), cube(100), apfc.Liquid(apfc.Grain((0, 0), 20)), mesh=options)
+
+
+@pytest.mark.parametrize(
+    ("key", "degree"),
+    [
+        ("triangular-1", 2),
+        *(pytest.param(*it, marks=pytest.mark.slow) for it in [("triangular-1", 1), ("bcc-1", 2)]),
+    ],
+)
+def test_a_stretched_crystal_stays_uniform(key, degree):
+    """In cells that are too large, waves from node to node would grow, and relieve its stress."""
+    model = model_of(key)
+    dim, strain = model.dimension, np.diag([0.015, 0.005, 0][: model.dimension])
+    box = apfc.Box([0] * dim, [300 if dim == 2 else 150] * dim, "periodic", strain=strain)
+    options = {
+        "mesh": apfc.MeshOptions(degree, h_max=50 * degree),
+        "time": apfc.TimeOptions(energy_check=False),
+    }
+    sim = apfc.Simulation(model, box, apfc.Crystal(), **options)
+    sim.run(100)
+    early, stress = sim.energy(), sim.mean("stress_xx")
+    noise = np.random.default_rng(0).normal(0, 1e-5, (sim.nodes, len(model.G)))
+    for level in sim._stepper.levels:
+        level.values[:, 1 : 2 * len(model.G) : 2] += noise
+    sim.run(6e4, [apfc.Observer(lambda _: None, 1000)])  # longer steps would damp them
+    assert sim.mean("stress_xx") == pytest.approx(stress, rel=1e-3)
+    assert sim.energy() == pytest.approx(early, rel=1e-5)

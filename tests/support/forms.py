@@ -67,7 +67,7 @@ class Patch:
         return lambda: fem.assemble_vector(compiled).array.reshape(self.space.owned, -1).copy()
 
     def check_forms(self, shift=0.7):
-        """The residual against the energy, the Jacobian against the residual, and the fast twins of all three."""
+        """Residual against energy, Jacobian against residual, and the fast twins of all three."""
         system, u, evolving = self.system, self.u, self.system.evolving
         direction, rate = self.noise(), self.like_u(0 * self.noise())
         energy = self.evaluator(weak.energy(system, u, self.constants))
