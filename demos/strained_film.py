@@ -53,6 +53,7 @@ def main(strain=-0.02, span=2.0, folder="out/ripples"):
         right.semilogy(times, [*heights.values()], "o", label="simulation")
         right.semilogy(times, heights[times[-1]] * np.exp(rate * (times - times[-1])), label="exp(ωt)")
         right.set(xlabel="time", ylabel="height of the ripple")
+        right.locator_params(axis="x", nbins=5)
         right.legend()
         figure.savefig(f"{folder}/dispersion.png", dpi=100)
     return heights, rate

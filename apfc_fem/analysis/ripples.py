@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 from scipy.optimize import brentq
 from scipy.sparse.linalg import LinearOperator, eigs, splu
+from threadpoolctl import threadpool_limits
 
 from apfc_fem.analysis.elastic import spans
 from apfc_fem.analysis.flat_front import FlatFront
@@ -99,6 +100,7 @@ class Ripples:
                 return float(brentq(self._rate, k, 2 * k, xtol=1e-6 * k))
         return 0.0
 
+    @threadpool_limits.wrap(1)  # threads gain nothing here, and would fight other ranks for the cores
     def _rate(self, k: float) -> float:
         front, system = self._front, self._front.system
         near = np.abs(front.strip.y) < max(REACH / k, LEAST_REACH * self._model._core_length)

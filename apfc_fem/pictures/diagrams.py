@@ -52,22 +52,21 @@ def plot_regions(along: str, vary: str, rows: NDArray, lines: Iterable[list[Rang
 
     def draw(figure: Any) -> None:
         axes, colors = figure.subplots(), dict[tuple[str, ...], str]()
-        regions: dict[Any, NDArray] = defaultdict(lambda: np.full((2, len(rows)), np.nan))
-        half = (rows[1] - rows[0]) / 2
+        regions: dict[Any, NDArray] = defaultdict(lambda: np.full((2, 2 * len(rows) - 1), np.nan))
         for row, line in enumerate(lines):
             seen: Counter[tuple[str, ...]] = Counter()
             for lower, upper, phases in line:
-                regions[phases, seen[phases]][:, row] = lower, upper
+                regions[phases, seen[phases]][:, 2 * row] = lower, upper
                 seen[phases] += 1
-                # Bars close the gaps that the outlines leave where a region begins between two rows.
-                color = (
-                    COEXISTING
-                    if len(phases) > 1
-                    else colors.setdefault(phases, LIGHT[len(colors) % len(LIGHT)])
-                )
-                axes.fill_between([lower, upper], rows[row] - half, rows[row] + half, color=color, lw=0.5)
+        heights = np.linspace(rows[0], rows[-1], 2 * len(rows) - 1)
         for (phases, _), bounds in regions.items():
-            axes.fill_betweenx(rows, *bounds, facecolor=colors.get(phases, COEXISTING), edgecolor="black")
+            # A region that ends between two rows reaches halfway, where the next one meets it.
+            below, above = bounds[:, :-1:2], bounds[:, 2::2]
+            bounds[:, 1::2] = (np.fmin(below, above) + np.fmax(below, above)) / 2
+            color = (
+                COEXISTING if len(phases) > 1 else colors.setdefault(phases, LIGHT[len(colors) % len(LIGHT)])
+            )
+            axes.fill_betweenx(heights, *bounds, facecolor=color, edgecolor="black")
         for phases, color in colors.items():
             axes.fill([], [], color=color, label=phases[0])
         if any(len(phases) > 1 for phases, _ in regions):
