@@ -11,7 +11,6 @@ import traceback
 import warnings
 from collections.abc import Sequence
 from contextlib import ExitStack, redirect_stderr, redirect_stdout
-from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -25,6 +24,7 @@ from apfc_fem.errors import InputError, ResultWarning, RunError, Stopped
 from apfc_fem.io.checkpoint import checkpoint_files
 from apfc_fem.io.progress import Progress
 from apfc_fem.launcher import refuse_copies
+from apfc_fem.models.keys import with_lattice
 from apfc_fem.parallel import abort, together, warn
 from apfc_fem.phases import PhaseDiagram
 from apfc_fem.pictures.target import MOVIES
@@ -150,21 +150,22 @@ def _check(arguments: argparse.Namespace) -> None:
 def _phases(arguments: argparse.Namespace) -> None:
     models = [Case(arguments.case, arguments.set).model]
     with inside("--lattices"):
-        others = [
-            replace(models[0], lattice=name, modes=None, vectors=None, phase=None, substrate=None)
-            for name in arguments.lattices
-        ]
-    models += [model for model in others if model._lattice is not models[0]._lattice]
+        for other in [with_lattice(models[0], name) for name in arguments.lattices]:
+            if not any(model._phases.keys() & other._phases.keys() for model in models):
+                models.append(other)
     diagram, second = PhaseDiagram(models, arguments.along, arguments.between), {}
     if arguments.vary:
         if not arguments.to:
             raise InputError("is an axis of the picture; name its file with --to", "--vary")
         try:
-            second = {"vary": arguments.vary[0], "between": tuple(map(float, arguments.vary[1:]))}
+            low, high = map(float, arguments.vary[1:])
         except ValueError:
+            low = high = 0.0
+        if not low < high:
             raise InputError(
-                f"must be a key and two numbers, not {' '.join(arguments.vary)}", "--vary"
-            ) from None
+                f"must be a key and two rising numbers, not {' '.join(arguments.vary)}", "--vary"
+            )
+        second = {"vary": arguments.vary[0], "between": (low, high)}
     if MPI.COMM_WORLD.rank == 0:
         print(diagram)
     if arguments.to:

@@ -178,7 +178,10 @@ class PhaseDiagram:
     @cached_property
     def _line(self) -> Isotherm:
         if self._along in CONSERVED:
-            return isotherm(self._models, self._along, self._between)
+            if not (line := isotherm(self._models, self._along, self._between)).bounded:
+                problem = f"the energy falls without bound as {self._along} and the amplitudes grow"
+                raise InputError(f"{problem}, so no phase is stable; raise model.alloy.u or model.D", "model")
+            return line
         values = np.linspace(*self._between, SAMPLES)
         return Isotherm(values, self._energies(values), [])
 

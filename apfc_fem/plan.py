@@ -24,6 +24,7 @@ from apfc_fem.mesh.loading import Schedule
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.region import Region
 from apfc_fem.mesh.resolution import TOO_COARSE
+from apfc_fem.mesh.scan import uneven_levels
 from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.models.concerns import concerns
 from apfc_fem.parallel import together
@@ -118,6 +119,8 @@ class Plan:
         _refuse_mismatches(model, region, time, solver)
         with together(comm):
             self.initial = Placed(self.state, region.scene(model))
+        fed = {name for _, influx in region.inlets for name in influx._given()}
+        self.initial.allow_for(uneven_levels(comm, self.initial), fed)
         reference = self.initial.scene.reference
         self._eigenstrain = EigenstrainField(self.initial.scene)
         self.system = SplitSystem(
@@ -159,6 +162,10 @@ class Plan:
         for key, layer in self.initial.keyed:
             if not any(support.within(scene) for support in layer.supports):
                 found.append(f"{key} lies outside the domain")
+        for key, piece in self.state._keyed():
+            for name in self.state._levels() if piece._fills else ():
+                if not self.state._solid or getattr(piece, name) is not None:
+                    found.append(f"initial.{name} has no effect, for {key} fills the domain with its own")
         for i, support in enumerate(self._eigenstrain.supports):
             if not support.within(scene):
                 found.append(f"model.eigenstrain[{i}] lies outside the domain")

@@ -29,8 +29,9 @@ def test_rising_density_gives_liquid_square_and_triangular(between):
 
 
 @pytest.mark.parametrize("between", [(-0.03, 0.1), (-0.026, 0), (-0.1, -0.025)])
-def test_a_window_that_cuts_a_gap_still_shows_it(between):
-    diagram = apfc.PhaseDiagram(model_of(density={}), "n0", between)
+@pytest.mark.parametrize("n0", [0, 0.4])
+def test_a_window_that_cuts_a_gap_still_shows_it(between, n0):
+    diagram = apfc.PhaseDiagram(model_of(density={"n0": n0}), "n0", between)
     assert diagram.stable(-0.025) == ("liquid", "triangular")
     assert diagram.tangents[0].values == pytest.approx((-0.06066, 0.01383), abs=6e-6)
 
@@ -84,6 +85,7 @@ def test_its_energies_are_those_of_the_models(key):
             "same liquid",
         ),
         (lambda: apfc.PhaseDiagram(model_of()).changed("B", 0), "along which the diagram runs"),
+        (lambda: apfc.PhaseDiagram(model_of(alloy=solute(Y=-1))).ranges, "falls without bound"),
         (lambda: apfc.PhaseDiagram(model_of()).stable(5), "must lie between"),
     ],
 )
@@ -99,3 +101,11 @@ def test_the_command_prints_and_draws(more, tmp_path, capsys):
     assert "-0.0606615     0.0138308  liquid + triangular  (mu = -0.0625758)" in capsys.readouterr().out
     pixels = np.array(Image.open(tmp_path / "a.png").convert("RGB"))
     assert 0.2 < (pixels == 224).all(axis=2).mean() < 0.5  # the gap, in grey
+
+
+def test_the_command_gives_other_lattices_their_own_peaks(tmp_path, capsys):
+    case = str(written("xpfc", tmp_path))
+    assert main(["phases", case, "--set", "model.density={}", "--lattices", "square", "triangular"]) == 0
+    assert "0.0752193     0.0875576  square + triangular" in capsys.readouterr().out
+    assert main(["phases", case, "--lattices", "fcc"]) == 2
+    assert "--lattices: fcc needs a peak at k = 1.1547" in capsys.readouterr().err

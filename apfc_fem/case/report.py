@@ -72,7 +72,8 @@ def _phases(model: AmplitudeModel) -> list[tuple[str, str]]:
 def _substrate(model: AmplitudeModel) -> list[tuple[str, str]]:
     if (substrate := model.substrate) is None:
         return []
-    phi, beat = model.amplitudes[0], np.linalg.norm(np.eye(2)[0] - substrate._reference[0])
+    phi, (k, j) = model.amplitudes[0], substrate.order
+    beat = j * np.sqrt(k * k + k + 1) * np.linalg.norm(np.eye(2)[0] - substrate._reference[0])
     period = f"{4 * np.pi / np.sqrt(3) / beat:.6g}" if beat else "none"
     return [
         (

@@ -15,6 +15,9 @@ from apfc_fem.forms.split import SplitSystem
 from apfc_fem.grid.method import kernel
 from apfc_fem.grid.spectral import Spectral, outweighing
 
+# In units of the explicit rate of a growing wave. Its growth is then right to about 0.5 %.
+SPINODAL_STEP = 0.15
+
 
 class Tables(NamedTuple):
     """On the modes of each amplitude: 𝒢ₘ. On those of each field: the factor of |û|² in F, and −L."""
@@ -32,6 +35,18 @@ class CoupledSpectral(Spectral):
     @staticmethod
     def width(system: SplitSystem) -> int:
         return len(system.stiffness) * (1 + system.model._expands) + len(system.conserved)
+
+    @staticmethod
+    def accurate_step(system: SplitSystem) -> float:
+        """The fastest wave of a spinodal has k² = |f″|/2κ, and its N has the rate mk²(s + |f″|)."""
+        rates = [
+            field.mobility * bend * (bend + s) / (2 * field.stiffness)
+            for field, bend, s in zip(
+                system.model._conserved, system.scales.spinodals, outweighing(system), strict=True
+            )
+            if bend and field.stiffness
+        ]
+        return SPINODAL_STEP / max(rates) if rates else np.inf
 
     def _density(self, u: Sequence[Any], parameters: Sequence[Any]) -> Any:
         model, parts, count = self.system.model, self.system.parts, len(self.system.conserved)

@@ -95,6 +95,11 @@ class GridMethod(ABC):
     def stable_step(system: SplitSystem, grid: Grid) -> float:
         """The longest step at which the plain scheme is stable."""
 
+    @staticmethod
+    def accurate_step(system: SplitSystem) -> float:
+        """The longest step that gets the growth of unstable waves right, if that is a limit of its own."""
+        return math.inf
+
     @abstractmethod
     def step(self, time: float, dt: float, last: float) -> None:
         """Advance by ``dt`` to ``time``. The step before took ``last``, or infinity if it doesn't count."""

@@ -103,7 +103,9 @@ class GridSetup:
         if kind is Stencil and dt is not None and dt > stable:
             problem = f"must be below {stable:.3g} for finite differences at this spacing, not {dt:g}"
             raise InputError(f"{problem}; longer steps blow up", "time.dt")
-        dt = dt or float(f"{min(share * stable, longest / system.fastest_rate):.2g}")
+        dt = dt or float(
+            f"{min(share * stable, longest / system.fastest_rate, kind.accurate_step(system)):.2g}"
+        )
         return cls(method, kind, grid, spacing, advised, dt, stable, memory)
 
     def concerns(self, system: SplitSystem) -> list[str]:
@@ -112,6 +114,11 @@ class GridSetup:
             found.append(
                 f"mesh.spacing = {self.spacing:g} is too coarse for the cores and rotations here, "
                 f"which need about {self.advised:g}; expect wrong energies and pinned defects"
+            )
+        if self.dt > 2 * (accurate := self.kind.accurate_step(system)):
+            found.append(
+                f"time.dt = {self.dt:g} is too long for the waves that grow as a phase parts in two, which "
+                f"need about {accurate:.2g}; they will grow too slowly"
             )
         if self.dt > self.stable:
             found.append(

@@ -167,6 +167,10 @@ class Straight(Piece):
     def _lines(self, scene: Scene) -> list[Line]:
         raise NotImplementedError
 
+    def _place(self, scene: Scene) -> NDArray:
+        """A point in the crystal that they belong to."""
+        raise NotImplementedError
+
     def _layers(self, scene: Scene) -> list[Layer]:
         return lay_lines(scene, self._lines(scene))
 
@@ -197,6 +201,9 @@ class Dislocation(Straight):
         position, burgers = scene.vector(self.position, "position"), lattice_vector(scene, self.burgers)
         return [Line(position, burgers, _direction(scene, self.direction))]
 
+    def _place(self, scene: Scene) -> NDArray:
+        return scene.vector(self.position, "position")
+
 
 @description
 class Dipole(Straight):
@@ -213,6 +220,9 @@ class Dipole(Straight):
         if np.linalg.norm(half - direction * (direction @ half)) < 1e-9:
             raise InputError("puts both dislocations in one place, where they cancel", "separation")
         return [Line(center + half, burgers, direction), Line(center - half, -burgers, direction)]
+
+    def _place(self, scene: Scene) -> NDArray:
+        return scene.vector(self.center, "center") + scene.vector(self.separation, "separation") / 2
 
 
 @description

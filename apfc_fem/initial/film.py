@@ -1,5 +1,7 @@
 """The film as it would lie without its substrate."""
 
+from typing import ClassVar
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +16,8 @@ from apfc_fem.validation import description
 @description
 class Film(Solid):
     """Unstrained crystal that fills the domain. With a misfit or a twist, it is a Moiré pattern."""
+
+    _fills: ClassVar[bool] = True
 
     def _layers(self, scene: Scene) -> list[Layer]:
         unit = np.eye(scene.dimension)

@@ -47,4 +47,4 @@ class Inlay(Layer):
 
     def mix(self, x: NDArray, values: NDArray) -> None:
         weight = (1 - np.tanh(self._depth(self._scene.offset(x, self._center)))) / 2
-        values += weight * (self._scene.model._values[:, None] - values)
+        values += weight * (self._scene.levels(x) - values)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,6 +63,8 @@ class Layer(ABC):
 class Piece(ABC):
     """A description of a part of an initial state."""
 
+    _fills: ClassVar[bool] = False  # whether it leaves nothing of the state below
+
     @abstractmethod
     def _layers(self, scene: Scene) -> list[Layer]:
         """Raises an InputError if the piece makes no sense in this scene."""
@@ -78,7 +80,7 @@ class Piece(ABC):
 
 @description
 class Solid(Piece):
-    """A piece that lays crystal: that of the model, unless it has its own ``phase``, ``n0`` or ``psi``."""
+    """A piece that lays crystal, which may have its own ``phase``, ``n0`` and ``psi``."""
 
     _: KW_ONLY
     phase: str | None = None

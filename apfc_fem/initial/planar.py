@@ -1,7 +1,7 @@
 """Crystal between planes: flat fronts, slabs, strained layers and symmetric bicrystals."""
 
 from dataclasses import replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -121,6 +121,8 @@ class Bicrystal(Solid):
     axis: Point | None = None
     center: Place | None = None
     width: Positive = WIDTH
+
+    _fills: ClassVar[bool] = True
 
     def _filled(self, scene: Scene) -> Self:
         return replace(self, center=self.center or tuple(scene.middle))

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from itertools import product
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -120,6 +120,8 @@ class Polycrystal(Solid):
     max_angle: Spread = MAX_ANGLE
     width: Positive = WIDTH
 
+    _fills: ClassVar[bool] = True
+
     def _layers(self, scene: Scene) -> list[Layer]:
         centers, angles, axes = _draw(scene, self.count, self.seed, self.max_angle, spacing=0.0)
         return [Voronoi(scene, centers, turn(scene.dimension, angles, axes) - scene.reference, self.width)]
@@ -154,4 +156,4 @@ class Voronoi(Layer):
         eta *= scene.model.amplitudes[:, None]
 
     def mix(self, x: NDArray, values: NDArray) -> None:
-        values[:] = self._scene.model._values[:, None]
+        values[:] = self._scene.levels(x)

@@ -16,13 +16,13 @@ class Profile(Layer):
     uneven = True
 
     def __init__(self, name: str, function: ProfileFunction, scene: Scene) -> None:
-        self._name, self._function, self._row = name, function, scene.model._row(name)
+        self._name, self._function, self.row = name, function, scene.model._row(name)
         self.supports = [Support.everywhere(scene.dimension)]
 
     def lay(self, x: NDArray, eta: NDArray) -> None:
         pass
 
-    def mix(self, x: NDArray, values: NDArray) -> None:
+    def at(self, x: NDArray) -> NDArray:
         given = np.asarray(self._function(x.copy()))
         if given.shape not in ((), x.shape[1:]) or given.dtype.kind not in "fiu":
             raise InputError(
@@ -30,4 +30,7 @@ class Profile(Layer):
                 f"not {given.dtype} of shape {given.shape}",
                 f"initial.{self._name}",
             )
-        values[self._row] = given
+        return given
+
+    def mix(self, x: NDArray, values: NDArray) -> None:
+        values[self.row] = self.at(x)

@@ -1,7 +1,7 @@
 """What an initial state knows of the place that it is laid in."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -22,6 +22,7 @@ class Scene:
         periodic: For each axis, whether the domain repeats along it.
         contains: Which of some points, of shape (N, dimension), lie in the domain.
         reference: The matrix R of the reference vectors Gₘ R, against which phases are counted.
+        profiles: By their rows, the conserved fields that are functions of position in the model's crystal.
     """
 
     model: AmplitudeModel
@@ -30,6 +31,7 @@ class Scene:
     periodic: NDArray
     contains: Callable[[NDArray], NDArray]
     reference: NDArray
+    profiles: Mapping[int, Callable[[NDArray], NDArray]] = field(default_factory=dict)
 
     @property
     def dimension(self) -> int:
@@ -56,6 +58,13 @@ class Scene:
     @cached_property
     def translations(self) -> Translations:
         return Translations(self.vectors)
+
+    def levels(self, x: NDArray) -> NDArray:
+        """The conserved fields of that crystal, with a column for each of ``x``."""
+        values = np.outer(self.model._values, np.ones(x.shape[1]))
+        for row, profile in self.profiles.items():
+            values[row] = profile(x)
+        return values
 
     def offset(self, x: NDArray, point: NDArray) -> NDArray:
         """From the nearest periodic image of ``point`` to each column of ``x``."""

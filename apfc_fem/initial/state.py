@@ -1,8 +1,9 @@
 """A background with pieces laid over it."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import groupby
 from typing import Any, ClassVar
 
@@ -15,6 +16,7 @@ from apfc_fem.initial.function import AmplitudeFunction, Function
 from apfc_fem.initial.piece import Layer, Piece, Solid
 from apfc_fem.initial.profile import Profile, ProfileFunction
 from apfc_fem.initial.scene import Scene, typed
+from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.models.scales import Scales
 from apfc_fem.models.term import CONSERVED
 from apfc_fem.validation import Level, checked, inside
@@ -27,6 +29,7 @@ class InitialState:
     """Pieces, and functions of position, laid in order over a uniform background.
 
     Its ``n0`` and ``psi`` are numbers or functions of position, and by default those of the model.
+    The pieces in a crystal have them too, unless they have their own.
     """
 
     pieces: tuple[Piece, ...]
@@ -91,57 +94,89 @@ def as_state(initial: InitialState | AmplitudeFunction) -> InitialState:
 
 
 class Placed:
-    """An initial state in its scene: the fields as functions of position.
-
-    Attributes:
-        levels: A row of the conserved fields for the background, and for each piece with its own.
-        scales: Those of all the phases that it holds.
-    """
+    """An initial state in its scene: the fields as functions of position."""
 
     def __init__(self, state: InitialState, scene: Scene) -> None:
         self.scene = scene = replace(scene, reference=_common_reference(state, scene))
-        self._scenes: dict[tuple[Any, ...], Scene] = {(None,) * (1 + len(CONSERVED)): scene}
-        self.keyed: list[tuple[str, Layer]] = []
-        functions = {name: value for name, value in state._levels().items() if callable(value)}
+        self._variants: dict[tuple[Any, ...], AmplitudeModel] = {(None,) * (1 + len(CONSERVED)): scene.model}
+        self._fed: Collection[str] = ()
+        numbers = {name: value for name, value in state._levels().items() if not callable(value)}
         with inside("initial"):
-            self.keyed += [
-                (f"initial.{name}", Profile(name, each, scene)) for name, each in functions.items()
-            ]
-            levels = (None if name in functions else getattr(state, name) for name in CONSERVED)
-            ground = self._holding(state._solid, None, *levels)
-        self._background = ground.model._seated if state._solid else 0 * scene.model.amplitudes
-        self._values = ground.model._values
+            profiles = {
+                name: Profile(name, it, scene) for name, it in state._levels().items() if callable(it)
+            }
+            ground = self._variant(None, numbers, state._solid)
+        self._background = ground._seated if state._solid else 0 * scene.model.amplitudes
+        self._values = ground._values
+        self.keyed: list[tuple[str, Layer]] = [(f"initial.{name}", it) for name, it in profiles.items()]
+        if not state._solid:  # what the melt has says nothing of its crystals
+            numbers, profiles = {}, {}
         for _, run in groupby(state._keyed(), key=lambda item: isinstance(item[1], Straight)):
-            lines, its = [], ground if state._solid else scene
+            lines = []
             for key, piece in run:
                 with inside(key):
+                    its = self._scene_of(piece, numbers, profiles)
                     if isinstance(piece, Straight):
                         lines += piece._lines(its)
                     else:
-                        own = (
-                            self._holding(True, piece.phase, piece.n0, piece.psi)
-                            if isinstance(piece, Solid)
-                            else its
-                        )
-                        self.keyed += [(key, layer) for layer in piece._layers(own)]
+                        self.keyed += [(key, layer) for layer in piece._layers(its)]
             with inside(key):
                 self.keyed += [(key, layer) for layer in lay_lines(its, lines)]
         self.layers = [layer for _, layer in self.keyed]
         balls = [layer.ball or (scene.middle, np.inf) for layer in self.layers]
         self._centers = np.array([center for center, _ in balls]).reshape(-1, scene.dimension).T
         self._radii = np.array([radius for _, radius in balls])
-        models = [each.model for each in self._scenes.values()]
-        self.levels = np.array([model._values for model in models])
-        self.scales = scene.model._scales if len(models) == 1 else Scales(scene.model, models)
 
-    def _holding(self, solid: bool, phase: str | None, *levels: float | None) -> Scene:
-        """The scene in which the model's crystal is this one."""
-        if (key := (phase, *levels)) not in self._scenes:
-            model = self.scene.model._holding(phase, **dict(zip(CONSERVED, levels, strict=True)))
-            self._scenes[key] = replace(self.scene, model=model)
-        if solid and (model := self._scenes[key].model) is not self.scene.model and model._crystal is None:
+    @property
+    def levels(self) -> NDArray:
+        """Rows of the conserved fields, among which are the least and the largest of each."""
+        return np.array([model._values for model in self._variants.values()])
+
+    @cached_property
+    def scales(self) -> Scales:
+        """Those of all the phases that it holds, or may come to."""
+        model, variants = self.scene.model, [*self._variants.values()]
+        return Scales(model, variants, self._fed) if len(variants) > 1 or self._fed else model._scales
+
+    def allow_for(self, levels: NDArray, fed: Collection[str]) -> None:
+        """Take in the ``levels`` that its uneven layers reach, and the fields that walls feed."""
+        self._fed = fed
+        with inside("initial"):
+            for row in levels.tolist():
+                names = (field.name for field in self.scene.model._conserved)
+                self._variant(None, dict(zip(names, row, strict=True)), solid=False)
+
+    def _variant(self, phase: str | None, levels: dict[str, float], solid: bool) -> AmplitudeModel:
+        """The model whose crystal is this one."""
+        if (key := (phase, *map(levels.get, CONSERVED))) not in self._variants:
+            self._variants[key] = self.scene.model._holding(phase, **levels)
+        if solid and (model := self._variants[key]) is not self.scene.model and model._crystal is None:
             raise InputError(model._no_crystal().problem)
-        return self._scenes[key]
+        return self._variants[key]
+
+    def _scene_of(self, piece: Piece, numbers: dict[str, float], profiles: dict[str, Profile]) -> Scene:
+        """With the crystal that the piece lays or acts on. The conserved fields are by default as given."""
+        own, phase = {}, None
+        if isinstance(piece, Solid):
+            own = {name: value for name in CONSERVED if (value := getattr(piece, name)) is not None}
+            phase = piece.phase
+        elif isinstance(piece, Straight) and len(self.scene.model._phases) > 1:
+            phase = self._phase_at(piece._place(self.scene))
+        model = self._variant(phase, numbers | own, solid=isinstance(piece, Solid))
+        kept = {it.row: it.at for name, it in profiles.items() if name not in own}
+        return (
+            self.scene
+            if model is self.scene.model and not kept
+            else replace(self.scene, model=model, profiles=kept)
+        )
+
+    def _phase_at(self, point: NDArray) -> str | None:
+        """The solid that the layers so far have put there, if any."""
+        model, eta = self.scene.model, self._background[:, None].astype(complex)
+        for _, layer in self.keyed:
+            layer.lay(self.scene.wrap(point[:, None]), eta)
+        squares = {name: marks @ np.abs(eta[:, 0]) ** 2 for name, marks in model._marks.items()}
+        return max(squares, key=lambda name: squares[name]) if any(squares.values()) else None
 
     def amplitudes(self, x: NDArray) -> NDArray:
         """The complex amplitudes, of shape (M, N), at the points ``x`` of shape (dimension, N)."""

@@ -81,6 +81,21 @@ def _refuse_out_of_scale(scene: Scene) -> None:
         raise InputError("lies too far from the origin for its size; move it there", "domain")
 
 
+def uneven_levels(comm: MPI.Intracomm, initial: Placed) -> NDArray:
+    """The least and the largest conserved fields, as two rows, if any layer is uneven. Collective."""
+    found = [initial.levels[:0]]
+    supports = [support for layer in initial.layers if layer.uneven for support in layer.supports]
+    with together(comm), np.errstate(all="ignore"):
+        for grid, lower, steps in tiles(comm, initial.scene, supports, "initial"):
+            values = initial.conserved((lower + grid.reshape(len(grid), -1).T * steps).T)
+            found.append(_extremes(values.T[np.isfinite(values).all(axis=0)]))
+    return _extremes(np.concatenate(comm.allgather(np.concatenate(found))))
+
+
+def _extremes(rows: NDArray) -> NDArray:
+    return np.array([rows.min(axis=0), rows.max(axis=0)]) if len(rows) else rows
+
+
 class Scan:
     """Samples ``initial`` within its scene. The ranks share the tiles. All methods are collective."""
 
@@ -88,19 +103,7 @@ class Scan:
         self.comm, self.initial, self.scene, self.model = comm, initial, initial.scene, initial.scene.model
         self._noisy = any(layer.noise for layer in initial.layers)
         _refuse_out_of_scale(self.scene)
-        self.spans = spans(self.model, self._ranges())
-
-    def _ranges(self) -> NDArray:
-        """The largest less the least value of each conserved field."""
-        extremes = [*self.initial.levels]
-        supports = [support for layer in self.initial.layers if layer.uneven for support in layer.supports]
-        with together(self.comm), np.errstate(all="ignore"):
-            for grid, lower, steps in tiles(self.comm, self.scene, supports, "initial"):
-                points = lower + grid.reshape(len(grid), -1).T * steps
-                values = self.initial.conserved(points.T)
-                values = values[:, np.isfinite(values).all(axis=0)]
-                extremes += [values.min(axis=1), values.max(axis=1)] if values.size else []
-        return np.ptp(np.concatenate(self.comm.allgather(extremes)), axis=0)
+        self.spans = spans(self.model, np.ptp(initial.levels, axis=0))
 
     def beat(self, resolution: Resolution) -> float:
         """The largest phase gradient in sound crystal."""

@@ -99,22 +99,37 @@ def search_size(model: "AmplitudeModel", setting: NDArray) -> NDArray:
     return np.maximum(model._size(setting[: len(model._conserved)], setting[len(model._conserved) :]), 1e-9)
 
 
-def default_window(model: "AmplitudeModel", name: str) -> tuple[float, float]:
-    """Compositions lie within ±1. Densities differ between phases by less than their amplitudes."""
-    value = float(model._values[model._row(name)])
+def default_window(model: "AmplitudeModel", name: str, value: float | None = None) -> tuple[float, float]:
+    """Where to look for the phases that a state may part into: that with this ``value``, or the model's.
+
+    Compositions lie within ±1. Densities differ between phases by less than their amplitudes.
+    """
+    setting, row = setting_of(model), model._row(name)
+    setting[row] = value = float(setting[row, 0]) if value is None else value
     if name == "psi":
-        return min(-1.0, 2 * value), max(1.0, 2 * value)
-    reach = 1.5 * float(search_size(model, setting_of(model))[0])
+        return min(-1.0, 1.5 * value), max(1.0, 1.5 * value)
+    reach = 1.5 * float(search_size(model, setting)[0])
     return value - reach, value + reach
 
 
 @dataclass(frozen=True, eq=False)
 class Isotherm:
-    """Along a conserved field: the ``energies`` of each phase at some ``values``, and the tangents."""
+    """Along a conserved field: the ``energies`` of each phase at some ``values``, and the tangents.
+
+    Attributes:
+        spinodal: The most by which a phase that parts in two curves downwards between its ends.
+        bounded: False if some state would part into phases that run off to infinity.
+    """
 
     values: NDArray
     energies: dict[str, NDArray]
     tangents: list[Tangent]
+    spinodal: float = 0.0
+    bounded: bool = True
+
+
+class _RunsAway(Exception):
+    pass
 
 
 class _Curve:
@@ -141,24 +156,42 @@ class _Curve:
 def isotherm(models: Sequence["AmplitudeModel"], name: str, window: tuple[float, float]) -> Isotherm:
     """The other conserved field is held.
 
-    A state may part into phases that lie outside the ``window``, so the default one is searched too.
+    A state may part into phases that lie outside the ``window``, so the search goes beyond its ends.
     """
-    shown = np.linspace(*window, SAMPLES)
-    more = np.linspace(*default_window(models[0], name), SAMPLES)
-    values = np.sort(
-        np.append(shown, more[np.abs(more[:, None] - shown).min(axis=1) > (more[1] - more[0]) / 4])
-    )
+    values = shown = np.linspace(*window, SAMPLES)
+    for value in (None, *window):
+        more = np.linspace(*default_window(models[0], name, value), SAMPLES)
+        values = np.union1d(
+            values, more[np.abs(more[:, None] - values).min(axis=1) > 0.6 * (more[1] - more[0])]
+        )
     curves = [_Curve(phase, name, values) for phase in phases_of(models)]
     energies = np.array([curve.energies for curve in curves])
     best, least = energies.argmin(axis=0), energies.min(axis=0)
-    tangents = []
+    tangents, spinodal, bounded = [], 0.0, True
     for i, j in pairwise(_lower_hull(values, least)):
         bulge = (least - np.interp(values, values[[i, j]], least[[i, j]]))[i : j + 1].max()
-        if best[i] != best[j] or bulge > 1e-12 * np.abs(least[[i, j]]).max():
-            tangents.append(_common_tangent((curves[best[i]], curves[best[j]]), (i, j)))
+        parts = best[i] != best[j] or bulge > 1e-12 * np.abs(least[[i, j]]).max()
+        if not (
+            parts and values[max(i - 1, 0)] < window[1] and window[0] < values[min(j + 1, len(values) - 1)]
+        ):
+            continue
+        try:
+            tangent = _common_tangent((curves[best[i]], curves[best[j]]), (i, j))
+        except _RunsAway:
+            tangent, bounded = None, False
+        if tangent and tangent.values[0] < window[1] and window[0] < tangent.values[1]:
+            tangents.append(tangent)
+            if best[i] == best[j]:
+                spinodal = max(spinodal, _concavity(values[i : j + 1], energies[best[i], i : j + 1]))
     by_name = {curve.phase.name: curve.energies[np.isin(values, shown)] for curve in curves}
-    seen = [it for it in tangents if it and it.values[0] < window[1] and window[0] < it.values[1]]
-    return Isotherm(shown, by_name, seen)
+    return Isotherm(shown, by_name, tangents, spinodal, bounded)
+
+
+def _concavity(x: NDArray, y: NDArray) -> float:
+    """The largest −y″, where y is finite."""
+    with np.errstate(invalid="ignore"):
+        curvatures = 2 * np.diff(np.diff(y) / np.diff(x)) / (x[2:] - x[:-2])
+    return float(-curvatures[np.isfinite(curvatures)].min(initial=0.0))
 
 
 def _lower_hull(x: NDArray, y: NDArray) -> list[int]:
@@ -191,4 +224,4 @@ def _common_tangent(curves: tuple[_Curve, _Curve], samples: tuple[int, int]) -> 
             return Tangent(
                 (curves[0].phase.name, curves[1].phase.name), values, slope, energies, (first, second)
             )
-    return None  # an end runs away, as it does where the energy has no lower bound
+    raise _RunsAway

@@ -1,11 +1,16 @@
 """The numbers of a model by their keys in a case file, such as ``alloy.w`` or ``peaks[0].height``."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Annotated, Any
 
+import numpy as np
+
+from apfc_fem.crystal.catalog import FEWEST_MODES, MODES, named_lattice
+from apfc_fem.crystal.lattice import ROUNDING
 from apfc_fem.errors import InputError, choices
 from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.models.types import model_from
+from apfc_fem.validation import checked, one_of
 
 # These have no part in the energy of a uniform phase.
 UNEVEN = ("eigenstrain", "substrate")
@@ -40,3 +45,15 @@ def with_key(model: AmplitudeModel, key: str, value: float) -> AmplitudeModel:
     holder, name = dict(_places(table))[proper_key(model, key)]
     holder[name] = value
     return model_from(table)
+
+
+def with_lattice(model: AmplitudeModel, name: str) -> AmplitudeModel:
+    """The same for another lattice, with its fewest modes. It keeps the peaks that those lie on."""
+    name = checked(Annotated[str, one_of(*MODES)], name, "")
+    table = {key: value for key, value in _bulk(model).items() if key not in ("modes", "vectors", "phase")}
+    if "peaks" in table:
+        lengths = np.linalg.norm(named_lattice(name, FEWEST_MODES[name]).vectors, axis=1)
+        table["peaks"] = [peak for peak in table["peaks"] if np.abs(lengths - peak["k"]).min() <= ROUNDING]
+        if len(table["peaks"]) < len(np.unique(lengths.round(9))):
+            raise InputError(f"{name} needs a peak at k = {lengths.max():.5g}, which the model lacks")
+    return model_from(table | {"lattice": name})

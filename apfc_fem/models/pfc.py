@@ -64,8 +64,9 @@ class Model(AmplitudeModel):
         """The value of B at which crystal and liquid have the same energy, density and composition."""
         # Newton's method on f(B), whose slope is Σφ². f is concave, so the iterates rise to the root
         # from the B at which the liquid is unstable.
-        first = -float(replace(self._free, B=0.0)._softness().min()) + 0.0
-        model = replace(self._free, B=first)
+        frozen = replace(self._free, density=self.density and replace(self.density, mobility=0.0))
+        first = -float(replace(frozen, B=0.0)._softness().min()) + 0.0
+        model = replace(frozen, B=first)
         while model._crystal is not None:
             rise = -above_liquid(model) / float((model._crystal**2).sum())
             if rise <= max(1e-13 * max(abs(model.B), abs(first)), 1 / LARGEST):  # a smaller B counts as 0

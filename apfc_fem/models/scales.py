@@ -1,6 +1,6 @@
 """The fastest rates and the shortest lengths of a model, in the uniform states that a run will meet."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 SHORTEST_CORE = 0.02
 # The step of differences, as a share of the amplitudes. A substrate may make the energy more than quartic.
 STEP = 1 / 8
+# At cores and fronts, a conserved field strays from its initial values by this share of its window.
+STRAY = 0.05
 
 
 def separations(model: "AmplitudeModel") -> list[tuple[int, Tangent]]:
@@ -34,23 +36,38 @@ def separations(model: "AmplitudeModel") -> list[tuple[int, Tangent]]:
 class Scales:
     """Of the liquids and the crystals of the ``variants`` of a model, and of the phases that they part into.
 
+    A field may take the values between those of the variants, and any value if it is ``fed``.
+
     Attributes:
-        states: A row of fields for each of those.
+        states: A row of fields for each of those phases.
         hessians: That of the local energy in each.
+        spinodals: For each conserved field, the largest −∂²f/∂c² with which it parts one phase in two, or 0.
     """
 
-    def __init__(self, model: "AmplitudeModel", variants: Sequence["AmplitudeModel"]) -> None:
+    def __init__(
+        self, model: "AmplitudeModel", variants: Sequence["AmplitudeModel"], fed: Collection[str] = ()
+    ) -> None:
         self._model, self._count, states = model, 2 * len(model.G), []
-        self._parting = np.zeros(len(model._conserved), dtype=bool)
         for variant in variants:
             crystals = [variant._seated] if variant.substrate and variant._crystals else []
             for eta in [0 * model.amplitudes, *variant._crystals.values(), *crystals]:
                 states.append(np.append(bulk.real_parts(eta), variant._values))
-            for i, tangent in separations(variant):
-                self._parting[i] |= tangent.phases[0] == tangent.phases[1]
-                for eta, value in zip(tangent.amplitudes, tangent.values, strict=True):
-                    states.append(np.append(bulk.real_parts(eta), variant._values))
-                    states[-1][self._count + i] = value
+        self.spinodals, levels = (
+            np.zeros(len(model._conserved)),
+            np.array([each._values for each in variants]),
+        )
+        for i, field in enumerate(model._conserved):
+            low, high = default_window(model, field.name)
+            margin = (high - low) * (0.5 if field.name in fed else STRAY)
+            window = levels[:, i].min() - margin, levels[:, i].max() + margin
+            apart = {tuple(np.delete(each._values, i)): each for each in variants} if field.mobility else {}
+            for variant in apart.values():
+                line = isotherm([variant._free], field.name, window)
+                self.spinodals[i] = max(self.spinodals[i], line.spinodal)
+                for tangent in line.tangents:
+                    for eta, value in zip(tangent.amplitudes, tangent.values, strict=True):
+                        states.append(np.append(bulk.real_parts(eta), variant._values))
+                        states[-1][self._count + i] = value
         self.states = np.array(states)
         self.hessians = np.array(
             [bulk.derivatives(model._energy, state, STEP * model._scale)[2] for state in states]
@@ -86,7 +103,7 @@ class Scales:
                 f"are 6.3 apart; {cure}",
                 "model",
             )
-        for field, curvature, parts in zip(model._conserved, self.curvatures, self._parting, strict=True):
+        for field, curvature, parts in zip(model._conserved, self.curvatures, self.spinodals, strict=True):
             if parts and (own := float(np.sqrt(field.stiffness / curvature))) < length:
                 length = own
             if length < SHORTEST_CORE:

@@ -58,7 +58,7 @@ def test_what_does_not_combine_is_refused_by_name(name, settings, message, tmp_p
     [
         ("density", "liquid at n0 = -0.0606615 and triangular at n0 = 0.0138308"),
         ("two solids", "its crystal       square"),
-        ("film", "TT, sublattices: 24, Moire period: 274.5"),
+        ("film", "TT, sublattices: 24, Moire period: 79.24"),
     ],
 )
 def test_check_describes_the_model(name, text, tmp_path, capsys):
@@ -78,6 +78,20 @@ def test_pieces_blend_their_values_as_they_do_their_amplitudes():
     assert sim.sample(x, "psi") == pytest.approx(0.05)
     B, C = 0.02 - 0.1 + 0.01, -0.4  # at n₀ = 0.1, to which Vegard's law adds nothing in a clamped crystal
     assert amplitudes(state, model, [[-60], [0]]) == pytest.approx((-C + np.sqrt(C**2 - 5 * B)) / 5, rel=1e-4)
+
+
+@pytest.mark.parametrize("psi", [0.1, lambda x: 0.1 + 1e-4 * x[0]])
+def test_pieces_in_a_crystal_have_its_composition(psi):
+    state = apfc.Crystal(apfc.Polycrystal(2, max_angle=1), apfc.Grain((40, 0), 25, psi=0.0, width=3), psi=psi)
+    sim = apfc.Simulation(model_of(alloy=solute()), cube(70), state)
+    assert sim.sample([[-50, 40], [0, 0]], "psi") == pytest.approx(
+        [0.095 if callable(psi) else 0.1, 0], abs=1e-5
+    )
+
+
+def test_a_melt_that_is_covered_up_warns():
+    with pytest.warns(apfc.ResultWarning, match=r"initial.psi has no effect, for initial.film\[0\] fills"):
+        apfc.Simulation(model_of(alloy=solute()), cube(20), apfc.Liquid(apfc.Film(), psi=0.1))
 
 
 def test_a_frame_brings_the_conserved_fields_that_it_has(tmp_path):

@@ -89,3 +89,47 @@ def test_noise_goes_into_the_composition_alone():
 def test_an_energy_without_a_bound_warns():
     with pytest.warns(apfc.ResultWarning, match="no lower bound.*above 2"):
         apfc.Simulation(model_of(alloy=solute(w=1, Y=-1, alpha=0)), cube(10), apfc.Crystal())
+
+
+@pytest.mark.parametrize("method", ["fem", "spectral"])
+@pytest.mark.parametrize("psi", [0.32, 0.6])
+def test_the_defaults_resolve_an_interface_wherever_the_models_own_crystal_lies(psi, method):
+    """That of Cahn and Hilliard has the energy (2/3)√(2K)|w|^(3/2)/u."""
+    model, box = (
+        model_of(alloy=solute(w=-0.1, K=0.02, alpha=0, psi=psi)),
+        apfc.Box((0, 0), (12, 1), "periodic"),
+    )
+    stripes = apfc.Crystal(psi=lambda x: 0.3 * np.tanh(4 * np.cos(np.pi * x[0] / 6)))
+    sim = apfc.Simulation(model, box, stripes, solver=apfc.SolverOptions(method))
+    sim.run(200)
+    bulk = model.local_energy(model.amplitudes, psi=0.1**0.5)
+    assert (sim.energy() - 12 * bulk) / 2 == pytest.approx(2 / 3 * 0.2 * 0.1**1.5, rel=0.02)
+
+
+@pytest.mark.parametrize(("mobility", "w", "k", "time"), [(1, -1, 0.7, 16), (100, -0.1, 0.22, 16)])
+def test_the_default_spectral_step_follows_a_fast_spinodal(mobility, w, k, time):
+    model, box = (
+        model_of(alloy=solute(w=w, alpha=0, mobility=mobility)),
+        apfc.Box((0, 0), (2 * np.pi / k, 2), "periodic"),
+    )
+    wave, options = (
+        apfc.Crystal(psi=lambda x: 1e-4 * np.cos(k * x[0])),
+        {"solver": apfc.SolverOptions("spectral")},
+    )
+    sim = apfc.Simulation(model, box, wave, **options)
+    sim.run(time)
+    assert np.log(sim.sample([0, 0], "psi") / 1e-4) == pytest.approx(
+        -mobility * k**2 * (w + k**2) * time, rel=0.01
+    )
+    with pytest.warns(apfc.ResultWarning, match="too long for the waves that grow"):
+        apfc.Simulation(model, box, wave, time=apfc.TimeOptions(dt=0.8), **options)
+
+
+def test_the_spectral_method_is_stable_at_the_compositions_that_a_function_gives():
+    k, model = np.pi / 6, model_of(alloy=solute(u=4, alpha=0))
+    wave = apfc.Crystal(psi=lambda x: 0.5 + 0.01 * np.cos(k * x[0]))
+    sim = apfc.Simulation(
+        model, apfc.Box((0, 0), (12, 4), "periodic"), wave, solver=apfc.SolverOptions("spectral")
+    )
+    sim.run(30)
+    assert sim.sample([0, 0], "psi") == pytest.approx(0.5, abs=1e-6)

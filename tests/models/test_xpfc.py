@@ -4,6 +4,7 @@ import pytest
 import apfc_fem as apfc
 
 from support.models import SPACING, amplitudes, cube, model_of, xpfc
+from support.theory import windings
 
 SPECTRAL = apfc.SolverOptions("spectral")
 
@@ -105,3 +106,13 @@ def test_each_solid_shows_its_own_dislocations_and_strain():
     assert sim.sample([[80, 80], [-60, 60]], "structure").tolist() == [2, 1]
     assert np.isfinite(sim.sample([[80, 80], [-60, 60]], "strain")).all()
     assert sim.sample([80, 0], "mesh_size") < 1.1 * sim.mesh_options.h_min
+
+
+def test_an_initial_dislocation_has_the_burgers_vectors_of_the_phase_around_it():
+    model, grain = xpfc("triangular-square"), apfc.Grain((0, 0), 60, phase="triangular")
+    state = apfc.Crystal(grain, apfc.Dislocation((0, 0), (SPACING, 0)))
+    assert windings(lambda x: amplitudes(state, model, x), (0, 0), 20)[:3] == pytest.approx(
+        [1, 0, -1], abs=1e-9
+    )
+    with pytest.raises(apfc.InputError, match=r"burgers.*7\.2552"):
+        amplitudes(apfc.Crystal(grain, apfc.Dislocation((0, 0), (2 * np.pi, 0))), model, [[0], [0]])
