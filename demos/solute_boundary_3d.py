@@ -10,7 +10,7 @@ import apfc_fem as apfc
 CUBE = 2 * np.pi * np.sqrt(2)  # the side of the cubic cell
 
 
-def main(angle=10, height=90, until=200.0, folder="out/solute"):
+def main(angle=10, height=90, until=200.0, method="fem", folder="out/solute"):
     solute, side = (
         apfc.Alloy(w=0.1, u=1, K=1, Y=0.2, alpha=0.05, psi=0.05),
         CUBE / np.sin(np.radians(angle / 2)),
@@ -19,6 +19,7 @@ def main(angle=10, height=90, until=200.0, folder="out/solute"):
         model=apfc.Model("bcc", A=0.98, B=0.02, C=-0.5, D=1 / 3, alloy=solute),
         domain=apfc.Box((0, 0, -height / 4), (side, side, 3 * height / 4), "periodic"),
         initial=apfc.Crystal(apfc.Bicrystal(angle, normal=(0, 0, 1), axis=(0, 0, 1), center=(10, 10, 0))),
+        solver=apfc.SolverOptions(method),
     )
     outputs = [kind(folder, until / 2, overwrite=True) for kind in (apfc.XDMFOutput, apfc.DefectOutput)]
     sim.run(until, [*outputs, apfc.Progress()])

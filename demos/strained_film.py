@@ -18,7 +18,7 @@ def rippled(model, ripples, k, height):
     return apfc.Simulation(
         replace(model, B=model.B + ripples.shift),
         apfc.Box(
-            (0, -4 / k), (2 * np.pi / k, 100), ["periodic", ["fixed", "no-flux"]], strain=ripples.strain
+            (0, -6 / k), (2 * np.pi / k, 100), ["periodic", ["fixed", "no-flux"]], strain=ripples.strain
         ),
         lambda x: ripples.profile(x[1] - height * np.cos(k * x[0])),
     )

@@ -34,10 +34,10 @@ def demo(name):
     return runpy.run_path(ROOT / f"demos/{name}.py")
 
 
-def in_folder(function, ranks=2):
+def in_folder(function, *more, ranks=2):
     """The result of a function that runs under MPI, and needs a folder to write into."""
     with tempfile.TemporaryDirectory() as folder:
-        return call(function, folder, ranks=ranks)
+        return call(function, folder, *more, ranks=ranks)
 
 
 def periodic(side, dimension=2, **more):

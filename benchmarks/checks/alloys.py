@@ -23,10 +23,10 @@ def cloud(folder):
     return found
 
 
-def boundary(folder):
-    sim = demo("solute_boundary_3d")["main"](folder=folder)
+def boundary(folder, method):
+    sim = demo("solute_boundary_3d")["main"](method=method, folder=folder)
     points = np.hstack([line.points for line in sim.dislocations()])
-    return sim.sample(points, "psi").mean() / sim.sample([0, 0, 22], "psi").item()
+    return sim.sample(points, "psi").mean() / sim.sample([0, 0, 22], "psi").item() - 1
 
 
 def lamellae(folder):
@@ -52,7 +52,9 @@ def rows():
     yield close(
         "Cottrell cloud: dψ/d tr U at r = 50 and 100", expected, "Linear theory", in_folder(cloud), 0.05
     )
-    yield above("3D boundary: ψ on the lines, over that in the grain", 1.1, "Y > 0", in_folder(boundary))
+    found, expected = in_folder(boundary, "fem"), in_folder(boundary, "spectral", ranks=1)
+    yield above("3D boundary: excess of ψ on the lines, relative to the grain", 0, "Y > 0", found)
+    yield close("The same", expected, "Spectral", found, 0.05)
     front, signs = in_folder(lamellae)
     yield above("Eutectic: the front, which started at 20", 40, "Below the eutectic point", front)
     yield equal("Eutectic: signs of ψ just behind it", [1, -1], "The seeds", signs)
