@@ -3,7 +3,7 @@
 Continuous elements have waves, from node to node, whose first derivative projects to zero. Only the
 Laplacian holds them, with its eigenvalue λ, and in a crystal that is stretched so that 𝒢ₘηₘ = d ηₘ they
 grow at the rate AΓ|G|²(2dλ − λ²). So cells must be small enough for λ > 2d, once that rate, at most
-AΓ|G|²d², has had time to act.
+AΓ|G|²d², has had time to act. The pull of a substrate takes its own rate off that.
 """
 
 import numpy as np
@@ -31,6 +31,7 @@ def tension(space: Space, model: AmplitudeModel, values: NDArray, time: float) -
         len(values), values.shape[1], values, weights, found
     )
     d = space.halo.spread(found)[space.cell_nodes[:, -1], 0]
-    growth = time * float((stiffness * (model.G**2).sum(axis=1)).max()) * d * d
+    pinning = model.substrate._pinning(model.amplitudes[0]) if model.substrate else 0.0
+    growth = time * (float((stiffness * (model.G**2).sum(axis=1)).max()) * d * d - pinning)
     wavenumber = WAVENUMBER * np.sqrt(d)
     return wavenumber * (growth > BUILT), wavenumber * (growth > KEPT)

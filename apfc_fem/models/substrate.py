@@ -103,6 +103,11 @@ class Substrate(Term):
         phases = np.concatenate(found)
         return np.column_stack([phases, -phases.sum(axis=1)])
 
+    def _pinning(self, phi: float) -> float:
+        """The rate at which a film that is moved a little returns to its site."""
+        (k, j), share = self.order, 0.5 if self._system(phi) == "TT" else 1.0
+        return share * abs(self._strength * phi ** (self._power - 2)) * j * j * (k * k + k + 1)
+
     def _lock_in(self, phi: float, constants: NDArray) -> float:
         """The |V₀| at which a wall of the sine-Gordon model costs nothing: P/K = π²ε²/16."""
         (C11, C12, _), C44 = constants[0], constants[2, 2]

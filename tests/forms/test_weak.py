@@ -7,16 +7,14 @@ from apfc_fem.forms import weak
 from support.forms import DOUBLE, Patch
 from support.models import LATTICES, REFERENCE
 
-# Beside the one-mode lattices. The others take long to compile.
-USUAL = ("square-2", 2), ("fcc-2", 2)
+# The others take long to compile.
+USUAL = ("triangular-1", 1), ("triangular-1", 2), ("bcc-1", 2), ("square-2", 2), ("fcc-2", 2)
 
 
 @pytest.mark.parametrize(
     ("key", "degree"),
     [
-        pytest.param(
-            key, degree, marks=() if key.endswith("-1") or (key, degree) in USUAL else pytest.mark.slow
-        )
+        pytest.param(key, degree, marks=() if (key, degree) in USUAL else pytest.mark.slow)
         for key in LATTICES
         for degree in (1, 2)
     ],

@@ -88,3 +88,25 @@ def test_a_wall_costs_nothing_just_below_the_sine_gordon_coupling():
         )
         assert np.sign((wall.run(1e4) or wall.energy()) - (flat.run(1e4) or flat.energy())) == sign
     np.testing.assert_array_equal(wall.sample([[-300, 0, 300], [0, 0, 0]], "sublattice"), [1, np.nan, 1])
+
+
+@pytest.mark.parametrize(("V0", "order"), [(1e-4, (0, 1)), (-1e-4, (1, 1)), (1e-3, (1, 2))])
+def test_a_film_that_is_moved_returns_at_the_pinning_rate(V0, order):
+    model = film(V0, 0, order=order)
+    moved = apfc.Crystal(lambda _, eta: eta * np.exp(-1j * model.G @ [[1e-3], [0]]))
+    options = {"solver": apfc.SolverOptions("spectral")}
+    sim = apfc.Simulation(model, cube(4, boundary="periodic"), moved, **options)
+    # The substrate also shifts all three phases alike, which is no displacement.
+    along = model.G[:, 0]
+    early, late = (sim.run(t) or along @ np.angle(sim.sample([0, 0]) / model._seated) for t in (50, 150))
+    assert np.log(early / late) / 100 == pytest.approx(model.substrate._pinning(PHI), rel=0.02)
+
+
+def test_a_film_that_is_held_firmly_needs_no_fine_cells_for_its_tension():
+    loose, firm = (
+        apfc.Simulation(film(V0), cube(150, boundary="periodic"), apfc.Crystal()) for V0 in (1e-4, 3e-3)
+    )
+    first = firm.nodes
+    for sim in (loose, firm):
+        sim.run(4000, [apfc.Observer(lambda _: None, 500)])
+    assert loose.nodes > 10 * firm.nodes == 10 * first
