@@ -20,6 +20,7 @@ try:
     from apfc_fem.analysis.continuum import Continuum
     from apfc_fem.analysis.ripples import Ripples
     from apfc_fem.case.case import Case
+    from apfc_fem.energies import boundary_energy, interface_energy
     from apfc_fem.errors import InputError, ResultWarning, RunError, Stopped
     from apfc_fem.initial.dislocations import Dipole, Dislocation, Loop
     from apfc_fem.initial.film import Film
@@ -28,6 +29,7 @@ try:
     from apfc_fem.initial.planar import Bicrystal, Front, Slab
     from apfc_fem.initial.polycrystal import Polycrystal, Seeds
     from apfc_fem.initial.state import Crystal, Liquid
+    from apfc_fem.initial.surface import Surface
     from apfc_fem.io.checkpoint_output import CheckpointOutput
     from apfc_fem.io.defects import DefectOutput
     from apfc_fem.io.history import HistoryOutput
@@ -41,6 +43,9 @@ try:
     from apfc_fem.mesh.options import MeshOptions
     from apfc_fem.models.alloy import Alloy
     from apfc_fem.models.density import Density
+    from apfc_fem.models.equilibrium import Equilibrium
+    from apfc_fem.models.front import FrontEquation
+    from apfc_fem.models.hydrodynamics import Hydrodynamics
     from apfc_fem.models.inclusion import Inclusion
     from apfc_fem.models.pfc import Model
     from apfc_fem.models.substrate import Substrate
@@ -67,13 +72,16 @@ __all__ = [
     "Density",
     "Dipole",
     "Dislocation",
+    "Equilibrium",
     "Film",
     "Fixed",
     "Fluctuations",
     "Frame",
     "Front",
+    "FrontEquation",
     "Grain",
     "HistoryOutput",
+    "Hydrodynamics",
     "Inclusion",
     "InputError",
     "Limits",
@@ -97,6 +105,9 @@ __all__ = [
     "SolverOptions",
     "Stopped",
     "Substrate",
+    "Surface",
     "TimeOptions",
     "XDMFOutput",
+    "boundary_energy",
+    "interface_energy",
 ]

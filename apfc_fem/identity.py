@@ -11,6 +11,7 @@ from apfc_fem.errors import InputError
 from apfc_fem.io.loader import read_header
 from apfc_fem.io.stored import Frame
 from apfc_fem.mesh.cells import volumes
+from apfc_fem.models.combinations import extras
 from apfc_fem.plan import Plan
 
 # The stored fields have no meaning under other values of these.
@@ -21,7 +22,10 @@ CURE = "start a new run from the last frame instead, with [[initial.frame]]"
 def identity(plan: Plan) -> dict[str, Any]:
     """Values that are at their default are left out, so that later releases can add keys."""
     region, scene = plan.region, plan.initial.scene
-    parts: dict[str, Any] = {"model": plan.model, "solver": plan.solver, "time": plan.time, "mesh": plan.mesh}
+    time = (
+        dataclasses.replace(plan.time, scheme=None) if plan.time.scheme == plan.system.scheme else plan.time
+    )
+    parts: dict[str, Any] = {"model": plan.model, "solver": plan.solver, "time": time, "mesh": plan.mesh}
     if (given := region.given) is None:
         parts["domain.box"] = [region.lower, region.upper]
     else:  # by figures that don't depend on the order of its cells
@@ -31,8 +35,12 @@ def identity(plan: Plan) -> dict[str, Any]:
     parts |= {f"domain.boundary.{name}": condition for name, condition in region.parts.items()}
     parts |= {"domain.strain": plan.domain.strain, "domain.ramp": plan.domain.ramp}
     parts |= {f"domain.influx.{part}": influx for part, influx in (plan.domain.influx or {}).items()}
-    parts |= {f"model.{key}": "there" for key in plan.model._terms}  # also one that has only defaults
-    parts |= {f"initial.{name}": value for name, value in plan.state._levels().items()}
+    tables = [
+        *plan.model._terms,
+        *(key for key in extras(plan.model) if dataclasses.is_dataclass(getattr(plan.model, key))),
+    ]
+    parts |= {f"model.{key}": "there" for key in tables}  # also one that has only defaults
+    parts |= {f"initial.{name}": value for name, value in plan.state._given().items()}
     parts["initial.background"] = type(plan.state).__name__.lower()
     for key, piece in plan.state._keyed():
         # A frame is copied along with the case, so its path says nothing.

@@ -61,6 +61,8 @@ class PhaseDiagram:
         given = list(models) if isinstance(models, Iterable) else [models]
         if not given or not all(isinstance(each, AmplitudeModel) for each in given):
             raise InputError(f"must be a model or a list of them, not {models!r}", "models")
+        if not all(len(each.G) for each in given):
+            raise InputError("can't hold the front equation, which has no phases", "models")
         self._models, first = [model._free for model in given], given[0]
         usual = [field.name for field in first._conserved if field.mobility]
         usual.append("B" if isinstance(first, Model) else "peaks[0].height")

@@ -9,12 +9,16 @@ from dolfinx.mesh import Mesh
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from apfc_fem.conflicts import refuse_conflicts
 from apfc_fem.errors import InputError
+from apfc_fem.forms.amplitudes import AmplitudeSystem
 from apfc_fem.forms.split import SplitSystem
+from apfc_fem.forms.systems import system_for
 from apfc_fem.grid.setup import GridSetup, refuse_unfit
 from apfc_fem.initial.eigenstrain import EigenstrainField
 from apfc_fem.initial.function import AmplitudeFunction
 from apfc_fem.initial.state import InitialState, Placed, as_state
+from apfc_fem.initial.surface import Surface
 from apfc_fem.launcher import refuse_copies
 from apfc_fem.limits import Budget, Limits
 from apfc_fem.mesh.adaptor import Adaptor
@@ -65,21 +69,6 @@ def _idle_keys(time: TimeOptions, mesh: MeshOptions, solver: SolverOptions) -> l
     ]
 
 
-def _refuse_mismatches(
-    model: AmplitudeModel, region: Region, time: TimeOptions, solver: SolverOptions
-) -> None:
-    if model._nonlocal and solver.method != "spectral":
-        problem = f'the "full" one is not local, so method = "{solver.method}" can\'t do it'
-        raise InputError(f'{problem}; use "spectral", or kernel = "expanded"', "model.kernel")
-    if model._conserved and time.scheme == "imex":
-        raise InputError(f'"imex" has no step for {model._conserved[0].name}; use "bdf2"', "time.scheme")
-    for part, influx in region.inlets:
-        for name in influx._given():
-            with inside(f"domain.influx.{part}"):
-                if not model._conserved[model._row(name)].mobility:
-                    raise InputError("would pile up on the wall, for its mobility is 0", name)
-
-
 class Plan:
     """Collective. Raises an InputError for parts that don't fit together.
 
@@ -112,29 +101,20 @@ class Plan:
         with inside("domain"):
             self.region = region = Region(comm, self.domain, limits.mesh_mb)
         if (dimension := region.dimension) != model.dimension:
+            if not len(model.G):
+                raise InputError("must be 2D for the front equation: the plane under the front", "domain")
             raise InputError(
                 f"is a {model.dimension}D lattice, but the domain is {dimension}D; change one of them",
                 "model.lattice" if model.lattice else "model.vectors",
             )
-        _refuse_mismatches(model, region, time, solver)
-        with together(comm):
-            self.initial = Placed(self.state, region.scene(model))
-        fed = {name for _, influx in region.inlets for name in influx._given()}
-        self.initial.allow_for(uneven_levels(comm, self.initial), fed)
-        reference = self.initial.scene.reference
-        self._eigenstrain = EigenstrainField(self.initial.scene)
-        self.system = SplitSystem(
-            model,
-            lambda time: reference @ (np.eye(dimension) - region.strain(time)),
-            self._eigenstrain if model.eigenstrain else None,
-            self.initial.scales,
-        )
+        refuse_conflicts(model, region, time, mesh, solver)
+        self._place(solver)
         on_grid, memory = (
             solver.method != "fem",
             1e9 * limits.memory_gb if limits.memory_gb else total_memory(comm),
         )
         if on_grid:
-            refuse_unfit(comm, self.system, region, time, solver)
+            refuse_unfit(comm, self.split, region, time, solver)
         self._unused = try_options(comm, solver)
         self._idle = _idle_keys(time, mesh, solver)
         self.bytes_per_node = bytes_per_node(
@@ -142,23 +122,58 @@ class Plan:
         )
         indexed = np.inf if on_grid else np.iinfo(PETSc.IntType).max / len(self.system.names)
         budget = Budget(limits.nodes, memory, self.bytes_per_node, indexed)
-        self.adaptor = Adaptor(comm, region, self.initial, mesh, budget)
+        self.adaptor = self._adaptor(mesh, budget)
         self.mesh = self.adaptor.resolution.options()
         self.grid: GridSetup | None = None
         if on_grid:
             self.grid = grid = GridSetup.choose(
-                solver.method, self.system, region, self.adaptor.beat, mesh.spacing, time.dt, budget
+                solver.method, self.split, region, self.adaptor.beat, mesh.spacing, time.dt, budget
             )
             self.time, self.mesh = replace(time, dt=grid.dt), replace(self.mesh, spacing=grid.spacing)
             self.solver = solver
         else:
             self.time, self.solver = time._filled(self.system), solver._filled(dimension)
 
+    def _place(self, solver: SolverOptions) -> None:
+        """Set the initial state and the system."""
+        model, region = self.model, self.region
+        if isinstance(self.state, Surface):
+            raise InputError(
+                '"surface" is for the front equation; give "liquid" or "crystal"', "initial.background"
+            )
+        with together(self.comm):
+            self.initial = Placed(self.state, region.scene(model))
+        fed = {name for _, influx in region.inlets for name in influx._given()}
+        self.initial.allow_for(uneven_levels(self.comm, self.initial), fed)
+        reference = self.initial.scene.reference
+        self._eigenstrain = EigenstrainField(self.initial.scene)
+        self.system: AmplitudeSystem = system_for(model)(
+            model,
+            lambda time: reference @ (np.eye(region.dimension) - region.strain(time)),
+            self._eigenstrain if model.eigenstrain else None,
+            self.initial.scales,
+        )
+
+    def _adaptor(self, mesh: MeshOptions, budget: Budget) -> Adaptor:
+        return Adaptor(self.comm, self.region, self.initial, mesh, budget)
+
+    @property
+    def split(self) -> SplitSystem:
+        """The system of a method on a grid, which can solve no other kind."""
+        assert isinstance(self.system, SplitSystem)
+        return self.system
+
     def concerns(self) -> list[str]:
         """Reasons why the result may not be the one that was meant."""
-        found = concerns(self.model) + self._idle + (self.grid.concerns(self.system) if self.grid else [])
-        found += [f"solver.petsc.{name} is not used by PETSc; check its spelling" for name in self._unused]
-        scene = self.initial.scene
+        unused = [f"solver.petsc.{name} is not used by PETSc; check its spelling" for name in self._unused]
+        return self._doubts() + self._idle + unused + self.too_coarse()
+
+    def _doubts(self) -> list[str]:
+        """Those about the model, the domain and the initial state."""
+        found, scene = (
+            concerns(self.model) + (self.grid.concerns(self.split) if self.grid else []),
+            self.initial.scene,
+        )
         for key, layer in self.initial.keyed:
             if not any(support.within(scene) for support in layer.supports):
                 found.append(f"{key} lies outside the domain")
@@ -180,7 +195,7 @@ class Plan:
                     f"the {name} boundary starts displaced by much of a lattice spacing; the crystal will "
                     "slip along it rather than strain, so give it a ramp"
                 )
-        return found + self.too_coarse()
+        return found
 
     def too_coarse(self) -> list[str]:
         """Settings that can't resolve a core, or a beat of the initial state."""

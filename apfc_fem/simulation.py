@@ -17,6 +17,7 @@ from apfc_fem.engines.elements import ElementEngine
 from apfc_fem.engines.engine import Engine
 from apfc_fem.engines.grids import GridEngine
 from apfc_fem.errors import InputError, RunError
+from apfc_fem.front_plan import plan_of
 from apfc_fem.identity import changes, identity
 from apfc_fem.initial.function import AmplitudeFunction
 from apfc_fem.initial.state import InitialState
@@ -28,7 +29,6 @@ from apfc_fem.mesh.domain import Domain
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.parallel import together, warn
-from apfc_fem.plan import Plan
 from apfc_fem.solver.options import SolverOptions, TimeOptions
 from apfc_fem.validation import Count, Number, Positive, checked
 from apfc_fem.view import View
@@ -68,7 +68,7 @@ class Simulation(View):
             if not isinstance(resume, str | PathLike | None):
                 raise InputError(f"must be the output folder of a run, not {resume!r}", "resume")
             self._limits = limits or Limits()
-            self._plan = plan = Plan(model, domain, initial, *options, self._limits, comm)
+            self._plan = plan = plan_of(model, domain, initial, *options, self._limits, comm)
             self._identity = identity(plan)
             self._origin = origin = None if resume is None else Checkpoint.newest(comm, Path(resume))
             self._changes = changes(origin.state["setup"], self._identity) if origin else {}
@@ -132,7 +132,11 @@ class Simulation(View):
 
     def energy(self) -> float:
         """The total free energy F, with the liquid at 0."""
-        return self._stepper.energy
+        return self._stepper.energy - self.kinetic_energy()
+
+    def kinetic_energy(self) -> float:
+        """∫ ϱ|v|²/2, which only the hydrodynamic model has."""
+        return self._engine.kinetic_energy
 
     def group(self, name: str | int) -> MeshTags:
         """The facets or cells of a physical group, or of a side such as ``xmin``, on the present mesh."""

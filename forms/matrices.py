@@ -5,6 +5,7 @@ to which are read off the system's quadratic density, so the equations are state
 """
 
 from collections.abc import Sequence
+from itertools import combinations_with_replacement
 
 import numpy as np
 import ufl
@@ -24,8 +25,18 @@ def derivative_indices(dimension: int) -> tuple[slice, slice]:
     return slice(2, 2 + dimension), slice(-dimension, None)
 
 
-def scalar_forms(space: ufl.FunctionSpace, media: Sequence[ufl.Coefficient]) -> list[ufl.Form]:
-    """(u, v), (∇u, ∇v), skew parts of (∂ᵢu, v), (w u, v) for each medium w, symmetric parts of (∂ᵢu, v)."""
+def slanted(system: System) -> list[tuple[int, int]]:
+    """The pairs of axes that an anisotropic product of gradients needs, besides (∇u, ∇v)."""
+    return [*combinations_with_replacement(range(system.dimension), 2)][1:] if system.anisotropic else []
+
+
+def scalar_forms(
+    system: System, space: ufl.FunctionSpace, media: Sequence[ufl.Coefficient]
+) -> list[ufl.Form]:
+    """(u, v), (∇u, ∇v), skew parts of (∂ᵢu, v), (w u, v) for each medium w, symmetric parts of (∂ᵢu, v).
+
+    Any symmetric parts of (∂ᵢu, ∂ⱼv) stand after the media.
+    """
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     axes = range(space.ufl_domain().geometric_dimension)
     return [
@@ -33,6 +44,7 @@ def scalar_forms(space: ufl.FunctionSpace, media: Sequence[ufl.Coefficient]) -> 
         ufl.dot(ufl.grad(u), ufl.grad(v)) * ufl.dx,
         *((u.dx(i) * v - u * v.dx(i)) / 2 * ufl.dx for i in axes),
         *(w * u * v * measure(w) for w in media),
+        *((u.dx(i) * v.dx(j) + u.dx(j) * v.dx(i)) / 2 * ufl.dx for i, j in slanted(system)),
         *(ufl.FacetNormal(space.ufl_domain())[i] * u * v / 2 * ufl.ds for i in axes),
     ]
 
@@ -40,11 +52,13 @@ def scalar_forms(space: ufl.FunctionSpace, media: Sequence[ufl.Coefficient]) -> 
 def couplings(system: System, dimension: int, coefficients: NDArray) -> NDArray:
     """For each scalar form, its coefficients in δ²L, indexed [form, test field, trial field]."""
     plain = _blocks(system, dimension, coefficients, np.zeros(len(system.media)))
-    if not np.allclose(plain[1:, 1:], np.eye(dimension)[:, :, None, None] * plain[1, 1]):
-        raise NotImplementedError("products of two gradients must be isotropic")
+    rest = plain[1:, 1:] - np.eye(dimension)[:, :, None, None] * plain[1, 1]
+    if not np.allclose(rest, rest.swapaxes(0, 1) if system.anisotropic else 0):
+        raise NotImplementedError("products of two gradients must be isotropic, or declared not to be")
     weighted = [
         (_blocks(system, dimension, coefficients, w) - plain)[0, 0] for w in np.eye(len(system.media))
     ]
+    weighted += [rest[i, j] * (1 if i == j else 2) for i, j in slanted(system)]
     forward, backward = plain[0, 1:], plain[1:, 0]
     return np.array([plain[0, 0], plain[1, 1], *(forward - backward), *weighted, *(forward + backward)])
 

@@ -1,8 +1,10 @@
 """What the solver needs to know of a model's equations, and all that it does know."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.models.energy_law import EnergyLaw
@@ -16,33 +18,57 @@ class Conservation(NamedTuple):
     mobility: float
 
 
-class System(Protocol):
-    """Real fields u that obey  friction · ∂u/∂t = −δL/δu,  with  L = ∫ local(u) + quadratic(u, ∇u).
+class Jet(NamedTuple):
+    """All fields at a point, as ``value[field]``, ``grad[field][axis]`` and ``hess[field][axis][axis]``."""
 
-    The evolving fields come first. The rest are auxiliary: they have no friction, so they keep L
-    stationary, and L then equals the free energy. A ``conserved`` field obeys its own law instead. Both
+    value: Sequence[Any]
+    grad: Sequence[Sequence[Any]]
+    hess: Sequence[Sequence[Sequence[Any]]] = ()
+
+
+def dot(first: Sequence[Any], second: Sequence[Any]) -> Any:
+    return sum(p * q for p, q in zip(first, second, strict=True))
+
+
+class System(ABC):
+    """Real fields u that obey  friction · ∂u/∂t + flow = −δL/δu,  with  L = ∫ local + quadratic + texture.
+
+    The evolving fields come first. The ``auxiliary`` ones follow: they have no friction, so they keep L
+    stationary, and L then equals the energy. A ``conserved`` field obeys its own law instead. All
     densities are plain arithmetic on sequences, so that they serve UFL, NumPy and the kernel generator alike.
     """
 
+    dimension: int
     names: tuple[str, ...]  # of all fields, as they appear in output
     evolving: int  # how many fields evolve
     local_fields: int  # how many fields, from the first on, the local density depends on
-    conserved: tuple[Conservation, ...]
     friction: NDArray  # for each evolving field; 1 for a conserved one
-    groups: tuple[range, ...]  # the evolving fields that the IMEX scheme solves for together
     weights: NDArray  # for each field, the factor that brings it to a common size in linear solves
-    parameters: tuple[float, ...]  # passed to local(), so that a new value needs no new kernel
-    media: tuple[Callable[[NDArray], NDArray], ...]  # given functions of position, for quadratic()
+    parameters: tuple[float, ...]  # passed to the densities, so that a new value needs no new kernel
     scale: float  # the size of the evolving fields
     fastest_rate: float  # of the local dynamics
-    energy_law: EnergyLaw
 
+    conserved: tuple[Conservation, ...] = ()
+    groups: tuple[range, ...] = ()  # the evolving fields that the IMEX scheme solves for together
+    media: tuple[Callable[[NDArray], NDArray], ...] = ()  # given functions of position, for quadratic()
+    energy_law = EnergyLaw.DECAYS
+    scheme = "bdf2"  # the default
+    anisotropic = False  # whether the products of two gradients in quadratic() are
+    textured = flowing = False  # whether it has these terms
+
+    @property
+    def auxiliary(self) -> slice:
+        return slice(self.evolving, len(self.names))
+
+    @abstractmethod
     def local(self, u: Sequence[Any], parameters: Sequence[Any]) -> Any:
         """The density without gradients. It is at most linear in the auxiliary fields."""
 
     def coefficients(self, time: float) -> NDArray:
-        """The numbers in the quadratic density that loads may change."""
+        """The numbers in the quadratic density and in the flow that loads may change."""
+        return np.zeros((1, 1))
 
+    @abstractmethod
     def quadratic(
         self, u: Sequence[Any], grad: Sequence[Sequence[Any]], coefficients: Any, media: Sequence[Any]
     ) -> Any:
@@ -50,3 +76,11 @@ class System(Protocol):
 
         It is affine in the values of the ``media``, and they multiply no gradient.
         """
+
+    def texture(self, u: Jet, parameters: Sequence[Any]) -> Any:
+        """The rest of the density: of the evolving fields and their gradients, in any way."""
+        return 0
+
+    def flow(self, u: Jet, rate: Sequence[Any], w: Jet, parameters: Sequence[Any], coefficients: Any) -> Any:
+        """The terms of the weak form that come from no energy, with the test functions ``w``."""
+        return 0

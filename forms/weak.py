@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import ufl
 
-from apfc_fem.forms.system import System
+from apfc_fem.forms.system import Jet, System
 
 
 class Constants(NamedTuple):
@@ -28,14 +28,20 @@ def measure(u: ufl.Coefficient) -> ufl.Measure:
     )
 
 
+def jet(u: Any) -> Jet:
+    axes = range(u.ufl_function_space().ufl_domain().geometric_dimension)
+    fields = [u[i] for i in range(u.ufl_shape[0])]
+    grad = [[field.dx(axis) for axis in axes] for field in fields]
+    return Jet(fields, grad, [[[slope.dx(axis) for axis in axes] for slope in slopes] for slopes in grad])
+
+
 def energy(system: System, u: ufl.Coefficient, constants: Constants) -> ufl.Form:
     """L, which is the free energy once the auxiliary fields solve their equations."""
-    axes = range(u.ufl_function_space().ufl_domain().geometric_dimension)
-    fields = [u[i] for i in range(len(system.names))]
-    grad = [[field.dx(axis) for axis in axes] for field in fields]
+    fields, grad, _ = state = jet(u)
     return (
         system.local(fields[: system.local_fields], constants.parameters)
         + system.quadratic(fields, grad, constants.coefficients, constants.media)
+        + (system.texture(state, constants.parameters) if system.textured else 0)
     ) * measure(u)
 
 
@@ -55,15 +61,28 @@ def _transport(system: System, w: Any, u: ufl.Coefficient) -> ufl.Form | int:
     )
 
 
+def _flow(system: System, u: ufl.Coefficient, rate: ufl.Coefficient, constants: Constants) -> ufl.Form:
+    v = ufl.TestFunction(u.ufl_function_space())
+    return system.flow(
+        jet(u), jet(rate).value, jet(v), constants.parameters, constants.coefficients
+    ) * measure(u)
+
+
 def residual(system: System, u: ufl.Coefficient, rate: ufl.Coefficient, constants: Constants) -> ufl.Form:
-    """(friction · ∂u/∂t, v) + δL[v] + transport, where ``rate`` is the scheme's estimate of ∂u/∂t."""
+    """(friction · ∂u/∂t, v) + δL[v] + transport + flow, where ``rate`` is the scheme's estimate of ∂u/∂t."""
     v = ufl.TestFunction(u.ufl_function_space())
     variation = ufl.derivative(energy(system, u, constants), u, v)
-    return _friction(system, rate, u) + _transport(system, u, u) + variation
+    flow = _flow(system, u, rate, constants) if system.flowing else 0
+    return _friction(system, rate, u) + _transport(system, u, u) + variation + flow
 
 
 def jacobian(
-    system: System, u: ufl.Coefficient, shift: Any, constants: Constants, coupled: bool = True
+    system: System,
+    u: ufl.Coefficient,
+    rate: ufl.Coefficient,
+    shift: Any,
+    constants: Constants,
+    coupled: bool = True,
 ) -> ufl.Form:
     """The derivative of the residual by u, where ``shift`` is that of the rate by u.
 
@@ -81,6 +100,9 @@ def jacobian(
         return ufl.derivative(ufl.derivative(L, u, rows), u, columns)
 
     inertia = _friction(system, shift * du, u) + _transport(system, du, u)
+    if system.flowing:
+        flow = _flow(system, u, rate, constants)
+        inertia += ufl.derivative(flow, u, du) + shift * ufl.derivative(flow, rate, du)
     if coupled:
         return inertia + second(v, du)
     evolving, auxiliary = range(system.evolving), range(system.evolving, size)

@@ -52,7 +52,7 @@ def displacement_gradient(state: State) -> NDArray:
 def stress(state: State) -> NDArray:
     """σᵢⱼ = 2A Σₘ Γₘ Re[(Qᵢρₘ)(Qⱼηₘ)* − ρₘ(QᵢQⱼηₘ)*] − Σ κ ∂ᵢc ∂ⱼc on the nodes. Collective.
 
-    Here Q = ∇ + iqₘ, and the last sum is over the conserved fields.
+    Here Q = ∇ + iqₘ, and the last sum is the ``capillarity``.
     """
     model, space, total = state.model, state.space, -capillarity(state)
     for m, q in enumerate(state.vectors):
@@ -73,17 +73,22 @@ def conserved_gradient(state: State) -> NDArray:
 
 
 def capillarity(state: State) -> NDArray:
-    """Σ κ ∂ᵢc ∂ⱼc over the conserved fields, on the nodes. Collective."""
+    """Σ κ ∂ᵢc ∂ⱼc over the conserved fields, plus β ∂ᵢΦ ∂ⱼΦ/2, on the nodes. Collective."""
     slopes, stiffness = conserved_gradient(state), [field.stiffness for field in state.model._conserved]
-    return np.einsum("nif,njf,f->nij", slopes, slopes, stiffness)
+    total = np.einsum("nif,njf,f->nij", slopes, slopes, stiffness)
+    if beta := state.model.beta:
+        order = gradient(state.space, 2 * (np.abs(state.eta) ** 2).sum(axis=1, keepdims=True) + 0j).real
+        total += beta / 2 * order @ order.mT
+    return total
 
 
 def energy_density(state: State) -> NDArray:
     """The integrand of F on the nodes. Collective."""
     local = state.model._relaxed([*state.eta.view(float).T, *state.conserved.T])
-    return (
-        local + np.abs(state.rho) ** 2 @ state.model._stiffness + np.einsum("nii->n", capillarity(state)) / 2
-    )
+    rho = state.rho
+    if state.model.phase_field:  # its fields have only the real part
+        rho = rho + 2j * np.einsum("nim,mi->nm", gradient(state.space, state.eta), state.vectors)
+    return local + np.abs(rho) ** 2 @ state.model._stiffness + np.einsum("nii->n", capillarity(state)) / 2
 
 
 def symmetric(tensor: NDArray) -> NDArray:

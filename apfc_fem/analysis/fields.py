@@ -21,6 +21,8 @@ from apfc_fem.models.term import CONSERVED
 
 # A phase has no meaning where its amplitude is below this share of the crystal's.
 FAINT = 0.05
+# Those that need no amplitudes.
+FRONT_FIELDS = ("height", "mesh_size")
 
 
 class Scale(Enum):
@@ -61,6 +63,27 @@ def _lattice(model: AmplitudeModel) -> None:
 def _local(model: AmplitudeModel) -> None:
     if model._nonlocal:
         raise InputError('has no meaning with kernel = "full", whose energy is not local')
+
+
+def _elastic(model: AmplitudeModel) -> None:
+    if model.phase_field:
+        raise InputError("has no meaning with phase_field, whose amplitudes have no phases")
+
+
+def _moving(model: AmplitudeModel) -> None:
+    if model.hydrodynamics is None:
+        raise InputError("needs [model.hydrodynamics], which this model lacks")
+
+
+def _front(model: AmplitudeModel) -> None:
+    if len(model.G):
+        raise InputError('needs the front equation, type = "front"')
+
+
+def _velocity(site: Site) -> NDArray:
+    velocity = site.reading.state.velocity
+    assert velocity is not None
+    return site.at(velocity)
 
 
 def _substrate(model: AmplitudeModel) -> None:
@@ -131,7 +154,7 @@ FIELDS = {
         lambda site: site.at(2 * (np.abs(site.reading.state.eta) ** 2).sum(axis=1)), Shape.SCALAR, Scale.SIZE
     ),
     "eta": Field(_eta, Shape.COMPLEX, Scale.SIGN),
-    "rho": Field(lambda site: site.at(site.reading.state.rho), Shape.COMPLEX, Scale.SIGN),
+    "rho": Field(lambda site: site.at(site.reading.state.rho), Shape.COMPLEX, Scale.SIGN, _elastic),
     "modulus": Field(lambda site: np.abs(site.at(np.abs(site.reading.state.eta))), Shape.REAL, Scale.SIZE),
     "phase": Field(_phase, Shape.REAL, Scale.CYCLE),
     "displacement": Field(_displacement, Shape.VECTOR, Scale.SIGN, _lattice),
@@ -141,9 +164,9 @@ FIELDS = {
     "nonlinear_strain": Field(
         lambda site: elastic.nonlinear_strain(_grad(site)), Shape.SYMMETRIC, Scale.SIGN, _crystal
     ),
-    "stress": Field(lambda site: site.at(site.reading.stress), Shape.TENSOR, Scale.SIGN),
+    "stress": Field(lambda site: site.at(site.reading.stress), Shape.TENSOR, Scale.SIGN, _elastic),
     "von_mises": Field(
-        lambda site: elastic.von_mises(site.at(site.reading.stress)), Shape.SCALAR, Scale.SIZE
+        lambda site: elastic.von_mises(site.at(site.reading.stress)), Shape.SCALAR, Scale.SIZE, _elastic
     ),
     "energy_density": Field(_energy_density, Shape.SCALAR, Scale.SIZE, _local),
     "burgers_density": Field(burgers_density, Shape.FLUX, Scale.SIGN),
@@ -160,6 +183,10 @@ FIELDS = {
         Shape.SCALAR,
         Scale.SIZE,
         _substrate,
+    ),
+    "velocity": Field(_velocity, Shape.VECTOR, Scale.SIGN, _moving),
+    "height": Field(
+        lambda site: site.at(site.reading.state.conserved[:, 0]), Shape.SCALAR, Scale.SIZE, _front
     ),
 }
 
@@ -220,6 +247,10 @@ def select(name: object, model: AmplitudeModel, key: str = "field", also: tuple[
         if family is not None:
             advice = f"here {family} has {', '.join(part.name for part in components(family, model))}"
         raise InputError(f"{name!r} is not available; {advice}", key)
+    if not len(model.G) and found.family not in FRONT_FIELDS:
+        raise InputError(
+            f"the front equation has no {found.name}; choose from {', '.join(FRONT_FIELDS)}", key
+        )
     try:
         found.field.needs(model)
     except InputError as error:

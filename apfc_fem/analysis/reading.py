@@ -15,6 +15,7 @@ from apfc_fem.analysis.motion import velocities
 from apfc_fem.analysis.recovery import nodal_mean
 from apfc_fem.analysis.state import State
 from apfc_fem.analysis.tracers import Tracers
+from apfc_fem.errors import InputError
 from apfc_fem.parallel import warn
 
 # P1 gives a beat a false pressure. It matters if this share of the crystal's nodes is turned by this angle.
@@ -45,6 +46,8 @@ class Reading:
 
     @cached_property
     def tracers(self) -> list[Tracers]:
+        if not len(self.state.model.G):
+            raise InputError("the front equation has none", "dislocations")
         return [Tracers(self.state.model, phase) for phase in self.state.model._phases]
 
     @cached_property

@@ -10,10 +10,11 @@ from scipy.sparse.linalg import LinearOperator, eigs, splu
 from threadpoolctl import threadpool_limits
 
 from apfc_fem.analysis.elastic import spans
-from apfc_fem.analysis.flat_front import FlatFront
+from apfc_fem.analysis.flat_front import FlatFront, refuse_unfit, unit_vector
 from apfc_fem.errors import InputError
 from apfc_fem.forms.matrices import inertia, transport
 from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.combinations import DYNAMICS
 from apfc_fem.models.inclusion import MOST_MISFIT
 from apfc_fem.validation import Number, Point, checked
 
@@ -21,13 +22,6 @@ from apfc_fem.validation import Number, Point, checked
 REACH, LEAST_REACH = 10.0, 60.0
 # A low guess of the surface energy, in units of rate × φ² × core length.
 LOW_ENERGY = 0.05
-
-
-def _unit(value: Point | None, default: NDArray, key: str) -> NDArray:
-    vector = default if value is None else np.array(checked(Point, value, key))
-    if len(vector) != len(default) or not vector.any():
-        raise InputError(f"must be a direction in {len(default)}D, not {value!r}", key)
-    return vector / np.linalg.norm(vector)
 
 
 class Ripples:
@@ -46,17 +40,13 @@ class Ripples:
     ) -> None:
         if not isinstance(model, AmplitudeModel) or not spans(model):
             raise InputError(f"must be the model of a crystal, not {model!r}", "model")
-        frozen = model.density is not None and not model.density.mobility
-        others = {"alloy": model.alloy, "substrate": model.substrate, "eigenstrain": model.eigenstrain}
-        for key, unfit in (others | {"kernel": model._nonlocal, "density.mobility": frozen}).items():
-            if unfit:
-                raise InputError("has no place in the dispersion relation; leave it out", f"model.{key}")
+        refuse_unfit(model, "the dispersion relation", "beta", *DYNAMICS)
         if abs(strain := checked(Number, strain, "strain")) > MOST_MISFIT:
             raise InputError("is too large for any crystal; write a strain of 1 % as 0.01", "strain")
         axes = np.eye(model.dimension)
-        up = _unit(normal, axes[-1], "normal")
+        up = unit_vector(normal, axes[-1], "normal")
         first = axes[int(abs(up[0]) > 0.9)]
-        self._direction = _unit(direction, first - (first @ up) * up, "direction")
+        self._direction = unit_vector(direction, first - (first @ up) * up, "direction")
         if abs(self._direction @ up) > 1e-6:
             raise InputError("must be at right angles to the normal", "direction")
         self._model, self._front = model, FlatFront(model, strain, up)

@@ -21,6 +21,7 @@ class State:
         conserved: A column for each conserved field of the model, and ``potentials`` one for each δF/δc.
         rate: ∂η/∂t, which is known once a step has been taken.
         driven: The displacement that fixed walls prescribe, if there are any. It is NaN off them.
+        velocity: That of the hydrodynamic model.
     """
 
     model: AmplitudeModel
@@ -35,6 +36,7 @@ class State:
     eigenstrain: NDArray | None
     driven: NDArray | None
     torus: Torus
+    velocity: NDArray | None = None
 
     @property
     def vectors(self) -> NDArray:

@@ -31,9 +31,9 @@ class Strip:
         values, slopes = element.tabulate(1, points)[..., 0]
         # From the nodes to the quadrature points.
         self.values = sparse.csr_array(sparse.kron(cells, values) @ gather)
-        slopes = sparse.kron(sparse.diags_array(1 / sizes), slopes) @ gather
-        self._weights = np.outer(sizes, weights).ravel()
-        weigh = sparse.diags_array(self._weights)
+        self.slopes = slopes = sparse.csr_array(sparse.kron(sparse.diags_array(1 / sizes), slopes) @ gather)
+        self.weights = np.outer(sizes, weights).ravel()
+        weigh = sparse.diags_array(self.weights)
         self.mass, self._stiffness = self.values.T @ weigh @ self.values, slopes.T @ weigh @ slopes
         self._derivative = self.values.T @ weigh @ slopes
         starts, ends = (
@@ -55,15 +55,18 @@ class Strip:
         ]
         return sparse.csr_array(sum(sparse.kron(*term, format="csr") for term in terms))
 
+    def spread(self, fields: int, slopes: bool = False) -> sparse.csr_array:
+        """From a vector to the fields at each quadrature point, or to their ``slopes``."""
+        return sparse.kron(self.slopes if slopes else self.values, sparse.eye_array(fields), format="csr")
+
     def load(self, densities: NDArray) -> NDArray:
         """(f, v) for each column f of values at the quadrature points."""
-        return self.values.T @ (self._weights[:, None] * densities)
+        return self.values.T @ (self.weights[:, None] * densities)
 
     def weighted(self, matrices: NDArray) -> sparse.csr_array:
         """(H u, v) for a matrix H at each quadrature point."""
         count, fields, _ = matrices.shape
         blocks = sparse.bsr_array(
-            (self._weights[:, None, None] * matrices, np.arange(count), np.arange(count + 1))
+            (self.weights[:, None, None] * matrices, np.arange(count), np.arange(count + 1))
         )
-        spread = sparse.kron(self.values, sparse.eye_array(fields), format="csr")
-        return spread.T @ blocks.tocsr() @ spread
+        return self.spread(fields).T @ blocks.tocsr() @ self.spread(fields)

@@ -11,6 +11,7 @@ from apfc_fem.case.record import RECORD, Record, change_notes, is_record
 from apfc_fem.case.schema import parse
 from apfc_fem.case.text import read_case
 from apfc_fem.errors import InputError
+from apfc_fem.front_plan import plan_of
 from apfc_fem.identity import CURE, FIXED
 from apfc_fem.io.checkpoint import checkpoint_files
 from apfc_fem.io.checkpoint_output import CheckpointOutput
@@ -123,14 +124,14 @@ class Case:
 
     def _plan(self) -> Plan:
         it = self._contents
-        return Plan(it.model, it.domain, it.initial, it.time, it.mesh, it.solver, it.limits, self._comm)
+        return plan_of(it.model, it.domain, it.initial, it.time, it.mesh, it.solver, it.limits, self._comm)
 
     def _writers(self, folder: Path, overwrite: bool) -> list[Writer]:
         it = self._contents.output
         return [
             HistoryOutput(folder, overwrite, it.defects),
             XDMFOutput(folder, it.every, it.fields, overwrite),
-            DefectOutput(folder, it.every, overwrite),
+            *([DefectOutput(folder, it.every, overwrite)] if len(self.model.G) else []),
             CheckpointOutput(folder, it.checkpoint_every or it.every, it.checkpoint_minutes, overwrite),
         ]
 

@@ -42,7 +42,7 @@ class Record:
             {"limits": _table(contents.limits)},  # first, where that on the size of this file is looked for
             {"model": {key: value for key, value in contents.model._table().items() if value != []}},
             {"domain": self._domain(contents, plan)},
-            {"initial": {"background": type(contents.initial).__name__.lower()} | contents.initial._levels()},
+            {"initial": {"background": type(contents.initial).__name__.lower()} | contents.initial._given()},
             # One at a time, so that pieces of different kinds keep their order.
             *(
                 {"initial": {type(piece).__name__.lower(): [self._piece(piece, plan)]}}

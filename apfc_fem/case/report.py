@@ -3,9 +3,12 @@
 import numpy as np
 
 from apfc_fem.crystal.bulk import VOIGT
+from apfc_fem.forms.equilibrium import PhaseRelaxation
+from apfc_fem.forms.hydrodynamic import HydrodynamicSystem
 from apfc_fem.grid.setup import GridSetup
 from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.models.concerns import above_liquid
+from apfc_fem.models.front import FrontEquation
 from apfc_fem.models.pfc import Model
 from apfc_fem.models.scales import separations
 from apfc_fem.plan import Plan
@@ -14,7 +17,8 @@ from apfc_fem.plan import Plan
 def report(plan: Plan) -> str:
     """Raises an InputError if the first mesh would be too large. Collective."""
     nodes = plan.adaptor.survey().nodes
-    rows = [*_crystal(plan), *(_grid(plan, plan.grid, nodes) if plan.grid else _numerics(plan, nodes))]
+    rows = _front(plan.model) if isinstance(plan.model, FrontEquation) else _crystal(plan)
+    rows += _grid(plan, plan.grid, nodes) if plan.grid else _numerics(plan, nodes)
     return "\n".join(f"{label:<18}{text}" for label, text in rows)
 
 
@@ -51,7 +55,24 @@ def _crystal(plan: Plan) -> list[tuple[str, str]]:
         *_phases(model),
         ("the crystal is", f"{stability}  (lowest curvature {model.stability:.4g})"),
         *_substrate(model),
+        *_dynamics(plan),
     ]
+
+
+def _dynamics(plan: Plan) -> list[tuple[str, str]]:
+    model, system = plan.model, plan.system
+    if model.equilibrium and isinstance(system, PhaseRelaxation):
+        return [("equilibrium", f"{model.equilibrium.method}, lag = {system.lag:.3g}")]
+    if isinstance(system, HydrodynamicSystem):
+        speed = np.sqrt(model.elastic_constants[-1, -1] / system.mass)
+        return [("shear waves", f"at the speed {speed:.4g} along x")]
+    return [("phase field", model.phase_field)] if model.phase_field else []
+
+
+def _front(model: FrontEquation) -> list[tuple[str, str]]:
+    speed = np.copysign(np.sqrt(max(model.drive**2 - model.p0**2, 0)), model.drive) / model.c0
+    motion = f"moves at the mean speed {speed:.6g}" if speed else "is pinned"
+    return [("a flat front", motion), ("a step", f"is about {model._core_length:.3g} wide")]
 
 
 def _phases(model: AmplitudeModel) -> list[tuple[str, str]]:
@@ -96,8 +117,9 @@ def _grid(plan: Plan, setup: GridSetup, nodes: float) -> list[tuple[str, str]]:
 
 def _numerics(plan: Plan, nodes: float) -> list[tuple[str, str]]:
     mesh, time = plan.mesh, plan.time
+    threshold = f"threshold = {mesh.threshold:g}, " if len(plan.model.G) else ""
     adaptive = (
-        f"h_min = {mesh.h_min:g}, h_max = {mesh.h_max:g}, threshold = {mesh.threshold:g}, "
+        f"h_min = {mesh.h_min:g}, h_max = {mesh.h_max:g}, {threshold}"
         f"points_per_wavelength = {mesh.points_per_wavelength:g}"
     )
     steps = f"dt = {time.dt:g}" if time.dt else f"automatic steps, tolerance = {time.tolerance:g}"

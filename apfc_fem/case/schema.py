@@ -18,6 +18,7 @@ from apfc_fem.initial.piece import Piece
 from apfc_fem.initial.planar import Bicrystal, Front, Slab
 from apfc_fem.initial.polycrystal import Polycrystal, Seeds
 from apfc_fem.initial.state import Crystal, InitialState, Liquid
+from apfc_fem.initial.surface import Surface
 from apfc_fem.io.checkpoint_output import MINUTES
 from apfc_fem.io.history import Counting
 from apfc_fem.io.stored import Frame
@@ -31,7 +32,9 @@ from apfc_fem.models.types import KEYS, model_from
 from apfc_fem.solver.options import SolverOptions, TimeOptions
 from apfc_fem.validation import Names, Point, Positive, checked, description, fields_of, inside, one_of
 
-BACKGROUNDS: dict[str, type[InitialState]] = {"liquid": Liquid, "crystal": Crystal}
+BACKGROUNDS: dict[str, type[InitialState]] = {"liquid": Liquid, "crystal": Crystal, "surface": Surface}
+# The keys of a crystal or a liquid, other than pieces.
+LEVELS = (*CONSERVED, "velocity")
 PIECES: dict[str, type[Piece]] = {
     kind.__name__.lower(): kind
     for kind in (
@@ -82,7 +85,7 @@ class Contents:
 TABLES = {
     "model": KEYS,
     "domain": ["box", "mesh", "boundary", "strain", "ramp", "influx"],
-    "initial": ["background", *CONSERVED, *PIECES],
+    "initial": ["background", *LEVELS, "height", *PIECES],
     "time": ["end", *fields_of(TimeOptions)],
     "mesh": fields_of(MeshOptions),
     "solver": fields_of(SolverOptions),
@@ -176,7 +179,10 @@ def _domain(table: dict[str, Any], folder: Path) -> Domain:
 
 def _initial(table: dict[str, Any], order: Sequence[str], folder: Path) -> InitialState:
     background = _take(table, "background", Annotated[str, one_of(*BACKGROUNDS)], '"liquid" or "crystal"')
-    levels, placed = {name: table.pop(name) for name in CONSERVED if name in table}, []
+    levels, placed = {name: table.pop(name) for name in (*LEVELS, "height") if name in table}, []
+    for name in levels:
+        if (name == "height") != (background == "surface"):
+            raise InputError(f'has no meaning with background = "{background}"; leave it out', name)
     for name, entries in table.items():
         # With single brackets, [initial.grain] is one table rather than a list of them.
         headings = [place for place, kind in enumerate(order) if kind == name] or [-1]

@@ -1,5 +1,7 @@
 """Adaptive finite elements."""
 
+from dataclasses import replace
+
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.state import State
@@ -17,6 +19,8 @@ from apfc_fem.solver.stepper import Stepper
 
 # Beats are looked at after every so many steps.
 BEAT_STEPS = 20
+# What a checkpoint keeps of the last step, if the stepper has it.
+LAST_STEP = "rate", "correction"
 
 
 class ElementEngine(Engine):
@@ -26,11 +30,22 @@ class ElementEngine(Engine):
     def __init__(self, plan: Plan, checkpoint: Checkpoint | None = None) -> None:
         super().__init__(plan)
         if checkpoint is None:
-            space, evolving = plan.adaptor.first()
-            self._set_up(space)
-            self.stepper.start(evolving)
-            return
-        state = checkpoint.state
+            self._start()
+        else:
+            self._resume(checkpoint)
+        self._weigh()
+
+    def _start(self) -> None:
+        adaptor, system = self.plan.adaptor, self.plan.system
+        space, eta, conserved = adaptor.first()
+        values = system.pack(eta, conserved)
+        if (velocity := adaptor.velocity(space)) is not None:
+            values[:, system.velocity] = velocity
+        self._set_up(space)
+        self.stepper.start(values)
+
+    def _resume(self, checkpoint: Checkpoint) -> None:
+        plan, state = self.plan, checkpoint.state
         with checkpoint.open() as file:
             plan.adaptor.budget.check(state["nodes"], "the checkpoint has")
             base = BaseMesh(file["base/points"][:], file["base/cells"][:]) if "base" in file else None
@@ -38,17 +53,19 @@ class ElementEngine(Engine):
             space, rows = read_space(plan.comm, file, plan.region.periodicity)
             self._set_up(space)
             levels = [read_rows(file[f"levels/{i}"], rows) for i in range(len(state["levels"]))]
-            self.stepper.resume(state, levels, read_rows(file["rate"], rows) if "rate" in file else None)
+            rate, correction = (read_rows(file[name], rows) if name in file else None for name in LAST_STEP)
+            self.stepper.resume(state, levels, rate, correction)
 
     def _set_up(self, space: Space) -> None:
-        plan, coupled = self.plan, SCHEMES[self.plan.time.scheme].coupled
+        plan, coupled = self.plan, SCHEMES[self.plan.time.scheme or self.plan.system.scheme].coupled
         self._discretization = Discretization(plan.comm, plan.system, space.degree, coupled, plan.solver)
         self.stepper = Stepper(self._problem(space), plan.time, plan.region.loading)
 
     def save(self) -> Saved:
         stepper, space, adaptor = self.stepper, self.space, self.plan.adaptor
         nodal = {f"levels/{i}": level.values for i, level in enumerate(stepper.levels)}
-        nodal |= {} if stepper.rate is None else {"rate": stepper.rate}
+        last = zip(LAST_STEP, (stepper.rate, stepper.ringing.last), strict=True)
+        nodal |= {name: values for name, values in last if values is not None}
         base = adaptor.ancestry.base
         return Saved(
             stepper.save() | {"nodes": space.node_count, "adaptor": adaptor.save()},
@@ -70,13 +87,20 @@ class ElementEngine(Engine):
 
     def state(self) -> State:
         stepper, system = self.stepper, self.plan.system
-        auxiliary = system.split(stepper.levels[0].values[:, system.evolving :])
+        values = stepper.levels[0].values
+        auxiliary = system.rho(values), system.potentials(values)
         rate = None if stepper.rate is None else system.split(stepper.rate)[0]
-        return self._state(self._evolving, auxiliary, rate, stepper.problem.constraints.driven(stepper.time))
+        state = self._state(self._evolving, auxiliary, rate, stepper.problem.constraints.driven(stepper.time))
+        return replace(state, velocity=values[:, system.velocity]) if system.model.hydrodynamics else state
+
+    def _weigh(self) -> None:
+        if self.plan.model.hydrodynamics:
+            values, velocity = self.stepper.levels[0].values, self.plan.system.velocity
+            self.kinetic_energy = self.stepper.problem.operator.local_share(values, velocity)
 
     def means(self) -> NDArray:
         problem = self.stepper.problem
-        return problem.integrals(self.stepper.levels[0].values) / problem.volume
+        return problem.integrate(self._evolving[1]) / problem.volume
 
     def advance(self, limit: float) -> None:
         """The mesh is rebuilt first, if need be."""
@@ -85,10 +109,11 @@ class ElementEngine(Engine):
         if space is not self.space:
             self.stepper.move_to(self._problem(space))
         self.stepper.advance(limit)
+        self._weigh()
 
     def concerns(self) -> list[str]:
         plan, resolution, found = self.plan, self.plan.adaptor.resolution, super().concerns()
-        due = self.stepper.steps % BEAT_STEPS == 0 and not plan.too_coarse()
+        due = self.stepper.steps % BEAT_STEPS == 0 and not (plan.model._rigid or plan.too_coarse())
         if due and unresolved_beats(self.space, self._evolving[0], resolution, plan.model):
             found.append(
                 f"the crystal has turned or stretched so far that mesh.h_min = {resolution.h_min:g} no "

@@ -20,6 +20,7 @@ class Engine(ABC):
     """All methods are collective."""
 
     stepper: Stepping
+    kinetic_energy = 0.0  # that part of the stepper's energy
     # Whether analysing a state takes less time than a step.
     QUICK_TO_READ: ClassVar[bool]
 

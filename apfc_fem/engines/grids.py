@@ -29,7 +29,7 @@ class GridEngine(Engine):
         assert plan.grid is not None
         self._space, self._shown = plan.adaptor.first()[0], 0
         threads = plan.solver.threads or available_cores()
-        self._method = plan.grid.kind(plan.system, plan.grid.grid, plan.initial, threads, plan.grid.dt)
+        self._method = plan.grid.kind(plan.split, plan.grid.grid, plan.initial, threads, plan.grid.dt)
         self.stepper = GridStepper(self._method, plan.time, plan.grid.stable, plan.region.loading)
         if checkpoint is not None:
             with checkpoint.open() as file:

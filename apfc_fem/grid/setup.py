@@ -48,7 +48,7 @@ def refuse_unfit(
             (not spectral, "can't do a conserved field", f"model.{CONSERVED[field.name]}")
             for field in system.model._conserved
         ),
-        (time.scheme == "imex", "has its own time scheme", "time.scheme"),
+        (time.scheme not in (None, "bdf2"), "has its own time scheme", "time.scheme"),
         (solver.linear == "direct", "solves no linear system", "solver.linear"),
         (solver.petsc, "doesn't use PETSc", "solver.petsc"),
         (comm.size > 1, f"runs on one rank with threads, not on {comm.size} ranks", "solver.method"),

@@ -47,12 +47,14 @@ class Fluctuations(Piece):
         return replace(self, length=self._length(scene))
 
     def _layers(self, scene: Scene) -> list[Layer]:
+        return [self._noise(scene, None if self.field == "eta" else scene.model._row(self.field))]
+
+    def _noise(self, scene: Scene, row: int | None) -> Layer:
         if self._length(scene) < (least := SHORTEST * scene.model._core_length):
             raise InputError(
                 f"is too short for any mesh; give at least {least:.2g}, or leave it out", "length"
             )
-        row = None if self.field == "eta" else scene.model._row(self.field)
-        return [Noise(scene, self.amplitude, self.seed, self._length(scene), row)]
+        return Noise(scene, self.amplitude, self.seed, self._length(scene), row)
 
 
 def _mix(bits: NDArray) -> NDArray:
@@ -80,7 +82,11 @@ class Noise(Layer):
 
     def lay(self, x: NDArray, eta: NDArray) -> None:
         for weight, values in self._knots_around(x, np.arange(2 * len(eta))) if self._row is None else ():
-            eta += weight * (values[::2] + 1j * values[1::2])
+            if self._scene.model.phase_field:
+                shapes = self._scene.model._shapes
+                eta += weight * np.sqrt(2) * (shapes @ values[: shapes.shape[1]])
+            else:
+                eta += weight * (values[::2] + 1j * values[1::2])
 
     def mix(self, x: NDArray, values: NDArray) -> None:
         if self._row is not None:

@@ -59,6 +59,9 @@ class Layer(ABC):
     def mix(self, x: NDArray, values: NDArray) -> None:  # noqa: B027 (most leave them as they are)
         """The same for the conserved fields."""
 
+    def stir(self, x: NDArray, velocity: NDArray) -> None:  # noqa: B027
+        """The same for the velocity."""
+
 
 class Piece(ABC):
     """A description of a part of an initial state."""

@@ -12,6 +12,18 @@ from apfc_fem.initial.scene import Scene
 ProfileFunction = Callable[[NDArray], ArrayLike]
 
 
+def real_values(function: ProfileFunction, x: NDArray, name: str, vector: bool = False) -> NDArray:
+    """What the function gives at ``x``, in a shape that spreads over the points."""
+    given, own = np.asarray(function(x.copy())), x.shape[:vector]
+    if given.shape not in (own, own + x.shape[1:]) or given.dtype.kind not in "fiu":
+        raise InputError(
+            f"the function must return {f'{len(x)} real numbers' if vector else 'a real number'} for each of "
+            f"the {x.shape[1]} points, not {given.dtype} of shape {given.shape}",
+            f"initial.{name}",
+        )
+    return given.reshape(len(x), -1) if vector and x.size else given
+
+
 class Profile(Layer):
     uneven = True
 
@@ -23,14 +35,7 @@ class Profile(Layer):
         pass
 
     def at(self, x: NDArray) -> NDArray:
-        given = np.asarray(self._function(x.copy()))
-        if given.shape not in ((), x.shape[1:]) or given.dtype.kind not in "fiu":
-            raise InputError(
-                f"the function must return a real number for each of the {x.shape[1]} points, "
-                f"not {given.dtype} of shape {given.shape}",
-                f"initial.{self._name}",
-            )
-        return given
+        return real_values(self._function, x, self._name)
 
     def mix(self, x: NDArray, values: NDArray) -> None:
         values[self.row] = self.at(x)

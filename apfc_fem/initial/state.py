@@ -14,12 +14,12 @@ from apfc_fem.errors import InputError
 from apfc_fem.initial.dislocations import Straight, lay_lines
 from apfc_fem.initial.function import AmplitudeFunction, Function
 from apfc_fem.initial.piece import Layer, Piece, Solid
-from apfc_fem.initial.profile import Profile, ProfileFunction
+from apfc_fem.initial.profile import Profile, ProfileFunction, real_values
 from apfc_fem.initial.scene import Scene, typed
 from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.models.scales import Scales
 from apfc_fem.models.term import CONSERVED
-from apfc_fem.validation import Level, checked, inside
+from apfc_fem.validation import Level, Point, checked, inside
 
 BATCH = 2**15
 
@@ -29,12 +29,14 @@ class InitialState:
     """Pieces, and functions of position, laid in order over a uniform background.
 
     Its ``n0`` and ``psi`` are numbers or functions of position, and by default those of the model.
-    The pieces in a crystal have them too, unless they have their own.
+    The pieces in a crystal have them too, unless they have their own. The ``velocity`` of the hydrodynamic
+    model is a vector or a function of position, and by default 0.
     """
 
     pieces: tuple[Piece, ...]
     n0: float | ProfileFunction | None
     psi: float | ProfileFunction | None
+    velocity: Point | ProfileFunction | None
     _solid: ClassVar[bool]
 
     def __init__(
@@ -42,15 +44,20 @@ class InitialState:
         *pieces: Piece | AmplitudeFunction,
         n0: float | ProfileFunction | None = None,
         psi: float | ProfileFunction | None = None,
+        velocity: Point | ProfileFunction | None = None,
     ) -> None:
         object.__setattr__(self, "pieces", tuple(map(_as_piece, pieces)))
-        for name, value in (("n0", n0), ("psi", psi)):
+        for name, kind, value in (("n0", Level, n0), ("psi", Level, psi), ("velocity", Point, velocity)):
             plain = value is not None and not callable(value)
-            object.__setattr__(self, name, checked(Level, value, name) if plain else value)
+            object.__setattr__(self, name, checked(kind, value, name) if plain else value)
 
     def _levels(self) -> dict[str, Any]:
         """Those of the conserved fields that are given."""
         return {name: value for name in CONSERVED if (value := getattr(self, name)) is not None}
+
+    def _given(self) -> dict[str, Any]:
+        """All but the pieces, by key."""
+        return self._levels() | ({} if self.velocity is None else {"velocity": self.velocity})
 
     def _keyed(self) -> Iterator[tuple[str, Piece]]:
         """Each piece with the key that it has in a case file."""
@@ -105,6 +112,11 @@ class Placed:
             profiles = {
                 name: Profile(name, it, scene) for name, it in state._levels().items() if callable(it)
             }
+            self._velocity = state.velocity
+            if state.velocity is not None and not scene.model.hydrodynamics:
+                raise InputError("needs [model.hydrodynamics], which this model lacks", "velocity")
+            if isinstance(state.velocity, tuple):
+                scene.vector(state.velocity, "velocity")
             ground = self._variant(None, numbers, state._solid)
         self._background = ground._seated if state._solid else 0 * scene.model.amplitudes
         self._values = ground._values
@@ -190,6 +202,21 @@ class Placed:
         values = np.outer(self._values, np.ones(x.shape[1]))
         for layer, batch, columns in self._reaching(x) if len(values) else ():
             layer.mix(batch, values[:, columns])
+        return values
+
+    def velocity(self, x: NDArray) -> NDArray:
+        """The same for its components."""
+        values = np.zeros(x.shape)
+        if callable(self._velocity):
+            values[:] = (
+                real_values(self._velocity, self.scene.wrap(x), "velocity", vector=True) if x.size else 0
+            )
+        elif self._velocity is not None:
+            values.T[:] = self._velocity
+        for layer, batch, columns in self._reaching(x):
+            layer.stir(batch, values[:, columns])
+        for _, point in np.argwhere(~np.isfinite(values))[:1]:
+            raise InputError(f"is not finite at {typed(x[:, point])}", "initial.velocity")
         return values
 
     def fields(self, x: NDArray) -> NDArray:

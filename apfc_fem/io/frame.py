@@ -55,9 +55,9 @@ def write_frame(path: Path, state: State, fields: Mapping[str, NDArray], tracks:
     nodal = {f"fields/{name}": values for name, values in fields.items()}
     # Single precision is more than the solves give these two.
     for name, values in (("rho", state.rho), ("rate", state.rate)):
-        if values is not None:
+        if values is not None and values.shape[1]:
             nodal[f"state/{name}"] = space.unfold(values.view(float)).astype(np.float32)
-    if model._conserved:
+    if state.potentials.shape[1]:
         nodal["state/potentials"] = space.unfold(state.potentials)
     if state.eigenstrain is not None:
         nodal["state/eigenstrain"] = space.unfold(state.eigenstrain[:, None])[:, 0]

@@ -55,12 +55,13 @@ class HistoryOutput(Writer):
             "wall": round(run._wall, 3),
         }
         reading = run._glance(self._eager)
-        if run.model.dimension == 2:
+        if run.model.dimension == 2 and len(run.model.G):
             row["dislocations"] = len(reading.cores.positions) if reading else np.nan
-        else:
+        elif run.model.dimension == 3:
             lengths = (line.length for line in reading.lines) if reading else [np.nan]
             row["line_length"] = round(sum(lengths, 0.0), 3)
         row |= {f"mean_{name}": mean for name, mean in run._means().items()}
+        row |= {"kinetic_energy": run.kinetic_energy()} if run.model.hydrodynamics else {}
         if run.comm.rank == 0:
             add_rows(self._path, ",".join(row), [row.values()])
 

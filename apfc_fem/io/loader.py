@@ -1,7 +1,7 @@
 """Reading frames back, each rank its own share."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,14 @@ from numpy.typing import NDArray
 from apfc_fem.analysis.state import State
 from apfc_fem.analysis.torus import Torus
 from apfc_fem.errors import InputError
+from apfc_fem.initial.scene import AXES
 from apfc_fem.io.frame import opened
 from apfc_fem.io.nodes import read_space
 from apfc_fem.io.rows import read_rows
 from apfc_fem.io.xdmf import SERIES, numbered_frames
 from apfc_fem.mesh.periodicity import Periodicity
 from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.term import CONSERVED
 from apfc_fem.models.types import model_from
 from apfc_fem.parallel import together
 
@@ -35,7 +37,7 @@ class Header:
     parameters: dict[str, Any]
 
     def model(self) -> AmplitudeModel:
-        eigenstrain = [_lost if entry is None else entry for entry in self.parameters["eigenstrain"]]
+        eigenstrain = [_lost if entry is None else entry for entry in self.parameters.get("eigenstrain", ())]
         return model_from(self.parameters | {"eigenstrain": eigenstrain})
 
 
@@ -84,19 +86,28 @@ def read_state(comm: MPI.Intracomm, path: Path) -> State:
         model = header.model()
     with together(comm), opened(path) as file:
         space, nodes = read_space(comm, file, header.box)
-        names = [f"fields/eta{m + 1}_{part}" for m in range(len(model.G)) for part in ("re", "im")]
-        eta = np.column_stack([read_rows(file[name], nodes) for name in names]).view(complex)
-        rho = read_rows(file["state/rho"], nodes).astype(float).view(complex)
-        conserved = potentials = np.empty((len(nodes), 0))
-        if model._conserved:
-            conserved = np.column_stack(
-                [read_rows(file[f"fields/{it.name}"], nodes) for it in model._conserved]
+
+        def columns(names: Iterable[str]) -> NDArray:
+            return np.column_stack(
+                [np.empty((len(nodes), 0)), *(read_rows(file[f"fields/{it}"], nodes) for it in names)]
             )
-            potentials = read_rows(file["state/potentials"], nodes)
-        rate = (
-            read_rows(file["state/rate"], nodes).astype(float).view(complex) if "state/rate" in file else None
+
+        def stored(name: str, there: bool = True) -> NDArray:
+            return read_rows(file[f"state/{name}"], nodes).astype(float) if there else columns(())
+
+        eta = columns(f"eta{m + 1}_{part}" for m in range(len(model.G)) for part in ("re", "im")).view(
+            complex
         )
-        eigenstrain = read_rows(file["state/eigenstrain"], nodes) if model.eigenstrain else None
-        driven = read_rows(file["state/driven"], nodes).astype(float) if "state/driven" in file else None
+        rho, conserved = (
+            stored("rho", len(model.G) > 0).view(complex),
+            columns(it.name for it in model._conserved),
+        )
+        potentials = stored("potentials", any(it.name in CONSERVED for it in model._conserved))
+        rate = stored("rate").view(complex) if "state/rate" in file else None
+        eigenstrain = stored("eigenstrain") if model.eigenstrain else None
+        driven = stored("driven") if "state/driven" in file else None
+        velocity = (
+            columns(f"velocity_{axis}" for axis in AXES[: model.dimension]) if model.hydrodynamics else None
+        )
     fields = eta, rho, conserved, potentials, rate, eigenstrain, driven
-    return State(model, header.time, header.reference, space, *fields, Torus(header.box))
+    return State(model, header.time, header.reference, space, *fields, Torus(header.box), velocity)

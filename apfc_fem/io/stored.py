@@ -66,12 +66,18 @@ class Stored(Layer):
         self._rows, self.uneven = [scene.model._row(name) for name in shared], bool(shared)
         if shared:
             self._conserved = Sampler(state.space, state.conserved[:, [*map(stored.index, shared)]])
+        self._velocity = None if state.velocity is None else Sampler(state.space, state.velocity)
         self.supports = [Support(state.torus.box.lower, state.torus.box.upper)]
 
     def lay(self, x: NDArray, eta: NDArray) -> None:
         found = self._sampler.here(x.T).view(complex)
         within = ~np.isnan(found[:, 0])
         eta[:, within] = found[within].T
+
+    def stir(self, x: NDArray, velocity: NDArray) -> None:
+        if self._velocity:
+            found = self._velocity.here(x.T).T
+            np.copyto(velocity, found, where=~np.isnan(found))
 
     def mix(self, x: NDArray, values: NDArray) -> None:
         if self._rows:

@@ -26,7 +26,8 @@ ALWAYS = ("Phi", "eta")
 
 def written_fields(names: Iterable[str], model: AmplitudeModel) -> list[Selection]:
     """The scalars of a frame that has these fields too, each once, and family by family."""
-    always = [*ALWAYS, *(field.name for field in model._conserved)]
+    always = [*(ALWAYS if len(model.G) else ()), *(field.name for field in model._conserved)]
+    always += ["velocity"] if model.hydrodynamics else []
     asked = [
         select_on_mesh(name, model, f"fields[{i}]") for i, name in enumerate([*always, *names], -len(always))
     ]
@@ -91,7 +92,7 @@ class XDMFOutput(Writer):
     def _write(self, run: Run) -> None:
         path = self._folder / FRAMES / f"frame{run.comm.bcast(self._number):06d}.h5"
         reading, tracks = run._read(), np.empty((0, 3))
-        if run.model.dimension == 2:
+        if run.model.dimension == 2 and len(run.model.G):
             tracks = np.column_stack([run._ids(), reading.cores.positions])
         write_frame(path, reading.state, _point_data(Site.nodes(reading), self._parts), tracks)
         if run.comm.rank == 0:

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.errors import InputError, Outgrown
-from apfc_fem.forms.split import SplitSystem
+from apfc_fem.forms.amplitudes import AmplitudeSystem
 from apfc_fem.initial.scene import typed
 from apfc_fem.initial.state import Placed
 from apfc_fem.limits import Budget
@@ -17,7 +17,7 @@ from apfc_fem.mesh.base import BaseMesh
 from apfc_fem.mesh.cells import enclosing_balls
 from apfc_fem.mesh.followed import follows
 from apfc_fem.mesh.groups import Ancestry
-from apfc_fem.mesh.indicators import change, indicator_kernel, indicators
+from apfc_fem.mesh.indicators import change, indicator_kernel, indicators, shear
 from apfc_fem.mesh.misfit import misfit_field
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.partition import distribute
@@ -50,6 +50,8 @@ WALL_CELL = 2.0
 NOISE_LIFE = 50.0
 # The largest jump across a periodic face that is taken for a grain's faint tail, not for a seam.
 SEAM = 0.05
+# The most that the phase-field limit may drop of an initial amplitude, as a share of the crystal's.
+LOST = 0.1
 
 
 class Adaptor:
@@ -71,28 +73,36 @@ class Adaptor:
         self.advised = Resolution.choose(defaults, initial, beat)
         self.resolution = Resolution.choose(options, initial, beat, noise)
         # Coarse cells would alias noise into long waves, which last. So its mesh stays until it has decayed.
-        self._kept_until = NOISE_LIFE / model._rate if noise else -np.inf
+        self._pace(kept_until=NOISE_LIFE / model._rate if noise else -np.inf)
+
+    def _pace(self, kept_until: float) -> None:
+        self._kept_until = kept_until
         self._margin, self._age, self._demand, self._stale = MARGIN, 0, 0.0, False
-        self._held_until, self._built_to = 0.0, SizeField.empty(model.dimension)
+        self._held_until, self._built_to = 0.0, SizeField.empty(self.region.dimension)
 
     def survey(self) -> Survey:
         """Look the initial state over. Raises an InputError if its mesh would be too large."""
         return survey(self._scan, self.region, self.resolution, self.budget, MARGIN)
 
-    def first(self) -> tuple[Space, NDArray]:
-        """A mesh adapted to the initial state, and the evolving fields on its nodes."""
+    def first(self) -> tuple[Space, NDArray, NDArray]:
+        """A mesh adapted to the initial state, and the amplitudes and the conserved fields on its nodes."""
         _, field, focus = self.survey()
         self._found(self.region.base(self.resolution.h_min, self.resolution.coarsest, focus))
         for _ in range(FIRST_MESH_ROUNDS):
             space = self._build(field)
             self.budget.check(space.node_count, "the mesh has")
             eta, conserved = self._sample(space)
-            sizes, too_coarse = self._assess(space, eta, conserved)
+            sizes, too_coarse = self._assess(space, eta, conserved, self.velocity(space))
             if not too_coarse:
                 break
             field = SizeField.union([field, self._field(space, sizes, MARGIN)])
         self._demand = self._nodes_needed(space, sizes)
-        return space, np.hstack([eta.view(float), conserved])
+        return space, eta, conserved
+
+    def velocity(self, space: Space) -> NDArray | None:
+        """That of the initial state on the nodes, if the model has one."""
+        with together(self.comm):
+            return self.initial.velocity(space.points.T).T if self.initial.scene.model.hydrodynamics else None
 
     def save(self) -> dict[str, Any]:
         pace = {"margin": self._margin, "age": self._age, "demand": self._demand, "stale": self._stale}
@@ -115,10 +125,11 @@ class Adaptor:
         resolution, scene = self.resolution, self.initial.scene
         with root_first(self.comm):
             indicator_kernel(scene.dimension, resolution.degree, len(scene.model.G))
-        self.ancestry, self._conditions = ancestry, self.region.conditions(ancestry.base)
+        sticky = scene.model.hydrodynamics is not None
+        self.ancestry, self._conditions = ancestry, self.region.conditions(ancestry.base, every=sticky)
         lasting = (
             misfit_field(self.comm, scene, resolution)
-            if resolution.adapt
+            if resolution.adapt and scene.model.eigenstrain
             else SizeField.empty(scene.dimension)
         )
         self._base = self._line_walls(self._refine(distribute(self.comm, ancestry.base), lasting))
@@ -134,13 +145,12 @@ class Adaptor:
         """A space for a state that lives on no mesh."""
         return self._rebuild(*wished(self.comm, wishes, self.region, self.resolution, self.budget, MARGIN))
 
-    def adapt(self, space: Space, system: SplitSystem, values: NDArray, time: float) -> Space:
+    def adapt(self, space: Space, system: AmplitudeSystem, values: NDArray, time: float) -> Space:
         """A new space if the state has outgrown this one or could do with far less; else the same."""
         if time < self._kept_until or not (self.resolution.adapt or self._stale):
             return space
         self._age += 1
-        stretched = tension(space, system.model, values, time)
-        sizes, too_coarse = self._assess(space, *system.split(values), stretched)
+        sizes, too_coarse = self._judge(space, system, values, time)
         demand = self._nodes_needed(space, sizes)
         self._demand = max(self._demand, demand)
         refined = space.cell_count > self._base.topology.index_map(space.dimension).size_global
@@ -193,9 +203,21 @@ class Adaptor:
                 np.ascontiguousarray(self.initial.fields(space.points.T).T),
                 len(self.initial.scene.model.G),
             )
+        if self.initial.scene.model.phase_field:
+            self._refuse_phases(space, fields[:, :count])
         if self.region.periodicity:
             self._refuse_seams(space, fields)
         return np.ascontiguousarray(fields[:, :count]), fields[:, count:].real
+
+    def _refuse_phases(self, space: Space, eta: NDArray) -> None:
+        shapes = (model := self.initial.scene.model)._shapes
+        lost = np.abs(eta - eta.real @ shapes @ np.linalg.pinv(shapes)).max(axis=1)
+        with together(self.comm):
+            for point in space.points[lost > LOST * model._scale][:1]:
+                problem = (
+                    f'has amplitudes at {typed(point)} that phase_field = "{model.phase_field}" can\'t hold'
+                )
+                raise InputError(f"{problem}; leave out angles, strains and dislocations", "initial")
 
     def _refuse_seams(self, space: Space, fields: NDArray) -> None:
         model, images = self.initial.scene.model, self.region.periodicity.is_image(space.plain_points)
@@ -212,14 +234,33 @@ class Adaptor:
                 problem = f"is not periodic: across the face at {typed(points[point])} {name}"
                 raise InputError(f"{problem} jumps by {jumps.max():.0%} of {measure}", "initial")
 
+    def _judge(
+        self, space: Space, system: AmplitudeSystem, values: NDArray, time: float
+    ) -> tuple[NDArray, bool]:
+        """``_assess`` for the rows of all fields."""
+        velocity = values[:, system.velocity] if system.model.hydrodynamics else None
+        return self._assess(space, *system.split(values), velocity, tension(space, system, values, time))
+
     def _assess(
-        self, space: Space, eta: NDArray, conserved: NDArray, stretched: tuple[Any, Any] = (0, 0)
+        self,
+        space: Space,
+        eta: NDArray,
+        conserved: NDArray,
+        velocity: NDArray | None,
+        stretched: tuple[Any, Any] = (0, 0),
     ) -> tuple[NDArray, bool]:
         """The size that each cell should have, and whether any is clearly larger."""
         steepness, wavenumber = indicators(space, eta, self.resolution)
         if follows(model := self.initial.scene.model):
             wavenumber = np.maximum(wavenumber, change(space, model, eta, conserved))
-        built, kept = (np.maximum(wavenumber, each) for each in stretched)
+        if velocity is not None:
+            wavenumber = np.maximum(wavenumber, shear(space, model, velocity))
+        return self._compare(space, steepness, *(np.maximum(wavenumber, each) for each in stretched))
+
+    def _compare(
+        self, space: Space, steepness: NDArray, built: NDArray, kept: NDArray
+    ) -> tuple[NDArray, bool]:
+        """The same, from the wavenumbers for a mesh that is built and for one that is kept."""
         allowed = self.resolution.loosened(HYSTERESIS).size(steepness, kept)
         too_coarse = self.comm.allreduce(bool((space.sizes > SLACK * allowed).any()), MPI.LOR)
         return self.resolution.size(steepness, built), too_coarse

@@ -14,6 +14,8 @@ from apfc_fem.models.amplitude import AmplitudeModel
 WAVENUMBER = 7.5
 # A span below this share of the crystal's amplitude is that of a uniform field, with the solver's noise.
 FLAT = 1e-5
+# The same for a velocity, in core lengths per fastest local time.
+CALM = 1e-4
 
 
 def _marks(model: AmplitudeModel) -> NDArray:

@@ -46,10 +46,10 @@ double measure(int64_t cells, const int32_t (*nodes)[NODES], const double (*maps
   return 0;
 }
 
-/* For each row of `stride` fields, whose second half starts with rho: the weighted sum of the positive Re(rho eta*). */
-double stretch(int64_t rows, int64_t stride, const double *values, const double *weights, double *out) {
+/* For each row of `stride` fields, in which rho starts at `second`: the weighted sum of the positive Re(rho eta*). */
+double stretch(int64_t rows, int64_t stride, int64_t second, const double *values, const double *weights, double *out) {
   for (int64_t r = 0; r < rows; r++) {
-    const double *eta = values + r * stride, *rho = eta + stride / 2;
+    const double *eta = values + r * stride, *rho = eta + second;
     double sum = 0;
     UNROLL for (int m = 0; m < COUNT; m++) {
       const double product = eta[2 * m] * rho[2 * m] + eta[2 * m + 1] * rho[2 * m + 1];

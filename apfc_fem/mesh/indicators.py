@@ -9,7 +9,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.mesh.cells import CELL_TYPE
-from apfc_fem.mesh.followed import as_wavenumber, followed, spans
+from apfc_fem.mesh.followed import CALM, as_wavenumber, followed, spans
 from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.space import Space
 from apfc_fem.models.amplitude import AmplitudeModel
@@ -55,14 +55,32 @@ def indicators(space: Space, eta: NDArray, resolution: Resolution) -> tuple[NDAr
     return steepness, wavenumber
 
 
-def change(space: Space, model: AmplitudeModel, eta: NDArray, conserved: NDArray) -> NDArray:
-    """The slopes of the followed scalars in each cell, as a wavenumber. Collective."""
-    extremes = np.array([conserved.max(axis=0, initial=-np.inf), -conserved.min(axis=0, initial=np.inf)])
+def ranges(space: Space, scalars: NDArray) -> NDArray:
+    """The largest less the least value of each column. Collective."""
+    extremes = np.array([scalars.max(axis=0, initial=-np.inf), -scalars.min(axis=0, initial=np.inf)])
     space.comm.Allreduce(MPI.IN_PLACE, extremes, MPI.MAX)
-    dim, rows = space.dimension, space.halo.spread(followed(model, eta, conserved))
+    return extremes.sum(axis=0)
+
+
+def slopes(space: Space, scalars: NDArray) -> NDArray:
+    """The steepest of each column in each cell. Collective."""
+    dim, rows = space.dimension, space.halo.spread(scalars)
     table = space.basis(_samples(dim), 1)[1:].reshape(dim * (dim + 1), -1).T
-    slopes = np.empty((len(space.cell_nodes), rows.shape[1]))
+    squares = np.empty((len(space.cell_nodes), rows.shape[1]))
     for i, scalar in enumerate(rows.T):
         gradients = space.reference_maps @ (scalar[space.cell_nodes] @ table).reshape(-1, dim, dim + 1)
-        slopes[:, i] = np.einsum("cds,cds->sc", gradients, gradients, order="C").max(axis=0)
-    return as_wavenumber(np.sqrt(slopes), spans(model, extremes.sum(axis=0)))
+        squares[:, i] = np.einsum("cds,cds->sc", gradients, gradients, order="C").max(axis=0)
+    return np.sqrt(squares)
+
+
+def change(space: Space, model: AmplitudeModel, eta: NDArray, conserved: NDArray) -> NDArray:
+    """The slopes of the followed scalars in each cell, as a wavenumber. Collective."""
+    return as_wavenumber(
+        slopes(space, followed(model, eta, conserved)), spans(model, ranges(space, conserved))
+    )
+
+
+def shear(space: Space, model: AmplitudeModel, velocity: NDArray) -> NDArray:
+    """The same of a velocity, whose components share one span. Collective."""
+    span = max(ranges(space, velocity).max(), CALM * model._rate * model._core_length)
+    return as_wavenumber(slopes(space, velocity), np.array(span))

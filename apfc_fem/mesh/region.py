@@ -111,6 +111,10 @@ class Region:
         """Whether any wall is free or fixed, or has an influx."""
         return bool(self.inlets) or any(kind not in ("no-flux", "periodic") for kind in self.parts.values())
 
+    @property
+    def strained(self) -> bool:
+        return bool(self._strain.any())
+
     def strain(self, time: float) -> NDArray:
         """The applied displacement gradient ∂uᵢ/∂xⱼ."""
         return self._schedule(time) * self._strain
@@ -135,9 +139,9 @@ class Region:
             return self._ancestry
         return Ancestry(box_mesh(self.lower, self.upper, h_min, h_max, bool(self.periodicity), focus))
 
-    def conditions(self, base: BaseMesh) -> list[tuple[Condition | Influx, NDArray]]:
-        """The walls that need work, each with the mask of its facets."""
-        if not self.lined and base is not self.given:
+    def conditions(self, base: BaseMesh, every: bool = False) -> list[tuple[Condition | Influx, NDArray]]:
+        """The walls that need work, or ``every`` wall, each with the mask of its facets."""
+        if not (self.lined or every) and base is not self.given:
             return []
         owner = np.full(base.cells.shape, -1)
         # Later parts win, except that a periodic face is no wall at all.
@@ -148,7 +152,7 @@ class Region:
         found: list[tuple[Condition | Influx, NDArray]] = [
             (kind, owner == i)
             for i, (_, kind) in enumerate(parts)
-            if kind not in ("no-flux", "periodic") and (owner == i).any()
+            if kind != "periodic" and (every or kind != "no-flux") and (owner == i).any()
         ]
         for name, influx in self.inlets:
             if ((mask := _facets(base, name, "influx")) & ~walls).any():

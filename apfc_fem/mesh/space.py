@@ -34,7 +34,7 @@ class Space:
     def __init__(
         self, comm: MPI.Intracomm, mesh: Mesh, degree: int, periodicity: Periodicity | None = None
     ) -> None:
-        self.comm, self.mesh, self.degree = comm, mesh, degree
+        self.comm, self.mesh, self.degree, self.periodicity = comm, mesh, degree, periodicity
         self.dimension: int = mesh.topology.dim
         self.corners = cells.cell_corners(mesh)
         self.plain = fem.functionspace(mesh, ("Lagrange", degree))

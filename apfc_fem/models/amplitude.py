@@ -15,13 +15,25 @@ from apfc_fem.crystal.lattice import Lattice
 from apfc_fem.crystal.resonances import density_moments
 from apfc_fem.errors import InputError
 from apfc_fem.models.alloy import Alloy
+from apfc_fem.models.combinations import refuse_clashes
 from apfc_fem.models.density import Density
-from apfc_fem.models.energy_law import EnergyLaw
+from apfc_fem.models.equilibrium import EquilibriumValue
+from apfc_fem.models.hydrodynamics import Hydrodynamics
 from apfc_fem.models.inclusion import Eigenstrain
 from apfc_fem.models.scales import Scales
 from apfc_fem.models.substrate import Substrate
 from apfc_fem.models.term import CONSERVED, Coefficients, Conserved, Term, Waves
-from apfc_fem.validation import Count, Point, checked, description, fields_of, inside, one_of, table_of
+from apfc_fem.validation import (
+    Count,
+    Number,
+    Point,
+    checked,
+    description,
+    fields_of,
+    inside,
+    one_of,
+    table_of,
+)
 
 
 @description
@@ -40,8 +52,11 @@ class AmplitudeModel(ABC):
     density: Annotated[Density | None, table_of(Density)] = None
     alloy: Annotated[Alloy | None, table_of(Alloy)] = None
     substrate: Annotated[Substrate | None, table_of(Substrate)] = None
+    beta: Number = 0.0
+    equilibrium: EquilibriumValue = None
+    hydrodynamics: Annotated[Hydrodynamics | None, table_of(Hydrodynamics)] = None
+    phase_field: Annotated[str, one_of("single", "separate")] | None = None
 
-    _energy_law: ClassVar[EnergyLaw] = EnergyLaw.DECAYS
     _type: ClassVar[str]  # its name in a case file
 
     def __post_init__(self) -> None:
@@ -59,6 +74,7 @@ class AmplitudeModel(ABC):
         for key, term in self._terms.items():
             with inside(key):
                 term._check(self)
+        refuse_clashes(self)
 
     @property
     def G(self) -> NDArray:
@@ -299,6 +315,16 @@ class AmplitudeModel(ABC):
         """The complex amplitudes of the uniform crystal, which lies in a hollow of its substrate."""
         phi = self.amplitudes
         return phi * np.exp(1j * (self.substrate._sites(phi[0])[0] if self.substrate else 0))
+
+    @property
+    def _rigid(self) -> bool:
+        """Whether it has no phases, and so no elasticity."""
+        return self.phase_field is not None or not len(self.G)
+
+    @property
+    def _shapes(self) -> NDArray:
+        """In the phase-field limit, the amplitudes are this matrix times the real fields."""
+        return self.amplitudes[:, None] / self._scale if self.phase_field == "single" else np.eye(len(self.G))
 
     @property
     def _reference(self) -> NDArray | None:

@@ -6,5 +6,5 @@ from enum import Enum
 class EnergyLaw(Enum):
     """The time stepper holds each step to the law of the model."""
 
-    DECAYS = "a gradient flow: F never rises while the boundaries do no work"
+    DECAYS = "F, with any kinetic energy, never rises while the boundaries do no work"
     NONE = "F may rise or fall"

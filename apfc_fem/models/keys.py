@@ -9,11 +9,12 @@ from apfc_fem.crystal.catalog import FEWEST_MODES, MODES, named_lattice
 from apfc_fem.crystal.lattice import ROUNDING
 from apfc_fem.errors import InputError, choices
 from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.combinations import DYNAMICS
 from apfc_fem.models.types import model_from
 from apfc_fem.validation import checked, one_of
 
 # These have no part in the energy of a uniform phase.
-UNEVEN = ("eigenstrain", "substrate")
+UNEVEN = ("eigenstrain", "substrate", "beta", *DYNAMICS)
 
 
 def _places(table: Any, path: str = "") -> Iterator[tuple[str, tuple[Any, Any]]]:

@@ -17,6 +17,11 @@ typedef double real;
 
 typedef VECTOR(real, LANES) lanes;
 
+INLINE lanes cosine(lanes angles) {
+  for (int l = 0; l < LANES; l++) angles[l] = __builtin_cos(angles[l]);
+  return angles;
+}
+
 /* The lanes of a and then of b, picked by their numbers. `places` is a vector of integers like a. */
 #ifdef __clang__
 #define PICK(places, a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)

@@ -4,8 +4,10 @@ Differentiating backwards gives the whole gradient for a few times the cost of t
 many fields there are. UFL differentiates forwards, once for each field.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 
@@ -37,28 +39,33 @@ class Trace:
     def tangent(self, outputs: Sequence[Any], direction: Mapping["Node", "Node"]) -> list[Any]:
         """The change of ``outputs`` when the inputs change by ``direction``."""
         change: dict[Node, Any] = dict(direction)
-        for node in self._needed(outputs):
+        for node in self.needed(outputs):
             if node.op != "input":
                 change[node] = sum(slope * change.get(operand, 0.0) for operand, slope in node.slopes())
         return [change.get(output, 0.0) for output in outputs]
 
-    def code(self, outputs: Sequence[Any]) -> str:
+    def code(self, outputs: Sequence[Any], renamed: Mapping["Node", str] = MappingProxyType({})) -> str:
         """C statements that leave ``outputs`` in the array ``out``, whose ``lanes`` are ``real``."""
 
         def name(value: Any) -> str:
             return f"t{value.index}" if isinstance(value, Node) else f"((real){float(value)!r})"
 
+        def computed(node: Node) -> str:
+            left = name(node.left)
+            return f"cosine({left})" if node.op == "cos" else f"{left} {node.op} {name(node.right)}"
+
         lines = [
             f"const lanes {name(node)} = "
-            + (node.left if node.op == "input" else f"{name(node.left)} {node.op} {name(node.right)}")
+            + (renamed.get(node, node.left) if node.op == "input" else computed(node))
             + ";"
-            for node in self._needed(outputs)
+            for node in self.needed(outputs)
         ]
         for i, output in enumerate(outputs):
             lines.append(f"out[{i}] = {'' if isinstance(output, Node) else '(lanes){0} + '}{name(output)};")
         return "\n".join(lines)
 
-    def _needed(self, outputs: Sequence[Any]) -> list["Node"]:
+    def needed(self, outputs: Sequence[Any]) -> list["Node"]:
+        """All that they depend on, in order."""
         needed = {output for output in outputs if isinstance(output, Node)}
         for node in self.nodes[::-1]:
             if node in needed:
@@ -68,7 +75,7 @@ class Trace:
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """A traced value: an input, or a sum, product or quotient of values and numbers."""
+    """A traced value: an input, or a cosine, or a sum, product or quotient of values and numbers."""
 
     trace: Trace
     index: int
@@ -87,7 +94,12 @@ class Node:
             pairs = [(self.left, self.right), (self.right, self.left)]
         elif self.op == "/":
             pairs = [(self.left, 1.0 / self.right), (self.right, -self / self.right)]
+        elif self.op == "cos":
+            pairs = [(self.left, (self.left + math.pi / 2).cos())]
         return [(operand, slope) for operand, slope in pairs if isinstance(operand, Node)]
+
+    def cos(self) -> "Node":
+        return self.trace.record("cos", self)
 
     def _commuting(self, op: str, other: Any) -> "Node":
         if isinstance(other, Node) and other.index < self.index:

@@ -11,6 +11,7 @@ PANELS = {
     "energy": "energy F",
     "dislocations": "dislocations",
     "line_length": "length of the dislocations",
+    "mean_height": "mean height",
     "nodes": "nodes",
     "dt": "step",
 }

@@ -42,9 +42,11 @@ class Look:
         name = str(field).strip().lower()
         mesh = checked(Flag, mesh, "mesh") or name == "mesh"
         dislocations = checked(Flag, dislocations, "dislocations") or name == "dislocations"
-        parts = []
+        parts, usual = [], "Phi" if len(model.G) else "height"
         if name not in OVERLAYS or (name == "dislocations" and model.dimension == 2):
-            parts = scalars(select("Phi" if name in OVERLAYS else field, model, also=OVERLAYS), model)
+            parts = scalars(
+                select(usual if name in (*OVERLAYS, "phi") else field, model, also=OVERLAYS), model
+            )
         if window is not None:
             window = corners_of(window, model.dimension)
             if np.count_nonzero(window[0] < window[1]) < 2:

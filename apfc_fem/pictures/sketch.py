@@ -61,10 +61,11 @@ def make_sketch(reading: Reading, look: Look, coarsening: int = 1) -> Sketch:
         raise InputError(problem, "window")
     flat = np.flatnonzero(lower == upper).tolist() or [0, 1, 2]
     step = (upper - lower).max() / SAMPLES[len(flat)]
-    wave = 2 * np.pi / np.linalg.norm(state.model.G, axis=1).max()
-    if any(part.family == "density" for part in look.parts) and step * SAMPLES_PER_WAVE > wave:
-        most = wave / SAMPLES_PER_WAVE * SAMPLES[len(flat)]
-        raise InputError(f"must be at most {most:.0f} across for atoms to show", "window")
+    if any(part.family == "density" for part in look.parts):
+        longest = 2 * np.pi / np.linalg.norm(state.model.G, axis=1).max() / SAMPLES_PER_WAVE
+        if step > longest:
+            most = longest * SAMPLES[len(flat)]
+            raise InputError(f"must be at most {most:.0f} across for atoms to show", "window")
     planes = []
     for axis in flat if look.parts or look.mesh else ():
         corners = (np.where(np.arange(3) == axis, (lower + upper) / 2, corner) for corner in (lower, upper))

@@ -23,18 +23,17 @@ class AuxiliarySolver:
 
     def __init__(self, operator: Operator) -> None:
         system, self._operator = operator.system, operator
-        self._first, rows = system.evolving, np.arange(len(system.names))
+        self._columns, rows = system.auxiliary, np.arange(len(system.names))
+        own = rows[self._columns].copy()
         for law in system.conserved:
             rows[law.potential] = law.field
-        self._rows = rows[self._first :]
-        self._coefficients = operator.couplings[MASS, self._rows, np.arange(self._first, len(rows))]
+        self._rows = rows[self._columns]
+        self._coefficients = operator.couplings[MASS, self._rows, own]
         # A potential may depend on the other auxiliary fields, so it comes after them.
-        potential = self._rows < self._first
+        potential = self._rows < system.evolving
         self._rounds = [columns for columns in (~potential, potential) if columns.any()]
-        free = np.ones((operator.space.owned, len(system.names)))
-        free.put(operator.pinned, 0.0)
         # Zeros in the preconditioner keep every search direction off the pinned values.
-        inverse_diagonal = free[:, self._first :] / operator.matrices.mass_diagonal[:, None]
+        inverse_diagonal = ~operator.pins[:, self._columns] / operator.matrices.mass_diagonal[:, None]
         self._inverse_diagonal = inverse_diagonal
         self._krylov = Krylov(
             operator.space.comm,
@@ -46,7 +45,7 @@ class AuxiliarySolver:
 
     def complete(self, u: NDArray) -> None:
         """Correct the auxiliary columns of ``u`` in place."""
-        space, auxiliary = self._operator.space, u[:, self._first :]
+        space, auxiliary = self._operator.space, u[:, self._columns]
         floor = NEGLIGIBLE * self._operator.system.scale * np.sqrt(space.node_count)
         for columns in self._rounds:
             self._krylov.ksp.setTolerances(atol=TOLERANCE * norm(space.comm, auxiliary * columns) + floor)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.errors import InputError
-from apfc_fem.forms.split import SplitSystem
+from apfc_fem.forms.amplitudes import AmplitudeSystem
 from apfc_fem.initial.state import Placed
 from apfc_fem.mesh.boundary import Fixed
 from apfc_fem.mesh.influx import Influx
@@ -102,7 +102,7 @@ class FixedWall:
         return self.wall.weights @ slope.T.reshape(*self.wall.points.shape[:2], len(vectors))
 
 
-def _sources(system: SplitSystem, space: Space, walls: list[Wall]) -> tuple[NDArray | None, NDArray]:
+def _sources(system: AmplitudeSystem, space: Space, walls: list[Wall]) -> tuple[NDArray | None, NDArray]:
     inlets = [(wall, wall.condition) for wall in walls if isinstance(wall.condition, Influx)]
     if not inlets:
         return None, np.zeros(len(system.conserved))
@@ -125,12 +125,16 @@ class Constraints:
         inflow: What enters of each conserved field per time.
     """
 
-    def __init__(self, system: SplitSystem, space: Space, walls: list[Wall], initial: Placed | None) -> None:
+    def __init__(
+        self, system: AmplitudeSystem, space: Space, walls: list[Wall], initial: Placed | None
+    ) -> None:
         self._system, self._space = system, space
         self.source, self.inflow = _sources(system, space, walls)
-        walls = [wall for wall in walls if not isinstance(wall.condition, Influx)]
-        self.active = bool(walls)
         self.pinned = np.zeros((space.owned, len(system.names)), dtype=bool)
+        for wall in walls if system.model.hydrodynamics else ():
+            self.pinned[wall.nodes, system.velocity] = True
+        walls = [wall for wall in walls if wall.condition == "free" or isinstance(wall.condition, Fixed)]
+        self.active = bool(walls)
         self._any_free = any(wall.condition == "free" for wall in walls)
         self._fixed = []
         with together(space.comm):
@@ -174,7 +178,5 @@ class Constraints:
             for fixed in self._fixed:
                 system.split(values)[0][fixed.wall.nodes] = fixed.values(vectors, time)
                 flux = 2 * system.stiffness * fixed.flux(vectors, time)
-                np.add.at(
-                    system.split(load[:, system.evolving :])[0], space.cell_nodes[fixed.wall.cells], flux
-                )
+                np.add.at(system.rho(load), space.cell_nodes[fixed.wall.cells], flux)
         return values[self.pinned], space.halo.collect(load)

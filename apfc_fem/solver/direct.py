@@ -64,7 +64,7 @@ class DirectNewton:
         coefficients = fem.Constant(space.mesh, operator.coefficients.copy())
         self._constants = weak.Constants(parameters, coefficients, operator.matrices.media)
         residual = weak.residual(system, self._u, self._rate, self._constants)
-        jacobian = weak.jacobian(system, self._u, self._shift, self._constants, coupled)
+        jacobian = weak.jacobian(system, self._u, self._rate, self._shift, self._constants, coupled)
         self._residual, self._jacobian = (
             fem.form(form, jit_options=precompiled(space.comm, form)) for form in (residual, jacobian)
         )

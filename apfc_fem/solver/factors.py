@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from apfc_fem.mesh.halo import Ghosted
-from apfc_fem.native.compiler import REGISTER, Library, source
+from apfc_fem.native.compiler import REGISTER, Library, initializer, source
 from apfc_fem.parallel import exchange, root_first
 from apfc_fem.solver.matrices import Rows, SharedMatrices
 
@@ -25,10 +25,12 @@ RAISED = 2.0**-6
 
 
 @functools.cache
-def _kernel(amplitudes: int, count: int, block: int, matrices: int, precision: np.dtype) -> Library:
+def _kernel(
+    amplitudes: int, count: int, block: int, matrices: int, slots: str, stride: int, precision: np.dtype
+) -> Library:
     path = Path(__file__).with_name("kernels") / "ilu.c"
     sizes = {"complex": amplitudes, "count": count, "block": block, "matrices": matrices}
-    return Library(source(path, precision, raised=RAISED, **sizes))
+    return Library(source(path, precision, raised=RAISED, slots=slots, stride=stride, **sizes))
 
 
 def _aligned(size: int) -> NDArray:
@@ -42,7 +44,8 @@ class IncompleteFactors:
 
     With ``block`` 2, the matrix of a pair couples the two. With ``block`` 1 it has two scalar matrices, for
     two combinations of them. ``pinned`` marks, for each owned node, which of the two complex fields are held.
-    The matrices are combinations of ``shared``, and the right-hand side is ``given``.
+    The matrices are combinations of ``shared``, and the right-hand side is ``given``. ``slots`` are its
+    columns for the first fields of all pairs, and then for the second ones, with −1 for one that is missing.
     """
 
     def __init__(
@@ -51,14 +54,23 @@ class IncompleteFactors:
         matrices: SharedMatrices,
         shared: Rows,
         given: Ghosted,
+        slots: NDArray,
         amplitudes: int,
         block: int,
         fill: int,
         pinned: NDArray,
     ) -> None:
-        self._given, self._precision, count = given, given.rows.dtype, given.rows.shape[1] // 2 - amplitudes
+        self._given, self._precision, count = given, given.rows.dtype, len(slots) // 2 - amplitudes
         with root_first(comm):
-            kernel = _kernel(amplitudes, count, block, shared.entries.shape[1], self._precision)
+            kernel = _kernel(
+                amplitudes,
+                count,
+                block,
+                shared.entries.shape[1],
+                initializer(slots),
+                given.rows.shape[1],
+                self._precision,
+            )
         pattern, foreign = _overlapping(comm, matrices.column_map, shared)
         rows = pattern.shape[0]
         nodes = reverse_cuthill_mckee(pattern, symmetric_mode=True) if rows else np.empty(0, np.int32)

@@ -18,6 +18,8 @@ VECTORS = 32
 SHARED, PER_FIELD = 200, 4
 # The vectors, and the bytes for each entry, if there is no solver.
 SHOWN, MESH = 10, 60
+# A flow is solved in double precision, and with two more matrices.
+FLOWING = 2
 # MUMPS's factors hold about this many times the entries of the matrix, at the sizes it can solve.
 DIRECT_FILL = {2: 8, 3: 25}
 
@@ -31,7 +33,7 @@ def bytes_per_node(system: System, dimension: int, degree: int, linear: str | No
     if linear is None:
         return 8 * SHOWN * fields + entries * MESH
     solver = 8 * DIRECT_FILL[dimension] * fields**2 if linear == "direct" else PER_FIELD * fields
-    return 8 * VECTORS * fields + entries * (SHARED + solver)
+    return (8 * VECTORS * fields + entries * (SHARED + solver)) * (FLOWING if system.flowing else 1)
 
 
 def total_memory(comm: MPI.Intracomm) -> float:

@@ -1,9 +1,12 @@
 """The action of the Jacobian on one mesh, with the local term never assembled."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.forms.matrices import MASS, inertia
+from apfc_fem.solver.kernels.integral import IntegralKernels, numbers
 from apfc_fem.solver.kernels.local import LocalKernel
 from apfc_fem.solver.matrices import LinearKernels, LinearPart
 from apfc_fem.solver.operator import Operator
@@ -15,29 +18,47 @@ class Jacobian:
     Attributes:
         x: The direction. It must be zero where it is pinned.
         y: The product.
+        state: The one that it is taken at, with its ghost rows.
+        further: If set, it adds a linear term of its own to the second array, for the first.
     """
 
-    def __init__(self, operator: Operator, linear: LinearKernels, local: LocalKernel) -> None:
+    def __init__(
+        self, operator: Operator, linear: LinearKernels, local: LocalKernel, integrals: IntegralKernels
+    ) -> None:
         self._operator, self.linear = operator, LinearPart(operator.matrices, linear)
         halo, fields = operator.matrices.halo, len(operator.system.names)
         self.x, self.y = (halo.ghosted(fields, linear.precision) for _ in range(2))
-        self._state, self._inertia = np.empty_like(self.x.rows), inertia(operator.system)
+        self.state, self._inertia = np.empty_like(self.x.rows), inertia(operator.system)
         self._add_linear = self.linear.bind(self.x.rows, self.y.rows)
-        self._add_local = local.add_hessian_times(operator.space).bind(self._state, self.x.rows, self.y.rows)
+        self._add_local = local.add_hessian_times(operator.space).bind(self.state, self.x.rows, self.y.rows)
+        self._rate = np.empty(operator.rate.shape, linear.precision)
+        self._numbers = numbers(operator.system, operator.coefficients)
+        arrays = self._numbers, self.state, self._rate, self.x.rows, self.y.rows
+        self._add_tangent = integrals.on(integrals.tangent, operator.space, *arrays)
+        self.further: Callable[[NDArray, NDArray], None] | None = None
 
     def linearize(self, shift: float) -> None:
         """At the state of the operator's last residual, and with ``shift`` = ∂(rate)/∂u."""
         operator = self._operator
-        self._state[:] = operator.state
+        self.state[:] = operator.state
+        if self._add_tangent:
+            self._rate[:], self._numbers[:] = (
+                operator.rate,
+                numbers(operator.system, operator.coefficients, shift),
+            )
         shifted = operator.couplings.copy()
         shifted[MASS] += shift * self._inertia
         self.linear.couple(shifted)
 
-    def multiply(self) -> None:
+    def multiply(self, whole: bool = True) -> None:
         self.x.spread()
         self._add_linear()
         self._add_local()
+        if self._add_tangent:
+            self._add_tangent()
         self.y.collect()
+        if self.further and whole:
+            self.further(self.x.owned, self.y.owned)
         self.y.owned.put(self._operator.pinned, 0.0)
 
     def times(self, x: NDArray) -> NDArray:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
@@ -67,21 +68,24 @@ class Krylov:
         options: Mapping[str, Any],
         weights: NDArray | float = 1.0,
     ) -> None:
-        self._weights = weights
+        self._weights = own = np.array(weights)
         size = (shape[0] * shape[1], PETSc.DECIDE)
         self._matrix = PETSc.Mat().createPython(
-            (size, size), _Shell(lambda x: operator(x / weights), shape[1]), comm
+            (size, size), _Shell(lambda x: operator(x / own), shape[1]), comm
         )
         self._matrix.setUp()
         self._x, self._b = self._matrix.createVecs()
         self.ksp = PETSc.KSP().create(comm)
         self.ksp.setOperators(self._matrix)
         self.ksp.pc.setType("python")
-        self.ksp.pc.setPythonContext(_Shell(lambda rows: preconditioner(rows) * weights, shape[1]))
+        self.ksp.pc.setPythonContext(_Shell(lambda rows: preconditioner(rows) * own, shape[1]))
         with prefixed(options) as prefix:
             self.ksp.setOptionsPrefix(prefix)
             self.ksp.setFromOptions()
             self.ksp.setUp()
+
+    def reweigh(self, weights: NDArray) -> None:
+        self._weights[:] = weights
 
     def solve(self, b: NDArray, factor: float) -> NDArray:
         """The solution times ``factor``."""

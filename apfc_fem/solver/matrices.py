@@ -10,7 +10,7 @@ from dolfinx import fem, la
 from mpi4py import MPI
 from numpy.typing import DTypeLike, NDArray
 
-from apfc_fem.forms.matrices import MASS, coupled_pairs, scalar_forms
+from apfc_fem.forms.matrices import MASS, STIFFNESS, coupled_pairs, scalar_forms
 from apfc_fem.forms.system import System
 from apfc_fem.mesh.cells import CELL_TYPE
 from apfc_fem.mesh.halo import Halo
@@ -31,12 +31,13 @@ class MatrixForms:
         geometry = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(dimension,)))
         space = ufl.FunctionSpace(geometry, basix.ufl.element("Lagrange", cell, degree))
         self.media = {ufl.Coefficient(space): medium for medium in system.media}
-        forms = scalar_forms(space, list(self.media))
+        forms = scalar_forms(system, space, list(self.media))
         self.compiled = [fem.compile_form(comm, form, jit_options=precompiled(comm, form)) for form in forms]
         with root_first(comm):
             self.mass = {
                 width: SparseKernel(np.eye(width, dtype=bool)[None], float)
-                for width in (system.evolving, len(system.names) - system.evolving)
+                for width in (system.evolving, len(system.names[system.auxiliary]))
+                if width
             }
 
 
@@ -103,7 +104,9 @@ class SharedMatrices:
         self.halo = Halo(self.column_map)
         self._mass = self.inner._replace(entries=self.inner.entries[:, MASS].copy())
         self._mass_kernels = forms.mass
-        self.mass_diagonal = self._mass.entries[columns == self.inner.of_entries()]
+        self.mass_diagonal, self.stiffness_diagonal = self.inner.entries[
+            columns == self.inner.of_entries()
+        ].T[[MASS, STIFFNESS]]
 
     def mass_times(self, owned: NDArray, factors: NDArray | float = 1.0) -> NDArray:
         """The mass matrix times each column, and times its factor. Collective."""

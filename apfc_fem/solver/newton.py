@@ -78,13 +78,16 @@ class IterativeNewton:
             )
 
     def correction(self, u: NDArray, rate: NDArray, shift: float, rough: bool = False) -> NDArray:
-        residual = self._operator.residual(u, rate)
+        residual = self._residual(u, rate)
         self.jacobian.linearize(shift)
         self._preconditioner.update(u, shift)
         if rough and isinstance(self._solver, Gmres):
             hidden = 1 + self._operator.system.fastest_rate / (2 * shift)
             return self._solver.solve(residual, -1.0, min(max(ROUGH / hidden, RTOL), ROUGHEST))
         return self._solver.solve(residual, -1.0)
+
+    def _residual(self, u: NDArray, rate: NDArray) -> NDArray:
+        return self._operator.residual(u, rate)
 
     @property
     def iterations(self) -> int:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from apfc_fem.forms.matrices import couplings, transport
 from apfc_fem.forms.system import System
 from apfc_fem.mesh.space import Space
+from apfc_fem.solver.kernels.integral import IntegralKernels, numbers
 from apfc_fem.solver.kernels.local import LocalKernel
 from apfc_fem.solver.matrices import LinearKernels, LinearPart, SharedMatrices
 
@@ -18,8 +19,8 @@ class Operator:
     What they return lies in a buffer that the next call reuses.
 
     Attributes:
-        pinned: The flat indices of the values that walls prescribe. Their equations are left out.
-        state: The last ``u``, with its ghost rows.
+        pins: Marks the values that walls prescribe, whose equations are left out. ``pinned`` lists them.
+        state: The last ``u``, with its ghost rows. If the system flows, ``rate`` is the last rate likewise.
         couplings: Those of L, and of the transport of conserved fields.
         source: What enters through the walls, in the rows of the potentials.
     """
@@ -31,6 +32,7 @@ class Operator:
         matrices: SharedMatrices,
         linear: LinearKernels,
         local: LocalKernel,
+        integrals: IntegralKernels,
         pinned: NDArray,
         source: NDArray | None = None,
     ) -> None:
@@ -42,6 +44,13 @@ class Operator:
         self._multiply_flowing = self._flowing.bind(self._u.rows, self._result.rows)
         self._local_energy = local.energy(space).bind(self._u.rows)
         self._add_gradient = local.add_gradient(space).bind(self._u.rows, self._result.rows)
+        self._rate, self.pins = matrices.halo.ghosted(system.evolving if system.flowing else 1), pinned
+        self.rate, self._numbers = self._rate.rows, numbers(system, system.coefficients(0.0))
+        arrays = self._numbers, self.state, self.rate, self.state, self._result.rows
+        self._add_texture, self._add_variation, self._add_flow = (
+            integrals.on(kernel, space, *arrays)
+            for kernel in (integrals.energy, integrals.gradient, integrals.flow)
+        )
         self.coefficients = np.empty(0)
         self.set_loads(system.coefficients(0.0), None)
 
@@ -50,6 +59,7 @@ class Operator:
         if not np.array_equal(coefficients, self.coefficients):
             own = couplings(self.system, self.space.dimension, coefficients)
             self.couplings = own + transport(self.system, own.shape)
+            self._numbers[:] = numbers(self.system, coefficients)
             self._linear.couple(own)
             self._flowing.couple(self.couplings)
         self.coefficients, self.load = coefficients, load
@@ -58,13 +68,24 @@ class Operator:
         rest = np.vdot(u, self._apply(self._multiply, u)) + (
             0 if self.load is None else np.vdot(u, self.load)
         )
+        if self._add_texture:
+            self._result.rows[:, 0] = 0
+            self._add_texture()
+            rest += 2 * self._result.rows[:, 0].sum()
         return self.space.comm.allreduce(float(rest) / 2 + self._local_energy())
+
+    def local_share(self, u: NDArray, fields: slice) -> float:
+        """What these fields add to the local energy."""
+        self._u.owned[:] = u
+        self._u.spread()
+        whole, self.state[:, fields] = self._local_energy(), 0
+        return self.space.comm.allreduce(whole - self._local_energy())
 
     def slack(self) -> NDArray:
         """δL by the auxiliary fields, at the state of a call of ``energy`` just before."""
         if self.system.local_fields > self.system.evolving:
             self._add_local()
-        return self._result.owned[:, self.system.evolving :]
+        return self._result.owned[:, self.system.auxiliary]
 
     def forces(self, u: NDArray) -> NDArray:
         """The residual of a state at rest, with no source, and no equation left out."""
@@ -75,6 +96,11 @@ class Operator:
     def residual(self, u: NDArray, rate: NDArray) -> NDArray:
         """``rate`` is ∂u/∂t of the evolving fields."""
         result, drag = self.forces(u), self.matrices.mass_times(rate, self.system.friction)
+        if self._add_flow:
+            self._rate.owned[:], self._result.rows[len(result) :] = rate, 0
+            self._rate.spread()
+            self._add_flow()
+            self._result.collect()
         for field, potential, _ in self.system.conserved:
             result[:, potential] += drag[:, field]
             drag[:, field] = 0
@@ -94,4 +120,6 @@ class Operator:
 
     def _add_local(self) -> None:
         self._add_gradient()
+        if self._add_variation:
+            self._add_variation()
         self._result.collect()

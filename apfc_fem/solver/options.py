@@ -44,7 +44,7 @@ VIEWING = (
 class TimeOptions:
     """The ``[time]`` table, less ``end``. Steps are automatic unless ``dt`` fixes them."""
 
-    scheme: Annotated[str, one_of("bdf2", "imex")] = "bdf2"
+    scheme: Annotated[str, one_of("bdf2", "midpoint", "imex")] | None = None
     tolerance: Positive | None = None
     dt: Positive | None = None
     energy_check: Flag = True
@@ -58,7 +58,7 @@ class TimeOptions:
             raise InputError(f"{problem}; less is lost in round-off", "tolerance")
 
     def _filled(self, system: System) -> Self:
-        filled = replace(self, tolerance=self.tolerance or TOLERANCE)
+        filled = replace(self, scheme=self.scheme or system.scheme, tolerance=self.tolerance or TOLERANCE)
         if self.scheme == "imex" and self.dt is None:
             return replace(filled, dt=float(f"{IMEX_STEP / system.fastest_rate:.1g}"))
         return filled

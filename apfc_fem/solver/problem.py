@@ -7,20 +7,26 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from petsc4py import PETSc
 
-from apfc_fem.forms.split import SplitSystem
+from apfc_fem.forms.amplitudes import AmplitudeSystem
+from apfc_fem.forms.equilibrium import PhaseRelaxation
+from apfc_fem.forms.flow import FlowSystem
 from apfc_fem.initial.state import Placed
 from apfc_fem.mesh.space import Space
 from apfc_fem.mesh.walls import Wall
 from apfc_fem.parallel import root_first
 from apfc_fem.solver.auxiliary import AuxiliarySolver
+from apfc_fem.solver.bodies import Bodies
 from apfc_fem.solver.constraints import Constraints
 from apfc_fem.solver.direct import DirectNewton
+from apfc_fem.solver.equilibrium_newton import EquilibriumNewton
+from apfc_fem.solver.flow_preconditioner import FlowForms, FlowPreconditioner
 from apfc_fem.solver.gmres import gmres_kernel
 from apfc_fem.solver.jacobian import Jacobian
+from apfc_fem.solver.kernels.integral import IntegralKernels
 from apfc_fem.solver.kernels.local import LocalKernel
 from apfc_fem.solver.levels import level_kernel
 from apfc_fem.solver.matrices import LinearKernels, MatrixForms, SharedMatrices
-from apfc_fem.solver.newton import IterativeNewton, Newton
+from apfc_fem.solver.newton import IterativeNewton, Newton, Preconditioner
 from apfc_fem.solver.operator import Operator
 from apfc_fem.solver.options import SolverOptions
 from apfc_fem.solver.petsc_options import options_of
@@ -36,7 +42,7 @@ class Problem:
     def __init__(self, operator: Operator, newton: Newton, constraints: Constraints) -> None:
         self.system, self.space = operator.system, operator.space
         self.operator, self.newton, self.constraints = operator, newton, constraints
-        self._auxiliary = AuxiliarySolver(operator)
+        self._auxiliary = AuxiliarySolver(operator) if self.system.names[self.system.auxiliary] else None
         self.volume: float = self.space.comm.allreduce(float(self.space.volumes.sum()))
 
     @cached_property
@@ -46,7 +52,10 @@ class Problem:
 
     def integrals(self, u: NDArray) -> NDArray:
         """Of the conserved fields."""
-        sums = np.array([(self._shares * u[:, law.field]).sum() for law in self.system.conserved])
+        return self.integrate(u[:, [law.field for law in self.system.conserved]])
+
+    def integrate(self, fields: NDArray) -> NDArray:
+        sums = np.array([(self._shares * field).sum() for field in fields.T])
         return self.space.comm.allreduce(sums) if len(sums) else sums
 
     def impose(self, u: NDArray, time: float) -> None:
@@ -57,7 +66,8 @@ class Problem:
 
     def complete(self, u: NDArray) -> None:
         """Make the auxiliary fields of ``u`` fit the others, in place."""
-        self._auxiliary.complete(u)
+        if self._auxiliary:
+            self._auxiliary.complete(u)
 
     def energy(self, u: NDArray, last: float, noise: float) -> float:
         """The energy, with an error well below its distance from the ``last`` one, or within the ``noise``.
@@ -65,7 +75,8 @@ class Problem:
         It is stationary in the auxiliary fields, so it is rare that they must be completed for that.
         """
         energy = self.operator.energy(u)
-        if self._auxiliary.deficit(self.operator.slack()) > ENERGY_ERROR * abs(last - energy) + noise:
+        allowed = ENERGY_ERROR * abs(last - energy) + noise
+        if self._auxiliary and self._auxiliary.deficit(self.operator.slack()) > allowed:
             self.complete(u)
             energy = self.operator.energy(u)
         return energy
@@ -73,7 +84,8 @@ class Problem:
     def close(self) -> None:
         """Free PETSc's objects, and with them MPI's communicators, of which there are few."""
         self.newton.close()
-        self._auxiliary.close()
+        if self._auxiliary:
+            self._auxiliary.close()
         PETSc.garbage_cleanup(self.space.comm)
 
 
@@ -81,17 +93,22 @@ class Discretization:
     """What is compiled once for a run, and sets up the problem on each of its meshes. Collective."""
 
     def __init__(
-        self, comm: MPI.Intracomm, system: SplitSystem, degree: int, coupled: bool, options: SolverOptions
+        self, comm: MPI.Intracomm, system: AmplitudeSystem, degree: int, coupled: bool, options: SolverOptions
     ) -> None:
         # On several ranks, PETSc keeps the solvers and matrices of a dropped simulation until it is asked.
         PETSc.garbage_cleanup(comm)
         self._system, self._coupled, self._direct = system, coupled, options.linear == "direct"
-        dimension = system.model.dimension
+        dimension = system.dimension
         self._petsc, self._fill = options_of(options), options._filled(dimension).fill or 0
-        self._single = not options.petsc
+        # In a flow, friction terms cancel, and their round-off in single precision outweighs long waves.
+        self._single = not (options.petsc or isinstance(system, FlowSystem))
         precision = np.float32 if self._single else float
         self._forms = MatrixForms(comm, dimension, degree, system)
+        self._flow = (
+            FlowForms(comm, system, degree) if isinstance(system, FlowSystem) and not self._direct else None
+        )
         with root_first(comm):
+            self._integrals = IntegralKernels(system, degree, precision)
             self._local = LocalKernel(system, dimension, degree, coupled, precision)
             self._exact, self._linear = (
                 LinearKernels(system, dimension, each) for each in (float, precision)
@@ -105,11 +122,25 @@ class Discretization:
         constraints = Constraints(system, space, walls or [], initial)
         matrices = SharedMatrices(self._forms, space)
         operator = Operator(
-            system, space, matrices, self._exact, self._local, constraints.pinned, constraints.source
+            system,
+            space,
+            matrices,
+            self._exact,
+            self._local,
+            self._integrals,
+            constraints.pinned,
+            constraints.source,
         )
         if self._direct:
             return Problem(operator, DirectNewton(operator, self._coupled, self._petsc), constraints)
-        jacobian = Jacobian(operator, self._linear, self._local)
-        blocks = BlockPreconditioner(system, operator, jacobian, self._fill, split=not constraints.active)
-        newton = IterativeNewton(operator, jacobian, blocks, None if self._single else self._petsc)
-        return Problem(operator, newton, constraints)
+        jacobian = Jacobian(operator, self._linear, self._local, self._integrals)
+        blocks: Preconditioner = BlockPreconditioner(
+            system, operator, jacobian, self._fill, split=not constraints.active
+        )
+        bodies = Bodies(system, operator) if isinstance(system, PhaseRelaxation) else None
+        if isinstance(system, FlowSystem) and self._flow:
+            blocks = FlowPreconditioner(system, operator, jacobian, blocks, self._flow, bodies)
+        parts = operator, jacobian, blocks, None if self._single else self._petsc
+        if isinstance(system, PhaseRelaxation) and bodies:
+            return Problem(operator, EquilibriumNewton(system, *parts, bodies), constraints)
+        return Problem(operator, IterativeNewton(*parts), constraints)

@@ -24,6 +24,7 @@ class Scheme:
     order: int
     memory: int
     coupled: bool
+    centered: bool = False  # whether the equations hold in the middle of a step, unless the fields ring
 
     def predict(self, levels: Sequence[Level], time: float) -> Level:
         """``levels`` are newest first."""
@@ -40,6 +41,7 @@ class Scheme:
 
 SCHEMES = {
     "bdf2": Scheme(order=2, memory=3, coupled=True),
+    "midpoint": Scheme(order=2, memory=3, coupled=True, centered=True),
     # The review's: Euler, linearised about the old step, and implicit in one amplitude at a time.
     "imex": Scheme(order=1, memory=1, coupled=False),
 }

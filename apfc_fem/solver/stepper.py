@@ -17,6 +17,7 @@ from apfc_fem.solver.krylov import SolveFailed
 from apfc_fem.solver.levels import Level
 from apfc_fem.solver.options import TimeOptions
 from apfc_fem.solver.problem import Problem
+from apfc_fem.solver.ringing import Ringing
 from apfc_fem.solver.schemes import SCHEMES
 from apfc_fem.solver.stepping import BLOWN_UP, RESTART_RATIO, Stepping
 
@@ -37,7 +38,7 @@ class Stepper(Stepping):
 
     def __init__(self, problem: Problem, options: TimeOptions, loading: Loading) -> None:
         """It must then ``start`` or ``resume``."""
-        system, self.scheme = problem.system, SCHEMES[options.scheme]
+        system, self.scheme = problem.system, SCHEMES[options.scheme or problem.system.scheme]
         control = (
             FixedSteps(options.dt)
             if options.dt
@@ -46,8 +47,10 @@ class Stepper(Stepping):
         super().__init__(system, control, options, loading)
         self.retries = self._spent = 0
         self._rough = not options.dt  # only step control bounds the corrections
-        self.problem = problem
+        self.problem, self.ringing = problem, Ringing()
         self._volume = problem.volume
+        # Fields that only enforce a constraint answer to every error of a step, so they are not extrapolated.
+        self._multipliers = slice(system.auxiliary.stop, None)
 
     def start(self, evolving: NDArray) -> None:
         system = self.problem.system
@@ -57,14 +60,21 @@ class Stepper(Stepping):
 
     def save(self) -> dict[str, Any]:
         times = [level.time for level in self.levels]
-        return super().save() | {"levels": times, "totals": self.balance.totals.tolist()}
+        return super().save() | {
+            "levels": times,
+            "totals": self.balance.totals.tolist(),
+            "ringing": self.ringing.count,
+        }
 
-    def resume(self, saved: dict[str, Any], values: list[NDArray], rate: NDArray | None) -> None:
+    def resume(
+        self, saved: dict[str, Any], values: list[NDArray], rate: NDArray | None, correction: NDArray | None
+    ) -> None:
         """Go on from what ``save`` gave, with the ``values`` of each level."""
         evolving = self.problem.system.evolving
         levels = [Level(time, each, evolving) for time, each in zip(saved["levels"], values, strict=True)]
         self.levels, self.rate = levels[: self.scheme.memory], rate
         self.balance = Balance(np.array(saved.get("totals", [])))
+        self.ringing = Ringing(saved.get("ringing", 0), correction)
         self.problem.impose(self.levels[0].values, self.time)
         self._restore(saved)
 
@@ -104,6 +114,7 @@ class Stepper(Stepping):
             return  # the levels are still good, and step control will resolve the jump
         finally:
             self._spent += problem.newton.iterations
+        jump[:, self._multipliers] = 0
         self.levels = [replace(old, values=old.values + jump) for old in self.levels]
         for level in self.levels:
             self.balance.restore(problem, level)
@@ -122,7 +133,7 @@ class Stepper(Stepping):
                 level.values[:, problem.system.evolving :] += auxiliary - before
         except SolveFailed as failure:
             raise RunError(f"the state can't be put on its mesh: {failure}") from None
-        self.problem, self.levels, self.rate = problem, levels, None
+        self.problem, self.levels, self.rate, self.ringing.last = problem, levels, None, None
         self.energy = problem.operator.energy(levels[0].values)
 
     def advance(self, limit: float = math.inf) -> None:
@@ -135,19 +146,35 @@ class Stepper(Stepping):
                 break
             self.retries += 1
         self.rate = self.scheme.rate(levels, new)[0]
+        if self.scheme.centered:
+            self.ringing.hear(self.problem.space.comm, self._correction[:, : new.evolving].copy())
         self.iterations, self._spent = self._spent, 0
         kinked = self._took(outcome, energy, time)
         self.levels = [new, *levels][: 1 if kinked else self.scheme.memory]
 
+    def _solve(self, levels: Sequence[Level], new: Level) -> NDArray:
+        """The correction of the predicted level."""
+        problem, old = self.problem, levels[0]
+        if not self.scheme.centered or self.ringing:
+            return problem.newton.correction(new.values, *self.scheme.rate(levels, new), self._rough)
+        middle, (rate, shift) = new.plus([(0.5, old)]), self.scheme.rate([old], new)
+        problem.impose(middle, (old.time + new.time) / 2)
+        correction = 2 * problem.newton.correction(middle, rate, 2 * shift, self._rough)
+        problem.impose(new.values, new.time)
+        return correction
+
     def _attempt(self, levels: Sequence[Level], time: float) -> tuple[Level, float, Outcome]:
         problem, dt = self.problem, time - self.time
         scale, new = problem.system.scale, self.scheme.predict(levels, time)
+        new.values[:, self._multipliers] = levels[0].values[:, self._multipliers]
         problem.impose(new.values, time)
         try:
-            correction = problem.newton.correction(new.values, *self.scheme.rate(levels, new), self._rough)
-            distance, change = new.correct(problem.space.comm, correction, levels[0])
+            self._correction = self._solve(levels, new)
+            distance, change = new.correct(problem.space.comm, self._correction, levels[0])
             if distance.largest > BLOWN_UP * scale:
                 raise SolveFailed("the fields blew up")
+            if self.scheme.centered:  # only the mean of the old and the new ones has been solved for
+                problem.complete(new.values)
         except SolveFailed as failure:
             return new, math.nan, Outcome(dt, len(levels), failure=str(failure))
         finally:

@@ -10,7 +10,11 @@ from support.materials import END, MATERIALS, case_of, written
 from support.runs import PROGRAMS, history, python, succeed
 
 # These take long to compile.
-SLOW = ["3D", "all terms"]
+SLOW = ["3D", "3D flow", "all terms", "smooth distortion", "hydrodynamics", "real amplitudes"]
+
+
+def total_energy(table):
+    return table["energy"] + table.get("kinetic_energy", 0)
 
 
 @pytest.fixture(scope="module")
@@ -35,20 +39,23 @@ def test_forms_decay_ranks_and_resuming(name, on_two_ranks, tmp_path):
     Patch(case.model, 2, strain=0.02).check_forms()
 
     unbroken = case.run(tmp_path / "whole")
-    energies = history(tmp_path / "whole")["energy"]
+    energies = total_energy(history(tmp_path / "whole"))
     assert (np.diff(energies) < 0).all()
 
     # The first half is of two ranks, and the second goes on from their checkpoint.
     resumed = apfc.Case.resume(folder := on_two_ranks(name), [f"time.end={END}"])
     table = history(folder)
-    np.testing.assert_allclose(table["energy"], energies, atol=1e-4 * np.ptp(energies), rtol=0)
+    np.testing.assert_allclose(total_energy(table), energies, atol=1e-4 * np.ptp(energies), rtol=0)
     x = np.random.default_rng(0).uniform(-25, 25, (case.model.dimension, 50))
     stored = apfc.Results(folder).at()
     assert stored.model == case.model
-    for field in ("eta", "stress", *(f"{mu}{it.name}" for it in case.model._conserved for mu in ("", "mu_"))):
+    conserved = [it.name for it in case.model._conserved if name != "front"]
+    fields = ["height"] if name == "front" else ["eta", *conserved, *(f"mu_{it}" for it in conserved)]
+    fields += ["stress"] * (not case.model._rigid) + ["velocity"] * bool(case.model.hydrodynamics)
+    for field in fields:
         expected = unbroken.sample(x, field)
         for view in (resumed, stored):
             np.testing.assert_allclose(view.sample(x, field), expected, atol=2e-3 * abs(expected).max())
-    for field in case.model._conserved:
-        assert np.ptp(table[f"mean_{field.name}"]) < 1e-14
-        assert table[f"mean_{field.name}"][-1] == pytest.approx(stored.mean(field.name), abs=1e-14)
+    for field in conserved:
+        assert np.ptp(table[f"mean_{field}"]) < 1e-14
+        assert table[f"mean_{field}"][-1] == pytest.approx(stored.mean(field), abs=1e-14)

@@ -8,7 +8,8 @@ from mpi4py import MPI
 
 import apfc_fem as apfc
 from apfc_fem.forms import weak
-from apfc_fem.forms.split import SplitSystem
+from apfc_fem.forms.front import FrontSystem
+from apfc_fem.forms.systems import system_for
 from apfc_fem.mesh.space import Space
 from apfc_fem.solver.problem import Discretization
 
@@ -27,7 +28,10 @@ class Patch:
         dim = self.model.dimension
         reference = np.eye(dim) - strain * self.random.normal(size=(dim, dim))
         eigenstrain = (lambda x: 0.01 * np.sin(x[0])) if self.model.eigenstrain else None
-        self.system = SplitSystem(self.model, lambda _: reference, eigenstrain)
+        if isinstance(self.model, apfc.FrontEquation):
+            self.system = FrontSystem(self.model)
+        else:
+            self.system = system_for(self.model)(self.model, lambda _: reference, eigenstrain)
         grid = (
             mesh.create_unit_square(MPI.COMM_SELF, 3, 2)
             if dim == 2
@@ -72,12 +76,14 @@ class Patch:
         direction, rate = self.noise(), self.like_u(0 * self.noise())
         energy = self.evaluator(weak.energy(system, u, self.constants))
         residual = self.evaluator(weak.residual(system, u, rate, self.constants))
-        jacobian = weak.jacobian(system, u, shift, self.constants)
+        jacobian = weak.jacobian(system, u, rate, shift, self.constants)
         action, start = self.evaluator(ufl.action(jacobian, self.like_u(direction)))(), u.x.array.copy()
 
-        # With no chemical potentials, nothing flows, and the rest of the residual is the variation.
+        # With no chemical potentials, nothing diffuses, and the residual is the variation and the flow.
         u.x.array.reshape(direction.shape)[:, [law.potential for law in system.conserved]] = 0
-        assert np.vdot(residual(), direction) == pytest.approx(self.difference(energy, direction), rel=1e-9)
+        flow = self.evaluator(weak._flow(system, u, rate, self.constants))() if system.flowing else 0
+        variation = np.vdot(residual() - flow, direction)
+        assert variation == pytest.approx(self.difference(energy, direction), rel=1e-9)
         u.x.array[:] = start
 
         def stepped():
@@ -94,11 +100,12 @@ class Patch:
                 fast.operator.residual(self.rows(u), self.rows(rate)[:, :evolving]), residual(), atol=1e-12
             )
             fast.newton.jacobian.linearize(shift)
+            fast.newton.jacobian.further = None  # the friction on rigid motions is no local form
             np.testing.assert_allclose(fast.newton.jacobian.times(direction), action, atol=error)
 
-    def difference(self, evaluate, direction, step=0.01):
-        """The derivative along ``direction``. Five points are exact for a quartic."""
-        start, total = self.u.x.array.copy(), 0
+    def difference(self, evaluate, direction):
+        """The derivative along ``direction``. Five points are exact for a quartic, which no flow need be."""
+        start, total, step = self.u.x.array.copy(), 0, 1e-4 if self.system.flowing else 0.01
         for multiple, weight in ((-2, 1), (-1, -8), (1, 8), (2, -1)):
             self.u.x.array[:] = start + multiple * step * direction.ravel()
             total = total + weight * evaluate() / (12 * step)

@@ -32,6 +32,38 @@ MATERIALS = {
         ["free", "fixed"],
         {"background": "crystal", "grain": [SEED | {"psi": 0.1, "n0": 0.02}]},
     ),
+    "beta": (PFC | {"beta": 3}, "no-flux", {"grain": [SEED]}),
+    "phase relaxation": (
+        PFC | {"equilibrium": "phase-relaxation"},
+        "periodic",
+        {"grain": [SEED | {"center": [-40, 0], "radius": 16}, SEED | {"center": [15, 30], "angle": -4}]},
+    ),
+    "smooth distortion": (
+        PFC | {"equilibrium": "smooth-distortion"},
+        ["free", "fixed"],
+        {"background": "crystal", "grain": [SEED]},
+    ),
+    "hydrodynamics": (
+        PFC | {"density": {"kappa": 1}, "hydrodynamics": {}},
+        "periodic",
+        {"velocity": [0.05, 0.02], "grain": [SEED]},
+    ),
+    "one real amplitude": (PFC | {"phase_field": "single"}, "no-flux", {"grain": [SEED | {"angle": 0}]}),
+    "real amplitudes": (
+        PFC | {"phase_field": "separate", "density": {"kappa": 1}, "beta": 1},
+        "periodic",
+        {"grain": [SEED | {"angle": 0}]},
+    ),
+    "front": (
+        {"type": "front", "drive": 0.8},
+        "periodic",
+        {"background": "surface", "fluctuations": [{"amplitude": 1, "length": 6, "seed": 1}]},
+    ),
+    "3D flow": (
+        PFC | {"lattice": "bcc", "equilibrium": "smooth-distortion", "beta": 1},
+        "no-flux",
+        {"grain": [{"center": [2, -1, 0], "radius": 12, "width": 5, "angle": 4, "axis": [0, 0, 1]}]},
+    ),
     "3D": (
         PFC | {"lattice": "bcc", "density": {"kappa": 1}, "alloy": SOLUTE},
         "periodic",
@@ -43,7 +75,7 @@ END = 4
 
 def tables_of(name):
     model, boundary, initial = MATERIALS[name]
-    half = [28] * 3 if name == "3D" else [48, 44]
+    half = [28] * 3 if name.startswith("3D") else [48, 44]
     return {
         "model": model,
         "domain": {"box": [[-each for each in half], half], "boundary": boundary},

@@ -14,7 +14,11 @@ LATTICES = list(REFERENCE)
 SPACING = 4 * np.pi / np.sqrt(3)  # of the triangular lattice
 STABLE_SOLID = {"A": 0.98, "B": 0.02, "C": -0.5, "D": 1 / 3}
 # Those that every model has.
-PLAIN_FIELDS = [name for name in FIELDS if name not in ("n0", "psi", "mu_n0", "mu_psi", "sublattice")]
+PLAIN_FIELDS = [
+    name
+    for name in FIELDS
+    if name not in ("n0", "psi", "mu_n0", "mu_psi", "sublattice", "velocity", "height")
+]
 
 
 def model_of(key="triangular-1", **changes):

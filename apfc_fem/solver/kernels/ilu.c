@@ -6,7 +6,8 @@
    Each node has COUNT pairs of fields: first the complex ones of the amplitudes, and then real ones. With
    BLOCK 2, a pair has one matrix of 2x2 blocks. With BLOCK 1 it has two scalar matrices, in the lanes m and COUNT + m. */
 enum { COMPLEX = $complex, COUNT = $count, BLOCK = $block, MATRICES = $matrices, USED = 2 * COUNT / BLOCK };
-enum { HALF = COMPLEX + COUNT }; /* the numbers of the first fields of all pairs */
+enum { HALF = COMPLEX + COUNT, STRIDE = $stride }; /* the numbers of the first fields of all pairs, and of a row */
+static const int slot[2 * HALF] = $slots; /* where those stand in a row, and then the second ones; -1 for nowhere */
 #define PLACE(m) ((m) < COMPLEX ? 2 * (m) : COMPLEX + (m))
 enum { GROUPS = (USED + LANES - 1) / LANES }; /* registers */
 
@@ -133,22 +134,21 @@ double factor(PATTERN, const int64_t *source, int64_t own, const real *entries, 
   return 0;
 }
 
-/* x and y have a row for each node, with the first fields of all pairs and then the second ones.
-   Row r of the factors is node[r]. The unknown i is the sum over fields f of into[f].at[i] times field f.
+/* x and y have a row for each node. Row r of the factors is node[r]. The unknown i is the sum over fields f of into[f].at[i] times field f.
    y has rows for the owned nodes only. Its field f is out_of[f] times the unknowns, summed over those of
    a pair; with BLOCK 2 they are the fields themselves. v is work space. */
 double solve(PATTERN, const int32_t *node, int64_t owned, const real *size, unknowns *v, const unknowns into[2],
              const unknowns out_of[2], const real *x, real *y) {
   FLUSH;
   for (int64_t r = 0; r < rows; r++) {
-    const real *values = x + (int64_t)node[r] * 2 * HALF, scale = 1 / size[r];
-    if (r + 8 < rows) __builtin_prefetch(x + (int64_t)node[r + 8] * 2 * HALF), __builtin_prefetch(x + (int64_t)node[r + 8] * 2 * HALF + 2 * HALF - 1);
+    const real *values = x + (int64_t)node[r] * STRIDE, scale = 1 / size[r];
+    if (r + 8 < rows) __builtin_prefetch(x + (int64_t)node[r + 8] * STRIDE), __builtin_prefetch(x + (int64_t)node[r + 8] * STRIDE + STRIDE - 1);
     unknowns sum;
     GROUP {
       number field[2];
       UNROLL for (int f = 0; f < 2; f++) UNROLL for (int l = 0; l < LANES; l++) {
-        const int m = (g * LANES + l) % COUNT, at = f * HALF + PLACE(m);
-        field[f].re[l] = values[at], field[f].im[l] = m < COMPLEX ? values[at + 1] : 0;
+        const int m = (g * LANES + l) % COUNT, at = slot[f * HALF + PLACE(m)];
+        field[f].re[l] = at < 0 ? 0 : values[at], field[f].im[l] = m < COMPLEX ? values[at + 1] : 0;
       }
       SIDE(i) {
         const number side = BLOCK == 2 ? field[i] : plus(times(into[0].at[i][g], field[0]), times(into[1].at[i][g], field[1]));
@@ -172,13 +172,14 @@ double solve(PATTERN, const int32_t *node, int64_t owned, const real *size, unkn
 
     if (node[r] < owned)
       UNROLL for (int f = 0; f < 2; f++) {
-        real *values = y + ((int64_t)node[r] * 2 + f) * HALF;
+        real *values = y + (int64_t)node[r] * STRIDE;
         number part[GROUPS];
         GROUP part[g] = BLOCK == 2 ? known.at[f % BLOCK][g] : times(out_of[f].at[0][g], known.at[0][g]);
 #define LANE(l, side) part[(l) / LANES].side[(l) % LANES]
         UNROLL for (int m = 0; m < COUNT; m++) {
-          values[PLACE(m)] = LANE(m, re) + (BLOCK == 2 ? 0 : LANE((COUNT + m) % USED, re));
-          if (m < COMPLEX) values[2 * m + 1] = LANE(m, im) + (BLOCK == 2 ? 0 : LANE((COUNT + m) % USED, im));
+          const int at = slot[f * HALF + PLACE(m)];
+          if (at >= 0) values[at] = LANE(m, re) + (BLOCK == 2 ? 0 : LANE((COUNT + m) % USED, re));
+          if (m < COMPLEX) values[at + 1] = LANE(m, im) + (BLOCK == 2 ? 0 : LANE((COUNT + m) % USED, im));
         }
       }
   }

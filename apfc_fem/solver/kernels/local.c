@@ -58,14 +58,21 @@ INLINE lanes load(const real *rows, const int64_t *at, int l) {
 
 INLINE void gather(const real *rows, int64_t at[NODES][LANES], lanes out[NODES][PADDED]) {
   for (int n = 0; n < NODES; n++)
+#if $stride < 4
+    UNROLL for (int f = 0; f < FIELDS; f++) UNROLL for (int l = 0; l < LANES; l++) out[n][f][l] = rows[at[n][l] + f];
+#else
     UNROLL for (int f = 0; f < FIELDS; f += 4) {
       lanes cells[4];
       UNROLL for (int l = 0; l < 4; l++) cells[l] = load(rows + FIRST(f), at[n], l);
       transpose(cells, out[n] + FIRST(f));
     }
+#endif
 }
 
 INLINE void scatter(const lanes *values, const int64_t *at, real *rows) {
+#if $stride < 4
+  UNROLL for (int f = 0; f < FIELDS; f++) UNROLL for (int l = 0; l < LANES; l++) rows[at[l] + f] += values[f][l];
+#else
   UNROLL for (int f = 0; f < FIELDS; f += 4) {
     lanes fresh[4], cells[4];
     UNROLL for (int i = 0; i < 4; i++) fresh[i] = FIRST(f) + i < f ? (lanes){0} : values[FIRST(f) + i];
@@ -76,6 +83,7 @@ INLINE void scatter(const lanes *values, const int64_t *at, real *rows) {
       *(four *)(rows + at[l] + FIRST(f)) += (four){c[i], c[i + 1], c[i + 2], c[i + 3]};
     }
   }
+#endif
 }
 
 /* For every field, `body` takes the values in a column of `from` to those in a column of `to`. */

@@ -1,0 +1,56 @@
+"""Parts of a set-up that don't go together."""
+
+from apfc_fem.errors import InputError
+from apfc_fem.mesh.boundary import Fixed
+from apfc_fem.mesh.options import MeshOptions
+from apfc_fem.mesh.region import Region
+from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.combinations import extras
+from apfc_fem.solver.options import SolverOptions, TimeOptions
+from apfc_fem.validation import inside
+
+
+def refuse_conflicts(
+    model: AmplitudeModel, region: Region, time: TimeOptions, mesh: MeshOptions, solver: SolverOptions
+) -> None:
+    if model._nonlocal and solver.method != "spectral":
+        problem = f'the "full" one is not local, so method = "{solver.method}" can\'t do it'
+        raise InputError(f'{problem}; use "spectral", or kernel = "expanded"', "model.kernel")
+    for name in (
+        [*(field.name for field in model._conserved), *extras(model)] if time.scheme == "imex" else ()
+    ):
+        raise InputError(f'"imex" has no step for {name}; use "bdf2"', "time.scheme")
+    for key in extras(model) if solver.method != "fem" else ():
+        raise InputError(f'the {solver.method} method can\'t do it; use method = "fem"', f"model.{key}")
+    for part, influx in region.inlets:
+        for name in influx._given():
+            with inside(f"domain.influx.{part}"):
+                if not model._conserved[model._row(name)].mobility:
+                    raise InputError("would pile up on the wall, for its mobility is 0", name)
+    _refuse_walls(model, region)
+    if (model.equilibrium or model.hydrodynamics) and mesh.degree == 1:
+        raise InputError(
+            f"must be 2 with {extras(model)[0]}, for which 1 has too false a stress", "mesh.degree"
+        )
+    if model.equilibrium and time.scheme == "midpoint":
+        raise InputError('"midpoint" can\'t hold a constraint such as equilibrium; use "bdf2"', "time.scheme")
+    if model.equilibrium and solver.linear == "direct":
+        problem = '"direct" can\'t do equilibrium, whose rigid motions would fill the matrix'
+        raise InputError(f"{problem}; leave it out", "solver.linear")
+
+
+def _refuse_walls(model: AmplitudeModel, region: Region) -> None:
+    for wall in region.parts.values():
+        moves = isinstance(wall, Fixed) and wall != Fixed()
+        if model.hydrodynamics and (moves or wall == "free"):
+            problem = (
+                f"can't be {'loaded' if moves else 'free'} with hydrodynamics, for no mass moves at a wall"
+            )
+            cure = "load a periodic box with [domain] strain" if moves else "surround the crystal with liquid"
+            raise InputError(f"{problem}; {cure}", "domain.boundary")
+        if model._rigid and wall not in ("no-flux", "periodic"):
+            raise InputError(
+                'must be "no-flux" or "periodic", as this model has no elasticity', "domain.boundary"
+            )
+    if model._rigid and region.strained:
+        raise InputError("has no meaning, as this model has no elasticity", "domain.strain")

@@ -1,0 +1,91 @@
+"""The energies of flat interfaces: between crystal and melt, and between two grains."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from mpi4py import MPI
+from threadpoolctl import threadpool_limits
+
+from apfc_fem.analysis.flat_front import FlatFront, refuse_unfit, unit_vector
+from apfc_fem.crystal.translations import Translations
+from apfc_fem.errors import InputError
+from apfc_fem.initial.planar import Bicrystal
+from apfc_fem.initial.state import Crystal
+from apfc_fem.mesh.domain import Box
+from apfc_fem.mesh.options import MeshOptions
+from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.simulation import Simulation
+from apfc_fem.validation import Number, Point, checked, inside
+
+# The misorientations in degrees at which a boundary is measured. Below, its box would be huge.
+ANGLES = 0.1, 30.0
+# The depth of the box along the tilt axis, in core lengths.
+DEPTH = 2.0
+# A boundary is at rest once it changes at this share of the fastest rate.
+AT_REST = 1e-7
+
+
+def _static(model: AmplitudeModel) -> AmplitudeModel:
+    """With the plain dynamics, which leads to the same states at rest."""
+    if not isinstance(model, AmplitudeModel):
+        raise InputError(f"must be the model of a crystal, not {model!r}", "model")
+    return replace(model, equilibrium=None, hydrodynamics=None)
+
+
+@threadpool_limits.wrap(1)  # threads gain nothing here, and would fight other ranks for the cores
+def interface_energy(model: AmplitudeModel, normal: Point) -> float:
+    """Per area, that of a flat front between the crystal and its melt, where the two coexist.
+
+    With a variable density that is at their common tangent. Otherwise B is shifted until they do.
+    """
+    refuse_unfit(model := _static(model), "the energy of an interface")
+    return FlatFront(model, 0.0, unit_vector(normal, np.eye(model.dimension)[0], "normal")).energy()
+
+
+def boundary_energy(
+    model: AmplitudeModel,
+    angle: float,
+    normal: Point | None = None,
+    axis: Point | None = None,
+    *,
+    mesh: MeshOptions | None = None,
+    comm: MPI.Intracomm = MPI.COMM_WORLD,
+) -> float:
+    """Per area, that of a symmetric tilt boundary between grains ``angle`` degrees apart. Collective.
+
+    The ``normal`` and the tilt ``axis`` are axes of the box, by default x and z. It relaxes a periodic
+    bicrystal, whose two boundaries are one of their periods apart.
+    """
+    model, angle = _static(model), checked(Number, angle, "angle")
+    for key in filter(lambda key: getattr(model, key), ("phase_field", "substrate", "eigenstrain")):
+        raise InputError("has no place in the energy of a grain boundary; leave it out", f"model.{key}")
+    if not ANGLES[0] <= abs(angle) <= ANGLES[1]:
+        raise InputError(
+            f"must lie between {ANGLES[0]:g} and {ANGLES[1]:g} degrees, not at {angle:g}", "angle"
+        )
+    unit, bulk = np.eye(model.dimension), model.bulk_energy
+    across, along = unit_vector(normal, unit[0], "normal"), unit_vector(axis, unit[-1], "axis")
+    if model.dimension == 2 and axis is not None:
+        raise InputError("has no meaning in 2D; leave it out", "axis")
+    if np.count_nonzero(across) > 1:
+        raise InputError("must lie along an axis of the box", "normal")
+    if model.dimension == 3 and (np.count_nonzero(along) > 1 or along @ across):
+        raise InputError("must lie along an axis of the box, other than the normal", "axis")
+    with inside("model"):
+        steps = Translations(model.G[model._phases[model._phase]]).around(0 * across, 5**model.dimension)
+    lengths = [abs(step @ across) for step in steps if np.isclose(abs(step @ across), np.linalg.norm(step))]
+    if not lengths:
+        raise InputError("is along no short lattice vector, so no such boundary is periodic", "normal")
+    # Over one period, each grain is displaced along the normal by a lattice vector.
+    size = np.full(model.dimension, min(lengths) / math.sin(math.radians(abs(angle)) / 2)) * (
+        1 + np.abs(across)
+    )
+    if model.dimension == 3:
+        size[np.abs(along).argmax()] = DEPTH * model._core_length
+    grains = Bicrystal(angle, tuple(across), tuple(along) if model.dimension == 3 else None)
+    sim = Simulation(
+        model, Box(tuple(-size / 2), tuple(size / 2), "periodic"), Crystal(grains), mesh=mesh, comm=comm
+    )
+    sim.relax(AT_REST * model._rate)
+    return float((sim.energy() / size.prod() - bulk) * abs(size @ across) / 2)

@@ -1,0 +1,48 @@
+"""The set-up of the front equation, and the choice between it and that of the other models."""
+
+from typing import Any
+
+from apfc_fem.errors import InputError
+from apfc_fem.forms.front import FrontSystem
+from apfc_fem.initial.surface import PlacedSurface, Surface
+from apfc_fem.limits import Budget
+from apfc_fem.mesh.front_adaptor import FrontAdaptor
+from apfc_fem.mesh.options import MeshOptions
+from apfc_fem.mesh.resolution import TOO_COARSE
+from apfc_fem.models.front import FrontEquation
+from apfc_fem.plan import Plan
+from apfc_fem.solver.options import SolverOptions
+
+
+class FrontPlan(Plan):
+    model: FrontEquation
+
+    def _place(self, solver: SolverOptions) -> None:
+        if not isinstance(self.state, Surface):
+            raise InputError(
+                'must be "surface" for the front equation; in Python, Surface(...)', "initial.background"
+            )
+        if solver.method != "fem":
+            raise InputError(f'"{solver.method}" can\'t do the front equation; use "fem"', "solver.method")
+        self.initial, self.system = (
+            PlacedSurface(self.state, self.region.scene(self.model)),
+            FrontSystem(self.model),
+        )
+
+    def _adaptor(self, mesh: MeshOptions, budget: Budget) -> FrontAdaptor:
+        return FrontAdaptor(self.comm, self.region, self.initial, mesh, budget)
+
+    def _doubts(self) -> list[str]:
+        return []
+
+    def too_coarse(self) -> list[str]:
+        used, advised = self.adaptor.resolution.h_min, self.adaptor.advised.h_min
+        problem = (
+            f"mesh.h_min = {used:g} is too coarse for the steps of this front, which need about {advised:g}"
+        )
+        return [f"{problem}; expect wrong speeds"] if used > TOO_COARSE * advised else []
+
+
+def plan_of(model: Any, *rest: Any) -> Plan:
+    """The arguments are those of a Plan. Collective."""
+    return (FrontPlan if isinstance(model, FrontEquation) else Plan)(model, *rest)

@@ -1,0 +1,55 @@
+"""The initial state of the front equation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.errors import InputError
+from apfc_fem.initial.fluctuations import Fluctuations
+from apfc_fem.initial.profile import ProfileFunction, real_values
+from apfc_fem.initial.scene import Scene
+from apfc_fem.initial.state import InitialState, Placed
+from apfc_fem.validation import Number, checked, inside
+
+
+@dataclass(frozen=True, init=False)
+class Surface(InitialState):
+    """A front whose ``height`` is a number or a function of position, with any ``Fluctuations`` on it.
+
+    Their amplitude is in units of 1/q₀.
+    """
+
+    height: float | ProfileFunction
+
+    def __init__(self, *pieces: Fluctuations, height: float | ProfileFunction = 0.0) -> None:
+        super().__init__(*pieces)
+        object.__setattr__(self, "height", height if callable(height) else checked(Number, height, "height"))
+        for key, piece in self._keyed():
+            if not isinstance(piece, Fluctuations) or piece.field != "eta":
+                problem = "has no meaning for a surface, which takes only fluctuations, with no field"
+                raise InputError(problem, key.removeprefix("initial."))
+
+    def _given(self) -> dict[str, Any]:
+        return {"height": self.height}
+
+
+class PlacedSurface(Placed):
+    def __init__(self, state: Surface, scene: Scene) -> None:
+        self.scene, self._height, self.layers = scene, state.height, []
+        for key, piece in state._keyed():
+            assert isinstance(piece, Fluctuations)
+            with inside(key):
+                self.layers.append(piece._noise(scene, row=0))
+
+    def amplitudes(self, x: NDArray) -> NDArray:
+        return np.empty((0, x.shape[1]), complex)
+
+    def conserved(self, x: NDArray) -> NDArray:
+        """The height."""
+        values, x = np.zeros((1, x.shape[1])), self.scene.wrap(x)
+        for layer in self.layers:
+            layer.mix(x, values)
+        given = real_values(self._height, x, "height") if callable(self._height) else self._height
+        return given + self.scene.model._scale * values
