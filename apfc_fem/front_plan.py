@@ -1,5 +1,6 @@
 """The set-up of the front equation, and the choice between it and that of the other models."""
 
+from dataclasses import replace
 from typing import Any
 
 from apfc_fem.errors import InputError
@@ -13,9 +14,17 @@ from apfc_fem.models.front import FrontEquation
 from apfc_fem.plan import Plan
 from apfc_fem.solver.options import SolverOptions
 
+# A flat front moves as a whole. What a rougher solve leaves of that motion, the mesh would take for ripples.
+ACCURATE = {"ksp_rtol": 1e-7}
+
 
 class FrontPlan(Plan):
     model: FrontEquation
+
+    def __init__(self, *parts: Any) -> None:
+        super().__init__(*parts)
+        if self.solver.linear == "iterative":
+            self.solver = replace(self.solver, petsc=ACCURATE | self.solver.petsc)
 
     def _place(self, solver: SolverOptions) -> None:
         if not isinstance(self.state, Surface):

@@ -27,6 +27,7 @@ class HydrodynamicSystem(FlowSystem):
         it = self.model.hydrodynamics
         assert it is not None
         self.velocity, self._n0 = slice(self.evolving - self.dimension, self.evolving), self.names.index("n0")
+        self.inertial = self.velocity
         self.friction[: self.parts] /= it.mobility
         self.friction[self.velocity] = it.mass
         self.parameters += 1 / it.mobility, it.mass, it.shear_viscosity, it.bulk_viscosity

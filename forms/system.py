@@ -51,6 +51,7 @@ class System(ABC):
     conserved: tuple[Conservation, ...] = ()
     groups: tuple[range, ...] = ()  # the evolving fields that the IMEX scheme solves for together
     media: tuple[Callable[[NDArray], NDArray], ...] = ()  # given functions of position, for quadratic()
+    inertial: slice | None = None  # the fields that hold a kinetic energy
     energy_law = EnergyLaw.DECAYS
     scheme = "bdf2"  # the default
     anisotropic = False  # whether the products of two gradients in quadratic() are

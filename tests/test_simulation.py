@@ -75,6 +75,7 @@ def test_public_names():
         *("TimeOptions", "MeshOptions", "SolverOptions", "Limits"),
         *("Observer", "XDMFOutput", "HistoryOutput", "DefectOutput", "CheckpointOutput", "Progress"),
         *("XPFC", "Peak", "Density", "Alloy", "Substrate", "Film", "PhaseDiagram", "Ripples"),
+        *("Equilibrium", "Hydrodynamics", "FrontEquation", "Surface", "interface_energy", "boundary_energy"),
         *("Inclusion", "Results", "Continuum"),
         *("InputError", "RunError", "Stopped", "ResultWarning"),
     }

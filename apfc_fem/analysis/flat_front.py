@@ -71,7 +71,8 @@ class FlatFront:
             self.couplings[STIFFNESS] += normal[i] * normal[j] * self.couplings[k]
         # β|∇Φ|²/4 adds to the cost of a gradient, and the width goes with the root of that.
         stiffer = 1 + model.beta * float((model.amplitudes**2).sum()) / (2 * model._stiffness.mean())
-        share = (1 - np.tanh(self.strip.y[:, None] / (WIDTH * model._core_length * stiffer**0.5))) / 2
+        self._length = model._core_length * stiffer**0.5
+        share = (1 - np.tanh(self.strip.y[:, None] / (WIDTH * self._length))) / 2
         guess = liquid + share * (solid - liquid)
         evolving = system.pack(guess[:, : self._parts].copy().view(complex), guess[:, self._parts :])
         self.fields = np.pad(evolving, ((0, 0), (0, len(system.names) - system.evolving)))
@@ -163,7 +164,7 @@ class FlatFront:
 
     def energy(self) -> float:
         """Per area, above that of the two phases."""
-        strip, system, near = self.strip, self.system, NEAR * self._model._core_length
+        strip, system, near = self.strip, self.system, NEAR * self._length
         values, slopes = ((each @ self.fields).T for each in (strip.values, strip.slopes))
         density = self._local_of_fields(values)
         density += (

@@ -94,9 +94,7 @@ class ElementEngine(Engine):
         return replace(state, velocity=values[:, system.velocity]) if system.model.hydrodynamics else state
 
     def _weigh(self) -> None:
-        if self.plan.model.hydrodynamics:
-            values, velocity = self.stepper.levels[0].values, self.plan.system.velocity
-            self.kinetic_energy = self.stepper.problem.operator.local_share(values, velocity)
+        self.kinetic_energy = self.stepper.problem.kinetic_energy(self.stepper.levels[0].values)
 
     def means(self) -> NDArray:
         problem = self.stepper.problem

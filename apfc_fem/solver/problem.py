@@ -81,6 +81,10 @@ class Problem:
             energy = self.operator.energy(u)
         return energy
 
+    def kinetic_energy(self, u: NDArray) -> float:
+        """That part of the energy."""
+        return self.operator.local_share(u, self.system.inertial) if self.system.inertial else 0.0
+
     def close(self) -> None:
         """Free PETSc's objects, and with them MPI's communicators, of which there are few."""
         self.newton.close()

@@ -23,6 +23,9 @@ from apfc_fem.solver.stepping import BLOWN_UP, RESTART_RATIO, Stepping
 
 # Fields that move by less than this share of their scale in a step are at rest.
 AT_REST = 1e-7
+# A wave that is hardly damped loses less in a step than the step's own error. So the energy may rise by this
+# share of the kinetic energy.
+LEEWAY = 1e-3
 
 
 class Stepper(Stepping):
@@ -181,13 +184,12 @@ class Stepper(Stepping):
             self._spent += problem.newton.iterations
         self.balance.restore(problem, new)
         energy = problem.energy(new.values, self.energy, self._noise)
-        if self._raises(energy, time):  # the last one may have been too low, which no shorter step would cure
+        if raised := self._raises(energy, time):
+            # The last one may have been too low, which no shorter step would cure.
             problem.complete(levels[0].values)
             self.energy = problem.operator.energy(levels[0].values)
+            kinetic = max(problem.kinetic_energy(level.values) for level in (levels[0], new))
+            raised = self._raises(energy - LEEWAY * kinetic, time)
         drift = distance.norm / (change.norm + AT_REST * scale * math.sqrt(problem.space.node_count))
         sizes = distance.largest / scale, drift, change.largest / scale
-        return (
-            new,
-            energy,
-            Outcome(dt, len(levels), *sizes, raised_energy=self._raises(energy, time), movement=change.norm),
-        )
+        return new, energy, Outcome(dt, len(levels), *sizes, raised_energy=raised, movement=change.norm)

@@ -11,7 +11,7 @@ from apfc_fem.analysis.fields import FIELDS
 found, alloy = {}, apfc.Alloy(w=0.1, u=1, K=1)
 for lattice, dim in (("triangular", 2), ("bcc", 3)):
     terms = {"density": {}, "alloy": alloy, "substrate": {"V0": 0}} if dim == 2 else {}
-    lacking = ("density",) if terms else ("density", "n0", "psi", "mu_n0", "mu_psi", "sublattice")
+    lacking = ["density", "velocity", "height"] + ["n0", "psi", "mu_n0", "mu_psi", "sublattice"] * (not terms)
     names = [name for name in FIELDS if name not in lacking]
     model = apfc.Model(lattice, A=0.98, B=0.02, C=-0.5, D=1 / 3, **terms)
     box = apfc.Box([0] * dim, [100] * dim, "periodic", strain=(0.002 * np.eye(dim)).tolist())

@@ -71,7 +71,7 @@ def test_preconditioner_inverts_its_block(key, split, options, error):
     couplings[derivative_indices(patch.model.dimension)[1]] = 0  # it takes the Hermitian part of 𝒢
     if not split:
         pinned = np.repeat(patch.random.random((len(x), 2)) < 0.2, len(evolving), axis=1)
-        operator.pinned, x[pinned] = np.flatnonzero(pinned), 0
+        operator.pins, operator.pinned, x[pinned] = pinned, np.flatnonzero(pinned), 0
     jacobian.linear.couple(couplings)
     jacobian.x.owned[:] = x
     jacobian.linear.bind(jacobian.x.rows, jacobian.y.rows)()
@@ -96,7 +96,8 @@ def test_preconditioner_inverts_the_block_of_a_conserved_field(kappa, mobility, 
     couplings[MASS, real[:2], real[:2]] = system.scales.curvatures
     x[:, 6] *= mobility > 0
     if not split:
-        operator.pinned = np.ravel_multi_index(np.ix_(range(5), range(6)), x.shape).ravel()
+        operator.pins[:5, :6] = True
+        operator.pinned = np.flatnonzero(operator.pins)
     jacobian.linear.couple(couplings)
     jacobian.x.owned[:] = x
     jacobian.linear.bind(jacobian.x.rows, jacobian.y.rows)()

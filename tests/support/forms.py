@@ -77,7 +77,7 @@ class Patch:
         energy = self.evaluator(weak.energy(system, u, self.constants))
         residual = self.evaluator(weak.residual(system, u, rate, self.constants))
         jacobian = weak.jacobian(system, u, rate, shift, self.constants)
-        action, start = self.evaluator(ufl.action(jacobian, self.like_u(direction)))(), u.x.array.copy()
+        start, moving = u.x.array.copy(), self.noise().ravel()
 
         # With no chemical potentials, nothing diffuses, and the residual is the variation and the flow.
         u.x.array.reshape(direction.shape)[:, [law.potential for law in system.conserved]] = 0
@@ -87,10 +87,12 @@ class Patch:
         u.x.array[:] = start
 
         def stepped():
-            rate.x.array[:] = shift * (u.x.array - start)
+            rate.x.array[:] = moving + shift * (u.x.array - start)
             return residual()
 
-        np.testing.assert_allclose(action, self.difference(stepped, direction), atol=1e-9)
+        expected, rate.x.array[:] = self.difference(stepped, direction), moving
+        action = self.evaluator(ufl.action(jacobian, self.like_u(direction)))()
+        np.testing.assert_allclose(action, expected, atol=1e-9)
 
         # A float has 7 digits, of which sums over cells and points lose one.
         for options, error in ((DOUBLE, 1e-12), ({}, 2e-6 * np.abs(action).max())):

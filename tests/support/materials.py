@@ -41,7 +41,7 @@ MATERIALS = {
     "smooth distortion": (
         PFC | {"equilibrium": "smooth-distortion"},
         ["free", "fixed"],
-        {"background": "crystal", "grain": [SEED]},
+        {"background": "crystal", "grain": [SEED | {"angle": 1}]},
     ),
     "hydrodynamics": (
         PFC | {"density": {"kappa": 1}, "hydrodynamics": {}},
@@ -55,7 +55,7 @@ MATERIALS = {
         {"grain": [SEED | {"angle": 0}]},
     ),
     "front": (
-        {"type": "front", "drive": 0.8},
+        {"type": "front", "drive": 0.8, "c0": 10},
         "periodic",
         {"background": "surface", "fluctuations": [{"amplitude": 1, "length": 6, "seed": 1}]},
     ),
