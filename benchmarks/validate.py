@@ -9,9 +9,11 @@ import traceback
 from benchmarks.checks import (
     alloys,
     array,
+    boundaries,
     cases,
     conserved,
     dipole,
+    equilibrium,
     eshelby,
     films,
     grain,
@@ -40,6 +42,8 @@ CHECKS = {
         solids,
         films,
         strained,
+        equilibrium,
+        boundaries,
         kills,
         rebuilds,
     )

@@ -118,3 +118,27 @@ def test_phase_diagrams(tmp_path):
     assert (peritectic.stable(0.03), eutectic.stable(0)) == (("square",), ("triangular", "triangular"))
     assert lattices.stable(0.1) == ("liquid",)
     assert len([*tmp_path.glob("*.png")]) == 3
+
+
+# The dipole and the tilt boundaries are rows of ``make validate`` too.
+@pytest.mark.slow
+def test_surface_energy(tmp_path):
+    energies = runpy.run_path(ROOT / "demos/surface_energy.py")["main"](5, tmp_path)
+    assert energies["complex amplitudes"] == pytest.approx([5.128e-3, 5.146e-3] * 2 + [5.128e-3], rel=2e-4)
+    assert (tmp_path / "anisotropy.png").exists()
+
+
+@pytest.mark.slow
+def test_pinned_front(tmp_path):
+    """In the end a terrace covers all, at rest one plane above the first."""
+    assert run("pinned_front", tmp_path, side=40, until=60).mean("height") == pytest.approx(
+        13 * np.pi / 6, rel=1e-4
+    )
+
+
+@pytest.mark.slow
+def test_carried_grain(tmp_path):
+    """At first it turns with half the vorticity of the melt, averaged over it: v k J₁(kR)/(kR)."""
+    sim = run("carried_grain", tmp_path, until=60)
+    expected = -np.degrees(0.03 * np.pi / 120 * 0.45 * 60)
+    assert turn(sim.model.G, sim.sample, (0, 0), step=5) == pytest.approx(expected, rel=0.3)

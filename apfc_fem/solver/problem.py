@@ -18,7 +18,7 @@ from apfc_fem.solver.auxiliary import AuxiliarySolver
 from apfc_fem.solver.bodies import Bodies
 from apfc_fem.solver.constraints import Constraints
 from apfc_fem.solver.direct import DirectNewton
-from apfc_fem.solver.equilibrium_newton import EquilibriumNewton
+from apfc_fem.solver.flow_newton import FlowNewton
 from apfc_fem.solver.flow_preconditioner import FlowForms, FlowPreconditioner
 from apfc_fem.solver.gmres import gmres_kernel
 from apfc_fem.solver.jacobian import Jacobian
@@ -141,10 +141,9 @@ class Discretization:
         blocks: Preconditioner = BlockPreconditioner(
             system, operator, jacobian, self._fill, split=not constraints.active
         )
+        petsc = None if self._single else self._petsc
+        if not (isinstance(system, FlowSystem) and self._flow):
+            return Problem(operator, IterativeNewton(operator, jacobian, blocks, petsc), constraints)
         bodies = Bodies(system, operator) if isinstance(system, PhaseRelaxation) else None
-        if isinstance(system, FlowSystem) and self._flow:
-            blocks = FlowPreconditioner(system, operator, jacobian, blocks, self._flow, bodies)
-        parts = operator, jacobian, blocks, None if self._single else self._petsc
-        if isinstance(system, PhaseRelaxation) and bodies:
-            return Problem(operator, EquilibriumNewton(system, *parts, bodies), constraints)
-        return Problem(operator, IterativeNewton(*parts), constraints)
+        blocks = FlowPreconditioner(system, operator, jacobian, blocks, self._flow, bodies)
+        return Problem(operator, FlowNewton(system, operator, jacobian, blocks, petsc, bodies), constraints)

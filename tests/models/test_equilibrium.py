@@ -52,7 +52,7 @@ def test_a_turned_crystal_stays_as_it_is(method):
 
 @each_method
 def test_only_the_stress_that_has_a_divergence_goes(method):
-    """A misfit gives σxx = σyy = s cos kx. The first is answered by a displacement, and the second by none."""
+    """A misfit gives σxx = σyy = s cos kx. A displacement answers the first, and none the second."""
     model, s = model_of(equilibrium=method, eigenstrain=lambda x: 1e-4 * np.cos(K * x[0])), -4e-4 * MU
     sim = apfc.Simulation(model, STRIP, apfc.Crystal(), mesh=uniform(4))
     both = s * np.cos(K * X[0]) * np.eye(2)[..., None]

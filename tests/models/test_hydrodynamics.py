@@ -28,7 +28,7 @@ def test_a_shear_wave_swings_and_fades():
 
 @pytest.mark.parametrize(("mobility", "dt", "least"), [(0.01, None, 0.98), (0.1, 40, 0.9)])
 def test_steps_add_no_damping(mobility, dt, least):
-    """With ten steps a period, the midpoint rule damps less by the factor 1 + (ω dt/2)². BDF2 would lose 70 %."""
+    """With ten steps a period, the midpoint rule damps less by 1 + (ω dt/2)². BDF2 would lose 70 %."""
     model, x = flowing(shear_viscosity=0, bulk_viscosity=0, mobility=mobility), grid(np.pi / K, 4)
     state = np.zeros((6, 4, 4), complex)
     state[:3], state[5] = model.amplitudes[0], 1e-4 * np.cos(K * x[0])
@@ -75,11 +75,12 @@ def test_a_strong_flow_and_its_loss_of_energy_are_those_of_a_fourier_method(line
 
 def test_the_step_is_of_second_order():
     def flow(dt):
-        sim = stir(flowing(), 10, time=apfc.TimeOptions(dt=dt))
-        sim.run(1)
+        solver = apfc.SolverOptions(petsc={"ksp_rtol": 1e-8})
+        sim = stir(flowing(), 10, time=apfc.TimeOptions(dt=dt), solver=solver)
+        sim.run(3)
         return sim.sample(grid(40, 6), "velocity")
 
-    steps = np.array([0.1, 0.05, 0.025, 0.0125])
+    steps = np.array([0.6, 0.3, 0.15, 0.075])
     changes = abs(np.diff([*map(flow, steps)], axis=0)).max(axis=(1, 2, 3))
     assert fitted_order(steps[1:], changes) == pytest.approx(2, abs=0.15)
 
