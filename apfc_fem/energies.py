@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from apfc_fem.analysis.flat_front import FlatFront, refuse_unfit, unit_vector
 from apfc_fem.crystal.translations import Translations
-from apfc_fem.errors import InputError
+from apfc_fem.errors import InputError, RunError
 from apfc_fem.initial.planar import Bicrystal
 from apfc_fem.initial.state import Crystal
 from apfc_fem.mesh.domain import Box
@@ -22,6 +22,10 @@ from apfc_fem.validation import Number, Point, checked, inside
 ANGLES = 0.1, 30.0
 # The depth of the box along the tilt axis, in core lengths.
 DEPTH = 2.0
+# The least width of a grain, in core lengths. The boundaries of a narrower one would draw each other.
+WIDTH = 40.0
+# A grain is whole if its middle has kept its angle to this share.
+KEPT = 0.1
 # A boundary is at rest once it changes at this share of the fastest rate.
 AT_REST = 1e-7
 
@@ -55,7 +59,7 @@ def boundary_energy(
     """Per area, that of a symmetric tilt boundary between grains ``angle`` degrees apart. Collective.
 
     The ``normal`` and the tilt ``axis`` are axes of the box, by default x and z. It relaxes a periodic
-    bicrystal, whose two boundaries are one of their periods apart.
+    bicrystal, whose two boundaries are at least one of their periods apart.
     """
     model, angle = _static(model), checked(Number, angle, "angle")
     for key in filter(lambda key: getattr(model, key), ("phase_field", "substrate", "eigenstrain")):
@@ -78,9 +82,8 @@ def boundary_energy(
     if not lengths:
         raise InputError("is along no short lattice vector, so no such boundary is periodic", "normal")
     # Over one period, each grain is displaced along the normal by a lattice vector.
-    size = np.full(model.dimension, min(lengths) / math.sin(math.radians(abs(angle)) / 2)) * (
-        1 + np.abs(across)
-    )
+    period = min(lengths) / math.sin(math.radians(abs(angle)) / 2)
+    size = np.where(across, 2 * max(period, WIDTH * model._core_length), period)
     if model.dimension == 3:
         size[np.abs(along).argmax()] = DEPTH * model._core_length
     grains = Bicrystal(angle, tuple(across), tuple(along) if model.dimension == 3 else None)
@@ -88,4 +91,9 @@ def boundary_energy(
         model, Box(tuple(-size / 2), tuple(size / 2), "periodic"), Crystal(grains), mesh=mesh, comm=comm
     )
     sim.relax(AT_REST * model._rate)
+    turns = sim.sample(np.outer(size * across / 4, [-1, 1]), "orientation").reshape(-1, 2)
+    if not abs(np.linalg.norm(np.diff(turns)) / abs(angle) - 1) < KEPT:
+        raise RunError(
+            "the grains melted or merged, so no boundary is left to measure; go further from melting"
+        )
     return float((sim.energy() / size.prod() - bulk) * abs(size @ across) / 2)

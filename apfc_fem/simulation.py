@@ -125,7 +125,7 @@ class Simulation(View):
                 if self._stepper.stationary(tolerance):
                     return
         raise RunError(
-            f"found no stationary state in {max_steps} steps: at t = {self.time:g} the amplitudes "
+            f"found no stationary state in {max_steps} steps: at t = {self.time:g} the fields "
             f"still change at the rate {self._stepper.speed:.2g}, above the tolerance {tolerance:g}; "
             "relax again, or raise max_steps"
         )

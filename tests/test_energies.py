@@ -58,3 +58,13 @@ def test_a_tilt_boundary_in_3d_is_the_same_about_each_cube_axis():
 def test_what_has_no_such_energy_is_refused(function, arguments, message):
     with pytest.raises(apfc.InputError, match=message):
         function(*arguments)
+
+
+def test_a_steep_boundary_near_melting_costs_about_two_fronts():
+    """It is wet, and its film of liquid adds little."""
+    assert 1 < apfc.boundary_energy(model_of(B=0.044), 25) / (2 * 5.128e-3) < 1.15
+
+
+def test_grains_that_melt_have_no_boundary():
+    with pytest.raises(apfc.RunError, match="melted or merged"), pytest.warns(apfc.ResultWarning):
+        apfc.boundary_energy(model_of(B=0.046), 25)

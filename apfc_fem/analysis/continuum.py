@@ -33,6 +33,7 @@ class Continuum:
     @classmethod
     def of(cls, model: AmplitudeModel) -> Self:
         """The solid with the stiffness of the model's crystal, which must be isotropic."""
+        model.amplitudes  # noqa: B018 (refuses one without a crystal)
         stiffness = model.elastic_constants
         mu, normal = float(stiffness[-1, -1]), np.array([i == j for i, j in VOIGT[model.dimension]])
         # The model obeys Cauchy's relation, so λ = μ.

@@ -126,6 +126,8 @@ class FlatFront:
             if np.abs(states - old).max() / model._scale + abs(step) / model._rate < BALANCED:
                 self.strain = imposed + np.outer(rise, self.normal)
                 return embed @ states[:, 0], embed @ states[:, 1]
+        if not imposed.any():
+            raise InputError("has no crystal that can coexist with the liquid across a front", "model")
         raise InputError(
             "leaves no crystal that can coexist with the liquid; lower it, or check the model", "strain"
         )

@@ -14,18 +14,22 @@ DISC = 2.0
 
 
 def velocities(state: State, cores: Cores) -> NDArray:
-    """The mean of Jₘ/Dₘ over the zeros of each core, with D = Im(∂ₓη* ∂ᵧη) and Jᵢ = εᵢⱼ Im(∂ₜη ∂ⱼη*)."""
+    """The mean of Jₘ/Dₘ over the zeros of each core, with D = Im(∂ₓη* ∂ᵧη) and Jᵢ = εᵢⱼ Im(∂ₜη ∂ⱼη*).
+
+    Where the crystal itself moves, ∂ₜη = −v·∇η + iωη. Off the zero the last term counts, so ω is fitted.
+    """
     if state.rate is None:
         return np.full(cores.positions.shape, np.nan)
     zeros, (chosen, place) = cores.zeros, np.unique(cores.zeros.amplitude, return_inverse=True)
     slopes = gradient(state.space, state.eta[:, chosen])
     disc = DISC * state.model._core_length * np.vstack([k / 3 * circle(6 * k) for k in (1, 2, 3)])
-    found = state.interpolate(
-        np.hstack([state.rate[:, None, chosen], slopes]), (zeros.ends[:, :1] + disc).reshape(-1, 2)
-    )
+    fields = np.hstack([state.rate[:, None, chosen], slopes, state.eta[:, None, chosen]])
+    found = state.interpolate(fields, (zeros.ends[:, :1] + disc).reshape(-1, 2))
     own = found[np.arange(len(found)), :, np.repeat(place, len(disc))]
-    rate, along_x, along_y = np.nan_to_num(own).T.reshape(3, -1, len(disc))
-    current = np.array([rate * along_y.conj(), -rate * along_x.conj()]).imag.sum(axis=2)
+    own = np.nan_to_num(own).reshape(-1, len(disc), 4)
+    # The terms of that equation, each against ∂ₓη, ∂ᵧη and η.
+    sums = (own[..., 1:].conj().mT @ (own * [-1, 1, 1, -1j])).imag
+    motion = np.linalg.solve(sums[..., 1:], sums[..., :1])[:, :2, 0]
     total = np.zeros(cores.positions.shape)
-    np.add.at(total, cores.owner, (current / (along_x.conj() * along_y).imag.sum(axis=1)).T)
+    np.add.at(total, cores.owner, motion)
     return total / np.bincount(cores.owner)[:, None]

@@ -154,6 +154,13 @@ def _apply_settings(tables: dict[str, Any], order: list[str], settings: Iterable
         with inside(key):
             value = _value(text, path[-1].lower())
         node: Any = tables
+        model = next((table for name, table in tables.items() if name.lower() == "model"), None)
+        if [part.lower() for part in path[:-1]] == ["model", "equilibrium"] and isinstance(model, dict):
+            # The name of a method stands for its table.
+            named = (
+                name for name, it in model.items() if name.lower() == path[1].lower() and isinstance(it, str)
+            )
+            model |= {name: {"method": model[name]} for name in named}
         for depth, part in enumerate(path):
             if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
                 part = int(part)

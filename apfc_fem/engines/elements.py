@@ -37,10 +37,10 @@ class ElementEngine(Engine):
 
     def _start(self) -> None:
         adaptor, system = self.plan.adaptor, self.plan.system
-        space, eta, conserved = adaptor.first()
+        space, (eta, conserved, velocity) = adaptor.first()
         values = system.pack(eta, conserved)
-        if (velocity := adaptor.velocity(space)) is not None:
-            values[:, system.velocity] = velocity
+        if system.inertial:
+            values[:, system.inertial] = velocity
         self._set_up(space)
         self.stepper.start(values)
 

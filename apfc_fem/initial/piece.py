@@ -67,6 +67,7 @@ class Piece(ABC):
     """A description of a part of an initial state."""
 
     _fills: ClassVar[bool] = False  # whether it leaves nothing of the state below
+    _stored: ClassVar[bool] = False  # whether it is earlier output
 
     @abstractmethod
     def _layers(self, scene: Scene) -> list[Layer]:

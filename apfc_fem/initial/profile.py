@@ -1,4 +1,4 @@
-"""A conserved field that a user's Python function gives."""
+"""A conserved field or a velocity that a user's Python function gives."""
 
 from collections.abc import Callable
 
@@ -39,3 +39,14 @@ class Profile(Layer):
 
     def mix(self, x: NDArray, values: NDArray) -> None:
         values[self.row] = self.at(x)
+
+
+class Stirring(Layer):
+    def __init__(self, function: ProfileFunction, scene: Scene) -> None:
+        self._function, self.supports = function, [Support.everywhere(scene.dimension)]
+
+    def lay(self, x: NDArray, eta: NDArray) -> None:
+        pass
+
+    def stir(self, x: NDArray, velocity: NDArray) -> None:
+        velocity[:] = real_values(self._function, x, "velocity", vector=True)

@@ -14,7 +14,7 @@ from apfc_fem.errors import InputError
 from apfc_fem.initial.dislocations import Straight, lay_lines
 from apfc_fem.initial.function import AmplitudeFunction, Function
 from apfc_fem.initial.piece import Layer, Piece, Solid
-from apfc_fem.initial.profile import Profile, ProfileFunction, real_values
+from apfc_fem.initial.profile import Profile, ProfileFunction, Stirring
 from apfc_fem.initial.scene import Scene, typed
 from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.models.scales import Scales
@@ -112,15 +112,17 @@ class Placed:
             profiles = {
                 name: Profile(name, it, scene) for name, it in state._levels().items() if callable(it)
             }
-            self._velocity = state.velocity
+            self._drift = np.zeros(scene.dimension if scene.model.hydrodynamics else 0)
             if state.velocity is not None and not scene.model.hydrodynamics:
                 raise InputError("needs [model.hydrodynamics], which this model lacks", "velocity")
             if isinstance(state.velocity, tuple):
-                scene.vector(state.velocity, "velocity")
+                self._drift = scene.vector(state.velocity, "velocity")
             ground = self._variant(None, numbers, state._solid)
         self._background = ground._seated if state._solid else 0 * scene.model.amplitudes
         self._values = ground._values
         self.keyed: list[tuple[str, Layer]] = [(f"initial.{name}", it) for name, it in profiles.items()]
+        if callable(state.velocity):
+            self.keyed.append(("initial.velocity", Stirring(state.velocity, scene)))
         if not state._solid:  # what the melt has says nothing of its crystals
             numbers, profiles = {}, {}
         for _, run in groupby(state._keyed(), key=lambda item: isinstance(item[1], Straight)):
@@ -205,28 +207,20 @@ class Placed:
         return values
 
     def velocity(self, x: NDArray) -> NDArray:
-        """The same for its components."""
-        values = np.zeros(x.shape)
-        if callable(self._velocity):
-            values[:] = (
-                real_values(self._velocity, self.scene.wrap(x), "velocity", vector=True) if x.size else 0
-            )
-        elif self._velocity is not None:
-            values.T[:] = self._velocity
-        for layer, batch, columns in self._reaching(x):
+        """The same for its components. There are none without hydrodynamics."""
+        values = np.outer(self._drift, np.ones(x.shape[1]))
+        for layer, batch, columns in self._reaching(x) if len(values) else ():
             layer.stir(batch, values[:, columns])
-        for _, point in np.argwhere(~np.isfinite(values))[:1]:
-            raise InputError(f"is not finite at {typed(x[:, point])}", "initial.velocity")
         return values
 
     def fields(self, x: NDArray) -> NDArray:
-        """Both in one complex array, at points in the domain. Raises an InputError if any is not finite."""
-        both = np.vstack([self.amplitudes(x), self.conserved(x)])
-        for row, point in np.argwhere(~np.isfinite(both))[:1]:
-            names = ["the amplitudes are"] * len(self._background)
-            names += [f"{field.name} is" for field in self.scene.model._conserved]
+        """All three in one complex array, at points in the domain. Raises an InputError unless finite."""
+        model, rows = self.scene.model, np.vstack([self.amplitudes(x), self.conserved(x), self.velocity(x)])
+        for row, point in np.argwhere(~np.isfinite(rows))[:1]:
+            names = ["the amplitudes are"] * len(model.G) + [f"{it.name} is" for it in model._conserved]
+            names += ["the velocity is"] * len(x)
             raise InputError(f"{names[row]} not finite at {typed(x[:, point])}", "initial")
-        return both
+        return rows
 
     def _reaching(self, x: NDArray) -> Iterator[tuple[Layer, NDArray, slice]]:
         """Batches of points with each layer that reaches them. Few of many seeds reach any one batch."""

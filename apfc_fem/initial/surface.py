@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.errors import InputError
 from apfc_fem.initial.fluctuations import Fluctuations
+from apfc_fem.initial.piece import Piece
 from apfc_fem.initial.profile import ProfileFunction, real_values
 from apfc_fem.initial.scene import Scene
 from apfc_fem.initial.state import InitialState, Placed
@@ -16,19 +17,19 @@ from apfc_fem.validation import Number, checked, inside
 
 @dataclass(frozen=True, init=False)
 class Surface(InitialState):
-    """A front whose ``height`` is a number or a function of position, with any ``Fluctuations`` on it.
+    """A front whose ``height`` is a number or a function of position, with pieces laid over it.
 
-    Their amplitude is in units of 1/q₀.
+    Those are a stored ``Frame``, and ``Fluctuations``, whose amplitude is in units of 1/q₀.
     """
 
     height: float | ProfileFunction
 
-    def __init__(self, *pieces: Fluctuations, height: float | ProfileFunction = 0.0) -> None:
+    def __init__(self, *pieces: Piece, height: float | ProfileFunction = 0.0) -> None:
         super().__init__(*pieces)
         object.__setattr__(self, "height", height if callable(height) else checked(Number, height, "height"))
         for key, piece in self._keyed():
-            if not isinstance(piece, Fluctuations) or piece.field != "eta":
-                problem = "has no meaning for a surface, which takes only fluctuations, with no field"
+            if not (piece.field == "eta" if isinstance(piece, Fluctuations) else piece._stored):
+                problem = "has no meaning for a surface, which takes a frame, and fluctuations with no field"
                 raise InputError(problem, key.removeprefix("initial."))
 
     def _given(self) -> dict[str, Any]:
@@ -38,10 +39,12 @@ class Surface(InitialState):
 class PlacedSurface(Placed):
     def __init__(self, state: Surface, scene: Scene) -> None:
         self.scene, self._height, self.layers = scene, state.height, []
+        self._drift = np.zeros(0)
         for key, piece in state._keyed():
-            assert isinstance(piece, Fluctuations)
             with inside(key):
-                self.layers.append(piece._noise(scene, row=0))
+                piece._reference(scene)  # which refuses the frame of a crystal
+                noise = isinstance(piece, Fluctuations) and [piece._noise(scene, row=0)]
+                self.layers += noise or piece._layers(scene)
 
     def amplitudes(self, x: NDArray) -> NDArray:
         return np.empty((0, x.shape[1]), complex)
@@ -49,7 +52,10 @@ class PlacedSurface(Placed):
     def conserved(self, x: NDArray) -> NDArray:
         """The height."""
         values, x = np.zeros((1, x.shape[1])), self.scene.wrap(x)
+        values += real_values(self._height, x, "height") if callable(self._height) else self._height
         for layer in self.layers:
+            unit = self.scene.model._scale if layer.noise else 1.0
+            values /= unit
             layer.mix(x, values)
-        given = real_values(self._height, x, "height") if callable(self._height) else self._height
-        return given + self.scene.model._scale * values
+            values *= unit
+        return values

@@ -2,7 +2,7 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from mpi4py import MPI
@@ -33,6 +33,8 @@ class Frame(Piece):
     path: Annotated[str | PathLike, PlainValidator(_path)]
     time: Number | None = None
 
+    _stored: ClassVar[bool] = True
+
     def _file(self) -> Path:
         with inside("path"):
             files = frame_files(Path(self.path))
@@ -60,10 +62,12 @@ class Stored(Layer):
 
     def __init__(self, path: Path, scene: Scene) -> None:
         state = read_state(MPI.COMM_SELF, path)
-        self._sampler = Sampler(state.space, state.eta.view(float))
+        if state.eta.shape[1]:  # the front equation has none, and never asks
+            self._sampler = Sampler(state.space, state.eta.view(float))
         stored = [field.name for field in state.model._conserved]
         shared = [field.name for field in scene.model._conserved if field.name in stored]
-        self._rows, self.uneven = [scene.model._row(name) for name in shared], bool(shared)
+        self._rows = [i for i, field in enumerate(scene.model._conserved) if field.name in shared]
+        self.uneven = bool(shared)
         if shared:
             self._conserved = Sampler(state.space, state.conserved[:, [*map(stored.index, shared)]])
         self._velocity = None if state.velocity is None else Sampler(state.space, state.velocity)

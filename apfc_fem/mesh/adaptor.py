@@ -53,6 +53,9 @@ SEAM = 0.05
 # The most that the phase-field limit may drop of an initial amplitude, as a share of the crystal's.
 LOST = 0.1
 
+# Rows of the amplitudes, of the conserved fields, and of the velocity. What a model lacks has no columns.
+Sampled = tuple[NDArray, NDArray, NDArray]
+
 
 class Adaptor:
     """Keeps a mesh that meets the size criterion. All methods are collective.
@@ -84,25 +87,20 @@ class Adaptor:
         """Look the initial state over. Raises an InputError if its mesh would be too large."""
         return survey(self._scan, self.region, self.resolution, self.budget, MARGIN)
 
-    def first(self) -> tuple[Space, NDArray, NDArray]:
-        """A mesh adapted to the initial state, and the amplitudes and the conserved fields on its nodes."""
+    def first(self) -> tuple[Space, Sampled]:
+        """A mesh adapted to the initial state, and that on its nodes."""
         _, field, focus = self.survey()
         self._found(self.region.base(self.resolution.h_min, self.resolution.coarsest, focus))
         for _ in range(FIRST_MESH_ROUNDS):
             space = self._build(field)
             self.budget.check(space.node_count, "the mesh has")
-            eta, conserved = self._sample(space)
-            sizes, too_coarse = self._assess(space, eta, conserved, self.velocity(space))
+            sampled = self._sample(space)
+            sizes, too_coarse = self._assess(space, *sampled)
             if not too_coarse:
                 break
             field = SizeField.union([field, self._field(space, sizes, MARGIN)])
         self._demand = self._nodes_needed(space, sizes)
-        return space, eta, conserved
-
-    def velocity(self, space: Space) -> NDArray | None:
-        """That of the initial state on the nodes, if the model has one."""
-        with together(self.comm):
-            return self.initial.velocity(space.points.T).T if self.initial.scene.model.hydrodynamics else None
+        return space, sampled
 
     def save(self) -> dict[str, Any]:
         pace = {"margin": self._margin, "age": self._age, "demand": self._demand, "stale": self._stale}
@@ -196,18 +194,16 @@ class Adaptor:
             mesh = self._refine(mesh, SizeField.of(space.corners[cells].mean(axis=1), halved / 100, halved))
         return mesh
 
-    def _sample(self, space: Space) -> tuple[NDArray, NDArray]:
-        """The amplitudes, and the conserved fields."""
+    def _sample(self, space: Space) -> Sampled:
+        model = self.initial.scene.model
         with together(self.comm):
-            fields, count = (
-                np.ascontiguousarray(self.initial.fields(space.points.T).T),
-                len(self.initial.scene.model.G),
-            )
-        if self.initial.scene.model.phase_field:
-            self._refuse_phases(space, fields[:, :count])
+            fields = np.ascontiguousarray(self.initial.fields(space.points.T).T)
+        eta, conserved, velocity = np.hsplit(fields, np.cumsum([len(model.G), len(model._conserved)]))
+        if model.phase_field:
+            self._refuse_phases(space, eta)
         if self.region.periodicity:
             self._refuse_seams(space, fields)
-        return np.ascontiguousarray(fields[:, :count]), fields[:, count:].real
+        return np.ascontiguousarray(eta), conserved.real, velocity.real
 
     def _refuse_phases(self, space: Space, eta: NDArray) -> None:
         shapes = (model := self.initial.scene.model)._shapes
@@ -226,6 +222,8 @@ class Adaptor:
         measures += [
             (it.name, "its range", span) for it, span in zip(model._conserved, self._scan.spans, strict=False)
         ]
+        if model.hydrodynamics:
+            measures += [("the velocity", "its range", self._scan.spans[-1])] * space.dimension
         with together(self.comm):
             jumps = np.abs(self.initial.fields(points.T).T - shared) / [size for *_, size in measures]
             if not (jumps <= SEAM).all():
@@ -238,7 +236,7 @@ class Adaptor:
         self, space: Space, system: AmplitudeSystem, values: NDArray, time: float
     ) -> tuple[NDArray, bool]:
         """``_assess`` for the rows of all fields."""
-        velocity = values[:, system.velocity] if system.model.hydrodynamics else None
+        velocity = values[:, system.inertial or slice(0)]
         return self._assess(space, *system.split(values), velocity, tension(space, system, values, time))
 
     def _assess(
@@ -246,14 +244,14 @@ class Adaptor:
         space: Space,
         eta: NDArray,
         conserved: NDArray,
-        velocity: NDArray | None,
+        velocity: NDArray,
         stretched: tuple[Any, Any] = (0, 0),
     ) -> tuple[NDArray, bool]:
         """The size that each cell should have, and whether any is clearly larger."""
         steepness, wavenumber = indicators(space, eta, self.resolution)
         if follows(model := self.initial.scene.model):
             wavenumber = np.maximum(wavenumber, change(space, model, eta, conserved))
-        if velocity is not None:
+        if velocity.shape[1]:
             wavenumber = np.maximum(wavenumber, shear(space, model, velocity))
         return self._compare(space, steepness, *(np.maximum(wavenumber, each) for each in stretched))
 

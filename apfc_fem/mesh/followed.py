@@ -40,6 +40,11 @@ def spans(model: AmplitudeModel, ranges: NDArray) -> NDArray:
     return np.append(np.maximum(ranges, FLAT * model._scale), solids)
 
 
+def velocity_span(model: AmplitudeModel, ranges: NDArray) -> NDArray:
+    """The components share one."""
+    return np.array(ranges.max(initial=CALM * model._rate * model._core_length))
+
+
 def as_wavenumber(slopes: NDArray, spans: NDArray) -> NDArray:
     """``slopes`` has the size of each scalar's gradient along its last axis."""
     return WAVENUMBER * (slopes / spans).max(axis=-1, initial=0.0)

@@ -9,7 +9,7 @@ from apfc_fem.forms.amplitudes import AmplitudeSystem
 from apfc_fem.initial.scene import typed
 from apfc_fem.initial.state import Placed
 from apfc_fem.limits import Budget
-from apfc_fem.mesh.adaptor import SEAM, Adaptor
+from apfc_fem.mesh.adaptor import SEAM, Adaptor, Sampled
 from apfc_fem.mesh.followed import FLAT, as_wavenumber
 from apfc_fem.mesh.indicators import ranges, slopes
 from apfc_fem.mesh.options import MeshOptions
@@ -50,11 +50,11 @@ class FrontAdaptor(Adaptor):
         ball = scene.middle[None], np.linalg.norm(scene.extent)[None], np.array([self.resolution.h_min])
         return Survey(nodes, SizeField.of(*ball), None)
 
-    def first(self) -> tuple[Space, NDArray, NDArray]:
+    def first(self) -> tuple[Space, Sampled]:
         self._demand, field, _ = self.survey()
         self._found(self.region.base(self.resolution.h_min, self.resolution.coarsest, None))
         space = self._build(field)
-        return space, *self._sample(space)
+        return space, self._sample(space)
 
     def _refuse_seams(self, space: Space, fields: NDArray) -> None:
         with together(self.comm):

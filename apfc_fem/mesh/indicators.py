@@ -9,7 +9,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.mesh.cells import CELL_TYPE
-from apfc_fem.mesh.followed import CALM, as_wavenumber, followed, spans
+from apfc_fem.mesh.followed import as_wavenumber, followed, spans, velocity_span
 from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.space import Space
 from apfc_fem.models.amplitude import AmplitudeModel
@@ -81,6 +81,5 @@ def change(space: Space, model: AmplitudeModel, eta: NDArray, conserved: NDArray
 
 
 def shear(space: Space, model: AmplitudeModel, velocity: NDArray) -> NDArray:
-    """The same of a velocity, whose components share one span. Collective."""
-    span = max(ranges(space, velocity).max(), CALM * model._rate * model._core_length)
-    return as_wavenumber(slopes(space, velocity), np.array(span))
+    """The same of a velocity. Collective."""
+    return as_wavenumber(slopes(space, velocity), velocity_span(model, ranges(space, velocity)))

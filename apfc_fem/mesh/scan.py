@@ -4,7 +4,7 @@ A coarse mesh can miss a small seed altogether, and can alias a beat to a consta
 the state is sampled on a grid that is fine enough for it, a tile at a time.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +15,7 @@ from apfc_fem.errors import InputError
 from apfc_fem.initial.piece import Layer
 from apfc_fem.initial.scene import Scene
 from apfc_fem.initial.state import Placed
-from apfc_fem.mesh.followed import as_wavenumber, followed, follows, spans
+from apfc_fem.mesh.followed import as_wavenumber, followed, follows, spans, velocity_span
 from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.size_field import SizeField
 from apfc_fem.mesh.tiles import steepness, tiles
@@ -31,7 +31,7 @@ FARTHEST = 1e6
 
 @dataclass(frozen=True)
 class Tile:
-    """Samples of the state, with a row for each point. ``change`` is that of the followed scalars."""
+    """Samples of the state, with a row for each point. ``change`` is that of all that is followed."""
 
     steps: NDArray
     index: NDArray
@@ -83,11 +83,18 @@ def _refuse_out_of_scale(scene: Scene) -> None:
 
 def uneven_levels(comm: MPI.Intracomm, initial: Placed) -> NDArray:
     """The least and the largest conserved fields, as two rows, if any layer is uneven. Collective."""
-    found = [initial.levels[:0]]
-    supports = [support for layer in initial.layers if layer.uneven for support in layer.supports]
+    return _reach(comm, initial.scene, [layer for layer in initial.layers if layer.uneven], initial.conserved)
+
+
+def _reach(
+    comm: MPI.Intracomm, scene: Scene, layers: list[Layer], fields: Callable[[NDArray], NDArray]
+) -> NDArray:
+    """The same for any ``fields``, within these layers."""
+    found = [fields(np.empty((scene.dimension, 0))).T]
+    supports = [support for layer in layers for support in layer.supports]
     with together(comm), np.errstate(all="ignore"):
-        for grid, lower, steps in tiles(comm, initial.scene, supports, "initial"):
-            values = initial.conserved((lower + grid.reshape(len(grid), -1).T * steps).T)
+        for grid, lower, steps in tiles(comm, scene, supports, "initial"):
+            values = fields((lower + grid.reshape(len(grid), -1).T * steps).T)
             found.append(_extremes(values.T[np.isfinite(values).all(axis=0)]))
     return _extremes(np.concatenate(comm.allgather(np.concatenate(found))))
 
@@ -104,6 +111,10 @@ class Scan:
         self._noisy = any(layer.noise for layer in initial.layers)
         _refuse_out_of_scale(self.scene)
         self.spans = spans(self.model, np.ptp(initial.levels, axis=0))
+        if self.model.hydrodynamics:
+            reach = _reach(comm, self.scene, initial.layers, initial.velocity)
+            shared = velocity_span(self.model, np.diff(reach, axis=0))
+            self.spans = np.append(self.spans, [shared] * self.scene.dimension)
 
     def beat(self, resolution: Resolution) -> float:
         """The largest phase gradient in sound crystal."""
@@ -148,6 +159,7 @@ class Scan:
             change = np.zeros(len(points))
             if follows(self.model):
                 scalars = followed(self.model, eta.T, self.initial.conserved(points.T).T).T
+                scalars = np.vstack([scalars, self.initial.velocity(points.T)])
                 slopes = [steepness(each.reshape(grid.shape[1:]), steps).ravel() for each in scalars]
                 change = as_wavenumber(np.transpose(slopes), self.spans)
         return Tile(steps, index, points, Phi, *map(np.nan_to_num, (slope, wavenumber, change)))

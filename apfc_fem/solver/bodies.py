@@ -44,6 +44,8 @@ class Bodies:
         """Those of the state ``u``."""
         space, parts = self._space, u[:, : self._system.parts]
         solid = np.einsum("nf,nf->n", parts, parts) > self._least
+        if not space.comm.allreduce(bool(solid.any()), MPI.LOR):
+            solid[:] = True  # else nothing would keep the last traces of crystal from drifting
         if not space.comm.allreduce(not np.array_equal(solid, self._solid), MPI.LOR):
             return
         self._solid, nodes = solid, np.flatnonzero(solid)

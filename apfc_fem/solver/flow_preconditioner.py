@@ -125,12 +125,9 @@ class FlowPreconditioner:
         if old is None or largest(comm, np.log(state / old)) > np.log(STALE):
             self._built_for, self._eta.x.array[:] = state, operator.space.halo.spread(parts).ravel()
             self._spring.x.array[:] = operator.space.halo.spread(spring[:, None])[:, 0]
-            values = (
-                system.parameters,
-                self._vectors,
-                shift,
-                (system.drag / crystal, inertia, system.viscosity),
-            )
+            floor = self._hold * system.viscosity / system.modulus  # a box of liquid has no other friction
+            factors = system.drag / crystal, inertia + floor, system.viscosity
+            values = system.parameters, self._vectors, shift, factors
             for constant, value in zip(self._constants, values, strict=True):
                 constant.value = value
             self._elasticity.refresh()

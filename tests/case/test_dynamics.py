@@ -64,3 +64,8 @@ def test_what_does_not_combine_is_refused_by_name(name, settings, message, tmp_p
 def test_check_describes_them(name, text, tmp_path, capsys):
     assert main(["check", str(written(name, tmp_path))]) == 0
     assert text in capsys.readouterr().out
+
+
+def test_a_lag_can_be_set_on_the_name_of_a_method(tmp_path):
+    case = case_of("smooth distortion", tmp_path, "model.equilibrium.lag=0.5")
+    assert case.model.equilibrium == apfc.Equilibrium("smooth-distortion", 0.5)

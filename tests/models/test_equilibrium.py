@@ -95,3 +95,10 @@ def test_a_strained_grain_in_the_melt_relaxes_and_does_not_spin(method):
     sim.run(30)
     assert np.ptp(np.diag(sim.sample([0, 0], "strain"))) < 1e-4
     assert turn(model.G, sim.sample, (0, 0), step=10) == pytest.approx(3, abs=0.03)
+
+
+def test_the_last_grain_melts_in_a_small_periodic_box():
+    model = model_of(B=0.043, equilibrium="phase-relaxation")
+    sim = apfc.Simulation(model, cube(32, 2, "periodic"), apfc.Liquid(apfc.Grain((0, 0), 12, angle=5)))
+    sim.relax(max_steps=300)
+    assert sim.mean("Phi") < 1e-12

@@ -75,3 +75,12 @@ def test_it_can_be_drawn(tmp_path):
         sim.sample(X, "stress")
     with pytest.raises(apfc.InputError, match="can't hold the front equation"):
         apfc.PhaseDiagram(sim.model)
+
+
+def test_it_starts_from_a_frame(tmp_path):
+    ripple = apfc.Surface(height=lambda x: 7 + np.cos(K * x[0]))
+    apfc.Simulation(apfc.FrontEquation(drive=2), STRIP, ripple).run(0, [apfc.XDMFOutput(tmp_path)])
+    sim = apfc.Simulation(apfc.FrontEquation(drive=0, q0=2), STRIP, apfc.Surface(apfc.Frame(tmp_path)))
+    np.testing.assert_allclose(sim.sample(X, "height"), 7 + np.cos(K * X[0]), atol=1e-3)
+    with pytest.raises(apfc.InputError, match="height is not finite"):
+        apfc.Simulation(sim.model, STRIP, apfc.Surface(height=lambda x: np.nan * x[0]))

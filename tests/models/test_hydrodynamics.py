@@ -96,3 +96,31 @@ def test_the_melt_sticks_to_a_wall():
     np.testing.assert_allclose(
         sim.sample(x, "velocity"), [0 * expected, expected], atol=0.01 * expected.max()
     )
+
+
+@pytest.mark.parametrize("shape", [np.sin, np.cos])
+def test_the_first_mesh_sees_a_velocity_that_its_coarse_nodes_would_miss(shape):
+    start = apfc.Liquid(velocity=lambda x: [0.05 * shape(np.pi * x[1] / 24), 0 * x[0]])
+    sim = apfc.Simulation(flowing(), cube(48, 2, "periodic"), start)
+    assert sim.kinetic_energy() == pytest.approx(0.05**2 / 4 * 96**2, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("velocity", "message"),
+    [
+        (lambda x: 0.001 * x, "is not periodic: .* the velocity jumps"),
+        (lambda x: np.nan * x, "the velocity is not finite"),
+        (lambda x: x[0], "initial.velocity: the function must return 2 real numbers"),
+    ],
+)
+def test_a_bad_velocity_is_refused(velocity, message):
+    with pytest.raises(apfc.InputError, match=message):
+        apfc.Simulation(flowing(), cube(48, 2, "periodic"), apfc.Liquid(velocity=velocity))
+
+
+def test_dislocations_in_a_moving_crystal_have_its_velocity():
+    """They glide along x, and don't climb."""
+    dipole = apfc.Crystal(apfc.Dipole((0, 0), (60, 0), (7.255, 0)), n0=0.04, velocity=(0, 0.2))
+    sim = apfc.Simulation(flowing(), cube(70, 2, "periodic"), dipole)
+    sim.run(15)
+    assert [each.velocity[1] for each in sim.dislocations()] == pytest.approx([0.2, 0.2], rel=0.03)
