@@ -57,6 +57,7 @@ def test_fcc_sphere(tmp_path):
     assert angles == pytest.approx([5 / np.sqrt(3)] * 3, rel=0.03)
 
 
+@pytest.mark.slow
 def test_dislocation_loop(tmp_path):
     sim = run("dislocation_loop", tmp_path, radius=18, until=1, domain=cube(34, 3, "periodic"))
     around_the_top = windings(sim.sample, (0, 0, 18), 12, [[0, 0, -1], np.array([1, -1, 0]) / np.sqrt(2)])

@@ -30,7 +30,9 @@ def test_an_interface_is_taken_at_coexistence_whatever_B_and_the_dynamics():
     assert apfc.interface_energy(model, (1, 3**0.5)) == pytest.approx(5.1280e-3, rel=2e-4)
 
 
-@pytest.mark.parametrize(("angle", "beta", "gamma"), [(8, 0, 0.01860), (-4, 1, 0.01267)])
+@pytest.mark.parametrize(
+    ("angle", "beta", "gamma"), [(8, 0, 0.01860), pytest.param(-4, 1, 0.01267, marks=pytest.mark.slow)]
+)
 def test_a_tilt_boundary_has_the_energy_of_a_spectral_minimisation(angle, beta, gamma):
     assert apfc.boundary_energy(model_of(beta=beta), angle) == pytest.approx(gamma, rel=0.003)
 

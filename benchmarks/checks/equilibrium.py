@@ -4,7 +4,8 @@ The times to annihilation are those of `demos/dipole_dynamics.py`. For the stres
 in a periodic box of side 800, at constant density, and glide until they are 160 apart. The error is the L²
 norm, over all points more than 96 from both cores, of the distance from static elasticity, relative to the
 norm of that. Static elasticity is `Continuum.array_stress`, plus the uniform shear −μ b d/area that a dipole
-of width d leaves in a periodic box.
+of width d leaves in a periodic box. The errors are not those of the mesh: three times the
+`points_per_wavelength` lowers each by under 0.003.
 """
 
 import numpy as np

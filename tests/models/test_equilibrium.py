@@ -11,6 +11,9 @@ METHODS = ["phase-relaxation", "smooth-distortion"]
 PHI = (0.5 + np.sqrt(0.15)) / 5
 MU, BULK = 3 * 0.98 * PHI**2, PHI**2 * (0.06 - 2 * PHI + 7.5 * PHI**2)
 each_method = pytest.mark.parametrize("method", METHODS)
+second_is_slow = pytest.mark.parametrize(
+    "method", [METHODS[0], pytest.param(METHODS[1], marks=pytest.mark.slow)]
+)
 
 
 @pytest.mark.parametrize(("direction", "rate"), [(1, 2.433e-3), (0, 7.355e-3)])
@@ -40,7 +43,7 @@ def test_strain_relaxes_within_the_lag_and_the_steps_resolve_that(method):
     assert size_of(sim, 0) == pytest.approx(0.02 * np.exp(-4 * (1 / 2 + 3 * 0.98 * K**2)), rel=0.03)
 
 
-@each_method
+@second_is_slow
 def test_a_turned_crystal_stays_as_it_is(method):
     turned = apfc.Crystal(apfc.Grain((0, 0), 200, angle=5))
     sim = apfc.Simulation(model_of(equilibrium=method), cube(40, 2, "free"), turned, mesh=uniform(5))
@@ -81,7 +84,7 @@ def test_a_bar_takes_up_a_load_at_once(method, lattice, ratio):
     assert strain[1, 1] / strain[0, 0] == pytest.approx(-ratio, rel=0.05)
 
 
-@each_method
+@second_is_slow
 def test_a_strained_grain_in_the_melt_relaxes_and_does_not_spin(method):
     model, turned = model_of(B=0.04, equilibrium=method), np.radians(3)
     gradient = [[np.cos(turned) - 1 + 0.004, -np.sin(turned)], [np.sin(turned), np.cos(turned) - 1 - 0.004]]

@@ -26,7 +26,9 @@ def test_a_shear_wave_swings_and_fades():
     assert (rate.real, abs(rate.imag)) == pytest.approx((-0.001344, 0.015123), rel=0.02)
 
 
-@pytest.mark.parametrize(("mobility", "dt", "least"), [(0.01, None, 0.98), (0.1, 40, 0.9)])
+@pytest.mark.parametrize(
+    ("mobility", "dt", "least"), [pytest.param(0.01, None, 0.98, marks=pytest.mark.slow), (0.1, 40, 0.9)]
+)
 def test_steps_add_no_damping(mobility, dt, least):
     """With ten steps a period, the midpoint rule damps less by 1 + (ω dt/2)². BDF2 would lose 70 %."""
     model, x = flowing(shear_viscosity=0, bulk_viscosity=0, mobility=mobility), grid(np.pi / K, 4)
