@@ -10,6 +10,7 @@ from dolfinx.mesh import Mesh, MeshTags
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from apfc_fem.analysis.misorientation import false_boundary
 from apfc_fem.analysis.reading import Reading
 from apfc_fem.analysis.torus import Torus
 from apfc_fem.analysis.tracking import STALE, Tracker
@@ -34,6 +35,8 @@ from apfc_fem.validation import Count, Number, Positive, checked
 from apfc_fem.view import View
 
 Observers = Iterable[Observer | Callable[["Simulation"], object]]
+# Orientations are compared at the start if there is a beat faster than this, and then after so many steps.
+TURNED, GRAIN_STEPS = 0.1, 100
 
 
 class Simulation(View):
@@ -63,6 +66,7 @@ class Simulation(View):
         self._tracker: Tracker | None = None
         self._landed, self._unseen, self._earlier_wall = True, 0.0, 0.0
         self._said: set[str] = set()
+        self._misoriented = False
         with self._working():
             options = time or TimeOptions(), mesh or MeshOptions(), solver or SolverOptions()
             if not isinstance(resume, str | PathLike | None):
@@ -77,6 +81,8 @@ class Simulation(View):
             self._warn(*plan.concerns())
             if origin is not None:
                 self._restore(origin)
+            if plan.adaptor.beat > TURNED:
+                self._compare_grains()
         self._first_step = self.steps
 
     def step(self, until: float | None = None) -> None:
@@ -96,6 +102,8 @@ class Simulation(View):
             if self._tracker is not None and self._unseen >= STALE:
                 self._ids()
             self._warn(*self._engine.concerns())
+            if self.steps % GRAIN_STEPS == 0 and self._engine.QUICK_TO_READ:
+                self._compare_grains()
 
     def run(self, until: float, observers: Observers = ()) -> None:
         """Advance to the time ``until``. Steps land on it, and on every time that an observer asks for."""
@@ -240,6 +248,14 @@ class Simulation(View):
         reading, self._unseen = self._read(), 0.0
         self._tracker = self._tracker or self._new_tracker()
         return self._tracker.follow(reading.cores)
+
+    def _compare_grains(self) -> None:
+        if not self._misoriented and (angles := false_boundary(self._read().state)):
+            self._misoriented = True
+            self._warn(
+                f"two grains differ by {angles[0]:.0f}°, which is {angles[1]:.0f}° for the lattice; the "
+                "amplitudes don't know its symmetry, so expect a false boundary where the two meet"
+            )
 
     def _warn(self, *concerns: str) -> None:
         for concern in concerns:

@@ -27,6 +27,8 @@ FINEST = {1: 0.25, 2: 1.0}
 class FrontAdaptor(Adaptor):
     """The first mesh is fine throughout, so that it misses nothing."""
 
+    beat = 0.0
+
     def __init__(
         self, comm: MPI.Intracomm, region: Region, initial: Placed, options: MeshOptions, budget: Budget
     ) -> None:
