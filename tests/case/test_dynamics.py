@@ -67,5 +67,5 @@ def test_check_describes_them(name, text, tmp_path, capsys):
 
 
 def test_a_lag_can_be_set_on_the_name_of_a_method(tmp_path):
-    case = case_of("smooth distortion", tmp_path, "model.equilibrium.lag=0.5")
+    case = case_of("3D flow", tmp_path, "model.equilibrium.lag=0.5")
     assert case.model.equilibrium == apfc.Equilibrium("smooth-distortion", 0.5)

@@ -41,7 +41,7 @@ class Hung(BaseException):
 
 
 @contextmanager
-def bounded():
+def bounded(memory):
     tries, next_time = iter(range(MOST_STEPS)), Stepping._next_time
 
     def counted(self, limit):
@@ -57,7 +57,7 @@ def bounded():
     try:
         with (
             patch.object(Stepping, "_next_time", counted),
-            patch("apfc_fem.plan.total_memory", lambda _: MEMORY),
+            patch("apfc_fem.plan.total_memory", lambda _: memory),
         ):
             yield
     finally:
@@ -69,7 +69,8 @@ def outcome(case, out, valid=False):
     """Runs a case file, and asserts what must hold of any."""
     shutil.rmtree(out, ignore_errors=True)
     try:
-        with bounded(), redirect_stderr(io.StringIO()) as said, warnings.catch_warnings():
+        memory = MEMORY * (10 if valid else 1)  # a valid case is small, but may ask for the direct solver
+        with bounded(memory), redirect_stderr(io.StringIO()) as said, warnings.catch_warnings():
             warnings.simplefilter("error", RuntimeWarning)  # an overflow is a wrong number in the making
             status = main(["run", str(case), "--out", str(out)])
     except CutShort:

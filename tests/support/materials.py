@@ -39,7 +39,7 @@ MATERIALS = {
         {"grain": [SEED | {"center": [-40, 0], "radius": 16}, SEED | {"center": [15, 30], "angle": -4}]},
     ),
     "smooth distortion": (
-        PFC | {"equilibrium": "smooth-distortion"},
+        PFC | {"equilibrium": {"method": "smooth-distortion", "lag": 2}, "eigenstrain": [INCLUSION]},
         ["free", "fixed"],
         {"background": "crystal", "grain": [SEED | {"angle": 1}]},
     ),
