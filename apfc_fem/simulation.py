@@ -250,7 +250,7 @@ class Simulation(View):
         return self._tracker.follow(reading.cores)
 
     def _compare_grains(self) -> None:
-        if not self._misoriented and (angles := false_boundary(self._read().state)):
+        if not self._misoriented and (angles := false_boundary(self._read())):
             self._misoriented = True
             self._warn(
                 f"two grains differ by {angles[0]:.0f}°, which is {angles[1]:.0f}° for the lattice; the "

@@ -69,4 +69,5 @@ class Strip:
         blocks = sparse.bsr_array(
             (self.weights[:, None, None] * matrices, np.arange(count), np.arange(count + 1))
         )
-        return self.spread(fields).T @ blocks.tocsr() @ self.spread(fields)
+        spread = self.spread(fields)
+        return spread.T @ blocks.tocsr() @ spread

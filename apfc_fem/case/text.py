@@ -154,13 +154,6 @@ def _apply_settings(tables: dict[str, Any], order: list[str], settings: Iterable
         with inside(key):
             value = _value(text, path[-1].lower())
         node: Any = tables
-        model = next((table for name, table in tables.items() if name.lower() == "model"), None)
-        if [part.lower() for part in path[:-1]] == ["model", "equilibrium"] and isinstance(model, dict):
-            # The name of a method stands for its table.
-            named = (
-                name for name, it in model.items() if name.lower() == path[1].lower() and isinstance(it, str)
-            )
-            model |= {name: {"method": model[name]} for name in named}
         for depth, part in enumerate(path):
             if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
                 part = int(part)
@@ -179,4 +172,7 @@ def _apply_settings(tables: dict[str, Any], order: list[str], settings: Iterable
             if depth == len(path) - 1:
                 node[part] = value
             else:
+                reached = ".".join(path[: depth + 1]).lower()
+                if reached == "model.equilibrium" and isinstance(node.get(part), str):
+                    node[part] = {"method": node[part]}  # the name of a method stands for its table
                 node = node.setdefault(part, {}) if isinstance(node, dict) else node[part]

@@ -49,12 +49,12 @@ class Fluctuations(Piece):
     def _layers(self, scene: Scene) -> list[Layer]:
         return [self._noise(scene, None if self.field == "eta" else scene.model._row(self.field))]
 
-    def _noise(self, scene: Scene, row: int | None) -> Layer:
+    def _noise(self, scene: Scene, row: int | None, unit: float = 1.0) -> Layer:
         if self._length(scene) < (least := SHORTEST * scene.model._core_length):
             raise InputError(
                 f"is too short for any mesh; give at least {least:.2g}, or leave it out", "length"
             )
-        return Noise(scene, self.amplitude, self.seed, self._length(scene), row)
+        return Noise(scene, unit * self.amplitude, self.seed, self._length(scene), row)
 
 
 def _mix(bits: NDArray) -> NDArray:

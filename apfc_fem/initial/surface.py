@@ -43,8 +43,10 @@ class PlacedSurface(Placed):
         for key, piece in state._keyed():
             with inside(key):
                 piece._reference(scene)  # which refuses the frame of a crystal
-                noise = isinstance(piece, Fluctuations) and [piece._noise(scene, row=0)]
-                self.layers += noise or piece._layers(scene)
+                if isinstance(piece, Fluctuations):
+                    self.layers.append(piece._noise(scene, row=0, unit=scene.model._scale))
+                else:
+                    self.layers += piece._layers(scene)
 
     def amplitudes(self, x: NDArray) -> NDArray:
         return np.empty((0, x.shape[1]), complex)
@@ -54,8 +56,5 @@ class PlacedSurface(Placed):
         values, x = np.zeros((1, x.shape[1])), self.scene.wrap(x)
         values += real_values(self._height, x, "height") if callable(self._height) else self._height
         for layer in self.layers:
-            unit = self.scene.model._scale if layer.noise else 1.0
-            values /= unit
             layer.mix(x, values)
-            values *= unit
         return values
