@@ -5,7 +5,7 @@ from apfc_fem.mesh.boundary import Fixed
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.region import Region
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.models.combinations import extras
+from apfc_fem.models.combinations import DYNAMICS, extras
 from apfc_fem.solver.options import SolverOptions, TimeOptions
 from apfc_fem.validation import inside
 
@@ -28,6 +28,9 @@ def refuse_conflicts(
                 if not model._conserved[model._row(name)].mobility:
                     raise InputError("would pile up on the wall, for its mobility is 0", name)
     _refuse_walls(model, region)
+    _refuse_reduction(model, region, mesh, solver)
+    if mesh.basis != "plain" and solver.method == "fem":
+        _refuse_basis(model, time, mesh, solver)
     if (model.equilibrium or model.hydrodynamics) and mesh.degree == 1:
         raise InputError(
             f"must be 2 with {extras(model)[0]}, for which 1 has too false a stress", "mesh.degree"
@@ -37,6 +40,31 @@ def refuse_conflicts(
     if model.equilibrium and solver.linear == "direct":
         problem = '"direct" can\'t do equilibrium, whose rigid motions would fill the matrix'
         raise InputError(f"{problem}; leave it out", "solver.linear")
+
+
+def _refuse_basis(model: AmplitudeModel, time: TimeOptions, mesh: MeshOptions, solver: SolverOptions) -> None:
+    unfit = {f"model.{key}": getattr(model, key) for key in ("substrate", *DYNAMICS)} | {
+        "the front equation": not len(model.G),
+        'time.scheme = "imex"': time.scheme == "imex",
+        'solver.linear = "direct"': solver.linear == "direct",
+    }
+    for name in filter(unfit.get, unfit):
+        if model.symmetry_reduction:
+            raise InputError(f"doesn't go with {name}; leave one of them out", "model.symmetry_reduction")
+        raise InputError(f'"{mesh.basis}" doesn\'t go with {name}; use "plain"', "mesh.basis")
+
+
+def _refuse_reduction(
+    model: AmplitudeModel, region: Region, mesh: MeshOptions, solver: SolverOptions
+) -> None:
+    unfit = {
+        f'mesh.basis = "{mesh.basis}"': mesh.basis != "rotated",
+        f'solver.method = "{solver.method}"': solver.method != "fem",
+        "domain.strain": region.strained,
+        "a fixed wall": any(isinstance(wall, Fixed) for wall in region.parts.values()),
+    }
+    for name in filter(unfit.get, unfit) if model.symmetry_reduction else ():
+        raise InputError(f"doesn't go with {name}; leave one of them out", "model.symmetry_reduction")
 
 
 def _refuse_walls(model: AmplitudeModel, region: Region) -> None:

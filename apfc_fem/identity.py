@@ -15,7 +15,7 @@ from apfc_fem.models.combinations import extras
 from apfc_fem.plan import Plan
 
 # The stored fields have no meaning under other values of these.
-FIXED = ("model", "domain", "initial", "mesh.degree", "mesh.spacing", "solver.method")
+FIXED = ("model", "domain", "initial", "mesh.degree", "mesh.basis", "mesh.spacing", "solver.method")
 CURE = "start a new run from the last frame instead, with [[initial.frame]]"
 
 
@@ -25,7 +25,8 @@ def identity(plan: Plan) -> dict[str, Any]:
     time = (
         dataclasses.replace(plan.time, scheme=None) if plan.time.scheme == plan.system.scheme else plan.time
     )
-    parts: dict[str, Any] = {"model": plan.model, "solver": plan.solver, "time": time, "mesh": plan.mesh}
+    mesh = dataclasses.replace(plan.mesh, basis=None) if plan.mesh.basis == "plain" else plan.mesh
+    parts: dict[str, Any] = {"model": plan.model, "solver": plan.solver, "time": time, "mesh": mesh}
     if (given := region.given) is None:
         parts["domain.box"] = [region.lower, region.upper]
     else:  # by figures that don't depend on the order of its cells

@@ -29,6 +29,7 @@ from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.region import Region
 from apfc_fem.mesh.resolution import TOO_COARSE
 from apfc_fem.mesh.scan import uneven_levels
+from apfc_fem.mesh.tuned_adaptor import TunedAdaptor
 from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.models.concerns import concerns
 from apfc_fem.parallel import together
@@ -52,6 +53,7 @@ def _expect(value: Any, kind: type, key: str) -> None:
 
 def _idle_keys(time: TimeOptions, mesh: MeshOptions, solver: SolverOptions) -> list[str]:
     """Of the keys that were given, those that belong to another method. A case may hold them for it."""
+    idle: dict[str, tuple[object, str]]
     if solver.method == "fem":
         idle = {
             "mesh.spacing": (mesh.spacing, "set mesh.h_min"),
@@ -61,6 +63,7 @@ def _idle_keys(time: TimeOptions, mesh: MeshOptions, solver: SolverOptions) -> l
         idle = {
             "time.tolerance": (None if time.dt else time.tolerance, "set time.dt"),
             "mesh.h_min": (None if mesh.spacing else mesh.h_min, "set mesh.spacing"),
+            "mesh.basis": (None if mesh.basis == "plain" else mesh.basis, "leave it out"),
         }
     return [
         f'{key} has no effect on how method = "{solver.method}" solves; {cure}'
@@ -107,6 +110,7 @@ class Plan:
                 f"is a {model.dimension}D lattice, but the domain is {dimension}D; change one of them",
                 "model.lattice" if model.lattice else "model.vectors",
             )
+        mesh = mesh._filled(model)
         refuse_conflicts(model, region, time, mesh, solver)
         self._place(solver)
         on_grid, memory = (
@@ -118,12 +122,12 @@ class Plan:
         self._unused = try_options(comm, solver)
         self._idle = _idle_keys(time, mesh, solver)
         self.bytes_per_node = bytes_per_node(
-            self.system, dimension, mesh.degree, None if on_grid else solver.linear
+            self.system, dimension, mesh.degree, None if on_grid else solver.linear, mesh.basis != "plain"
         )
         indexed = np.inf if on_grid else np.iinfo(PETSc.IntType).max / len(self.system.names)
         budget = Budget(limits.nodes, memory, self.bytes_per_node, indexed)
-        self.adaptor = self._adaptor(mesh, budget)
-        self.mesh = self.adaptor.resolution.options()
+        self.adaptor = self._adaptor(replace(mesh, basis="plain") if on_grid else mesh, budget)
+        self.mesh = replace(self.adaptor.resolution.options(), basis=mesh.basis)
         self.grid: GridSetup | None = None
         if on_grid:
             self.grid = grid = GridSetup.choose(
@@ -155,7 +159,8 @@ class Plan:
         )
 
     def _adaptor(self, mesh: MeshOptions, budget: Budget) -> Adaptor:
-        return Adaptor(self.comm, self.region, self.initial, mesh, budget)
+        kind = Adaptor if mesh.basis == "plain" else TunedAdaptor
+        return kind(self.comm, self.region, self.initial, mesh, budget)
 
     @property
     def split(self) -> SplitSystem:

@@ -196,6 +196,11 @@ class Simulation(View):
     def _wall(self) -> float:
         return self._earlier_wall + clock.perf_counter() - self._started
 
+    @property
+    def _coarse(self) -> bool:
+        """Whether its meshes may be too coarse for the beats."""
+        return self._plan.adaptor.basis is not None
+
     def _means(self) -> dict[str, float]:
         """Of the conserved fields."""
         return {

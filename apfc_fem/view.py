@@ -12,7 +12,7 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import ThreadpoolController
 
-from apfc_fem.analysis.fields import select, select_on_mesh
+from apfc_fem.analysis.fields import Selection, select, select_on_mesh
 from apfc_fem.analysis.lines import Line
 from apfc_fem.analysis.reading import Defect, Reading
 from apfc_fem.analysis.sites import Site, mean_over_cells
@@ -62,17 +62,16 @@ class View(ABC):
     def function(self, field: str = "eta") -> fem.Function:
         """A copy of a field as a DOLFINx function. A complex one has the components Re η₁, Im η₁, Re η₂, …"""
         with self._working():
-            selection, reading = select_on_mesh(field, self.model), self._read()
-            values = np.ascontiguousarray(selection.values(Site.nodes(reading)))
+            selection, values = self._on_nodes(field)
             if np.iscomplexobj(values):
                 values = (values[:, None] if values.ndim == 1 else values).view(float)
-            return reading.state.space.plain_function(values, selection.name)
+            return self._read().state.space.plain_function(values, selection.name)
 
     def mean(self, field: str) -> Any:
         """The mean of a field over the part of the domain in which it has a meaning."""
         with self._working():
-            selection, reading = select_on_mesh(field, self.model), self._read()
-            return mean_over_cells(reading.state.space, selection.values(Site.nodes(reading)))
+            values = self._on_nodes(field)[1]
+            return mean_over_cells(self._read().state.space, values)
 
     def density(self, window: ArrayLike, spacing: float = 0.5) -> tuple[NDArray, NDArray]:
         """A grid of shape (dimension, …) between two corners, and the atomic density n on it.
@@ -108,6 +107,11 @@ class View(ABC):
         """Draw a field, or ``"mesh"`` or ``"dislocations"``, into a file, a notebook or a window."""
         with self._working():
             plot(self._read(), Look.of(self.model, field, mesh, dislocations, window, limits), to)
+
+    def _on_nodes(self, field: str) -> tuple[Selection, NDArray]:
+        site = Site.nodes(self._read())
+        selection = select_on_mesh(field, self.model, coarse=site.coarse)
+        return selection, np.ascontiguousarray(selection.values(site))
 
     @abstractmethod
     def _read(self) -> Reading: ...

@@ -82,6 +82,11 @@ class AmplitudeSystem(System):
     def rho(self, values: NDArray) -> NDArray:
         """ρₘ, as far as it is among the fields."""
 
+    @property
+    def waves(self) -> NDArray:
+        """A row for η, and one for ρ."""
+        return np.add.outer([0, self.evolving], np.arange(0, 0 if self.real else self.parts, 2))
+
     def potentials(self, values: NDArray) -> NDArray:
         """δF/δc of each conserved field."""
         return values[:, [law.potential for law in self.conserved]]

@@ -61,6 +61,11 @@ class System(ABC):
     def auxiliary(self) -> slice:
         return slice(self.evolving, len(self.names))
 
+    @property
+    def waves(self) -> NDArray:
+        """The columns of the real parts of complex fields that beat, with one for each amplitude in a row."""
+        return np.empty((0, 0), dtype=int)
+
     @abstractmethod
     def local(self, u: Sequence[Any], parameters: Sequence[Any]) -> Any:
         """The density without gradients. It is at most linear in the auxiliary fields."""

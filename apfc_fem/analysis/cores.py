@@ -9,6 +9,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from apfc_fem.analysis.state import State
 from apfc_fem.analysis.tracers import Tracers
 from apfc_fem.analysis.zeros import Zeros, find_zeros
+from apfc_fem.crystal.relabeling import STEP
 
 # In core lengths. Zeros this close share a core; in a relaxed one they are a quarter of that apart.
 SAME_CORE = 1.0
@@ -42,6 +43,14 @@ def find_cores(state: State, solids: list[Tracers]) -> Cores:
     )
 
 
+def _described(state: State, windings: NDArray, angles: NDArray) -> NDArray:
+    """From the description with the first of two angles to that with the second."""
+    if (relabeling := state.relabeling) is None or abs(angles[0] - angles[1]) < STEP / 2:
+        return windings
+    whole = np.pad(windings, (0, len(state.vectors) - len(windings)))
+    return relabeling.exchange(1j * whole, relabeling.steps(*angles)).imag[: len(windings)].astype(int)
+
+
 def _in_solid(state: State, tracers: Tracers) -> Cores:
     zeros, length = find_zeros(state, tracers), state.model._core_length
     places = zeros.ends[:, 0]
@@ -51,17 +60,19 @@ def _in_solid(state: State, tracers: Tracers) -> Cores:
         first, second = groups[pair[0]], groups[pair[1]]
         if first == second:
             continue
-        joint = windings[first] + windings[second]
+        joint = windings[first] + _described(state, windings[second], zeros.angle[[second, first]])
         apart = tracers.mismatch(windings[[first, second]])
         if distance < SAME_CORE * length or (apart.all() and tracers.mismatch(joint) < apart.sum()):
             groups.merge(first, second)
-            windings[groups[first]] = joint
+            windings[groups[first]] = _described(state, joint, zeros.angle[[first, groups[first]]])
     roots = np.array([groups[i] for i in range(len(places))], dtype=int)
     kept = windings[roots].any(axis=1) & (tracers.mismatch(windings[roots]) == 0)
     found, owner = np.unique(roots[kept], return_inverse=True)
     return Cores(
         state.torus.means(places[kept], owner),
         tracers.burgers(windings[found]),
-        Zeros(tracers.chosen[zeros.amplitude[kept]], zeros.ends[kept], zeros.winding[kept]),
+        Zeros(
+            tracers.chosen[zeros.amplitude[kept]], zeros.ends[kept], zeros.winding[kept], zeros.angle[kept]
+        ),
         owner,
     )

@@ -29,12 +29,18 @@ def continuous_displacement(state: State) -> NDArray:
     """
     space, comm, translations = state.space, state.space.comm, Translations(state.model.G)
     u = space.halo.spread(shortest_displacement(state.model, state.eta)).copy()
-    solid = np.isfinite(u[:, 0])
-    cells = space.cell_nodes[solid[space.cell_nodes].all(axis=1)]
+    solid = np.isfinite(u[:, 0]) & (space.halo.spread(1.0 * state.relabeled[:, None])[:, 0] == 0)
+    whole = solid[space.cell_nodes].all(axis=1)
+    cells, rises = space.cell_nodes[whole], np.zeros(1)
+    if space.carriers:  # across a cell, u may change by many lattice spacings
+        points = space.plain_points[space.plain.dofmap.list[whole]]
+        rises = ((points[:, -1:] - points[:, :-1]) @ space.carriers.middles[whole].mT).reshape(
+            -1, space.dimension
+        )
     # Each node of a cell is tied to the last, which in P2 is the middle of an edge and near to all.
     ties = np.column_stack([cells[:, :-1].ravel(), np.repeat(cells[:, -1], cells.shape[1] - 1)])
     u[~solid] = 0
-    jumps = translations.nearest(u[ties[:, 0]] - u[ties[:, 1]])
+    jumps = translations.nearest(u[ties[:, 0]] - u[ties[:, 1]] - rises)
     patch, shift, torn = _integrate(len(u), ties, jumps)
     u += shift
 

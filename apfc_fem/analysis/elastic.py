@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from apfc_fem.analysis.recovery import gradient, phase_gradient
+from apfc_fem.analysis.recovery import gradient, phase_gradient, portions, wave_gradient
 from apfc_fem.analysis.state import State
 from apfc_fem.models.amplitude import AmplitudeModel
 
@@ -46,7 +46,7 @@ def displacement_gradient(state: State) -> NDArray:
     It reaches a little into the liquid, so that it can be interpolated wherever the crystal is sound.
     """
     fit = phase_fit(state.model, state.eta, SOUND / 10)
-    return np.eye(len(state.reference)) - state.reference - fit @ phase_gradient(state.space, state.eta).mT
+    return np.eye(len(state.reference)) - state.reference - fit @ phase_gradient(state).mT
 
 
 def stress(state: State) -> NDArray:
@@ -54,22 +54,26 @@ def stress(state: State) -> NDArray:
 
     Here Q = ∇ + iqₘ, and the last sum is the ``capillarity``.
     """
-    model, space, total = state.model, state.space, -capillarity(state)
-    for m, q in enumerate(state.vectors):
-        pair = np.column_stack([state.eta[:, m], state.rho[:, m]])
-        first = gradient(space, pair) + 1j * q[:, None] * pair[:, None]
-        Q_eta, Q_rho = first[..., 0], first[..., 1]
-        QQ_eta = gradient(space, Q_eta) + 1j * q[:, None] * Q_eta[:, None]
-        term = Q_rho[:, :, None] * Q_eta[:, None].conj() - pair[:, 1, None, None] * symmetric(QQ_eta).conj()
-        total += 2 * model._stiffness[m] * term.real
+    total = -capillarity(state)
+    for which in portions(state):
+        Q_eta, Q_rho, QQ_eta = derivatives(state, which)
+        even, rho = (QQ_eta + QQ_eta.swapaxes(1, 2)) / 2, state.rho[:, None, None, which]
+        term = Q_rho[:, :, None] * Q_eta[:, None].conj() - rho * even.conj()
+        total += 2 * term.real @ state.model._stiffness[which]
     return total
+
+
+def derivatives(state: State, which: slice) -> tuple[NDArray, NDArray, NDArray]:
+    """Qᵢηₘ, Qᵢρₘ and QᵢQⱼηₘ of these amplitudes, whose axis is the last. Collective."""
+    first = wave_gradient(state, np.stack([state.eta[:, which], state.rho[:, which]], axis=1), which)
+    return first[:, :, 0], first[:, :, 1], wave_gradient(state, first[:, :, 0], which)
 
 
 def conserved_gradient(state: State) -> NDArray:
     """Indexed [node, axis, field]. Collective."""
     if not state.model._conserved:
         return np.empty((state.space.owned, state.space.dimension, 0))
-    return gradient(state.space, state.conserved.astype(complex)).real
+    return gradient(state.space, state.conserved)
 
 
 def capillarity(state: State) -> NDArray:
@@ -77,7 +81,7 @@ def capillarity(state: State) -> NDArray:
     slopes, stiffness = conserved_gradient(state), [field.stiffness for field in state.model._conserved]
     total = np.einsum("nif,njf,f->nij", slopes, slopes, stiffness)
     if beta := state.model.beta:
-        order = gradient(state.space, 2 * (np.abs(state.eta) ** 2).sum(axis=1, keepdims=True) + 0j).real
+        order = gradient(state.space, 2 * (np.abs(state.eta) ** 2).sum(axis=1, keepdims=True))
         total += beta / 2 * order @ order.mT
     return total
 
@@ -87,7 +91,7 @@ def energy_density(state: State) -> NDArray:
     local = state.model._relaxed([*state.eta.view(float).T, *state.conserved.T])
     rho = state.rho
     if state.model.phase_field:  # its fields have only the real part
-        rho = rho + 2j * np.einsum("nim,mi->nm", gradient(state.space, state.eta), state.vectors)
+        rho = rho + 2j * np.einsum("nim,mi->nm", gradient(state.space, state.eta.real), state.vectors)
     return local + np.abs(rho) ** 2 @ state.model._stiffness + np.einsum("nii->n", capillarity(state)) / 2
 
 

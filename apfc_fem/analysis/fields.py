@@ -21,6 +21,8 @@ from apfc_fem.models.term import CONSERVED
 
 # A phase has no meaning where its amplitude is below this share of the crystal's.
 FAINT = 0.05
+# Those that beat in a turned crystal.
+BEATING = ("eta", "rho", "phase")
 # Those that need no amplitudes.
 FRONT_FIELDS = ("height", "mesh_size")
 
@@ -119,6 +121,8 @@ def _displacement(site: Site) -> NDArray:
     state = site.reading.state
     u, guide = shortest_displacement(state.model, _eta(site)), site.at(site.reading.continuous_displacement)
     u += Translations(state.model.G).nearest(np.nan_to_num(guide - u))
+    if site.coarse:  # the shortest one jumps with each beat
+        u[np.isnan(guide)] = np.nan
     return u + site.points - site.points @ state.reference.T
 
 
@@ -258,11 +262,16 @@ def select(name: object, model: AmplitudeModel, key: str = "field", also: tuple[
     return found
 
 
-def select_on_mesh(name: object, model: AmplitudeModel, key: str = "field") -> Selection:
-    """The same, for a use that sees the field at the nodes alone."""
+def select_on_mesh(
+    name: object, model: AmplitudeModel, key: str = "field", coarse: bool = False
+) -> Selection:
+    """The same, for a use that sees only the nodes. They may be too ``coarse`` for the beats."""
     selection = select(name, model, key)
     if selection.family == "density":
         raise InputError("the mesh doesn't resolve atoms; draw the density, or ask for it on a window", key)
+    if coarse and selection.family in BEATING:
+        problem = f"in this mesh.basis the mesh doesn't resolve the beats of {selection.family}"
+        raise InputError(f"{problem}; draw it, sample it at points, or ask for modulus and orientation", key)
     return selection
 
 

@@ -9,8 +9,15 @@ from numpy.typing import NDArray
 
 from apfc_fem.analysis.circle import circle
 from apfc_fem.analysis.cores import Cores
-from apfc_fem.analysis.elastic import capillarity, conserved_gradient, energy_density, sound, spans
-from apfc_fem.analysis.recovery import gradient
+from apfc_fem.analysis.elastic import (
+    capillarity,
+    conserved_gradient,
+    derivatives,
+    energy_density,
+    sound,
+    spans,
+)
+from apfc_fem.analysis.recovery import portions
 from apfc_fem.analysis.state import State
 from apfc_fem.models.amplitude import AmplitudeModel
 
@@ -27,15 +34,16 @@ def _fluxes(state: State) -> NDArray:
     model, space = state.model, state.space
     total = np.zeros((space.owned, 2, model.dimension, model.dimension))
     total[:, 0] = energy_density(state)[:, None, None] * np.eye(model.dimension) - capillarity(state)
-    for m, (q, G) in enumerate(zip(state.vectors, model.G, strict=True)):
-        eta, rho = state.eta[:, m, None], state.rho[:, m, None]
-        first = gradient(space, np.hstack([eta, rho]))
-        slope, Q_rho = first[..., 0], first[..., 1] + 1j * q * rho
-        changes = (slope, gradient(space, slope).mT), (-1j * G * eta, -1j * G[:, None] * slope[:, None])
-        for which, (change, its_slope) in enumerate(changes):
-            Q_change = its_slope + 1j * q * change[..., None]
-            term = rho.conj()[..., None] * Q_change - change[..., None] * Q_rho[:, None].conj()
-            total[:, which] -= 2 * model._stiffness[m] * term.real
+    for some in portions(state):
+        (Q_eta, Q_rho, QQ_eta), q, G = derivatives(state, some), state.vectors[some].T, model.G[some].T
+        eta, rho = state.eta[:, None, some], state.rho[:, None, None, some]
+        changes = [
+            (Q_eta - 1j * q * eta, QQ_eta.swapaxes(1, 2) - 1j * q[:, None] * Q_eta[:, None]),
+            (-1j * G * eta, -1j * G[:, None] * Q_eta[:, None]),
+        ]
+        for which, (change, Q_change) in enumerate(changes):
+            term = rho.conj() * Q_change - change[:, :, None] * Q_rho[:, None].conj()
+            total[:, which] -= 2 * term.real @ model._stiffness[some]
     return total
 
 
@@ -67,7 +75,7 @@ def known_forces(model: AmplitudeModel) -> bool:
 
 
 def forces(state: State, cores: Cores, grad: NDArray) -> NDArray:
-    """NaN where a circle leaves the crystal, or where the force on an inclusion would be taken in.
+    """NaN where a circle leaves the crystal or its description, or would take in the force on an inclusion.
 
     ``grad`` is ∇u on the nodes.
     """
@@ -84,6 +92,8 @@ def forces(state: State, cores: Cores, grad: NDArray) -> NDArray:
     # The core moves through a lattice that stays put, so the beat of that lattice doesn't move with it.
     beat = np.eye(2) - state.reference - found[..., 2, :, :].mean(axis=(1, 2))
     known = sound(state.model, state.interpolate(np.abs(state.eta), outer)).reshape(count, -1).all(axis=1)
+    if state.relabeling:  # these fluxes depend on the description
+        known &= (state.interpolate(1.0 * state.relabeled, outer) == 0).reshape(count, -1).all(axis=1)
     if state.eigenstrain is not None:
         known &= _even(state, state.eigenstrain, cores.positions, points)
     if state.model._conserved:

@@ -26,7 +26,7 @@ MARGIN = 5.0
 def false_boundary(reading: Reading) -> tuple[float, float] | None:
     """The misorientation in degrees that a symmetry shortens most, and what it makes of it. Collective."""
     state, model, worst = reading.state, reading.state.model, (MARGIN, 0.0)
-    if model._rigid or not elastic.spans(model):
+    if model._rigid or model.symmetry_reduction or not elastic.spans(model):
         return None
     turns = elastic.orientation(reading.displacement_gradient).reshape(
         len(state.eta), 2 * model.dimension - 3

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.analysis.circle import circle
 from apfc_fem.analysis.cores import Cores
-from apfc_fem.analysis.recovery import gradient
+from apfc_fem.analysis.recovery import wave_gradient
 from apfc_fem.analysis.state import State
 
 # J and D are each summed over a disc of this radius in core lengths, which leaves their ratio as it is
@@ -20,13 +20,14 @@ def velocities(state: State, cores: Cores) -> NDArray:
     """
     if state.rate is None:
         return np.full(cores.positions.shape, np.nan)
-    zeros, (chosen, place) = cores.zeros, np.unique(cores.zeros.amplitude, return_inverse=True)
-    slopes = gradient(state.space, state.eta[:, chosen])
+    zeros = cores.zeros
     disc = DISC * state.model._core_length * np.vstack([k / 3 * circle(6 * k) for k in (1, 2, 3)])
-    fields = np.hstack([state.rate[:, None, chosen], slopes, state.eta[:, None, chosen]])
-    found = state.interpolate(fields, (zeros.ends[:, :1] + disc).reshape(-1, 2))
-    own = found[np.arange(len(found)), :, np.repeat(place, len(disc))]
+    fields = np.hstack([state.rate[:, None], wave_gradient(state, state.eta), state.eta[:, None]])
+    points = (zeros.ends[:, :1] + disc).reshape(-1, 2)
+    found = state.described(state.interpolate(fields, points), points, np.repeat(zeros.angle, len(disc)))
+    own = found[np.arange(len(found)), :, np.repeat(zeros.amplitude, len(disc))]
     own = np.nan_to_num(own).reshape(-1, len(disc), 4)
+    own[..., 1:3] -= 1j * state.vectors[zeros.amplitude, None] * own[..., 3:]
     # The terms of that equation, each against ∂ₓη, ∂ᵧη and η.
     sums = (own[..., 1:].conj().mT @ (own * [-1, 1, 1, -1j])).imag
     motion = np.linalg.solve(sums[..., 1:], sums[..., :1])[:, :2, 0]

@@ -57,7 +57,7 @@ class Reading:
     @cached_property
     def stress(self) -> NDArray:
         state = self.state
-        if state.space.degree == 1 and elastic.spans(state.model):
+        if state.space.degree == 1 and not state.space.carriers and elastic.spans(state.model):
             turn = np.abs(np.atleast_2d(elastic.rotation(self.displacement_gradient).T)).max(axis=0)
             turned, solid = state.space.comm.allreduce(np.array([(turn > TURNED).sum(), (turn >= 0).sum()]))
             if turned > MANY * solid:

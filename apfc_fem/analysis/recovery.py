@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from apfc_fem.analysis.state import State
+from apfc_fem.mesh.carriers import ALL, relative_phases
 from apfc_fem.mesh.space import Space
 
 # Cells at a time, which bounds the memory.
@@ -38,30 +40,74 @@ def _slopes(space: Space, cells: slice | NDArray, values: NDArray) -> NDArray:
 
 
 def gradient(space: Space, values: NDArray) -> NDArray:
-    """Of complex fields, indexed [node, axis, field]. Collective."""
-    rows = space.halo.spread(np.ascontiguousarray(values).view(float)).copy()
+    """Of real fields, indexed [node, axis, field]. Collective."""
+    rows = space.halo.spread(values).copy()
     shape = space.dimension, rows.shape[1]
-    return nodal_mean(space, lambda cells: _slopes(space, cells, rows[space.cell_nodes[cells]]), shape).view(
-        complex
-    )
+    return nodal_mean(space, lambda cells: _slopes(space, cells, rows[space.cell_nodes[cells]]), shape)
 
 
-def phase_gradient(space: Space, eta: NDArray) -> NDArray:
+def portions(state: State) -> list[slice]:
+    """The amplitudes, one at a time to save memory, unless a relabeling mixes them."""
+    return [ALL] if state.relabeling else [slice(m, m + 1) for m in range(len(state.vectors))]
+
+
+def wave_gradient(state: State, waves: NDArray, which: slice = ALL) -> NDArray:
+    """Q = ∇ + iqₘ of the waves of ``which`` amplitudes, with its axis after the nodes'. Collective."""
+    space, carriers, shape = state.space, state.space.carriers, waves.shape[1:]
+    rows, eta = _spread(space, waves), _spread(space, state.eta[:, which])
+
+    def in_cells(cells: slice) -> NDArray:
+        values = rows[space.cell_nodes[cells]].reshape(*space.cell_nodes[cells].shape, -1, shape[-1])
+        if carriers is None:
+            return _complex_slopes(space, cells, values).view(float)
+        values = carriers.envelopes(values, cells, which)
+        vectors, turn = (
+            (state.vectors[which] + carriers.wavevectors[cells, which]).mT[:, None],
+            np.ones((1,) * 4),
+        )
+        if carriers.basis.polar:
+            phases = relative_phases(carriers.envelopes(eta[space.cell_nodes[cells]], cells, which))
+            vectors, turn = vectors + _slopes(space, cells, phases), np.exp(1j * phases)[:, :, None]
+        slopes = _complex_slopes(space, cells, values / turn) * turn[:, :, None]
+        slopes += 1j * vectors[..., None, :] * values[:, :, None]
+        return np.ascontiguousarray(carriers.waves(slopes, cells, which)).view(float)
+
+    found = nodal_mean(space, in_cells, (space.dimension, *shape[:-1], 2 * shape[-1])).view(complex)
+    if carriers is None:
+        found += 1j * np.expand_dims(state.vectors[which].T, tuple(range(1, len(shape)))) * waves[:, None]
+    return found
+
+
+def _spread(space: Space, waves: NDArray) -> NDArray:
+    columns = np.ascontiguousarray(waves).reshape(len(waves), math.prod(waves.shape[1:])).view(float)
+    return space.halo.spread(columns).view(complex).copy()
+
+
+def _complex_slopes(space: Space, cells: slice, values: NDArray) -> NDArray:
+    slopes = _slopes(space, cells, np.ascontiguousarray(values).reshape(*values.shape[:2], -1).view(float))
+    return np.ascontiguousarray(slopes).view(complex).reshape(*slopes.shape[:3], *values.shape[2:])
+
+
+def phase_gradient(state: State) -> NDArray:
     """∇ arg ηₘ, indexed [node, axis, amplitude]. Collective.
 
     The phases themselves are differentiated, so a plane wave comes out exact. Im(∇η/η) would ripple
     by several per cent of a grain's rotation, which is more than its elastic strain. That serves only
     in the cells of a core, where the phase turns too far to be followed.
     """
-    rows = space.halo.spread(eta.view(float)).view(complex).copy()
+    space, carriers, rows = state.space, state.space.carriers, _spread(state.space, state.eta)
 
     def in_cells(cells: slice) -> NDArray:
         values = rows[space.cell_nodes[cells]]
+        values = carriers.envelopes(values, cells) if carriers else values
         phases = np.angle(values * values.sum(axis=1, keepdims=True).conj())
         slopes, turning = _slopes(space, cells, phases), np.abs(phases).max(axis=1) > np.pi / 2
         core = np.flatnonzero(turning.any(axis=1))
         plain = (_slopes(space, cells.start + core, values[core]) / (values[core, :, None] + 1e-100)).imag
         slopes[core] = np.where(turning[core, None, None], plain, slopes[core])
-        return slopes
+        if carriers is None:
+            return slopes
+        whole = slopes + (state.vectors + carriers.wavevectors[cells]).mT[:, None]
+        return carriers.exchanged(1j * whole, cells, -1).imag - state.vectors.T
 
-    return nodal_mean(space, in_cells, (space.dimension, eta.shape[1]))
+    return nodal_mean(space, in_cells, (space.dimension, rows.shape[1]))

@@ -2,13 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.torus import Torus
+from apfc_fem.crystal.relabeling import Relabeling
 from apfc_fem.mesh.space import Space
-from apfc_fem.mesh.transfer import Sampler
+from apfc_fem.mesh.transfer import Rule, Sampler, slope_rule, wave_rule
 from apfc_fem.models.amplitude import AmplitudeModel
 
 
@@ -42,12 +44,47 @@ class State:
     def vectors(self) -> NDArray:
         return self.model.G @ self.reference
 
+    @property
+    def relabeling(self) -> Relabeling | None:
+        return self.space.carriers.basis.relabeling if self.space.carriers else None
+
+    @cached_property
+    def relabeled(self) -> NDArray:
+        """Marks the nodes of the cells in which the description of the crystal changes. Collective."""
+        space, marks = self.space, np.zeros((self.space.owned + self.space.index_map.num_ghosts, 1))
+        if space.carriers:
+            marks[space.cell_nodes[space.carriers.steps.any(axis=1)]] = 1
+        return space.halo.collect(marks)[:, 0] > 0
+
     def interpolate(self, values: NDArray, points: NDArray) -> NDArray:
-        """Nodal ``values`` of any shape at the rows of ``points``; NaN outside the domain. Collective."""
+        """Nodal ``values`` of any shape at the rows of ``points``; NaN outside the domain. Collective.
+
+        Complex ones must be waves: their last axis runs over the amplitudes, and they beat as those do.
+        """
+        columns, carriers = _real_columns(values), self.space.carriers
+        if carriers is None or not np.iscomplexobj(values):
+            return _like(values, self._sample(columns, points))
+        lead = self.eta.view(float)[:, : None if carriers.basis.polar else 0]
+        waves = np.arange(1, lead.shape[1] + columns.shape[1], 2).reshape(-1, len(self.vectors))
+        found = self._sample(np.hstack([lead, columns]), points, wave_rule(self.space, waves))
+        return _like(values, found[:, lead.shape[1] :])
+
+    def interpolate_slopes(self, slopes: NDArray, points: NDArray) -> NDArray:
+        """The same for matrices that change with the description as a slope does."""
+        rule = slope_rule(self.space, self.space.carriers)
+        return _like(slopes, self._sample(_real_columns(slopes), points, rule))
+
+    def described(self, waves: NDArray, points: NDArray, angles: NDArray) -> NDArray:
+        """Interpolated ``waves``, in the description that is nearest to these ``angles``. Collective."""
+        if self.space.carriers is None or (relabeling := self.relabeling) is None:
+            return waves
+        own = relabeling.angles(self.interpolate_slopes(self.space.carriers.slopes, points))
+        return relabeling.waves(waves, relabeling.steps(own, angles), self.torus.box.wrap(points))
+
+    def _sample(self, columns: NDArray, points: NDArray, rule: Rule | None = None) -> NDArray:
         # The sampler takes NaN in the first column to mean that the point is on another rank.
-        rows = np.column_stack([np.ones(len(values)), _real_columns(values)])
-        found = Sampler(self.space, rows).anywhere(self.torus.box.wrap(points))
-        return _like(values, found[:, 1:])
+        rows = np.column_stack([np.ones(len(columns)), columns])
+        return Sampler(self.space, rows, rule=rule).anywhere(self.torus.box.wrap(points))[:, 1:]
 
     def unfold(self, values: NDArray) -> NDArray:
         """The same on the nodes of the plain space, owned and ghost. Collective."""

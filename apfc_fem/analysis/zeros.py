@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from apfc_fem.analysis.enclosure import enclosed
 from apfc_fem.analysis.state import State
 from apfc_fem.analysis.tracers import Tracers
+from apfc_fem.mesh.currents import turning
 
 # The simplices of a cell, in Basix's numbering, by the number of its nodes.
 PARTS = {
@@ -43,26 +44,38 @@ class Zeros:
         ends: [zero, end, axis]. The phase winds right-handed about the way from the first end to the
             second. In 2D both are the same point.
         winding: ±1 in 2D, anticlockwise, and 1 in 3D.
+        angle: With a relabeling, that of the crystal in the description that names the amplitude; else 0.
     """
 
     amplitude: NDArray
     ends: NDArray
     winding: NDArray
+    angle: NDArray
 
 
 def find_zeros(state: State, tracers: Tracers) -> Zeros:
     """Those in the solid, on every rank, in an order that doesn't depend on the ranks. Collective."""
     parts = state.space.comm.allgather(_in_cells(state, tracers))
-    amplitude, ends, winding = map(np.concatenate, zip(*parts, strict=True))
+    amplitude, ends, winding, angle = map(np.concatenate, zip(*parts, strict=True))
     kept = np.lexsort([amplitude, *ends.mean(axis=1).round(3).T[::-1]])
     if len(kept):
         kept = kept[enclosed(state, tracers, ends[kept])]
-    return Zeros(amplitude[kept], ends[kept], winding[kept])
+    return Zeros(amplitude[kept], ends[kept], winding[kept], angle[kept])
 
 
-def _in_cells(state: State, tracers: Tracers) -> tuple[NDArray, NDArray, NDArray]:
-    space, model, chosen = state.space, state.model, tracers.chosen
+def _candidates(state: State, tracers: Tracers) -> tuple[NDArray, NDArray, NDArray]:
+    """Pairs of a cell and a tracer that may vanish in it, with its values there over the crystal's."""
+    space, chosen = state.space, tracers.chosen
     eta, phi = space.halo.spread(state.eta.view(float)).view(complex), tracers.amplitudes
+    if space.carriers:
+        eta = eta + OFFSET * phi
+        cell, amplitude = np.nonzero(turning(space, space.carriers, eta)[:, chosen])
+        values = space.carriers.envelopes(eta[space.cell_nodes[cell]], cell)
+        return (
+            cell,
+            amplitude,
+            values[np.arange(len(cell)), :, chosen[amplitude]] / phi[chosen[amplitude], None],
+        )
     # Both parts of an amplitude must change sign in a cell. The signs of a node are the bits of a few bytes.
     above = eta.view(float) > (-OFFSET * phi).view(float)
     signs = np.packbits(above, axis=1).T.copy().take(space.cell_nodes.T, axis=1)
@@ -70,14 +83,36 @@ def _in_cells(state: State, tracers: Tracers) -> tuple[NDArray, NDArray, NDArray
     cell, amplitude = np.nonzero(
         ((mixed & mixed >> 1)[chosen // 4].T >> (6 - chosen % 4 * 2).astype(np.uint8)) & 1
     )
+    chosen = chosen[amplitude, None]
+    return cell, amplitude, eta[space.cell_nodes[cell], chosen] / phi[chosen] + OFFSET
 
+
+def _windings(
+    state: State, cell: NDArray, m: NDArray, values: NDArray, triangles: NDArray
+) -> tuple[NDArray, NDArray]:
+    """Of the ``triangles`` of each candidate, and the areas opposite their corners, as seen from the zero."""
+    space, ahead, behind = state.space, np.roll(triangles, -1, axis=-1), np.roll(triangles, 1, axis=-1)
+    first, second = values[:, ahead], values[:, behind]
+    if (carriers := space.carriers) is None:
+        areas = first.real * second.imag - first.imag * second.real
+        return (areas > 0).all(axis=-1).astype(int) - (areas < 0).all(axis=-1), areas
+    # An edge is read against the carrier of its own ends, on which its cells agree.
+    slopes = carriers.aligned(carriers.rows[space.cell_nodes[cell]], cell) - carriers.middles[cell, None]
+    k, x = (
+        np.einsum("ci,cnij->cnj", state.model.G[m], slopes),
+        space.plain_points[space.plain.dofmap.list[cell]],
+    )
+    beats = ((k[:, ahead] + k[:, behind]) * (x[:, behind] - x[:, ahead])).sum(axis=-1) / 2
+    edges = first.conj() * second * np.exp(-1j * beats)
+    return np.rint(np.angle(edges).sum(axis=-1) / (2 * np.pi)).astype(int), edges.imag
+
+
+def _in_cells(state: State, tracers: Tracers) -> tuple[NDArray, ...]:
+    space, model, (cell, amplitude, values) = state.space, state.model, _candidates(state, tracers)
     parts = np.array(PARTS[space.cell_nodes.shape[1]])
-    values = eta[space.cell_nodes[cell], chosen[amplitude, None]] / phi[chosen[amplitude, None]] + OFFSET
+    triangles = parts[:, FACES] if space.dimension == 3 else parts[:, None]
+    turns, areas = _windings(state, cell, tracers.chosen[amplitude], values, triangles)
     values = values[:, parts]  # [candidate, part, corner]
-    triangles = values[..., FACES] if space.dimension == 3 else values[..., None, :]
-    ahead, behind = np.roll(triangles, -1, axis=-1), np.roll(triangles, 1, axis=-1)
-    areas = ahead.real * behind.imag - ahead.imag * behind.real  # opposite each corner, as seen from 0
-    turns = (areas > 0).all(axis=-1).astype(int) - (areas < 0).all(axis=-1)
     which, part = np.nonzero(np.abs(turns).sum(axis=-1) == space.dimension - 1)
     cell, amplitude, values = cell[which], amplitude[which], values[which, part]
     areas, turns = areas[which, part], turns[which, part]
@@ -92,4 +127,7 @@ def _in_cells(state: State, tracers: Tracers) -> tuple[NDArray, NDArray, NDArray
     ends = (shares[..., None] * points).sum(axis=2)
     winding = turns[:, 0] if space.dimension == 2 else np.ones(len(cell), dtype=int)
     kept = slope * model._core_length >= STEEP
-    return amplitude[kept], ends[kept], winding[kept]
+    angle = np.zeros(len(cell))
+    if space.carriers and state.relabeling:
+        angle = state.relabeling.angles(space.carriers.middles[cell])
+    return amplitude[kept], ends[kept], winding[kept], angle[kept]

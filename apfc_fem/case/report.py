@@ -126,6 +126,7 @@ def _numerics(plan: Plan, nodes: float) -> list[tuple[str, str]]:
     return [
         ("resolution", f"P{mesh.degree}, {adaptive if mesh.adapt else f'uniform, h_min = {mesh.h_min:g}'}"),
         ("time", f"{time.scheme}, {steps}"),
+        *([("basis", str(mesh.basis))] if plan.adaptor.basis else []),
         ("first mesh", f"about {float(f'{nodes:.2g}'):,.0f} nodes"),
         (
             "memory",

@@ -123,7 +123,8 @@ def parse(tables: dict[str, Any], order: Sequence[str] = (), folder: Path = Path
     with inside("output"):
         parts["output"].setdefault("every", float(f"{end / DEFAULT_FRAMES:.15g}"))
         output = OutputOptions(**parts["output"])
-        written_fields(output.fields, model)
+        coarse = solver.method == "fem" and len(model.G) > 0 and mesh._filled(model).basis != "plain"
+        written_fields(output.fields, model, coarse)
         for key in ("every", "checkpoint_every"):
             if every := getattr(output, key):
                 limits._check_frames(end, every, key)

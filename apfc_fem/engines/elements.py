@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.analysis.state import State
 from apfc_fem.engines.engine import Engine, Fields
+from apfc_fem.errors import InputError, RunError
 from apfc_fem.io.checkpoint import Checkpoint, Saved
 from apfc_fem.io.nodes import mesh_rows, read_space
 from apfc_fem.io.rows import read_rows
@@ -13,7 +14,8 @@ from apfc_fem.mesh.base import BaseMesh
 from apfc_fem.mesh.beats import unresolved_beats
 from apfc_fem.mesh.space import Space
 from apfc_fem.plan import Plan
-from apfc_fem.solver.problem import Discretization, Problem
+from apfc_fem.solver.discretization import Discretization
+from apfc_fem.solver.problem import Problem
 from apfc_fem.solver.schemes import SCHEMES
 from apfc_fem.solver.stepper import Stepper
 
@@ -38,6 +40,8 @@ class ElementEngine(Engine):
     def _start(self) -> None:
         adaptor, system = self.plan.adaptor, self.plan.system
         space, (eta, conserved, velocity) = adaptor.first()
+        if problem := adaptor.refusal(space, eta):
+            raise InputError(problem, "mesh.basis")
         values = system.pack(eta, conserved)
         if system.inertial:
             values[:, system.inertial] = velocity
@@ -50,16 +54,18 @@ class ElementEngine(Engine):
             plan.adaptor.budget.check(state["nodes"], "the checkpoint has")
             base = BaseMesh(file["base/points"][:], file["base/cells"][:]) if "base" in file else None
             plan.adaptor.resume(state["adaptor"], base)
-            space, rows = read_space(plan.comm, file, plan.region.periodicity)
-            self._set_up(space)
+            space, rows = read_space(plan.comm, file, plan.region.periodicity, plan.adaptor.basis)
+            self._set_up(space, state["levels"][0])
             levels = [read_rows(file[f"levels/{i}"], rows) for i in range(len(state["levels"]))]
             rate, correction = (read_rows(file[name], rows) if name in file else None for name in LAST_STEP)
             self.stepper.resume(state, levels, rate, correction)
 
-    def _set_up(self, space: Space) -> None:
+    def _set_up(self, space: Space, time: float = 0.0) -> None:
         plan, coupled = self.plan, SCHEMES[self.plan.time.scheme or self.plan.system.scheme].coupled
-        self._discretization = Discretization(plan.comm, plan.system, space.degree, coupled, plan.solver)
-        self.stepper = Stepper(self._problem(space), plan.time, plan.region.loading)
+        self._discretization = Discretization(
+            plan.comm, plan.system, space.degree, coupled, plan.solver, plan.adaptor.basis
+        )
+        self.stepper = Stepper(self._problem(space, time), plan.time, plan.region.loading)
 
     def save(self) -> Saved:
         stepper, space, adaptor = self.stepper, self.space, self.plan.adaptor
@@ -94,7 +100,7 @@ class ElementEngine(Engine):
         return replace(state, velocity=values[:, system.velocity]) if system.model.hydrodynamics else state
 
     def _weigh(self) -> None:
-        self.kinetic_energy = self.stepper.problem.kinetic_energy(self.stepper.levels[0].values)
+        self.kinetic_energy = self.stepper.problem.operator.kinetic_energy(self.stepper.levels[0].values)
 
     def means(self) -> NDArray:
         problem = self.stepper.problem
@@ -105,12 +111,15 @@ class ElementEngine(Engine):
         newest = self.stepper.levels[0]
         space = self.plan.adaptor.adapt(self.space, self.plan.system, newest.values, newest.time)
         if space is not self.space:
-            self.stepper.move_to(self._problem(space))
+            self.stepper.move_to(self._problem(space, newest.time))
         self.stepper.advance(limit)
         self._weigh()
+        if problem := self.plan.adaptor.refusal(self.space, self._evolving[0]):
+            raise RunError(problem)
 
     def concerns(self) -> list[str]:
-        plan, resolution, found = self.plan, self.plan.adaptor.resolution, super().concerns()
+        plan, resolution = self.plan, self.plan.adaptor.resolution
+        found = super().concerns() + plan.adaptor.concerns
         due = self.stepper.steps % BEAT_STEPS == 0 and not (plan.model._rigid or plan.too_coarse())
         if due and unresolved_beats(self.space, self._evolving[0], resolution, plan.model):
             found.append(
@@ -119,5 +128,5 @@ class ElementEngine(Engine):
             )
         return found
 
-    def _problem(self, space: Space) -> Problem:
-        return self._discretization.on(space, self.plan.adaptor.walls(space), self.plan.initial)
+    def _problem(self, space: Space, time: float) -> Problem:
+        return self._discretization.on(space, self.plan.adaptor.walls(space), self.plan.initial, time)

@@ -44,3 +44,8 @@ class Called(Layer):
                 "initial",
             )
         eta[:] = values
+
+    def lay_reduced(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
+        self.lay(x, eta)
+        if not self._takes_state:
+            angles[:] = np.nan

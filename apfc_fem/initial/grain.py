@@ -31,7 +31,7 @@ class Grain(Solid):
         slope = periodic_slope(
             scene,
             lambda angle: turn(scene.dimension, angle, axis) - scene.reference,
-            self.angle,
+            scene.reduced(self.angle),
             spanned,
             cure=f", or keep radius + {SEAM} width below half the box, clear of the grain's image",
         )

@@ -37,13 +37,32 @@ class Inlay(Layer):
             0j if origin is None else 1j * self._shifts @ (center - origin)
         )
         self.supports, self.beat = [support], beat(scene, slope)
+        self.slopes = slope[None]
 
     def lay(self, x: NDArray, eta: NDArray) -> None:
+        near, weight, crystal = self._own(x)
+        eta[:, near] += weight * (crystal - eta[:, near])
+
+    def lay_reduced(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
+        """The fainter of the two crystals is described as the other is."""
+        (near, weight, crystal), relabeling = self._own(x), self._scene.relabeling
+        assert relabeling is not None and self.slopes is not None
+        own, below, before = relabeling.angles(self.slopes), eta[:, near], angles[near]
+        leads = weight * np.linalg.norm(crystal, axis=0) >= (1 - weight) * np.linalg.norm(below, axis=0)
+        angles[near] = after = np.where(leads, own, before)
+        below, crystal = (
+            relabeling.waves(waves.T, relabeling.steps(its, after), x[:, near].T).T
+            for waves, its in ((below, before), (crystal, own))
+        )
+        eta[:, near] = below + weight * (crystal - below)
+
+    def _own(self, x: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """The points that it reaches, with its weight and its amplitudes there."""
         offset = self._scene.offset(x, self._center)
         depth = self._depth(offset)
         near = np.flatnonzero(depth < REACH)
         crystal = self._crystal[:, None] * np.exp(1j * (self._shifts @ offset[:, near]))
-        eta[:, near] += (1 - np.tanh(depth[near])) / 2 * (crystal - eta[:, near])
+        return near, (1 - np.tanh(depth[near])) / 2, crystal
 
     def mix(self, x: NDArray, values: NDArray) -> None:
         weight = (1 - np.tanh(self._depth(self._scene.offset(x, self._center)))) / 2

@@ -41,6 +41,7 @@ class Layer(ABC):
     Attributes:
         supports: Where it has features.
         beat: Its largest phase gradient away from defects, or None if that must be measured.
+        slopes: Those of the crystals that it lays, as a stack, if they are known.
         noise: Its size, as a share of the crystal's amplitude, if it is noise that the mesh must keep.
         ball: The centre and the radius outside which it changes nothing, if there are such.
         uneven: Whether it gives the conserved fields other values than those of a model's crystal.
@@ -48,6 +49,7 @@ class Layer(ABC):
 
     supports: list[Support]
     beat: float | None = 0.0
+    slopes: NDArray | None = None
     noise: float = 0.0
     ball: tuple[NDArray, float] | None = None
     uneven: bool = False
@@ -55,6 +57,10 @@ class Layer(ABC):
     @abstractmethod
     def lay(self, x: NDArray, eta: NDArray) -> None:
         """Change the amplitudes ``eta``, of shape (M, N), at the points ``x``, of shape (dimension, N)."""
+
+    def lay_reduced(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
+        """The same with a relabeling. ``angles`` tell roughly how the amplitudes are turned, or are NaN."""
+        self.lay(x, eta)
 
     def mix(self, x: NDArray, values: NDArray) -> None:  # noqa: B027 (most leave them as they are)
         """The same for the conserved fields."""

@@ -46,7 +46,7 @@ def _between(
 def _slope(
     scene: Scene, angle: float, axis: Point | None, strain: Matrix | None, periods: NDArray
 ) -> NDArray:
-    dim, about = scene.dimension, turning_axis(scene, axis, angle)
+    dim, about, angle = scene.dimension, turning_axis(scene, axis, angle), scene.reduced(angle)
     if strain is not None and len(strain) != dim:
         raise InputError(f"must be a {dim}×{dim} matrix, as the lattice is {dim}D", "strain")
     if strain is not None and np.abs(strain).max() > MOST_STRAIN:
@@ -128,10 +128,18 @@ class Bicrystal(Solid):
         return replace(self, center=self.center or tuple(scene.middle))
 
     def _halves(self, scene: Scene, angle: NDArray | float) -> tuple[NDArray, NDArray]:
-        """The symmetric and the skew part of either grain's rotation."""
-        half = turn(scene.dimension, np.divide(angle, 2), turning_axis(scene, self.axis, self.angle))
-        mirror = np.swapaxes(half, -1, -2)
-        return (half + mirror) / 2, (half - mirror) / 2
+        """The mean of the two grains' rotations, and half of their difference, which we call the skew part.
+
+        With symmetry reduction the two may be nearest on either side of 30°, rather than of 0°.
+        """
+        axis, middle = turning_axis(scene, self.axis, self.angle), self._lap(scene) / 2
+        half = np.subtract(angle, 2 * middle) / 2
+        first, second = (turn(scene.dimension, middle % 60 + sign * half, axis) for sign in (1, -1))
+        return (first + second) / 2, (first - second) / 2
+
+    def _lap(self, scene: Scene) -> float:
+        """What symmetry reduction takes off the angle."""
+        return float(self.angle - scene.reduced(self.angle))
 
     def _reference(self, scene: Scene) -> NDArray | None:
         # Both grains shorten their vectors by cos(angle/2) along the boundary, which alone is almost
@@ -148,7 +156,8 @@ class Bicrystal(Solid):
         if not (moved := (given @ periods.T)).any():
             return given, self.angle
         ratio = np.vdot(skew @ periods.T, moved) / np.vdot(moved, moved)
-        angle = float(2 * np.degrees(np.arcsin(np.clip(ratio * np.sin(np.radians(self.angle / 2)), -1, 1))))
+        sine = ratio * np.sin(np.radians(scene.reduced(self.angle) / 2))
+        angle = float(2 * np.degrees(np.arcsin(np.clip(sine, -1, 1)))) + self._lap(scene)
         return fit_periods(scene, self._halves(scene, angle)[1], periods)[0], angle
 
     def _layers(self, scene: Scene) -> list[Layer]:

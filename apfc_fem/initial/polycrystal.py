@@ -124,7 +124,14 @@ class Polycrystal(Solid):
 
     def _layers(self, scene: Scene) -> list[Layer]:
         centers, angles, axes = _draw(scene, self.count, self.seed, self.max_angle, spacing=0.0)
-        return [Voronoi(scene, centers, turn(scene.dimension, angles, axes) - scene.reference, self.width)]
+        return [
+            Voronoi(
+                scene,
+                centers,
+                turn(scene.dimension, scene.reduced(angles), axes) - scene.reference,
+                self.width,
+            )
+        ]
 
 
 class Voronoi(Layer):
@@ -139,20 +146,32 @@ class Voronoi(Layer):
         self._tree = KDTree((images[:, None] + centers).reshape(-1, scene.dimension))
         self._shifts = scene.model.G @ slopes
         self.supports, self.beat = [Support.everywhere(scene.dimension)], beat(scene, slopes)
+        self.slopes = slopes
 
     def lay(self, x: NDArray, eta: NDArray) -> None:
-        scene = self._scene
+        self.lay_reduced(x, eta, np.empty(x.shape[1]))
+
+    def lay_reduced(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
+        """All grains are described as the nearest one is."""
+        scene, relabeling = self._scene, self._scene.relabeling
         points = scene.offset(x, scene.middle).T + scene.middle
         distance, site = self._tree.query(points, k=BLENDED + 1)
         weights = np.exp((distance[:, :1] - distance) / self._width)
         weights = weights[:, :-1] - (1 - 1e-12) * weights[:, -1:]  # so that no grain drops out with a jump
         weights /= weights.sum(axis=1, keepdims=True)
-        eta[:] = 0
-        for weight, sites in zip(weights.T, site.T, strict=False):
+        eta[:], grain = 0, site % len(self._shifts)
+        if relabeling and self.slopes is not None:
+            turns = relabeling.angles(self.slopes)
+            angles[:] = turns[grain[:, 0]]
+        for weight, sites, grains in zip(weights.T, site.T, grain.T, strict=False):
             near = np.flatnonzero(weight > 1e-15)
             offset = points[near] - self._tree.data[sites[near]]
-            phases = np.einsum("nmd,nd->mn", self._shifts[sites[near] % len(self._shifts)], offset)
-            eta[:, near] += weight[near] * np.exp(1j * phases)
+            waves = np.exp(1j * np.einsum("nmd,nd->nm", self._shifts[grains[near]], offset))
+            if relabeling:
+                waves = relabeling.waves(
+                    waves, relabeling.steps(turns[grains[near]], angles[near]), x.T[near]
+                )
+            eta[:, near] += weight[near] * waves.T
         eta *= scene.model.amplitudes[:, None]
 
     def mix(self, x: NDArray, values: NDArray) -> None:

@@ -3,10 +3,12 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.crystal.relabeling import Relabeling
 from apfc_fem.crystal.translations import Translations
 from apfc_fem.errors import InputError
 from apfc_fem.models.amplitude import AmplitudeModel
@@ -58,6 +60,14 @@ class Scene:
     @cached_property
     def translations(self) -> Translations:
         return Translations(self.vectors)
+
+    @cached_property
+    def relabeling(self) -> Relabeling | None:
+        return Relabeling(self.model.G, self.reference) if self.model.symmetry_reduction else None
+
+    def reduced(self, degrees: Any) -> Any:
+        """With symmetry reduction, the angle between −30° and 30° that gives the same crystal."""
+        return degrees - 60 * np.rint(degrees / 60) if self.relabeling else degrees
 
     def levels(self, x: NDArray) -> NDArray:
         """The conserved fields of that crystal, with a column for each of ``x``."""

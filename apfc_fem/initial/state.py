@@ -101,7 +101,10 @@ def as_state(initial: InitialState | AmplitudeFunction) -> InitialState:
 
 
 class Placed:
-    """An initial state in its scene: the fields as functions of position."""
+    """An initial state in its scene: the fields as functions of position.
+
+    It is ``at_rest`` if some of the background may show as a crystal with no beat.
+    """
 
     def __init__(self, state: InitialState, scene: Scene) -> None:
         self.scene = scene = replace(scene, reference=_common_reference(state, scene))
@@ -120,6 +123,7 @@ class Placed:
             ground = self._variant(None, numbers, state._solid)
         self._background = ground._seated if state._solid else 0 * scene.model.amplitudes
         self._values = ground._values
+        self.at_rest = state._solid and not any(piece._fills for piece in state.pieces)
         self.keyed: list[tuple[str, Layer]] = [(f"initial.{name}", it) for name, it in profiles.items()]
         if callable(state.velocity):
             self.keyed.append(("initial.velocity", Stirring(state.velocity, scene)))
@@ -194,10 +198,17 @@ class Placed:
 
     def amplitudes(self, x: NDArray) -> NDArray:
         """The complex amplitudes, of shape (M, N), at the points ``x`` of shape (dimension, N)."""
-        eta = np.outer(self._background, np.ones(x.shape[1], dtype=complex))
+        return self.oriented(x)[0]
+
+    def oriented(self, x: NDArray) -> tuple[NDArray, NDArray]:
+        """The same. With a relabeling, also roughly the angles that they describe, or NaN."""
+        eta, angles = np.outer(self._background, np.ones(x.shape[1], dtype=complex)), np.zeros(x.shape[1])
         for layer, batch, columns in self._reaching(x):
-            layer.lay(batch, eta[:, columns])
-        return eta
+            if self.scene.relabeling:
+                layer.lay_reduced(batch, eta[:, columns], angles[columns])
+            else:
+                layer.lay(batch, eta[:, columns])
+        return eta, angles
 
     def conserved(self, x: NDArray) -> NDArray:
         """The same for the conserved fields."""

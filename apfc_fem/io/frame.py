@@ -53,6 +53,8 @@ def write_frame(path: Path, state: State, fields: Mapping[str, NDArray], tracks:
     """``fields`` are on the nodes of the plain space. ``tracks`` has rows (id, x, y). Collective."""
     space, model, box = state.space, state.model, state.torus.box
     nodal = {f"fields/{name}": values for name, values in fields.items()}
+    if space.carriers:  # a viewer would alias it
+        nodal["state/eta"] = space.unfold(state.eta.view(float))
     # Single precision is more than the solves give these two.
     for name, values in (("rho", state.rho), ("rate", state.rate)):
         if values is not None and values.shape[1]:
@@ -76,4 +78,6 @@ def write_frame(path: Path, state: State, fields: Mapping[str, NDArray], tracks:
         "periodic": box.axes.astype(np.int8),
         "model": json.dumps(model._table()),
     }
+    if space.carriers:
+        attributes["basis"] = "polar" if space.carriers.basis.polar else "rotated"
     write_rows(space.comm, path, datasets, attributes)

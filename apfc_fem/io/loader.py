@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 
 from apfc_fem.analysis.state import State
 from apfc_fem.analysis.torus import Torus
+from apfc_fem.crystal.relabeling import Relabeling
 from apfc_fem.errors import InputError
 from apfc_fem.initial.scene import AXES
 from apfc_fem.io.frame import opened
 from apfc_fem.io.nodes import read_space
 from apfc_fem.io.rows import read_rows
 from apfc_fem.io.xdmf import SERIES, numbered_frames
+from apfc_fem.mesh.carriers import Basis
 from apfc_fem.mesh.periodicity import Periodicity
 from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.models.term import CONSERVED
@@ -35,6 +37,16 @@ class Header:
     reference: NDArray
     box: Periodicity
     parameters: dict[str, Any]
+    basis_name: str
+
+    def basis(self) -> Basis | None:
+        reduced = self.parameters.get("symmetry_reduction")
+        relabeling = Relabeling(self.vectors, self.reference) if reduced else None
+        return (
+            None
+            if self.basis_name == "plain"
+            else Basis(self.vectors, relabeling, self.basis_name == "polar")
+        )
 
     def model(self) -> AmplitudeModel:
         eigenstrain = [_lost if entry is None else entry for entry in self.parameters.get("eigenstrain", ())]
@@ -69,7 +81,12 @@ def read_header(path: Path) -> Header:
         attrs = file.attrs
         box = Periodicity(attrs["box"][0], attrs["box"][1], attrs["periodic"].astype(bool))
         return Header(
-            float(attrs["time"]), attrs["vectors"], attrs["reference"], box, json.loads(attrs["model"])
+            float(attrs["time"]),
+            attrs["vectors"],
+            attrs["reference"],
+            box,
+            json.loads(attrs["model"]),
+            attrs.get("basis", "plain"),
         )
 
 
@@ -85,7 +102,7 @@ def read_state(comm: MPI.Intracomm, path: Path) -> State:
         header = read_header(path)
         model = header.model()
     with together(comm), opened(path) as file:
-        space, nodes = read_space(comm, file, header.box)
+        space, nodes = read_space(comm, file, header.box, header.basis())
 
         def columns(names: Iterable[str]) -> NDArray:
             return np.column_stack(
@@ -95,9 +112,8 @@ def read_state(comm: MPI.Intracomm, path: Path) -> State:
         def stored(name: str, there: bool = True) -> NDArray:
             return read_rows(file[f"state/{name}"], nodes).astype(float) if there else columns(())
 
-        eta = columns(f"eta{m + 1}_{part}" for m in range(len(model.G)) for part in ("re", "im")).view(
-            complex
-        )
+        names = (f"eta{m + 1}_{part}" for m in range(len(model.G)) for part in ("re", "im"))
+        eta = (stored("eta") if space.carriers else columns(names)).view(complex)
         rho, conserved = (
             stored("rho", len(model.G) > 0).view(complex),
             columns(it.name for it in model._conserved),

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from apfc_fem.io.rows import read_rows, read_share
+from apfc_fem.mesh.carriers import Basis, Carriers
 from apfc_fem.mesh.partition import balanced_mesh
 from apfc_fem.mesh.periodicity import Periodicity
 from apfc_fem.mesh.space import Space
@@ -22,6 +23,8 @@ CELLS = {
 }
 # The same cells with their corners 1 and 2 swapped, as places in XDMF's order.
 MIRRORED = {3: [0, 2, 1], 6: [0, 2, 1, 5, 4, 3], 4: [0, 2, 1, 3], 10: [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]}
+# Those of the carriers, row by row.
+SLOPES = "slopes"
 
 
 def mesh_rows(space: Space, nodal: dict[str, NDArray]) -> dict[str, NDArray]:
@@ -33,11 +36,15 @@ def mesh_rows(space: Space, nodal: dict[str, NDArray]) -> dict[str, NDArray]:
     # VTK gives an inside-out cell a negative volume, which would cancel in its integrals.
     flipped = np.linalg.det(space.corners[:, 1:] - space.corners[:, :1]) < 0
     topology[flipped] = topology[flipped][:, MIRRORED[len(order)]]
+    if space.carriers:
+        nodal = nodal | {SLOPES: space.unfold(space.carriers.slopes.reshape(-1, space.dimension**2))}
     nodal = {"geometry": np.pad(space.plain_points, ((0, 0), (0, 3 - space.dimension)))} | nodal
     return {"topology": topology} | {name: values[: index.size_local] for name, values in nodal.items()}
 
 
-def read_space(comm: MPI.Intracomm, file: h5py.File, box: Periodicity) -> tuple[Space, NDArray]:
+def read_space(
+    comm: MPI.Intracomm, file: h5py.File, box: Periodicity, basis: Basis | None = None
+) -> tuple[Space, NDArray]:
     """The space, shared out anew, and the row in the file of each node that this rank owns. Collective."""
     dim = len(box.lower)
     with together(comm):
@@ -48,4 +55,8 @@ def read_space(comm: MPI.Intracomm, file: h5py.File, box: Periodicity) -> tuple[
     space = Space(comm, mesh, 1 if cells.shape[1] == dim + 1 else 2, box)
     with together(comm):
         rows = np.unique(read_rows(file["topology"], mesh.topology.original_cell_index))
-        return space, rows[KDTree(read_rows(file["geometry"], rows)[:, :dim]).query(space.points)[1]]
+        rows = rows[KDTree(read_rows(file["geometry"], rows)[:, :dim]).query(space.points)[1]]
+        slopes = read_rows(file[SLOPES], rows).reshape(-1, dim, dim) if basis else None
+    if basis and slopes is not None:
+        space.carriers = Carriers(space, basis, slopes)
+    return space, rows

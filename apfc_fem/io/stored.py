@@ -13,7 +13,7 @@ from apfc_fem.errors import InputError
 from apfc_fem.initial.piece import Layer, Piece, Support
 from apfc_fem.initial.scene import Scene
 from apfc_fem.io.loader import frame_at, frame_files, read_header, read_state
-from apfc_fem.mesh.transfer import Sampler
+from apfc_fem.mesh.transfer import Sampler, slope_rule, wave_rule
 from apfc_fem.validation import Number, description, inside
 
 
@@ -47,6 +47,9 @@ class Frame(Piece):
             header = read_header(file)
         if header.vectors.shape != G.shape or not np.allclose(header.vectors, G, atol=1e-9):
             raise InputError("was written for another lattice; use the lattice and modes of that run", "path")
+        if header.parameters.get("symmetry_reduction") and not scene.model.symmetry_reduction:
+            problem = "was written with model.symmetry_reduction, without which its amplitudes would jump"
+            raise InputError(f"{problem}; set that here too", "path")
         return header.reference
 
     def _layers(self, scene: Scene) -> list[Layer]:
@@ -63,7 +66,12 @@ class Stored(Layer):
     def __init__(self, path: Path, scene: Scene) -> None:
         state = read_state(MPI.COMM_SELF, path)
         if state.eta.shape[1]:  # the front equation has none, and never asks
-            self._sampler = Sampler(state.space, state.eta.view(float))
+            rule = wave_rule(state.space, 2 * np.arange(state.eta.shape[1])[None])
+            self._sampler = Sampler(state.space, state.eta.view(float), rule=rule)
+        self._slopes, self._relabeling = None, state.relabeling
+        if (carriers := state.space.carriers) and state.relabeling:
+            rule = slope_rule(state.space, carriers)
+            self._slopes = Sampler(state.space, carriers.slopes.reshape(-1, 4), rule=rule)
         stored = [field.name for field in state.model._conserved]
         shared = [field.name for field in scene.model._conserved if field.name in stored]
         self._rows = [i for i, field in enumerate(scene.model._conserved) if field.name in shared]
@@ -77,6 +85,13 @@ class Stored(Layer):
         found = self._sampler.here(x.T).view(complex)
         within = ~np.isnan(found[:, 0])
         eta[:, within] = found[within].T
+
+    def lay_reduced(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
+        found = self._sampler.here(x.T).view(complex)
+        within = ~np.isnan(found[:, 0])
+        eta[:, within], angles[within] = found[within].T, np.nan
+        if self._slopes and self._relabeling:
+            angles[within] = self._relabeling.angles(self._slopes.here(x.T[within]).reshape(-1, 2, 2))
 
     def stir(self, x: NDArray, velocity: NDArray) -> None:
         if self._velocity:

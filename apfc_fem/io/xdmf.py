@@ -9,6 +9,7 @@ from xml.etree import ElementTree as XML
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.analysis.elastic import spans
 from apfc_fem.analysis.fields import FIELDS, Selection, Shape, scalars, select_on_mesh
 from apfc_fem.analysis.sites import Site
 from apfc_fem.errors import InputError
@@ -21,15 +22,19 @@ from apfc_fem.parallel import warn
 from apfc_fem.validation import Names, checked
 
 SERIES, FRAMES = "fields.xdmf", "frames"
-ALWAYS = ("Phi", "eta")
 
 
-def written_fields(names: Iterable[str], model: AmplitudeModel) -> list[Selection]:
-    """The scalars of a frame that has these fields too, each once, and family by family."""
-    always = [*(ALWAYS if len(model.G) else ()), *(field.name for field in model._conserved)]
+def written_fields(names: Iterable[str], model: AmplitudeModel, coarse: bool) -> list[Selection]:
+    """The scalars of a frame that has these fields too, each once, and family by family.
+
+    If the mesh is too ``coarse`` for the beats, what is left of η without them stands in its place.
+    """
+    shown = ["modulus", *["orientation"] * spans(model)] if coarse else ["eta"]
+    always = [*(["Phi", *shown] if len(model.G) else ()), *(field.name for field in model._conserved)]
     always += ["velocity"] if model.hydrodynamics else []
     asked = [
-        select_on_mesh(name, model, f"fields[{i}]") for i, name in enumerate([*always, *names], -len(always))
+        select_on_mesh(name, model, f"fields[{i}]", coarse)
+        for i, name in enumerate([*always, *names], -len(always))
     ]
     parts = dict.fromkeys(part for selection in asked for part in scalars(selection, model))
     return sorted(parts, key=lambda part: list(FIELDS).index(part.family))
@@ -68,7 +73,7 @@ class XDMFOutput(Writer):
         return [self._folder / SERIES, *numbered_frames(self._folder).values()]
 
     def _begin(self, run: Run, until: float) -> None:
-        self._parts = written_fields(self._fields, run.model)
+        self._parts = written_fields(self._fields, run.model, run._coarse)
         super()._begin(run, until)
 
     def _rewind(self, run: Run) -> bool:

@@ -14,6 +14,7 @@ from apfc_fem.initial.scene import typed
 from apfc_fem.initial.state import Placed
 from apfc_fem.limits import Budget
 from apfc_fem.mesh.base import BaseMesh
+from apfc_fem.mesh.carriers import Basis
 from apfc_fem.mesh.cells import enclosing_balls
 from apfc_fem.mesh.followed import follows
 from apfc_fem.mesh.groups import Ancestry
@@ -64,22 +65,32 @@ class Adaptor:
         resolution: What the mesh is built to.
         advised: What it would be built to if only the degree had been given.
         beat: The largest phase gradient of the initial state, away from defects.
+        basis: That of its spaces, unless it is the plain one.
+        concerns: Reasons to doubt the last mesh.
     """
+
+    basis: Basis | None = None
+    concerns: list[str]
 
     def __init__(
         self, comm: MPI.Intracomm, region: Region, initial: Placed, options: MeshOptions, budget: Budget
     ) -> None:
         self.comm, self.region, self.initial, self.budget = comm, region, initial, budget
-        self._scan, model, defaults = Scan(comm, initial), initial.scene.model, MeshOptions(options.degree)
-        self.beat = beat = self._scan.beat(Resolution.choose(defaults, initial, beat=0.0))
+        model, defaults = initial.scene.model, MeshOptions(options.degree)
+        self._scan = Scan(comm, initial, carried=self.basis is not None)
+        self.beat, beat = self._beats(Resolution.choose(defaults, initial, beat=0.0))
         noise = min((layer.noise for layer in initial.layers if layer.noise), default=0.0)
         self.advised = Resolution.choose(defaults, initial, beat)
         self.resolution = Resolution.choose(options, initial, beat, noise)
         # Coarse cells would alias noise into long waves, which last. So its mesh stays until it has decayed.
         self._pace(kept_until=NOISE_LIFE / model._rate if noise else -np.inf)
 
+    def _beats(self, resolution: Resolution) -> tuple[float, float]:
+        """``beat``, and as much of it as the finest cells must resolve."""
+        return (beat := self._scan.beats(resolution).largest), beat
+
     def _pace(self, kept_until: float) -> None:
-        self._kept_until = kept_until
+        self._kept_until, self.concerns = kept_until, []
         self._margin, self._age, self._demand, self._stale = MARGIN, 0, 0.0, False
         self._held_until, self._built_to = 0.0, SizeField.empty(self.region.dimension)
 
@@ -131,6 +142,10 @@ class Adaptor:
             else SizeField.empty(scene.dimension)
         )
         self._base = self._line_walls(self._refine(distribute(self.comm, ancestry.base), lasting))
+
+    def refusal(self, space: Space, eta: NDArray) -> str:
+        """Why its basis can't hold these amplitudes, or nothing if it can."""
+        return ""
 
     def walls(self, space: Space) -> list[Wall]:
         return find_walls(space, self.ancestry, self._conditions)
@@ -248,12 +263,18 @@ class Adaptor:
         stretched: tuple[Any, Any] = (0, 0),
     ) -> tuple[NDArray, bool]:
         """The size that each cell should have, and whether any is clearly larger."""
-        steepness, wavenumber = indicators(space, eta, self.resolution)
+        (steepness, *beats), other = self._features(space, eta), np.zeros(1)
         if follows(model := self.initial.scene.model):
-            wavenumber = np.maximum(wavenumber, change(space, model, eta, conserved))
+            other = change(space, model, eta, conserved)
         if velocity.shape[1]:
-            wavenumber = np.maximum(wavenumber, shear(space, model, velocity))
-        return self._compare(space, steepness, *(np.maximum(wavenumber, each) for each in stretched))
+            other = np.maximum(other, shear(space, model, velocity))
+        wavenumbers = (np.maximum(np.maximum(*pair), other) for pair in zip(beats, stretched, strict=True))
+        return self._compare(space, steepness, *wavenumbers)
+
+    def _features(self, space: Space, eta: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        """|∇Φ| in each cell, and the wavenumber of the beats: in a mesh that is built, and in this one."""
+        steepness, wavenumber = indicators(space, eta, self.resolution)
+        return steepness, wavenumber, wavenumber
 
     def _compare(
         self, space: Space, steepness: NDArray, built: NDArray, kept: NDArray

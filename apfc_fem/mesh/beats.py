@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.mesh.currents import Currents
 from apfc_fem.mesh.indicators import indicators
 from apfc_fem.mesh.resolution import POINTS_PER_WAVELENGTH, TOO_COARSE, Resolution
 from apfc_fem.mesh.space import Space
@@ -19,6 +20,10 @@ def unresolved_beats(space: Space, eta: NDArray, resolution: Resolution, model: 
     squares = np.einsum("nf,nf->n", eta.view(float), eta.view(float))[:, None]
     least = space.halo.spread(squares)[space.cell_nodes, 0].min(axis=1)
     points = 2 * np.pi * space.degree / resolution.h_min
-    fast = indicators(space, eta, resolution)[1] > TOO_COARSE * points / POINTS_PER_WAVELENGTH[space.degree]
+    if space.carriers:
+        beats = Currents.of(space, space.carriers, eta).beats(space.carriers, resolution.faint)
+    else:
+        beats = indicators(space, eta, resolution)[1]
+    fast = beats > TOO_COARSE * points / POINTS_PER_WAVELENGTH[space.degree]
     volume = space.volumes[fast & (least > SOUND * (model.amplitudes**2).sum())].sum()
     return space.comm.allreduce(float(volume)) > (PATCH * resolution.h_min) ** space.dimension

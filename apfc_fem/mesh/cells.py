@@ -23,18 +23,22 @@ def edge_lengths(corners: NDArray) -> NDArray:
 
 
 def volumes(corners: NDArray) -> NDArray:
-    return np.abs(_adjugates(corners)[1]) / factorial(corners.shape[2])
+    return np.abs(_adjugates(corners[:, 1:] - corners[:, :1])[1]) / factorial(corners.shape[2])
 
 
 def reference_maps(corners: NDArray) -> NDArray:
     """For each cell, the matrix [axis, reference axis] from x − (first corner) to reference coordinates."""
-    adjugates, determinants = _adjugates(corners)
+    return inverses(corners[:, 1:] - corners[:, :1])
+
+
+def inverses(matrices: NDArray) -> NDArray:
+    adjugates, determinants = _adjugates(matrices)
     return np.ascontiguousarray((adjugates / determinants).transpose(2, 0, 1))
 
 
-def _adjugates(corners: NDArray) -> tuple[NDArray, NDArray]:
-    """Of the edges from the first corner, cell last, and their determinants. LAPACK is far slower."""
-    e = np.ascontiguousarray((corners[:, 1:] - corners[:, :1]).transpose(1, 2, 0))
+def _adjugates(matrices: NDArray) -> tuple[NDArray, NDArray]:
+    """With the cell last, and the determinants. LAPACK is far slower."""
+    e = np.ascontiguousarray(matrices.transpose(1, 2, 0))
     if len(e) == 2:
         adjugates = np.array([[e[1, 1], -e[0, 1]], [-e[1, 0], e[0, 0]]])
     else:

@@ -1,11 +1,13 @@
 """How fine the mesh is."""
 
-from typing import Annotated
+from dataclasses import replace
+from typing import Annotated, Self
 
 from pydantic import AfterValidator
 
 from apfc_fem.errors import InputError
-from apfc_fem.validation import Count, Flag, Positive, description
+from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.validation import Count, Flag, Positive, description, one_of
 
 # Far below the cores of any model. Walls would be lined with such cells without end.
 SMALLEST_CELL = 1e-5
@@ -31,6 +33,11 @@ class MeshOptions:
     threshold: Positive | None = None
     points_per_wavelength: Positive | None = None
     spacing: Positive | None = None
+    basis: Annotated[str, one_of("plain", "rotated", "polar")] | None = None
+
+    def _filled(self, model: AmplitudeModel) -> Self:
+        """With its basis."""
+        return replace(self, basis=self.basis or ("rotated" if model.symmetry_reduction else "plain"))
 
     def __post_init__(self) -> None:
         if self.h_min is not None and self.h_min < SMALLEST_CELL:

@@ -112,6 +112,13 @@ class Region:
         return bool(self.inlets) or any(kind not in ("no-flux", "periodic") for kind in self.parts.values())
 
     @property
+    def reflects(self) -> bool:
+        """Whether it may have a no-flux wall."""
+        sides = SIDES[: 2 * self.dimension]
+        named = [self.parts.get(side, self.parts.get(DEFAULT)) for side in sides]
+        return "no-flux" in (self.parts.values() if self.given else named)
+
+    @property
     def strained(self) -> bool:
         return bool(self._strain.any())
 

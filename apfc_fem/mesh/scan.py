@@ -6,6 +6,8 @@ the state is sampled on a grid that is fine enough for it, a tile at a time.
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from mpi4py import MPI
@@ -31,7 +33,10 @@ FARTHEST = 1e6
 
 @dataclass(frozen=True)
 class Tile:
-    """Samples of the state, with a row for each point. ``change`` is that of all that is followed."""
+    """Samples of the state, with a row for each point. ``change`` is that of all that is followed.
+
+    For a basis with carriers, ``shifts`` are the ∇θₘ, indexed [point, axis, amplitude].
+    """
 
     steps: NDArray
     index: NDArray
@@ -40,6 +45,14 @@ class Tile:
     steepness: NDArray
     wavenumber: NDArray
     change: NDArray
+    shifts: NDArray | None
+
+
+class Beats(NamedTuple):
+    """Of the phase gradients in sound crystal: the ``largest``, and half of their largest difference."""
+
+    largest: float
+    spread: float
 
 
 @dataclass(frozen=True)
@@ -104,9 +117,13 @@ def _extremes(rows: NDArray) -> NDArray:
 
 
 class Scan:
-    """Samples ``initial`` within its scene. The ranks share the tiles. All methods are collective."""
+    """Samples ``initial`` within its scene. The ranks share the tiles. All methods are collective.
 
-    def __init__(self, comm: MPI.Intracomm, initial: Placed) -> None:
+    If the beats are ``carried``, cells follow only their change.
+    """
+
+    def __init__(self, comm: MPI.Intracomm, initial: Placed, carried: bool = False) -> None:
+        self._carried = carried
         self.comm, self.initial, self.scene, self.model = comm, initial, initial.scene, initial.scene.model
         self._noisy = any(layer.noise for layer in initial.layers)
         _refuse_out_of_scale(self.scene)
@@ -116,16 +133,25 @@ class Scan:
             shared = velocity_span(self.model, np.diff(reach, axis=0))
             self.spans = np.append(self.spans, [shared] * self.scene.dimension)
 
-    def beat(self, resolution: Resolution) -> float:
-        """The largest phase gradient in sound crystal."""
+    def beats(self, resolution: Resolution, with_rest: bool = False) -> Beats:
+        """``with_rest``, the spread takes in a crystal that has no beat, even if the state holds none."""
         sound = (self.model.amplitudes**2).sum()  # half of the crystal's Φ
-        layers = self.initial.layers
+        layers, dim = self.initial.layers, self.scene.dimension
         beat = max((layer.beat or 0.0 for layer in layers), default=0.0)
+        ways = np.array([way for way in product((-1, 0, 1), repeat=dim) if any(way)], dtype=float)
+        ways /= np.linalg.norm(ways, axis=1, keepdims=True)
+        known = [np.zeros((int(with_rest or self.initial.at_rest), dim, dim)), *(it.slopes for it in layers)]
+        shifts = (self.model.G @ np.concatenate([it for it in known if it is not None])).mT
+        reach = (ways @ shifts).max(axis=0, initial=-np.inf)
         with together(self.comm):
             for tile in self._tiles([layer for layer in layers if layer.beat is None], resolution):
                 calm = (tile.steepness < resolution.threshold) & (tile.Phi > sound)
                 beat = max(beat, tile.wavenumber[calm].max(initial=0.0))
-        return self.comm.allreduce(beat, MPI.MAX)
+                if tile.shifts is not None:
+                    reach = np.maximum(reach, (ways @ tile.shifts[calm]).max(axis=0, initial=-np.inf))
+        self.comm.Allreduce(MPI.IN_PLACE, reach, MPI.MAX)
+        grain = max((layer.beat or 0.0 for layer in layers if layer.noise), default=0.0)
+        return Beats(self.comm.allreduce(beat, MPI.MAX), max(float((reach + reach[::-1]).max()) / 2, grain))
 
     def wishes(self, resolution: Resolution) -> Iterator[Wishes]:
         """Those of this rank's tiles. It is not collective."""
@@ -133,7 +159,8 @@ class Scan:
             yield Wishes(tile.steps, tile.index, tile.points, self.sizes(tile, resolution))
 
     def sizes(self, tile: Tile, resolution: Resolution) -> NDArray:
-        sizes = resolution.size(tile.steepness, np.maximum(tile.wavenumber, tile.change))
+        beats = 0.0 if self._carried else tile.wavenumber
+        sizes = resolution.size(tile.steepness, np.maximum(beats, tile.change))
         return np.full_like(sizes, resolution.h_min) if self._noisy else sizes
 
     def _tiles(self, layers: list[Layer], resolution: Resolution) -> Iterator[Tile]:
@@ -162,4 +189,20 @@ class Scan:
                 scalars = np.vstack([scalars, self.initial.velocity(points.T)])
                 slopes = [steepness(each.reshape(grid.shape[1:]), steps).ravel() for each in scalars]
                 change = as_wavenumber(np.transpose(slopes), self.spans)
-        return Tile(steps, index, points, Phi, *map(np.nan_to_num, (slope, wavenumber, change)))
+            shifts = None
+            if self._carried:
+                shifts, bends = _bends(eta, gradient, grid.shape[1:], steps, resolution.faint)
+                change = np.fmax(change, np.sqrt(bends))
+        slope, wavenumber, change = map(np.nan_to_num, (slope, wavenumber, change))
+        return Tile(steps, index, points, Phi, slope, wavenumber, change, shifts)
+
+
+def _bends(
+    eta: NDArray, gradient: NDArray, shape: tuple[int, ...], steps: NDArray, faint: float
+) -> tuple[NDArray, NDArray]:
+    """The ∇θₘ on a tile, and the largest of their slopes, which fades to 0 in the liquid."""
+    squares = eta.real**2 + eta.imag**2
+    shifts = np.nan_to_num((eta.conj() * gradient).imag / (squares + (1e-3 * faint) ** 2))
+    rises = np.array([[steepness(each.reshape(shape), steps).ravel() for each in along] for along in shifts])
+    bends = np.linalg.norm(rises, axis=0) * (squares / (squares + faint**2)) ** 2
+    return shifts.transpose(2, 0, 1), bends.max(axis=0)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from apfc_fem.mesh import cells
+from apfc_fem.mesh.carriers import Carriers
 from apfc_fem.mesh.halo import Halo
 from apfc_fem.mesh.locator import Locator
 from apfc_fem.mesh.periodicity import Periodicity
@@ -29,7 +30,10 @@ class Space:
         fold: For each of its nodes, owned and ghost, our row.
         originals: For each row that we own, its node.
         walled: Whether it may have a boundary other than periodic faces.
+        carriers: What the amplitudes are multiplied by between the nodes, unless the basis is the plain one.
     """
+
+    carriers: Carriers | None = None
 
     def __init__(
         self, comm: MPI.Intracomm, mesh: Mesh, degree: int, periodicity: Periodicity | None = None
@@ -67,8 +71,18 @@ class Space:
         return self.plain_points[self.originals]
 
     @cached_property
+    def centers(self) -> NDArray:
+        return np.einsum("cvd->cd", self.corners) / (self.dimension + 1)
+
+    @cached_property
     def volumes(self) -> NDArray:
         return cells.volumes(self.corners)
+
+    @cached_property
+    def shares(self) -> NDArray:
+        """The integral of each of a cell's shape functions, over its volume."""
+        points, weights = basix.make_quadrature(cells.CELL_TYPE[self.dimension], self.degree)
+        return weights @ self.basis(points)[0] / weights.sum()
 
     @cached_property
     def sizes(self) -> NDArray:

@@ -25,6 +25,7 @@ from apfc_fem.models.substrate import Substrate
 from apfc_fem.models.term import CONSERVED, Coefficients, Conserved, Term, Waves
 from apfc_fem.validation import (
     Count,
+    Flag,
     Number,
     Point,
     checked,
@@ -56,6 +57,7 @@ class AmplitudeModel(ABC):
     equilibrium: EquilibriumValue = None
     hydrodynamics: Annotated[Hydrodynamics | None, table_of(Hydrodynamics)] = None
     phase_field: Annotated[str, one_of("single", "separate")] | None = None
+    symmetry_reduction: Flag | None = None
 
     _type: ClassVar[str]  # its name in a case file
 

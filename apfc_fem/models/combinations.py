@@ -31,6 +31,8 @@ def refuse_clashes(model: "AmplitudeModel") -> None:
         )
     if model.hydrodynamics and not model.density:
         raise InputError("carries the density along; add [model.density], even with no keys", "hydrodynamics")
+    if model.symmetry_reduction and model.lattice != "triangular":
+        raise InputError('is for lattice = "triangular" only; leave it out', "symmetry_reduction")
     if model.phase_field:
         strains = {
             "substrate": model.substrate,

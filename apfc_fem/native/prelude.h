@@ -22,6 +22,11 @@ INLINE lanes cosine(lanes angles) {
   return angles;
 }
 
+INLINE lanes sine(lanes angles) {
+  for (int l = 0; l < LANES; l++) angles[l] = __builtin_sin(angles[l]);
+  return angles;
+}
+
 /* The lanes of a and then of b, picked by their numbers. `places` is a vector of integers like a. */
 #ifdef __clang__
 #define PICK(places, a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)

@@ -4,7 +4,6 @@ Differentiating backwards gives the whole gradient for a few times the cost of t
 many fields there are. UFL differentiates forwards, once for each field.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -52,7 +51,7 @@ class Trace:
 
         def computed(node: Node) -> str:
             left = name(node.left)
-            return f"cosine({left})" if node.op == "cos" else f"{left} {node.op} {name(node.right)}"
+            return f"{node.op}({left})" if node.right is None else f"{left} {node.op} {name(node.right)}"
 
         lines = [
             f"const lanes {name(node)} = "
@@ -75,7 +74,7 @@ class Trace:
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """A traced value: an input, or a cosine, or a sum, product or quotient of values and numbers."""
+    """A traced value: an input, a sine or a cosine, or a sum, product or quotient of values and numbers."""
 
     trace: Trace
     index: int
@@ -94,12 +93,17 @@ class Node:
             pairs = [(self.left, self.right), (self.right, self.left)]
         elif self.op == "/":
             pairs = [(self.left, 1.0 / self.right), (self.right, -self / self.right)]
-        elif self.op == "cos":
-            pairs = [(self.left, (self.left + math.pi / 2).cos())]
+        elif self.op == "cosine":
+            pairs = [(self.left, -self.left.sin())]
+        elif self.op == "sine":
+            pairs = [(self.left, self.left.cos())]
         return [(operand, slope) for operand, slope in pairs if isinstance(operand, Node)]
 
     def cos(self) -> "Node":
-        return self.trace.record("cos", self)
+        return self.trace.record("cosine", self)
+
+    def sin(self) -> "Node":
+        return self.trace.record("sine", self)
 
     def _commuting(self, op: str, other: Any) -> "Node":
         if isinstance(other, Node) and other.index < self.index:

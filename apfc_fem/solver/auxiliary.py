@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from apfc_fem.forms.matrices import MASS
 from apfc_fem.parallel import norm
 from apfc_fem.solver.krylov import Krylov
-from apfc_fem.solver.operator import Operator
+from apfc_fem.solver.operator import Equations
 
 # The relative error left in the auxiliary fields. The energy is stationary in them, so its own
 # error is the square of this.
@@ -21,7 +21,7 @@ class AuxiliarySolver:
     That of a potential stands in the row of its conserved field.
     """
 
-    def __init__(self, operator: Operator) -> None:
+    def __init__(self, operator: Equations) -> None:
         system, self._operator = operator.system, operator
         self._columns, rows = system.auxiliary, np.arange(len(system.names))
         own = rows[self._columns].copy()
@@ -38,7 +38,7 @@ class AuxiliarySolver:
         self._krylov = Krylov(
             operator.space.comm,
             (operator.space.owned, len(self._coefficients)),
-            operator.matrices.mass_times,
+            operator.mass_times,
             lambda rows: rows * inverse_diagonal,
             {"ksp_type": "cg", "ksp_rtol": TOLERANCE, "ksp_max_it": 200},
         )

@@ -56,7 +56,7 @@ class Held:
 class FixedWall:
     def __init__(self, wall: Wall, fixed: Fixed, space: Space, initial: Placed) -> None:
         self.wall, self._fixed, self._schedule = wall, fixed, Schedule(fixed.ramp)
-        self._scene = initial.scene
+        self._scene, self._carriers = initial.scene, space.carriers
         cell_of = np.empty(len(space.plain_points), dtype=int)
         cell_of[space.plain.dofmap.list] = np.arange(len(space.corners))[:, None]
         self._nodes = Held.sample(
@@ -99,7 +99,12 @@ class FixedWall:
             vectors, rise
         )
         slope *= np.exp(-1j * held.phase(vectors, u))
-        return self.wall.weights @ slope.T.reshape(*self.wall.points.shape[:2], len(vectors))
+        wall, values = self.wall, slope.T.reshape(*self.wall.points.shape[:2], len(vectors))
+        if (carriers := self._carriers) is None:
+            return wall.weights @ values
+        return carriers.waves(
+            wall.weights @ (values * carriers.at(wall.points, wall.cells).conj()), wall.cells
+        )
 
 
 def _sources(system: AmplitudeSystem, space: Space, walls: list[Wall]) -> tuple[NDArray | None, NDArray]:

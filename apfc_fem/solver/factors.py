@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from apfc_fem.mesh.halo import Ghosted
 from apfc_fem.native.compiler import REGISTER, Library, initializer, source
 from apfc_fem.parallel import exchange, root_first
-from apfc_fem.solver.matrices import Rows, SharedMatrices
+from apfc_fem.solver.matrices import Matrices, Rows
 
 CACHE_LINE = 64
 # The share by which the diagonal of real fields is raised: a few roundings of a stored factor.
@@ -26,10 +26,17 @@ RAISED = 2.0**-6
 
 @functools.cache
 def _kernel(
-    amplitudes: int, count: int, block: int, matrices: int, slots: str, stride: int, precision: np.dtype
+    amplitudes: int,
+    count: int,
+    block: int,
+    matrices: int,
+    own: bool,
+    slots: str,
+    stride: int,
+    precision: np.dtype,
 ) -> Library:
     path = Path(__file__).with_name("kernels") / "ilu.c"
-    sizes = {"complex": amplitudes, "count": count, "block": block, "matrices": matrices}
+    sizes = {"complex": amplitudes, "count": count, "block": block, "matrices": matrices, "own": int(own)}
     return Library(source(path, precision, raised=RAISED, slots=slots, stride=stride, **sizes))
 
 
@@ -46,12 +53,13 @@ class IncompleteFactors:
     two combinations of them. ``pinned`` marks, for each owned node, which of the two complex fields are held.
     The matrices are combinations of ``shared``, and the right-hand side is ``given``. ``slots`` are its
     columns for the first fields of all pairs, and then for the second ones, with −1 for one that is missing.
+    If the amplitudes have their ``own`` two matrices, those follow the first two of ``shared``.
     """
 
     def __init__(
         self,
         comm: MPI.Intracomm,
-        matrices: SharedMatrices,
+        matrices: Matrices,
         shared: Rows,
         given: Ghosted,
         slots: NDArray,
@@ -59,6 +67,7 @@ class IncompleteFactors:
         block: int,
         fill: int,
         pinned: NDArray,
+        own: bool = False,
     ) -> None:
         self._given, self._precision, count = given, given.rows.dtype, len(slots) // 2 - amplitudes
         with root_first(comm):
@@ -67,6 +76,7 @@ class IncompleteFactors:
                 count,
                 block,
                 shared.entries.shape[1],
+                own,
                 initializer(slots),
                 given.rows.shape[1],
                 self._precision,

@@ -20,6 +20,8 @@ ROUGH_CG = {"ksp_type": "cg", "ksp_rtol": 1e-2}
 class FlowNewton(IterativeNewton):
     """With ``bodies``, the velocity is the one of mechanical equilibrium."""
 
+    _operator: Operator
+
     def __init__(
         self,
         system: FlowSystem,

@@ -16,6 +16,8 @@ VECTORS = 32
 # Bytes for each matrix entry: of the shared matrices with the mesh, and of one field's share of the
 # preconditioner.
 SHARED, PER_FIELD = 200, 4
+# The same share of the carriers, and of the matrices that each amplitude then has.
+CARRIED = 8
 # The vectors, and the bytes for each entry, if there is no solver.
 SHOWN, MESH = 10, 60
 # A flow is solved in double precision, and with two more matrices.
@@ -24,15 +26,18 @@ FLOWING = 2
 DIRECT_FILL = {2: 8, 3: 25}
 
 
-def bytes_per_node(system: System, dimension: int, degree: int, linear: str | None) -> float:
+def bytes_per_node(
+    system: System, dimension: int, degree: int, linear: str | None, carried: bool = False
+) -> float:
     """A rough figure for the peak, above what the program needs to start.
 
-    ``linear`` is the kind of solver, or None if the mesh only shows a state.
+    ``linear`` is the kind of solver, or None if the mesh only shows a state. The basis may be ``carried``.
     """
     fields, entries = len(system.names), NEIGHBOURS[dimension, degree]
     if linear is None:
         return 8 * SHOWN * fields + entries * MESH
     solver = 8 * DIRECT_FILL[dimension] * fields**2 if linear == "direct" else PER_FIELD * fields
+    solver += CARRIED * fields * carried
     return (8 * VECTORS * fields + entries * (SHARED + solver)) * (FLOWING if system.flowing else 1)
 
 

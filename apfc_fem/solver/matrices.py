@@ -54,14 +54,26 @@ class Rows(NamedTuple):
         return np.repeat(np.arange(self.count, dtype=np.int32), np.diff(self.starts))
 
 
-class SharedMatrices:
-    """This rank's rows of the scalar matrices.
+class Matrices:
+    """This rank's rows of integrals over cells, ``inner``, in the pattern of a DOLFINx ``matrix``.
 
-    The columns are the owned nodes, the ghosts of the space, and then the further ghosts that other
-    ranks' cells bring; ``halo`` serves them all.
+    The first two are the mass and the stiffness. The columns are the owned nodes, the ghosts of the space,
+    and then the further ghosts that other ranks' cells bring; ``halo`` serves them all.
+    """
+
+    def __init__(self, space: Space, matrix: la.MatrixCSR, inner: Rows) -> None:
+        self.inner, self.column_map, ghosts = inner, matrix.index_map(1), space.index_map.ghosts
+        if not np.array_equal(self.column_map.ghosts[: len(ghosts)], ghosts):
+            raise NotImplementedError("this DOLFINx orders a matrix's ghost columns in an unknown way")
+        self.halo = Halo(self.column_map)
+        diagonal = inner.entries[inner.columns == inner.of_entries()]
+        self.mass_diagonal, self.stiffness_diagonal = diagonal.T[[MASS, STIFFNESS]].astype(float)
+
+
+class SharedMatrices(Matrices):
+    """The scalar matrices.
 
     Attributes:
-        inner: The integrals over cells.
         outer: The integrals over the boundary. They have only the rows ``outer_rows``.
         media: Those of the system, interpolated.
     """
@@ -89,24 +101,16 @@ class SharedMatrices:
         matrix: la.MatrixCSR = fem.create_matrix(bound[0])
         starts, inner = matrix.indptr[: space.owned + 1].astype(np.int64), len(forms.compiled) - dim
         columns = matrix.indices[: starts[-1]].astype(np.int32)
-        self.inner = Rows(space.owned, starts, columns, _assembled(matrix, bound[:inner], len(columns)))
+        entries = _assembled(matrix, bound[:inner], len(columns))
+        super().__init__(space, matrix, Rows(space.owned, starts, columns, entries))
         entries = _assembled(matrix, bound[inner:], len(columns)) if space.walled else np.empty((0, dim))
         sizes = np.abs(entries) @ np.ones(dim)
         kept = np.flatnonzero(sizes > ROUND_OFF * sizes.max(initial=0.0))
         rows, firsts = np.unique(np.searchsorted(starts, kept, side="right") - 1, return_index=True)
         self.outer_rows = rows.astype(np.int32)
         self.outer = Rows(len(rows), np.append(firsts, len(kept)), columns[kept], entries[kept])
-
-        self.column_map = matrix.index_map(1)
-        ghosts = space.index_map.ghosts
-        if not np.array_equal(self.column_map.ghosts[: len(ghosts)], ghosts):
-            raise NotImplementedError("this DOLFINx orders a matrix's ghost columns in an unknown way")
-        self.halo = Halo(self.column_map)
         self._mass = self.inner._replace(entries=self.inner.entries[:, MASS].copy())
         self._mass_kernels = forms.mass
-        self.mass_diagonal, self.stiffness_diagonal = self.inner.entries[
-            columns == self.inner.of_entries()
-        ].T[[MASS, STIFFNESS]]
 
     def mass_times(self, owned: NDArray, factors: NDArray | float = 1.0) -> NDArray:
         """The mass matrix times each column, and times its factor. Collective."""

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.solver.gmres import Gmres
-from apfc_fem.solver.jacobian import Jacobian
+from apfc_fem.solver.jacobian import Derivative
 from apfc_fem.solver.krylov import Krylov
-from apfc_fem.solver.operator import Operator
+from apfc_fem.solver.operator import Equations
 from apfc_fem.solver.petsc_options import RTOL
 
 # Corrections this far below the scale of the system are round-off.
@@ -55,8 +55,8 @@ class IterativeNewton:
 
     def __init__(
         self,
-        operator: Operator,
-        jacobian: Jacobian,
+        operator: Equations,
+        jacobian: Derivative,
         preconditioner: Preconditioner,
         options: Mapping[str, Any] | None,
     ) -> None:
@@ -98,7 +98,7 @@ class IterativeNewton:
         self._preconditioner.close()
 
 
-def _preconditioned(jacobian: Jacobian, preconditioner: Preconditioner, rows: NDArray) -> NDArray:
+def _preconditioned(jacobian: Derivative, preconditioner: Preconditioner, rows: NDArray) -> NDArray:
     jacobian.y.owned[:], result = rows, np.empty(rows.shape)
     preconditioner.apply(result)
     return result

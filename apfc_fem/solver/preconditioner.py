@@ -12,7 +12,8 @@ factorisation with a quarter of the entries serves both. As this mixes η with �
 them alone, and with such walls the whole block is factored. What H leaves out of 𝒢 lies on the
 boundary and couples η to ρ, so it vanishes at those walls. Real amplitudes have their whole block too.
 
-Each conserved field has a block of its own, which depends on the step.
+Each conserved field has a block of its own, which depends on the step. With carriers, each amplitude has its
+own M and H, and −H stands in the place of the stiffness.
 """
 
 import numpy as np
@@ -22,8 +23,8 @@ from apfc_fem.forms.amplitudes import AmplitudeSystem
 from apfc_fem.forms.matrices import MASS, STIFFNESS, derivative_indices
 from apfc_fem.solver.diffusion_block import DiffusionBlock
 from apfc_fem.solver.factors import IncompleteFactors
-from apfc_fem.solver.jacobian import Jacobian
-from apfc_fem.solver.operator import Operator
+from apfc_fem.solver.jacobian import Derivative
+from apfc_fem.solver.operator import Equations
 
 # The blocks are factored again once the step size has changed s or σ by this factor.
 STALE = 3.0
@@ -37,11 +38,11 @@ class BlockPreconditioner:
     """Works in the precision of the ``jacobian``, and leaves any velocity as it is. Collective."""
 
     def __init__(
-        self, system: AmplitudeSystem, operator: Operator, jacobian: Jacobian, fill: int, split: bool
+        self, system: AmplitudeSystem, operator: Equations, jacobian: Derivative, fill: int, split: bool
     ) -> None:
         self._system, self._operator, self._jacobian = system, operator, jacobian
         self._real, self._fill = system.real, fill
-        self._split = split and not self._real
+        self._split, self._own = split and not self._real, operator.space.carriers is not None
         self._factors: IncompleteFactors | None = None
         # The field of each amplitude, or of its real part, and its partner. A single amplitude has none.
         own = np.arange(0, system.parts, 1 if self._real else 2)
@@ -57,7 +58,7 @@ class BlockPreconditioner:
         changes = np.append(self._s / s, [self._shift / shift] * len(system.conserved))
         if np.abs(np.log(changes)).max() < np.log(FLOW_STALE if system.velocity.stop else STALE):
             return
-        shared = self._jacobian.linear.inner
+        shared = self._jacobian.shared
         if self._factors is None:  # not before now, when those of the last mesh have been freed
             parts, laws = np.arange(system.parts), system.conserved
             partners = system.evolving + parts if self._paired else [-1]
@@ -71,11 +72,11 @@ class BlockPreconditioner:
                 1 if self._split else 2,
                 self._fill,
                 operator.pins[:, [0, partners[0]]],
+                self._own,
             )
         self._s, self._shift = s, shift
-        self._factors.factor(
-            *(self._split_block if self._split else self._whole_block)(shared.entries.shape[1])
-        )
+        matrices = 2 if self._own else shared.entries.shape[1]
+        self._factors.factor(*(self._split_block if self._split else self._whole_block)(matrices))
 
     def _diffusion_blocks(self) -> list[DiffusionBlock]:
         if not (system := self._system).conserved:
@@ -93,7 +94,8 @@ class BlockPreconditioner:
         root, a = np.sqrt(self._s), np.outer([1, -1], np.sqrt(system.stiffness))
         mix, into, out_of = (np.zeros((n, 2, count + len(blocks)), dtype=complex) for n in (matrices, 2, 2))
         mix[MASS], mix[STIFFNESS, :, :count] = 1, 1j * a / root  # H = −K + 2i G·(the skew part of D)
-        mix[derivative_indices(system.dimension)[0], :, :count] = 2 * system.model.G.T[:, None] * a / root
+        if not self._own:
+            mix[derivative_indices(system.dimension)[0], :, :count] = 2 * system.model.G.T[:, None] * a / root
         for change in (into, out_of):  # the residual's rows are 2√s f and −2a g
             change[0, :, :count], change[1, :, :count] = 1 / (2 * root), -1j / (2 * a)
         for i, block in enumerate(blocks, count):
@@ -108,6 +110,8 @@ class BlockPreconditioner:
         mix[:, :size, :size, :count] = couplings[:, pairs[:, None], pairs]
         if not self._real:
             mix[..., :count] += 1j * couplings[:, pairs[:, None] + 1, pairs]
+        if self._own:  # their detuning is in H
+            mix[MASS, [0, 1], [1, 0], :count] = 0
         mix[MASS, 0, 0, :count] += 2 * self._s
         for i, block in enumerate(blocks, count):
             mix[MASS, ..., i], mix[STIFFNESS, ..., i] = block.whole()

@@ -91,9 +91,9 @@ class Stepper(Stepping):
 
     def move_to(self, problem: Problem) -> None:
         """Carry every level over to the mesh of ``problem``."""
-        stacked = transfer(
-            self.problem.space, np.hstack([level.values for level in self.levels]), problem.space
-        )
+        system, stacked = self.problem.system, np.hstack([level.values for level in self.levels])
+        waves = np.vstack([system.waves + first for first in range(0, stacked.shape[1], len(system.names))])
+        stacked = transfer(self.problem.space, stacked, problem.space, waves)
         parts = np.hsplit(stacked, len(self.levels))
         previous = self.problem
         self._adopt(
@@ -188,7 +188,7 @@ class Stepper(Stepping):
             # The last one may have been too low, which no shorter step would cure.
             problem.complete(levels[0].values)
             self.energy = problem.operator.energy(levels[0].values)
-            kinetic = max(problem.kinetic_energy(level.values) for level in (levels[0], new))
+            kinetic = max(problem.operator.kinetic_energy(level.values) for level in (levels[0], new))
             raised = self._raises(energy - LEEWAY * kinetic, time)
         drift = distance.norm / (change.norm + AT_REST * scale * math.sqrt(problem.space.node_count))
         sizes = distance.largest / scale, drift, change.largest / scale

@@ -11,7 +11,7 @@ from apfc_fem.forms import weak
 from apfc_fem.forms.front import FrontSystem
 from apfc_fem.forms.systems import system_for
 from apfc_fem.mesh.space import Space
-from apfc_fem.solver.problem import Discretization
+from apfc_fem.solver.discretization import Discretization
 
 from support.models import model_of
 

@@ -97,10 +97,21 @@ double factor(PATTERN, const int64_t *source, int64_t own, const real *entries, 
       const real *values = from < 0 ? none : from < own ? entries + from * MATRICES : foreign + (from - own) * MATRICES;
       EACH(i, j) {
         number sum = {0};
+#if $own
+        UNROLL for (int k = 0; k < 2; k++) {
+          number its;
+          UNROLL for (int l = 0; l < LANES; l++) {
+            const int m = (g * LANES + l) % COUNT, first = m < COMPLEX ? 2 + 4 * m + 2 * k : k;
+            its.re[l] = scale * values[first], its.im[l] = m < COMPLEX ? scale * values[first + 1] : 0;
+          }
+          sum = plus(sum, times(its, mix[k].at[i][j][g]));
+        }
+#else
         UNROLL for (int k = 0; k < MATRICES; k++) {
           sum.re += scale * values[k] * mix[k].at[i][j][g].re;
           sum.im += scale * values[k] * mix[k].at[i][j][g].im;
         }
+#endif
         const int diagonal = column[at] == r && i == j;
         if (COUNT > COMPLEX && diagonal) sum.re *= 1 + is_real[g] * (real)$raised;
         if (BLOCK == 2 && (pinned[2 * r + i] || pinned[2 * column[at] + j]))

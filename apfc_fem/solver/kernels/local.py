@@ -13,8 +13,10 @@ from apfc_fem.mesh.space import Space
 from apfc_fem.native.compiler import Function, Library, initializer, source
 from apfc_fem.native.trace import Trace
 
+ROWS = Path(__file__).with_name("rows.h")
 
-def _product(matrix: NDArray) -> str:
+
+def product(matrix: NDArray) -> str:
     """C for the matrix times ``in``. Terms with equal factors, which symmetry makes many, are added first."""
     trace = Trace()
     given, results = trace.inputs("in", matrix.shape[1]), []
@@ -53,16 +55,16 @@ class LocalKernel:
             "fields": system.local_fields,
             "stride": len(system.names),
             "parameters": len(system.parameters),
-            "interpolate": _product(basis),
-            "weigh": _product(basis.T * weights),
+            "interpolate": product(basis),
+            "weigh": product(basis.T * weights),
             "weights": initializer(weights),
             "density": trace.code([density]),
             "gradient": trace.code(gradient),
         }
         path = Path(__file__).with_suffix(".c")
-        self._exact = Library(source(path, float, **values, jacobian=0, hessian_times=""))
+        self._exact = Library(source(path, float, ROWS, **values, jacobian=0, hessian_times=""))
         self._second = Library(
-            source(path, precision, **values, jacobian=1, hessian_times=trace.code(action))
+            source(path, precision, ROWS, **values, jacobian=1, hessian_times=trace.code(action))
         )
         self._parameters = np.array(system.parameters, dtype=float)
 

@@ -1,0 +1,144 @@
+"""Meshes with carriers, which follow what the carriers leave of the beats."""
+
+from dataclasses import replace
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from apfc_fem.crystal.relabeling import STEP
+from apfc_fem.errors import InputError
+from apfc_fem.forms.amplitudes import AmplitudeSystem
+from apfc_fem.initial.scene import typed
+from apfc_fem.initial.state import Placed
+from apfc_fem.limits import Budget
+from apfc_fem.mesh.adaptor import Adaptor, Sampled
+from apfc_fem.mesh.carriers import Basis, Carriers
+from apfc_fem.mesh.currents import Currents, current_kernel
+from apfc_fem.mesh.groups import Ancestry
+from apfc_fem.mesh.indicators import indicators
+from apfc_fem.mesh.options import MeshOptions
+from apfc_fem.mesh.polar import breakdown
+from apfc_fem.mesh.region import Region
+from apfc_fem.mesh.resolution import Resolution
+from apfc_fem.mesh.size_field import SizeField
+from apfc_fem.mesh.space import Space
+from apfc_fem.mesh.tuning import carried, reduced, tuned
+from apfc_fem.parallel import root_first, together
+
+# Carriers are renewed once better ones would differ by this many radians across one of the finest cells.
+DETUNED = 0.5
+# That counts where the amplitudes together exceed this share of the crystal's largest.
+SOUND = 0.5
+# Better ones are looked for after so many steps, and before a rebuild.
+PACE = 4
+
+
+class TunedAdaptor(Adaptor):
+    """A mesh keeps its carriers. New ones come with a rebuild, even if the cells stay as they are.
+
+    A slope that changes asks for the cells of a beat with the wavenumber √|∇k|. At a distance r from a
+    dislocation that is 1/r, as its phase gradient is.
+    """
+
+    basis: Basis
+
+    def __init__(
+        self, comm: MPI.Intracomm, region: Region, initial: Placed, options: MeshOptions, budget: Budget
+    ) -> None:
+        self.basis = Basis(initial.scene.model.G, initial.scene.relabeling, options.basis == "polar")
+        super().__init__(comm, region, initial, options, budget)
+
+    def _beats(self, resolution: Resolution) -> tuple[float, float]:
+        """Between two grains, the carriers lie halfway. A no-flux wall leaves no beat across it."""
+        largest, spread = self._scan.beats(resolution, with_rest=self.region.reflects)
+        if self.basis.relabeling:
+            spread = min(spread, np.sin(STEP / 4) * np.linalg.norm(self.basis.vectors, axis=1).max())
+        return largest, min(largest, spread)
+
+    def _found(self, ancestry: Ancestry) -> None:
+        super()._found(ancestry)
+        with root_first(self.comm):
+            current_kernel(self.basis, self.resolution.degree)
+
+    def adapt(self, space: Space, system: AmplitudeSystem, values: NDArray, time: float) -> Space:
+        self._fresh = present = self._on(space)
+        self._currents = Currents.of(space, present, system.split(values)[0])
+        if self._age % PACE and not (self._stale or self._judge(space, system, values, time)[1]):
+            self._age += 1
+            return space
+        self._listen(space, self._currents)
+        change, h_min = self._fresh.wavevectors - present.wavevectors, self.resolution.h_min
+        sound = self._currents.solid(SOUND * self.initial.scene.model._scale) > 0.5
+        if self.basis.relabeling:  # around a junction, it is the descriptions that differ
+            sound &= (self._fresh.steps == present.steps).all(axis=1) & (present.bends * h_min**2 < DETUNED)
+        detuning = np.sqrt(np.einsum("cmd,cmd->cm", change, change)[sound].max(initial=0.0)) * h_min
+        self._stale |= self.comm.allreduce(detuning, MPI.MAX) > DETUNED and time >= self._held_until
+        self.concerns = self._torn(space, self._currents)
+        return super().adapt(space, system, values, time)
+
+    def refusal(self, space: Space, eta: NDArray) -> str:
+        return breakdown(space, self._on(space), eta, self.initial.scene.model) if self.basis.polar else ""
+
+    @staticmethod
+    def _on(space: Space) -> Carriers:
+        assert space.carriers is not None
+        return space.carriers
+
+    def _listen(self, space: Space, currents: Currents) -> None:
+        self._space, self._currents = space, currents
+        self._fresh = tuned(space, self._on(space), currents, self.resolution.faint)
+
+    def _sample(self, space: Space) -> Sampled:
+        basis, faint, currents = self.basis, self.resolution.faint, Currents.initial(space, self.initial)
+        rest = Carriers(
+            space, replace(basis, relabeling=None), np.zeros((space.owned, *[space.dimension] * 2))
+        )
+        space.carriers = found = tuned(space, rest, currents, faint)
+        if relabeling := basis.relabeling:
+            with together(self.comm):
+                angles = self.initial.oriented(space.points.T)[1]
+            angles = np.where(np.isnan(angles), relabeling.angles(found.slopes), angles)
+            found = tuned(space, Carriers(space, basis, relabeling.turned(angles)), currents, faint)
+            space.carriers = Carriers(space, basis, reduced(basis, found.slopes))
+            for problem in self._torn(space, currents):
+                raise InputError(problem, "domain")
+        eta, *others = super()._sample(space)
+        if relabeling:
+            steps = relabeling.steps(*map(relabeling.angles, (found.slopes, space.carriers.slopes)))
+            eta = relabeling.waves(eta, steps, space.points)
+        self._listen(space, Currents.of(space, space.carriers, eta))
+        return eta, others[0], others[1]
+
+    def _torn(self, space: Space, currents: Currents) -> list[str]:
+        """A complaint if the description of the crystal changes on a periodic face that can't bear it."""
+        relabeling, steps, scene = self.basis.relabeling, self._on(space).steps, self.initial.scene
+        if relabeling is None:
+            return []
+        axes = np.flatnonzero(scene.periodic)[~relabeling.repeats(scene.periods)]
+        corners = space.corners[steps.any(axis=1) & (currents.solid(self.resolution.faint) > 0.5)][..., axes]
+        if not self.comm.allreduce(
+            bool(((corners == scene.lower[axes]) | (corners == scene.upper[axes])).any())
+        ):
+            return []
+        units = 4 * np.pi * np.array([3**-0.5, 1])
+        sides = np.where(scene.periodic, units * np.maximum(1, np.rint(scene.extent / units)), scene.extent)
+        return [
+            "grains that symmetry reduction brings closer meet on a periodic face, which leaves a false "
+            "defect there unless the box holds whole cells of the lattice; the nearest sides that do are "
+            f"{typed(sides)}"
+        ]
+
+    def _features(self, space: Space, eta: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+        faint, solid = self.resolution.faint, self._currents.solid(self.resolution.faint)
+        built, kept = (
+            np.maximum(self._currents.beats(each, faint), np.sqrt(each.bends) * solid)
+            for each in (self._fresh, self._on(space))
+        )
+        return indicators(space, eta, self.resolution)[0], built, kept
+
+    def _rebuild(self, field: SizeField, demand: float) -> Space:
+        space = super()._rebuild(field, demand)
+        space.carriers = carried(self._space, self._fresh, space)
+        del self._space, self._fresh, self._currents
+        return space
