@@ -257,9 +257,10 @@ class Simulation(View):
     def _compare_grains(self) -> None:
         if not self._misoriented and (angles := false_boundary(self._read())):
             self._misoriented = True
+            cure = ", or set model.symmetry_reduction" if self.model.lattice == "triangular" else ""
             self._warn(
                 f"two grains differ by {angles[0]:.0f}°, which is {angles[1]:.0f}° for the lattice; the "
-                "amplitudes don't know its symmetry, so expect a false boundary where the two meet"
+                f"amplitudes don't know its symmetry, so expect a false boundary where the two meet{cure}"
             )
 
     def _warn(self, *concerns: str) -> None:

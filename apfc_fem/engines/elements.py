@@ -122,9 +122,10 @@ class ElementEngine(Engine):
         found = super().concerns() + plan.adaptor.concerns
         due = self.stepper.steps % BEAT_STEPS == 0 and not (plan.model._rigid or plan.too_coarse())
         if due and unresolved_beats(self.space, self._evolving[0], resolution, plan.model):
+            cure = "lower h_min" if plan.adaptor.basis else 'lower h_min, or use mesh.basis = "rotated"'
             found.append(
                 f"the crystal has turned or stretched so far that mesh.h_min = {resolution.h_min:g} no "
-                "longer resolves its beats; expect wrong energies and speeds from here on, or lower h_min"
+                f"longer resolves its beats, so expect wrong energies and speeds from here on; {cure}"
             )
         return found
 

@@ -73,7 +73,7 @@ class TunedAdaptor(Adaptor):
         if self.basis.relabeling:  # around a junction, it is the descriptions that differ
             sound &= (self._fresh.steps == present.steps).all(axis=1) & (present.bends * h_min**2 < DETUNED)
         detuning = np.sqrt(np.einsum("cmd,cmd->cm", change, change)[sound].max(initial=0.0)) * h_min
-        self._stale |= self.comm.allreduce(detuning, MPI.MAX) > DETUNED and time >= self._held_until
+        self._stale |= self.comm.allreduce(float(detuning), MPI.MAX) > DETUNED and time >= self._held_until
         self.concerns = self._torn(space, self._currents)
         return super().adapt(space, system, values, time)
 

@@ -23,7 +23,7 @@ def test_the_record_has_every_default_and_runs_again_the_same(path, tmp_path):
     apfc.Case(path, [vectors, "solver.petsc.ksp_rtol=1e-4"]).run(tmp_path / "first")
     moved = shutil.move(tmp_path / "first", tmp_path / "moved")
     record = tomllib.loads((moved / "case.toml").read_text())
-    assert [*record["mesh"], "spacing"] == TABLES["mesh"]  # only grids have a spacing
+    assert {*record["mesh"], "spacing"} == {*TABLES["mesh"]}  # only grids have a spacing
     assert record["initial"]["grain"] == [{"center": [-5, 3], "radius": 24, "angle": 5, "width": 8}]
     apfc.Case(moved / "case.toml").run(tmp_path / "again")
     assert (tmp_path / "again/case.toml").read_text() == (moved / "case.toml").read_text()

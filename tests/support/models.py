@@ -40,10 +40,13 @@ def cube(half, dimension=2, boundary="no-flux"):
     return apfc.Box((-half,) * dimension, (half,) * dimension, boundary)
 
 
+def placed(state, model, domain=None):
+    return Placed(state, Region(MPI.COMM_SELF, domain or cube(1000, model.dimension)).scene(model))
+
+
 def amplitudes(state, model, x, domain=None):
     """The initial state as a function of position, without a mesh."""
-    scene = Region(MPI.COMM_SELF, domain or cube(1000, model.dimension)).scene(model)
-    return Placed(state, scene).amplitudes(np.asarray(x, dtype=float))
+    return placed(state, model, domain).amplitudes(np.asarray(x, dtype=float))
 
 
 def uniform(h, degree=2):
