@@ -5,10 +5,11 @@ Given names, it runs only those parts. Nothing else may run meanwhile.
 
 import sys
 
-from benchmarks.speed import compiling, direct, methods, models, scaling
+from benchmarks.speed import compiling, direct, grains, methods, models, scaling
 
 PARTS = {
-    module.__name__.rpartition(".")[2]: module for module in (methods, compiling, scaling, direct, models)
+    module.__name__.rpartition(".")[2]: module
+    for module in (methods, grains, compiling, scaling, direct, models)
 }
 
 
