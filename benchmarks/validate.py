@@ -23,6 +23,7 @@ from benchmarks.checks import (
     rebuilds,
     solids,
     strained,
+    turned,
 )
 from benchmarks.checks.row import HEADER, Row
 from benchmarks.harness import ROOT, table
@@ -31,6 +32,7 @@ CHECKS = {
     module.__name__.rpartition(".")[2]: module
     for module in (
         cases,
+        turned,
         array,
         eshelby,
         dipole,
