@@ -16,6 +16,8 @@ from apfc_fem.plan import Plan
 
 # The stored fields have no meaning under other values of these.
 FIXED = ("model", "domain", "initial", "mesh.degree", "mesh.basis", "mesh.spacing", "solver.method")
+# But a polar state is a rotated one too.
+FREED = "mesh.basis", "polar", "rotated"
 CURE = "start a new run from the last frame instead, with [[initial.frame]]"
 
 
@@ -80,6 +82,6 @@ def changes(old: dict[str, Any], new: dict[str, Any]) -> dict[str, str]:
         if not _same(old.get(key), new.get(key))
     }
     for key in sorted(found, key=lambda key: key != "solver.method"):  # which changes others with it
-        if key.startswith(FIXED):
+        if key.startswith(FIXED) and (key, old.get(key), new.get(key)) != FREED:
             raise InputError(f"can't change when a run is resumed, and was {found[key]}; {CURE}", key)
     return found

@@ -45,6 +45,13 @@ def test_polycrystal_growth(tmp_path):
     assert (radius - 22) / 30 == pytest.approx(0.293 - 2 * 0.98 / 25, rel=0.2)
 
 
+def test_large_grains(tmp_path):
+    sim = run("large_grains", tmp_path, side=300, count=3, until=6)
+    angles = sim.sample(np.random.default_rng(0).uniform(0, 290, (2, 2000)), "orientation")
+    assert 20 < np.nanquantile(abs(angles), 0.9) < 34
+    assert (tmp_path / "orientation.png").exists()
+
+
 def test_polycrystal_3d(tmp_path):
     sim = run("polycrystal_3d", tmp_path, side=66, count=2, until=0.3)
     assert solid_share(sim, 66) * 66**3 == pytest.approx(2 * 4 / 3 * np.pi * 16**3, rel=0.05)

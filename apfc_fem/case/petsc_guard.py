@@ -16,7 +16,7 @@ RUNNING = {
 }
 # The types of viewer that do such things. Some are also types of solver.
 ELSEWHERE = "glvis|mathematica|matlab|python|pyvista|saws|socket"
-# type:file:format:mode. PETSc passes some names to a shell, and none should lead out of the working folder.
+# As type:file:format:mode. PETSc passes some names to a shell, and none may lead out of the working folder.
 VIEWER = r"\w*(:(\w[\w.-]*(/\w[\w.-]*)*)?(:\w*){0,2})?"
 
 

@@ -57,7 +57,7 @@ class AmplitudeModel(ABC):
     equilibrium: EquilibriumValue = None
     hydrodynamics: Annotated[Hydrodynamics | None, table_of(Hydrodynamics)] = None
     phase_field: Annotated[str, one_of("single", "separate")] | None = None
-    symmetry_reduction: Flag | None = None
+    symmetry_reduction: Flag = False
 
     _type: ClassVar[str]  # its name in a case file
 

@@ -48,7 +48,7 @@ class Stepper(Stepping):
             else AutomaticSteps(options.tolerance or 0.0, system.fastest_rate)
         )
         super().__init__(system, control, options, loading)
-        self.retries = self._spent = 0
+        self._spent = 0
         self._rough = not options.dt  # only step control bounds the corrections
         self.problem, self.ringing = problem, Ringing()
         self._volume = problem.volume
@@ -147,7 +147,6 @@ class Stepper(Stepping):
             new, energy, outcome = self._attempt(levels, time)
             if self.control.accept(outcome):
                 break
-            self.retries += 1
         self.rate = self.scheme.rate(levels, new)[0]
         if self.scheme.centered:
             self.ringing.hear(self.problem.space.comm, self._correction[:, : new.evolving].copy())

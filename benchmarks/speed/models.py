@@ -11,6 +11,7 @@ from benchmarks.harness import call, publish, table
 DENSITY = {"kappa": 0.98}
 KEYS = {
     "Base": {},
+    "Base, in the rotated basis": {},
     "Variable density": {"density": DENSITY},
     "Alloy": {"alloy": {"w": 0.1, "u": 1, "K": 1, "alpha": 0.1}},
     "Substrate": {"substrate": {"V0": 0.001, "misfit": 0.02}},
@@ -39,7 +40,8 @@ def simulation(name, dimension):
     axis = (0, 0, 1) if dimension == 3 else None
     seed = apfc.Grain((0,) * dimension, side / 4, angle=0 if it.phase_field else 3, axis=axis)
     domain = apfc.Box([-side / 2] * dimension, [side / 2] * dimension)
-    return apfc.Simulation(it, domain, apfc.Liquid(seed), mesh=apfc.MeshOptions(adapt=False, h_min=cell))
+    mesh = apfc.MeshOptions(adapt=False, h_min=cell, basis="rotated" if "rotated" in name else None)
+    return apfc.Simulation(it, domain, apfc.Liquid(seed), mesh=mesh)
 
 
 def timed(name, dimension):

@@ -143,11 +143,18 @@ def test_the_polar_form_refuses_liquid_and_cores():
 
 
 @pytest.mark.filterwarnings("ignore::apfc_fem.ResultWarning")
-def test_the_polar_form_stops_when_the_crystal_melts():
+def test_the_polar_form_stops_when_the_crystal_melts_and_the_rotated_one_goes_on(tmp_path):
     box = apfc.Box((0, 0), (80, 80), "periodic", strain=[[0.2, 0], [0, 0]], ramp=100)
-    sim = apfc.Simulation(model_of(), box, apfc.Crystal(), mesh=POLAR)
+    setup = model_of(), box, apfc.Crystal()
     with pytest.raises(apfc.RunError, match=r'at t = .*vanishes at .*use basis = "rotated"'):
-        sim.run(500)
+        apfc.Simulation(*setup, mesh=POLAR).run(500, [apfc.CheckpointOutput(tmp_path, every=20)])
+    with pytest.raises(apfc.InputError, match=r"mesh\.basis: can't change"):
+        apfc.Simulation(*setup, resume=tmp_path)
+    resumed, plain = apfc.Simulation(*setup, mesh=ROTATED, resume=tmp_path), apfc.Simulation(*setup)
+    assert resumed.time > 0
+    for sim in (resumed, plain):
+        sim.run(150)
+    np.testing.assert_allclose(resumed.mean("modulus"), plain.mean("modulus"), atol=0.01 * PHI)
 
 
 @pytest.mark.parametrize(
