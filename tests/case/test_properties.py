@@ -171,6 +171,24 @@ def test_a_valid_case_runs_and_its_record_reads_back_equal(folder, part, count):
     check()
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", cases.PIECES)
+@pytest.mark.parametrize("reduced", [False, True], ids=["rotated", "reduced"])
+def test_so_does_one_with_carriers(folder, kind, reduced):
+    @seed(kind)
+    @examples(3)
+    @given(cases.valid_cases(kind, "fem"))
+    def check(tables):
+        tables["mesh"]["basis"] = "rotated"
+        for table, key in (("time", "scheme"), ("solver", "linear"), ("output", "fields")):
+            tables[table].pop(key, None)
+        if reduced and tables["model"].get("lattice") == "triangular":
+            tables["model"]["symmetry_reduction"] = not re.search("fixed|strain", str(tables["domain"]))
+        runs_and_reads_back(folder, tables)
+
+    check()
+
+
 @sizes(60, 300)
 @pytest.mark.parametrize("mangled", [cases.mangled_values, cases.mangled_bytes], ids=["values", "bytes"])
 def test_a_mangled_case_runs_or_exits_2(folder, mangled, count):
