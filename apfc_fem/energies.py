@@ -31,10 +31,10 @@ AT_REST = 1e-7
 
 
 def _static(model: AmplitudeModel) -> AmplitudeModel:
-    """With the plain dynamics, which leads to the same states at rest."""
+    """With the plain dynamics, which leads to the same states at rest. No angle here needs a reduction."""
     if not isinstance(model, AmplitudeModel):
         raise InputError(f"must be the model of a crystal, not {model!r}", "model")
-    return replace(model, equilibrium=None, hydrodynamics=None)
+    return replace(model, equilibrium=None, hydrodynamics=None, symmetry_reduction=False)
 
 
 @threadpool_limits.wrap(1)  # threads gain nothing here, and would fight other ranks for the cores

@@ -233,7 +233,8 @@ class Simulation(View):
                 self._tracker.restore(file["defects"][:], state["next_id"])
 
     def _new_tracker(self) -> Tracker:
-        return Tracker(Torus(self._plan.region.periodicity), self.model._core_length)
+        model = self.model
+        return Tracker(Torus(self._plan.region.periodicity), model._core_length, model.symmetry_reduction)
 
     def _read(self) -> Reading:
         if self._reading is None:

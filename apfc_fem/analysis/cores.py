@@ -21,13 +21,15 @@ SPLIT_CORE = 6.0
 class Cores:
     """``positions`` and ``burgers`` have a row for each dislocation. ``owner`` names that of each zero.
 
-    Here the amplitude of a zero is its m.
+    Here the amplitude of a zero is its m. With a relabeling, ``angles`` are those of the crystal in the
+    description of each Burgers vector; else they are 0.
     """
 
     positions: NDArray
     burgers: NDArray
     zeros: Zeros
     owner: NDArray
+    angles: NDArray
 
 
 def find_cores(state: State, solids: list[Tracers]) -> Cores:
@@ -40,6 +42,7 @@ def find_cores(state: State, solids: list[Tracers]) -> Cores:
         np.concatenate([each.burgers for each in found]),
         Zeros(*zeros),
         np.concatenate([each.owner + first for each, first in zip(found, firsts, strict=False)]),
+        np.concatenate([each.angles for each in found]),
     )
 
 
@@ -75,4 +78,5 @@ def _in_solid(state: State, tracers: Tracers) -> Cores:
             tracers.chosen[zeros.amplitude[kept]], zeros.ends[kept], zeros.winding[kept], zeros.angle[kept]
         ),
         owner,
+        zeros.angle[found],
     )

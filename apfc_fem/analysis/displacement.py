@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from apfc_fem.analysis.elastic import phase_fit
 from apfc_fem.analysis.state import State
 from apfc_fem.crystal.translations import Translations
+from apfc_fem.mesh.space import Space
 from apfc_fem.models.amplitude import AmplitudeModel
 
 
@@ -56,13 +57,33 @@ def continuous_displacement(state: State) -> NDArray:
     broken[body[np.concatenate(comm.allgather(torn))]] = True
 
     u, body = (u + shift[patch])[: space.owned], body[patch][: space.owned]
-    for target in (0.0,) if state.driven is None else (0.0, state.driven):
-        miss, sums = u - target, np.zeros((len(broken), 1 + space.dimension))
-        held = np.isfinite(miss[:, 0])
-        np.add.at(sums, body[held], np.column_stack([np.ones(len(u)), miss])[held])
+    targets = [(0 * u, _shares(space, space.cell_nodes, space.volumes))]
+    if state.driven is not None:
+        targets.append((np.nan_to_num(state.driven), _wall_shares(space, np.isfinite(state.driven[:, 0]))))
+    for target, shares in targets:
+        sums = np.zeros((len(broken), 1 + space.dimension))
+        np.add.at(sums, body, shares[:, None] * np.column_stack([np.ones(len(u)), u - target]))
         comm.Allreduce(MPI.IN_PLACE, sums)
-        u -= translations.nearest(sums[:, 1:] / np.maximum(sums[:, :1], 1))[body]
+        u -= translations.nearest(sums[:, 1:] / np.where(sums[:, :1] > 0, sums[:, :1], 1))[body]
     return np.where((solid[: space.owned] & ~broken[body])[:, None], u, np.nan)
+
+
+def _shares(space: Space, nodes: NDArray, measures: NDArray) -> NDArray:
+    """Each measure, spread over its row of nodes, so that the mean of a linear field is exact. Collective."""
+    rows = space.owned + space.index_map.num_ghosts
+    spread = np.bincount(nodes.ravel(), measures.repeat(nodes.shape[1]), rows).astype(float)
+    return space.halo.collect(spread[:, None])[:, 0].copy()
+
+
+def _wall_shares(space: Space, held: NDArray) -> NDArray:
+    """The same for the areas of the facets whose nodes are all ``held``. Collective."""
+    dim = space.dimension
+    nodes = space.cell_nodes[:, space.element.entity_closure_dofs[dim - 1]]  # facet i is opposite corner i
+    cell, facet = np.nonzero(space.halo.spread(1.0 * held[:, None])[nodes, 0].all(axis=2))
+    inward = np.einsum(
+        "cdr,cr->cd", space.reference_maps[cell], np.vstack([-np.ones(dim), np.eye(dim)])[facet]
+    )
+    return _shares(space, nodes[cell, facet], space.volumes[cell] * np.linalg.norm(inward, axis=1))
 
 
 def _integrate(size: int, ties: NDArray, jumps: NDArray) -> tuple[NDArray, NDArray, NDArray]:

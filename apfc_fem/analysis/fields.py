@@ -123,6 +123,8 @@ def _displacement(site: Site) -> NDArray:
     u += Translations(state.model.G).nearest(np.nan_to_num(guide - u))
     if site.coarse:  # the shortest one jumps with each beat
         u[np.isnan(guide)] = np.nan
+    elif state.relabeling:
+        u[site.at(1.0 * state.relabeled) != 0] = np.nan
     return u + site.points - site.points @ state.reference.T
 
 

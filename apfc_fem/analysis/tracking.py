@@ -11,12 +11,18 @@ from apfc_fem.analysis.torus import Torus
 STALE = 1.0
 # In core lengths, the farthest that a core is looked for.
 FARTHEST = 6.0
+# Burgers vectors that are turned with their crystal count as the same this close. It is half the shortest.
+TURNED_ALIKE = 3.6
 
 
 class Tracker:
-    """Numbers dislocations from 0 as they appear. A reaction ends its dislocations and starts a new one."""
+    """Numbers dislocations from 0 as they appear. A reaction ends its dislocations and starts a new one.
 
-    def __init__(self, torus: Torus, core_length: float) -> None:
+    If Burgers vectors may be ``relabeled``, it keeps them turned with their crystal, as they then stay.
+    """
+
+    def __init__(self, torus: Torus, core_length: float, relabeled: bool) -> None:
+        self._alike = TURNED_ALIKE if relabeled else 1e-6
         self._torus, self._reach = torus, FARTHEST * core_length
         self._positions = self._burgers = np.empty((0, 2))
         self._ids, self._count = np.empty(0, dtype=int), 0
@@ -34,13 +40,14 @@ class Tracker:
         known, ids = len(self._ids), np.full(len(cores.positions), -1)
         pairs, _ = self._torus.pairs(np.vstack([self._positions, cores.positions]), self._reach)
         old, new = (pairs[(pairs[:, 0] < known) & (pairs[:, 1] >= known)] - [0, known]).T
-        alike = np.abs(self._burgers[old] - cores.burgers[new]).max(axis=1) < 1e-6
+        burgers = (cores.burgers @ [1, 1j] * np.exp(1j * cores.angles))[:, None].view(float)
+        alike = np.linalg.norm(self._burgers[old] - burgers[new], axis=1) < self._alike
         taken = np.zeros(known, dtype=bool)
         for before, now in zip(old[alike], new[alike], strict=True):
             if ids[now] < 0 and not taken[before]:
                 ids[now], taken[before] = self._ids[before], True
         born = np.flatnonzero(ids < 0)
         ids[born] = self._count + np.arange(len(born))
-        self._positions, self._burgers, self._ids = cores.positions, cores.burgers, ids
+        self._positions, self._burgers, self._ids = cores.positions, burgers, ids
         self._count += len(born)
         return ids

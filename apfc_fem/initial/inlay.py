@@ -1,6 +1,7 @@
 """One crystal, blended into the state across a smooth outline."""
 
 from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +39,12 @@ class Inlay(Layer):
         )
         self.supports, self.beat = [support], beat(scene, slope)
         self.slopes = slope[None]
+
+    def covers(self) -> bool:
+        """Every outline is convex."""
+        scene, half = self._scene, self._scene.extent / 2
+        ends = np.where(scene.periodic, [-half, half], np.array([scene.lower, scene.upper]) - self._center)
+        return bool((self._depth(np.array(list(product(*ends.T))).T) < -VISIBLE).all())
 
     def lay(self, x: NDArray, eta: NDArray) -> None:
         near, weight, crystal = self._own(x)

@@ -58,6 +58,10 @@ class Layer(ABC):
     def lay(self, x: NDArray, eta: NDArray) -> None:
         """Change the amplitudes ``eta``, of shape (M, N), at the points ``x``, of shape (dimension, N)."""
 
+    def covers(self) -> bool:
+        """Whether it is known to hide all that lies below it."""
+        return False
+
     def lay_reduced(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
         """The same with a relabeling. ``angles`` tell roughly how the amplitudes are turned, or are NaN."""
         self.lay(x, eta)

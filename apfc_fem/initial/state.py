@@ -101,10 +101,7 @@ def as_state(initial: InitialState | AmplitudeFunction) -> InitialState:
 
 
 class Placed:
-    """An initial state in its scene: the fields as functions of position.
-
-    It is ``at_rest`` if some of the background may show as a crystal with no beat.
-    """
+    """An initial state in its scene: the fields as functions of position."""
 
     def __init__(self, state: InitialState, scene: Scene) -> None:
         self.scene = scene = replace(scene, reference=_common_reference(state, scene))
@@ -123,7 +120,7 @@ class Placed:
             ground = self._variant(None, numbers, state._solid)
         self._background = ground._seated if state._solid else 0 * scene.model.amplitudes
         self._values = ground._values
-        self.at_rest = state._solid and not any(piece._fills for piece in state.pieces)
+        self._bare = state._solid and not any(piece._fills for piece in state.pieces)
         self.keyed: list[tuple[str, Layer]] = [(f"initial.{name}", it) for name, it in profiles.items()]
         if callable(state.velocity):
             self.keyed.append(("initial.velocity", Stirring(state.velocity, scene)))
@@ -144,6 +141,11 @@ class Placed:
         balls = [layer.ball or (scene.middle, np.inf) for layer in self.layers]
         self._centers = np.array([center for center, _ in balls]).reshape(-1, scene.dimension).T
         self._radii = np.array([radius for _, radius in balls])
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether some of the background may show, as a crystal with no beat."""
+        return self._bare and not any(layer.covers() for layer in self.layers)
 
     @property
     def levels(self) -> NDArray:

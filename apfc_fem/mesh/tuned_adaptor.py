@@ -19,11 +19,13 @@ from apfc_fem.mesh.groups import Ancestry
 from apfc_fem.mesh.indicators import indicators
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.polar import breakdown
+from apfc_fem.mesh.reflection import halted_beats, lining
 from apfc_fem.mesh.region import Region
 from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.size_field import SizeField
 from apfc_fem.mesh.space import Space
-from apfc_fem.mesh.tuning import carried, reduced, tuned
+from apfc_fem.mesh.tuning import carried, outworn, reduced, tuned
+from apfc_fem.mesh.walls import Wall, find_walls
 from apfc_fem.parallel import root_first, together
 
 # Carriers are renewed once better ones would differ by this many radians across one of the finest cells.
@@ -42,6 +44,7 @@ class TunedAdaptor(Adaptor):
     """
 
     basis: Basis
+    _mirrors: list[Wall] | None = None  # the no-flux walls of the present mesh
 
     def __init__(
         self, comm: MPI.Intracomm, region: Region, initial: Placed, options: MeshOptions, budget: Budget
@@ -58,6 +61,8 @@ class TunedAdaptor(Adaptor):
 
     def _found(self, ancestry: Ancestry) -> None:
         super()._found(ancestry)
+        every = self.region.conditions(ancestry.base, every=True) if self.region.reflects else []
+        self._no_flux = [each for each in every if each[0] == "no-flux"]
         with root_first(self.comm):
             current_kernel(self.basis, self.resolution.degree)
 
@@ -74,7 +79,7 @@ class TunedAdaptor(Adaptor):
             sound &= (self._fresh.steps == present.steps).all(axis=1) & (present.bends * h_min**2 < DETUNED)
         detuning = np.sqrt(np.einsum("cmd,cmd->cm", change, change)[sound].max(initial=0.0)) * h_min
         self._stale |= self.comm.allreduce(float(detuning), MPI.MAX) > DETUNED and time >= self._held_until
-        self.concerns = self._torn(space, self._currents)
+        self.concerns = self._torn(space, self._fresh, self._currents)
         return super().adapt(space, system, values, time)
 
     def refusal(self, space: Space, eta: NDArray) -> str:
@@ -101,7 +106,7 @@ class TunedAdaptor(Adaptor):
             angles = np.where(np.isnan(angles), relabeling.angles(found.slopes), angles)
             found = tuned(space, Carriers(space, basis, relabeling.turned(angles)), currents, faint)
             space.carriers = Carriers(space, basis, reduced(basis, found.slopes))
-            for problem in self._torn(space, currents):
+            for problem in self._torn(space, found, currents):
                 raise InputError(problem, "domain")
         eta, *others = super()._sample(space)
         if relabeling:
@@ -110,13 +115,15 @@ class TunedAdaptor(Adaptor):
         self._listen(space, Currents.of(space, space.carriers, eta))
         return eta, others[0], others[1]
 
-    def _torn(self, space: Space, currents: Currents) -> list[str]:
-        """A complaint if the description of the crystal changes on a periodic face that can't bear it."""
-        relabeling, steps, scene = self.basis.relabeling, self._on(space).steps, self.initial.scene
+    def _torn(self, space: Space, carriers: Carriers, currents: Currents) -> list[str]:
+        """A complaint if a description changes, in space or time, on a periodic face that can't bear it."""
+        relabeling, scene = self.basis.relabeling, self.initial.scene
         if relabeling is None:
             return []
         axes = np.flatnonzero(scene.periodic)[~relabeling.repeats(scene.periods)]
-        corners = space.corners[steps.any(axis=1) & (currents.solid(self.resolution.faint) > 0.5)][..., axes]
+        changing = (carriers.steps != 0) | outworn(relabeling, carriers.rows)[space.cell_nodes]
+        solid = currents.solid(self.resolution.faint) > 0.5
+        corners = space.corners[changing.any(axis=1) & solid][..., axes]
         if not self.comm.allreduce(
             bool(((corners == scene.lower[axes]) | (corners == scene.upper[axes])).any())
         ):
@@ -124,7 +131,7 @@ class TunedAdaptor(Adaptor):
         units = 4 * np.pi * np.array([3**-0.5, 1])
         sides = np.where(scene.periodic, units * np.maximum(1, np.rint(scene.extent / units)), scene.extent)
         return [
-            "grains that symmetry reduction brings closer meet on a periodic face, which leaves a false "
+            "symmetry reduction changes the reference of a crystal on a periodic face, which leaves a false "
             "defect there unless the box holds whole cells of the lattice; the nearest sides that do are "
             f"{typed(sides)}"
         ]
@@ -135,7 +142,21 @@ class TunedAdaptor(Adaptor):
             np.maximum(self._currents.beats(each, faint), np.sqrt(each.bends) * solid)
             for each in (self._fresh, self._on(space))
         )
-        return indicators(space, eta, self.resolution)[0], built, kept
+        if self._mirrors is None:
+            self._mirrors = find_walls(space, self.ancestry, self._no_flux)
+        halted = halted_beats(self._mirrors, self._fresh.wavevectors) * solid
+        small = space.sizes <= 2 * self.resolution.size(np.zeros(1), halted)  # the others get a lining
+        built = np.maximum(built, halted * small)
+        return indicators(space, eta, self.resolution)[0], built, np.maximum(kept, halted)
+
+    def _field(self, space: Space, sizes: NDArray, margin: float) -> SizeField:
+        beats = self._fresh.wavevectors * self._currents.solid(self.resolution.faint)[:, None, None]
+        along_walls = lining(space, self._mirrors or [], beats, self.resolution)
+        return SizeField.union([super()._field(space, sizes, margin), along_walls])
+
+    def _build(self, field: SizeField) -> Space:
+        self._mirrors = None
+        return super()._build(field)
 
     def _rebuild(self, field: SizeField, demand: float) -> Space:
         space = super()._rebuild(field, demand)

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from apfc_fem.crystal.relabeling import STEP
+from apfc_fem.crystal.relabeling import STEP, Relabeling
 from apfc_fem.mesh.carriers import Basis, Carriers
 from apfc_fem.mesh.cells import CELL_TYPE, inverses
 from apfc_fem.mesh.currents import Currents
@@ -67,9 +67,13 @@ def reduced(basis: Basis, slopes: NDArray) -> NDArray:
     """With a relabeling, in descriptions that are near enough to their references."""
     if basis.relabeling is None:
         return slopes
-    angles = basis.relabeling.angles(slopes)
-    far = np.abs(angles) > STEP / 2 + RELUCTANCE
-    return basis.relabeling.slopes(slopes, far * basis.relabeling.steps(angles))
+    steps = basis.relabeling.steps(basis.relabeling.angles(slopes))
+    return basis.relabeling.slopes(slopes, steps * outworn(basis.relabeling, slopes))
+
+
+def outworn(relabeling: Relabeling, slopes: NDArray) -> NDArray:
+    """Marks those that are due for another description."""
+    return np.abs(relabeling.angles(slopes)) > STEP / 2 + RELUCTANCE
 
 
 def _smoothed(space: Space, values: NDArray) -> NDArray:

@@ -106,8 +106,9 @@ def finished(unbroken, tmp_path):
             1e-13,
         ),
         (LOOP, 1e-6),
+        (["mesh.basis=rotated", "model.symmetry_reduction=true"], 1e-6),
     ],
-    ids=["periodic", "driven", "imex", "growing", "spectral", "stencil", "3d"],
+    ids=["periodic", "driven", "imex", "growing", "spectral", "stencil", "3d", "carriers"],
 )
 def test_a_run_that_is_stopped_twice_is_the_unbroken_one(case, tmp_path, settings, share):
     steps = apfc.Case(case, settings).run(tmp_path / "unbroken").steps

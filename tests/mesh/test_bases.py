@@ -9,7 +9,7 @@ import apfc_fem as apfc
 
 from support.bases import BULK, PHI, beats, coarse_crystal, excess, turned
 from support.materials import END, case_of, written
-from support.models import amplitudes, cube, model_of, placed
+from support.models import amplitudes, cube, model_of, placed, uniform
 from support.runs import PROGRAMS, history, python, succeed
 from support.theory import cell_average, fourier_energies, grid
 
@@ -62,6 +62,39 @@ def test_turned_seeds_grow_as_in_a_fourier_solution():
         sim.run(time)
         found.append(sim.energy())
     np.testing.assert_allclose(found, expected, rtol=0.015)
+
+
+def test_a_no_flux_wall_halts_the_beats_as_in_the_plain_basis():
+    fine, found = (
+        apfc.Simulation(model_of(), cube(60), turned(15), mesh=mesh)
+        for mesh in (uniform(4), replace(ROTATED, h_min=5))
+    )
+    for sim in (fine, found):
+        sim.run(100)
+    assert excess(found) == pytest.approx(excess(fine), rel=0.02)
+    assert found.sample((0, 0), "mesh_size") > 10
+
+
+@SLOW
+def test_only_walls_that_the_beats_cross_are_lined():
+    sim = apfc.Simulation(model_of("bcc-1"), cube(100, 3), turned(15, 3), mesh=ROTATED)
+    sizes = sim.sample(np.array([[100, 10, 20], [30, -100, -40], [0, 0, 100], [0, 0, 0]]).T, "mesh_size")
+    assert max(sizes[:2]) < 1.2 * sim.mesh_options.h_min < min(sizes[2:]) / 2
+
+
+def test_a_hidden_background_does_not_refine_the_cores():
+    h_min = [
+        apfc.Simulation(model_of(), cube(50, 2, "free"), initial, mesh=ROTATED).mesh_options.h_min
+        for initial in (apfc.Crystal(), turned(170), apfc.Crystal(apfc.Grain((0, 0), 20, 30)))
+    ]
+    assert h_min[0] == h_min[1] > h_min[2]
+
+
+@pytest.mark.parametrize("walls", ["free", ["free", "fixed"]])
+def test_the_displacement_of_a_turned_body_does_not_depend_on_where_its_nodes_crowd(walls):
+    model = model_of(eigenstrain=apfc.Inclusion((70, 80), 10, 0.01))
+    sim = apfc.Simulation(model, cube(110, 2, walls), turned(20), mesh=ROTATED)
+    np.testing.assert_allclose(sim.sample((0, 0), "displacement"), 0, atol=1e-3)
 
 
 def test_carriers_follow_a_crystal_that_its_walls_turn():

@@ -55,6 +55,27 @@ def test_a_boundary_across_30_degrees_has_the_energy_of_its_small_angle():
     np.testing.assert_allclose(ours, theirs, atol=1.5)
 
 
+@pytest.mark.filterwarnings("ignore:the amplitudes spike")  # where a dislocation leaves
+def test_dislocations_keep_their_ids_when_a_cut_passes_them():
+    sim = pair(REDUCED, 27, -27)
+    before = sim.dislocations()
+    sim.run(1000)
+    after = sim.dislocations()
+    assert [it.id for it in after] == [it.id for it in before]
+    assert not np.allclose([it.burgers for it in after], [it.burgers for it in before])
+    assert np.isnan(sim.sample([np.arange(-40, 40), np.zeros(80)], "displacement")).any()
+
+
+def test_a_whole_grain_that_changes_its_reference_needs_whole_cells_too():
+    def grain(x):
+        offset = np.array([x[0] % 140 - 70, x[1]])
+        weight = (1 - np.tanh((np.hypot(*offset) - 30) / 8)) / 2
+        return PHI * weight * np.exp(1j * beats(REDUCED.G, 40) @ offset)
+
+    with pytest.raises(apfc.InputError, match="whole cells"):
+        apfc.Simulation(REDUCED, cube(70, 2, "periodic"), grain)
+
+
 def test_a_function_is_described_from_the_nearest_reference():
     def crystal(x):
         return PHI * np.exp(1j * beats(REDUCED.G, 50) @ x)
@@ -88,6 +109,7 @@ def test_grains_across_30_degrees_need_whole_cells_in_a_periodic_box():
     apfc.Simulation(REDUCED, WHOLE_CELLS, grains)
 
 
+@pytest.mark.slow
 def test_ranks_checkpoints_and_frames_keep_the_descriptions(tmp_path):
     text = SMALL_CASE.replace("[domain]", "symmetry_reduction = true\n[domain]").replace(
         "angle = 5", "angle = 27"
