@@ -27,6 +27,8 @@ KEYS = {
 FLAT = ("Substrate", "Two solids, XPFC", "Front equation")
 # By dimension: the side of the box, the size of its cells, and the times between which steps are timed.
 SIDE, CELL, SPAN = {2: 560, 3: 90}, {2: 7, 3: 9}, {2: (10, 60), 3: (5, 20)}
+# The timed stretches are short, so one round is too noisy.
+ROUNDS = 3
 
 
 def simulation(name, dimension):
@@ -59,7 +61,9 @@ def timed(name, dimension):
 def main():
     rows = {name: [name] for name in KEYS}
     for dimension in (2, 3):
-        found = {name: call(timed, name, dimension) for name in KEYS if dimension == 2 or name not in FLAT}
+        names = [name for name in KEYS if dimension == 2 or name not in FLAT]
+        rounds = [{name: call(timed, name, dimension) for name in names} for _ in range(ROUNDS)]
+        found = {name: sorted(each[name] for each in rounds)[ROUNDS // 2] for name in names}
         for name, row in rows.items():
             cost, iterations = found.get(name, (0, 0))
             row += [f"{cost / found['Base'][0]:.2g}×", f"{iterations:.0f}"] if cost else ["", ""]
