@@ -2,8 +2,9 @@
 
 The first rows are reference cases in the rotated basis. The crystal at 30° fills a free box of side 200
 until t = 500. The rest have symmetry reduction, and are compared with the plain basis without it. The
-inclusions have the radius 60 in a periodic box of side 260, at t = 200. The two grains meet on the plane x
-= 0 of a free box of 160 × 312, at t = 3,000.
+inclusions have the radius 60 in a periodic box of side 260, at t = 200. The two grains meet on the plane
+x = 0 of a free box of 160 × 312, at t = 3,000. Their plain run warns of a spike on a wall, which
+[hardly affects the energy](domains.md).
 """
 
 import warnings
