@@ -1,6 +1,7 @@
 """What a step of each model costs, beside one of the base model on the same mesh."""
 
 import time
+from statistics import median_low
 
 from mpi4py import MPI
 
@@ -63,7 +64,7 @@ def main():
     for dimension in (2, 3):
         names = [name for name in KEYS if dimension == 2 or name not in FLAT]
         rounds = [{name: call(timed, name, dimension) for name in names} for _ in range(ROUNDS)]
-        found = {name: sorted(each[name] for each in rounds)[ROUNDS // 2] for name in names}
+        found = {name: median_low(each[name] for each in rounds) for name in names}
         for name, row in rows.items():
             cost, iterations = found.get(name, (0, 0))
             row += [f"{cost / found['Base'][0]:.2g}×", f"{iterations:.0f}"] if cost else ["", ""]
