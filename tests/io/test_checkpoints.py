@@ -110,8 +110,9 @@ def finished(unbroken, tmp_path):
     ],
     ids=["periodic", "driven", "imex", "growing", "spectral", "stencil", "3d", "carriers"],
 )
-def test_a_run_that_is_stopped_twice_is_the_unbroken_one(case, tmp_path, settings, share):
-    handler = signal.getsignal(signal.SIGINT)  # which is not the default one in a background job
+def test_a_run_that_is_stopped_twice_is_the_unbroken_one(case, tmp_path, request, settings, share):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     steps = apfc.Case(case, settings).run(tmp_path / "unbroken").steps
     with pytest.raises(apfc.Stopped, match=r"SIGUSR1 stopped the run at t = .*, with a checkpoint"):
         apfc.Case(case, settings).run(tmp_path / "first", observers=[stop_after(2)])
@@ -123,7 +124,7 @@ def test_a_run_that_is_stopped_twice_is_the_unbroken_one(case, tmp_path, setting
     assert_same_run(out, tmp_path / "unbroken", share)
     assert (out / "case.toml").read_text() == (tmp_path / "unbroken/case.toml").read_text()
     assert len(list((out / "checkpoints").iterdir())) == 2
-    assert signal.getsignal(signal.SIGINT) is handler
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 @pytest.mark.parametrize("time", [0, 12, 20])
