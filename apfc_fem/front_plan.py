@@ -38,7 +38,7 @@ class FrontPlan(Plan):
             FrontSystem(self.model),
         )
 
-    def _adaptor(self, mesh: MeshOptions, budget: Budget) -> FrontAdaptor:
+    def _adaptor(self, mesh: MeshOptions, budget: Budget, solves: bool) -> FrontAdaptor:
         return FrontAdaptor(self.comm, self.region, self.initial, mesh, budget)
 
     def _doubts(self) -> list[str]:

@@ -11,6 +11,7 @@ from apfc_fem.errors import InputError
 from apfc_fem.io.loader import read_header
 from apfc_fem.io.stored import Frame
 from apfc_fem.mesh.cells import volumes
+from apfc_fem.mesh.options import TOLERANCE
 from apfc_fem.models.combinations import extras
 from apfc_fem.plan import Plan
 
@@ -18,6 +19,8 @@ from apfc_fem.plan import Plan
 FIXED = ("model", "domain", "initial", "mesh.degree", "mesh.basis", "mesh.spacing", "solver.method")
 # But a polar state is a rotated one too.
 FREED = "mesh.basis", "polar", "rotated"
+# What a checkpoint means if it doesn't name these keys of the mesh.
+IMPLIED = {"basis": "plain", "criterion": "gradient", "tolerance": TOLERANCE}
 CURE = "start a new run from the last frame instead, with [[initial.frame]]"
 
 
@@ -27,7 +30,8 @@ def identity(plan: Plan) -> dict[str, Any]:
     time = (
         dataclasses.replace(plan.time, scheme=None) if plan.time.scheme == plan.system.scheme else plan.time
     )
-    mesh = dataclasses.replace(plan.mesh, basis=None) if plan.mesh.basis == "plain" else plan.mesh
+    unsaid: dict[str, Any] = {key: None for key, it in IMPLIED.items() if getattr(plan.mesh, key) == it}
+    mesh = dataclasses.replace(plan.mesh, **unsaid)
     parts: dict[str, Any] = {"model": plan.model, "solver": plan.solver, "time": time, "mesh": mesh}
     if (given := region.given) is None:
         parts["domain.box"] = [region.lower, region.upper]

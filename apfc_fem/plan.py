@@ -24,6 +24,8 @@ from apfc_fem.limits import Budget, Limits
 from apfc_fem.mesh.adaptor import Adaptor
 from apfc_fem.mesh.boundary import Fixed
 from apfc_fem.mesh.domain import Domain, as_domain
+from apfc_fem.mesh.indicator import Indicator
+from apfc_fem.mesh.instability_indicator import MeltIndicator, SpinodalIndicator
 from apfc_fem.mesh.loading import Schedule
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.region import Region
@@ -32,6 +34,7 @@ from apfc_fem.mesh.scan import uneven_levels
 from apfc_fem.mesh.tuned_adaptor import TunedAdaptor
 from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.models.concerns import concerns
+from apfc_fem.models.instability import Instability
 from apfc_fem.parallel import together
 from apfc_fem.solver.footprint import bytes_per_node, total_memory
 from apfc_fem.solver.options import SolverOptions, TimeOptions
@@ -77,6 +80,8 @@ class Plan:
 
     With a ``grid``, the adaptor's meshes only show its states.
     """
+
+    instability: Instability | None = None
 
     def __init__(
         self,
@@ -126,7 +131,7 @@ class Plan:
         )
         indexed = np.inf if on_grid else np.iinfo(PETSc.IntType).max / len(self.system.names)
         budget = Budget(limits.nodes, memory, self.bytes_per_node, indexed)
-        self.adaptor = self._adaptor(replace(mesh, basis="plain") if on_grid else mesh, budget)
+        self.adaptor = self._adaptor(replace(mesh, basis="plain") if on_grid else mesh, budget, not on_grid)
         self.mesh = replace(self.adaptor.resolution.options(), basis=mesh.basis)
         self.grid: GridSetup | None = None
         if on_grid:
@@ -157,10 +162,15 @@ class Plan:
             self._eigenstrain if model.eigenstrain else None,
             self.initial.scales,
         )
+        self.instability = Instability(model, self.initial.scales)
 
-    def _adaptor(self, mesh: MeshOptions, budget: Budget) -> Adaptor:
+    def _adaptor(self, mesh: MeshOptions, budget: Budget, solves: bool) -> Adaptor:
+        """Errors grow only on a mesh that ``solves``, not on one that shows a grid."""
+        others: list[Indicator] = []
+        if solves and (it := self.instability):
+            others = [*[MeltIndicator(it)] * it.melts, *[SpinodalIndicator(it)] * it.parts]
         kind = Adaptor if mesh.basis == "plain" else TunedAdaptor
-        return kind(self.comm, self.region, self.initial, mesh, budget)
+        return kind(self.comm, self.region, self.initial, mesh, budget, others)
 
     @property
     def split(self) -> SplitSystem:

@@ -146,6 +146,11 @@ class Simulation(View):
         """∫ ϱ|v|²/2, which only the hydrodynamic model has."""
         return self._engine.kinetic_energy
 
+    @property
+    def spatial_error(self) -> float | None:
+        """The estimate of the present relative error, which ``mesh.tolerance`` bounds. Grids have none."""
+        return self._engine.spatial_error
+
     def group(self, name: str | int) -> MeshTags:
         """The facets or cells of a physical group, or of a side such as ``xmin``, on the present mesh."""
         return self._plan.adaptor.ancestry.tags(self.mesh, str(name))

@@ -118,10 +118,10 @@ def _grid(plan: Plan, setup: GridSetup, nodes: float) -> list[tuple[str, str]]:
 def _numerics(plan: Plan, nodes: float) -> list[tuple[str, str]]:
     mesh, time = plan.mesh, plan.time
     threshold = f"threshold = {mesh.threshold:g}, " if len(plan.model.G) else ""
-    adaptive = (
-        f"h_min = {mesh.h_min:g}, h_max = {mesh.h_max:g}, {threshold}"
-        f"points_per_wavelength = {mesh.points_per_wavelength:g}"
-    )
+    criteria = [f"tolerance = {mesh.tolerance:g}"] * (mesh.criterion == "error")
+    if plan.adaptor.resolution.by_gradient:
+        criteria.append(f"{threshold}points_per_wavelength = {mesh.points_per_wavelength:g}")
+    adaptive = f"h_min = {mesh.h_min:g}, h_max = {mesh.h_max:g}, {', '.join(criteria)}"
     steps = f"dt = {time.dt:g}" if time.dt else f"automatic steps, tolerance = {time.tolerance:g}"
     return [
         ("resolution", f"P{mesh.degree}, {adaptive if mesh.adapt else f'uniform, h_min = {mesh.h_min:g}'}"),

@@ -12,25 +12,31 @@ from apfc_fem.io.nodes import mesh_rows, read_space
 from apfc_fem.io.rows import read_rows
 from apfc_fem.mesh.base import BaseMesh
 from apfc_fem.mesh.beats import unresolved_beats
+from apfc_fem.mesh.indicator import MeshState
+from apfc_fem.mesh.instability_indicator import fastest_growth
 from apfc_fem.mesh.space import Space
 from apfc_fem.plan import Plan
 from apfc_fem.solver.discretization import Discretization
+from apfc_fem.solver.melt import Melt
 from apfc_fem.solver.problem import Problem
 from apfc_fem.solver.schemes import SCHEMES
 from apfc_fem.solver.stepper import Stepper
 
 # Beats are looked at after every so many steps.
 BEAT_STEPS = 20
+# The longest automatic step, over the rate at which an unstable phase grows. Step control sees no tail.
+LONGEST_STEP = 0.1
 # What a checkpoint keeps of the last step, if the stepper has it.
 LAST_STEP = "rate", "correction"
 
 
 class ElementEngine(Engine):
     stepper: Stepper
+    spatial_error: float
     QUICK_TO_READ = True
 
     def __init__(self, plan: Plan, checkpoint: Checkpoint | None = None) -> None:
-        super().__init__(plan)
+        super().__init__(plan, checkpoint)
         if checkpoint is None:
             self._start()
         else:
@@ -65,7 +71,10 @@ class ElementEngine(Engine):
         self._discretization = Discretization(
             plan.comm, plan.system, space.degree, coupled, plan.solver, plan.adaptor.basis
         )
-        self.stepper = Stepper(self._problem(space, time), plan.time, plan.region.loading)
+        melt = (
+            Melt(plan.system, it, plan.adaptor.estimator) if (it := plan.instability) and it.melts else None
+        )
+        self.stepper = Stepper(self._problem(space, time), plan.time, plan.region.loading, melt)
 
     def save(self) -> Saved:
         stepper, space, adaptor = self.stepper, self.space, self.plan.adaptor
@@ -74,7 +83,7 @@ class ElementEngine(Engine):
         nodal |= {name: values for name, values in last if values is not None}
         base = adaptor.ancestry.base
         return Saved(
-            stepper.save() | {"nodes": space.node_count, "adaptor": adaptor.save()},
+            stepper.save() | self._round_off.save() | {"nodes": space.node_count, "adaptor": adaptor.save()},
             mesh_rows(space, {name: space.unfold(values) for name, values in nodal.items()}),
             {} if self.plan.region.given else {"base/points": base.points, "base/cells": base.cells},
         )
@@ -99,8 +108,17 @@ class ElementEngine(Engine):
         state = self._state(self._evolving, auxiliary, rate, stepper.problem.constraints.driven(stepper.time))
         return replace(state, velocity=values[:, system.velocity]) if system.model.hydrodynamics else state
 
+    def _look(self) -> MeshState:
+        newest = self.stepper.levels[0]
+        return self.plan.adaptor.look(self.space, self.plan.system, newest.values, newest.time)
+
     def _weigh(self) -> None:
         self.kinetic_energy = self.stepper.problem.operator.kinetic_energy(self.stepper.levels[0].values)
+        self._seen = self._look()
+        self.spatial_error = self.plan.adaptor.error(self._seen, self._walls)
+
+    def _growth(self, share: float) -> float:
+        return fastest_growth(it, self._seen, share) if (it := self.plan.instability) else 0.0
 
     def means(self) -> NDArray:
         problem = self.stepper.problem
@@ -108,18 +126,22 @@ class ElementEngine(Engine):
 
     def advance(self, limit: float) -> None:
         """The mesh is rebuilt first, if need be."""
-        newest = self.stepper.levels[0]
-        space = self.plan.adaptor.adapt(self.space, self.plan.system, newest.values, newest.time)
+        space = self.plan.adaptor.adapt(self._seen)
         if space is not self.space:
-            self.stepper.move_to(self._problem(space, newest.time))
+            self.stepper.move_to(self._problem(space, self.stepper.time))
+            self._seen = self._look()
+        if fastest := self._growth(1.0):
+            self.stepper.control.shorten(LONGEST_STEP / fastest)
         self.stepper.advance(limit)
         self._weigh()
+        self.plan.adaptor.hear(self.spatial_error, self.stepper.time)
+        self._round_off.hear(self.stepper.time, self._growth)
         if problem := self.plan.adaptor.refusal(self.space, self._evolving[0]):
             raise RunError(problem)
 
     def concerns(self) -> list[str]:
         plan, resolution = self.plan, self.plan.adaptor.resolution
-        found = super().concerns() + plan.adaptor.concerns
+        found = super().concerns() + plan.adaptor.concerns()
         due = self.stepper.steps % BEAT_STEPS == 0 and not (plan.model._rigid or plan.too_coarse())
         if due and unresolved_beats(self.space, self._evolving[0], resolution, plan.model):
             cure = "lower h_min" if plan.adaptor.basis else 'lower h_min, or use mesh.basis = "rotated"'
@@ -130,4 +152,5 @@ class ElementEngine(Engine):
         return found
 
     def _problem(self, space: Space, time: float) -> Problem:
-        return self._discretization.on(space, self.plan.adaptor.walls(space), self.plan.initial, time)
+        self._walls = self.plan.adaptor.walls(space)
+        return self._discretization.on(space, self._walls, self.plan.initial, time)

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from apfc_fem.analysis.state import State
 from apfc_fem.analysis.torus import Torus
-from apfc_fem.io.checkpoint import Saved
+from apfc_fem.engines.round_off import RoundOff
+from apfc_fem.io.checkpoint import Checkpoint, Saved
 from apfc_fem.mesh.space import Space
 from apfc_fem.plan import Plan
 from apfc_fem.solver.stepping import Stepping
@@ -21,11 +22,12 @@ class Engine(ABC):
 
     stepper: Stepping
     kinetic_energy = 0.0  # that part of the stepper's energy
+    spatial_error: float | None = None  # the estimate, if the method has one
     # Whether analysing a state takes less time than a step.
     QUICK_TO_READ: ClassVar[bool]
 
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+    def __init__(self, plan: Plan, checkpoint: Checkpoint | None) -> None:
+        self.plan, self._round_off = plan, RoundOff(checkpoint.state if checkpoint else {})
 
     @property
     @abstractmethod
@@ -54,7 +56,7 @@ class Engine(ABC):
 
     def concerns(self) -> list[str]:
         """Reasons to doubt the last step."""
-        return self.stepper.concerns()
+        return self.stepper.concerns() + self._round_off.concerns()
 
     def _state(
         self, evolving: Fields, auxiliary: Fields, rate: NDArray | None, driven: NDArray | None

@@ -14,10 +14,13 @@ from apfc_fem.engines.engine import Engine
 from apfc_fem.errors import InputError
 from apfc_fem.grid.method import available_cores
 from apfc_fem.grid.stepper import GridStepper
-from apfc_fem.grid.survey import survey
+from apfc_fem.grid.survey import fastest_growth, survey
 from apfc_fem.io.checkpoint import Checkpoint, Saved
 from apfc_fem.mesh.space import Space
 from apfc_fem.plan import Plan
+
+# An unstable phase is looked for after every so many steps.
+GROWTH_STEPS = 50
 
 
 class GridEngine(Engine):
@@ -25,7 +28,7 @@ class GridEngine(Engine):
     QUICK_TO_READ = False
 
     def __init__(self, plan: Plan, checkpoint: Checkpoint | None = None) -> None:
-        super().__init__(plan)
+        super().__init__(plan, checkpoint)
         assert plan.grid is not None
         self._space, self._shown = plan.adaptor.first()[0], 0
         threads = plan.solver.threads or available_cores()
@@ -44,7 +47,7 @@ class GridEngine(Engine):
     def save(self) -> Saved:
         arrays = {name: self._method.grid.shaped(array) for name, array in self._method.memory().items()}
         rows = {f"{name}/{m}": values for name, array in arrays.items() for m, values in enumerate(array)}
-        return Saved(self.stepper.save(), rows)
+        return Saved(self.stepper.save() | self._round_off.save(), rows)
 
     @property
     def size(self) -> tuple[int, int]:
@@ -55,7 +58,8 @@ class GridEngine(Engine):
         self.stepper.refuse_if_lost()
         adaptor, method = self.plan.adaptor, self._method
         if self._shown != self.stepper.steps and adaptor.free(self.stepper.time):
-            self._space = adaptor.around(survey(method.grid, self.plan.model, method.eta, adaptor.resolution))
+            wishes = survey(method.grid, self.plan.model, method.eta, adaptor.indicators, adaptor.resolution)
+            self._space = adaptor.around(wishes)
         self._shown = self.stepper.steps
         return self._space
 
@@ -69,3 +73,10 @@ class GridEngine(Engine):
 
     def advance(self, limit: float) -> None:
         self.stepper.advance(limit)
+        if (
+            (it := self.plan.instability)
+            and (it.melts or it.parts)
+            and self.stepper.steps % GROWTH_STEPS == 0
+        ):
+            growth = partial(fastest_growth, it, self._method.grid, self.plan.model, self._method.eta)
+            self._round_off.hear(self.stepper.time, growth)

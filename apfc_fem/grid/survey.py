@@ -1,41 +1,70 @@
-"""Where fields on a grid have features, in the terms of the size criterion."""
+"""Fields on a grid in blocks of samples, and what those say of the mesh that shows them and of growth."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.grid.layout import Grid
-from apfc_fem.grid.method import kernel
-from apfc_fem.mesh.followed import as_wavenumber, followed, follows, spans
+from apfc_fem.mesh.indicator import Indicator, finest_on_grid
 from apfc_fem.mesh.resolution import Resolution
+from apfc_fem.mesh.samples import Samples
 from apfc_fem.mesh.scan import Wishes
-from apfc_fem.mesh.tiles import steepness
 from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.instability import Instability
+
+# The points by which a block is widened before and after, for its differences.
+RIM = 1, 2
+# The fewest rows in a block, so that its rim is a small part of it.
+ROWS = 16
 
 
-def survey(grid: Grid, model: AmplitudeModel, fields: NDArray, resolution: Resolution) -> Iterator[Wishes]:
-    count = len(model.G)
-    measure = kernel("survey.c", dimension=len(grid.counts), count=count).measure
-    shaped = grid.shaped(fields[: count + len(model._conserved)])
-    its_spans = spans(model, np.array([np.ptp(field.real) for field in shaped[count:]]))
-    for rows in grid.row_blocks(1):
-        found = np.empty((2, rows.stop - rows.start, *grid.counts[1:]))
-        measure(*grid.described(), resolution.faint, fields, rows.start, rows.stop, *found)
+def blocks(grid: Grid, model: AmplitudeModel, fields: NDArray, faint: float) -> Iterator[tuple[int, Samples]]:
+    """The first row of each, and its samples with their rim, which is a mirror image beyond a wall."""
+    count, shaped = len(model.G), grid.shaped(fields[: len(model.G) + len(model._conserved)])
+    parts = [part for eta in shaped[:count] for part in (eta.real, eta.imag)]
+    ranges = np.array([np.ptp(part) for part in (*parts, *shaped[count:].real)])
+    around = [
+        np.pad(np.arange(n), RIM, "wrap" if periodic else "symmetric")
+        for n, periodic in zip(grid.counts, grid.periodic, strict=True)
+    ]
+    height = max(ROWS, grid.row_blocks(count)[0].stop)
+    for first in range(0, grid.counts[0], height):
+        index = np.ix_(around[0][first : first + height + sum(RIM)], *around[1:])
+        block = np.moveaxis(shaped, 0, -1)[index]
+        rows = np.ascontiguousarray(block).reshape(-1, len(shaped))
+        parted = rows[:, :count], rows[:, count:].real, rows[:, :0].real
+        yield first, Samples(block.shape[:-1], grid.steps, *parted, ranges, faint)
+
+
+def survey(
+    grid: Grid,
+    model: AmplitudeModel,
+    fields: NDArray,
+    indicators: Sequence[Indicator],
+    resolution: Resolution,
+) -> Iterator[Wishes]:
+    for first, samples in blocks(grid, model, fields, resolution.faint):
         if model._nonlocal:  # which lets faint short waves run through the crystal
-            found[0] = np.inf
-        elif follows(model):
-            # With a rim from across the periodic faces. Beside a wall, that only asks for more than it needs.
-            rim = [np.arange(rows.start - 1, rows.stop + 1), *(np.arange(-1, n + 1) for n in grid.counts[1:])]
-            block = shaped[:, *np.ix_(*(index % n for index, n in zip(rim, grid.counts, strict=True)))]
-            values = block.reshape(len(block), -1).T
-            scalars = followed(model, values[:, :count], values[:, count:].real).T.reshape(
-                -1, *block.shape[1:]
-            )
-            slopes = np.stack([steepness(each, grid.steps) for each in scalars], axis=-1)
-            found[1] = np.maximum(found[1], as_wavenumber(slopes[*[slice(1, -1)] * len(rim)], its_spans))
-        sizes = resolution.size(*found)
+            sizes = np.full(samples.shape, resolution.h_min)
+        else:
+            sizes = finest_on_grid(indicators, samples, resolution).reshape(samples.shape)
+        sizes = sizes[*[slice(RIM[0], -RIM[1])] * sizes.ndim]
         wanted = sizes < resolution.h_max
         index = np.argwhere(wanted)
-        index[:, 0] += rows.start
+        index[:, 0] += first
         yield Wishes(grid.steps, index, grid.origin + index * grid.steps, sizes[wanted])
+
+
+def fastest_growth(
+    instability: Instability, grid: Grid, model: AmplitudeModel, fields: NDArray, share: float
+) -> float:
+    """The highest rate at any point where an unstable phase is disturbed by less than this ``share``."""
+    found = 0.0
+    for _, samples in blocks(grid, model, fields, 0.0):
+        eta, conserved = np.ascontiguousarray(samples.eta), samples.conserved
+        found = max(found, instability.in_melt(eta, conserved, share).max())
+        if instability.parts:
+            slopes = np.transpose([samples.slope(each) for each in conserved.T])
+            found = max(found, instability.in_spinodal(eta, conserved, slopes, share)[0].max())
+    return float(found)

@@ -28,7 +28,7 @@ class HistoryOutput(Writer):
     def __init__(self, folder: str | PathLike[str], overwrite: bool = False, defects: str = "steps") -> None:
         super().__init__(folder, None, overwrite)
         self._eager = checked(Counting, defects, "defects") == "steps"
-        self._path = self._folder / HISTORY
+        self._path, self._estimates = self._folder / HISTORY, True
 
     def _files(self) -> list[Path]:
         return [self._path]
@@ -41,6 +41,9 @@ class HistoryOutput(Writer):
     def _rewind(self, run: Run) -> bool:
         if not (written := cut_after(self._path, "step", run.steps)[:1] == [run.steps]):
             warn(run.comm, f"{self._path} lacks rows up to step {run.steps}, and goes on without them")
+        if self._path.exists():  # a table keeps the columns that it was begun with
+            with self._path.open("rb") as file:
+                self._estimates = b"spatial_error" in file.readline()
         return written
 
     def _write(self, run: Run) -> None:
@@ -62,6 +65,8 @@ class HistoryOutput(Writer):
             row["line_length"] = round(sum(lengths, 0.0), 3)
         row |= {f"mean_{name}": mean for name, mean in run._means().items()}
         row |= {"kinetic_energy": run.kinetic_energy()} if run.model.hydrodynamics else {}
+        if run.spatial_error is not None and self._estimates:
+            row["spatial_error"] = float(f"{run.spatial_error:.3g}")
         if run.comm.rank == 0:
             add_rows(self._path, ",".join(row), [row.values()])
 

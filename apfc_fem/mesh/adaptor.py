@@ -1,7 +1,8 @@
 """When to rebuild the mesh, and to what."""
 
-from collections.abc import Iterable
-from typing import Any
+import functools
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from dolfinx.mesh import Mesh
@@ -16,9 +17,13 @@ from apfc_fem.limits import Budget
 from apfc_fem.mesh.base import BaseMesh
 from apfc_fem.mesh.carriers import Basis
 from apfc_fem.mesh.cells import enclosing_balls
-from apfc_fem.mesh.followed import follows
+from apfc_fem.mesh.components import Components
+from apfc_fem.mesh.error_control import ErrorControl, spatial_error
+from apfc_fem.mesh.error_indicator import ErrorIndicator
+from apfc_fem.mesh.estimator import Estimator
+from apfc_fem.mesh.gradient_indicator import GradientIndicator
 from apfc_fem.mesh.groups import Ancestry
-from apfc_fem.mesh.indicators import change, indicator_kernel, indicators, shear
+from apfc_fem.mesh.indicator import Indicator, MeshState, Sizes
 from apfc_fem.mesh.misfit import misfit_field
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.partition import distribute
@@ -27,17 +32,16 @@ from apfc_fem.mesh.region import Region
 from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.scan import Scan, Wishes
 from apfc_fem.mesh.size_field import SizeField
+from apfc_fem.mesh.slopes import slope_kernel
 from apfc_fem.mesh.space import Space
 from apfc_fem.mesh.survey import Survey, survey, wished
-from apfc_fem.mesh.tension import tension
+from apfc_fem.mesh.tension import TensionIndicator
 from apfc_fem.mesh.walls import Wall, find_walls
 from apfc_fem.parallel import root_first, together
 
 # The width of the fine zone that a feature can cross before the next rebuild, in units of h_min: at
 # first, and its bounds. It is set so that a mesh lasts for about LIFE steps.
 MARGIN, MARGINS, LIFE = 0.4, (0.4, 1.5), 20
-# A mesh is kept until gradients exceed what it was built for by this factor.
-HYSTERESIS = 1.3
 # A mesh is rebuilt once the state needs less than this share of the nodes that it then needed.
 SHRINKAGE = 0.5
 # No feature moves in this many of the fastest local times. If a new mesh seems wrong that soon, its own
@@ -58,45 +62,75 @@ LOST = 0.1
 Sampled = tuple[NDArray, NDArray, NDArray]
 
 
+class Wanted(NamedTuple):
+    """What the indicators ask of each cell: ``each`` of them, and the least of their ``sizes``."""
+
+    each: list[Sizes]
+    sizes: NDArray
+    too_coarse: bool
+
+
 class Adaptor:
     """Keeps a mesh that meets the size criterion. All methods are collective.
 
     Attributes:
-        resolution: What the mesh is built to.
-        advised: What it would be built to if only the degree had been given.
+        indicators: The criterion's own, and then the ``others`` that it is given.
+        advised: What the mesh would be built to if only the degree had been given.
         beat: The largest phase gradient of the initial state, away from defects.
         basis: That of its spaces, unless it is the plain one.
-        concerns: Reasons to doubt the last mesh.
     """
 
     basis: Basis | None = None
-    concerns: list[str]
 
     def __init__(
-        self, comm: MPI.Intracomm, region: Region, initial: Placed, options: MeshOptions, budget: Budget
+        self,
+        comm: MPI.Intracomm,
+        region: Region,
+        initial: Placed,
+        options: MeshOptions,
+        budget: Budget,
+        others: Sequence[Indicator] = (),
     ) -> None:
         self.comm, self.region, self.initial, self.budget = comm, region, initial, budget
-        model, defaults = initial.scene.model, MeshOptions(options.degree)
-        self._scan = Scan(comm, initial, carried=self.basis is not None)
-        self.beat, beat = self._beats(Resolution.choose(defaults, initial, beat=0.0))
+        model = initial.scene.model
         noise = min((layer.noise for layer in initial.layers if layer.noise), default=0.0)
-        self.advised = Resolution.choose(defaults, initial, beat)
-        self.resolution = Resolution.choose(options, initial, beat, noise)
+        self.advised, resolution = self._choose(options, noise)
+        self._control, components = ErrorControl(resolution, model._rate), Components(model)
+        self.indicators: list[Indicator] = [
+            *[ErrorIndicator(model, components)] * (resolution.criterion == "error"),
+            *[GradientIndicator(model, components)] * resolution.by_gradient,
+            TensionIndicator(),
+            *others,
+        ]
+        self._components = components
         # Coarse cells would alias noise into long waves, which last. So its mesh stays until it has decayed.
-        self._pace(kept_until=NOISE_LIFE / model._rate if noise else -np.inf)
+        self._kept_until = NOISE_LIFE / model._rate if noise else -np.inf
+        self._margin, self._age, self._demand, self._stale = MARGIN, 0, 0.0, False
+        self._held_until, self._built_to = 0.0, SizeField.empty(region.dimension)
+
+    def _choose(self, options: MeshOptions, noise: float) -> tuple[Resolution, Resolution]:
+        """What is advised, and what the options make of it."""
+        initial, defaults = self.initial, MeshOptions(options.degree)
+        self._scan = Scan(self.comm, initial, carried=self.basis is not None)
+        self.beat, beat = self._beats(Resolution.choose(defaults, initial, beat=0.0))
+        return Resolution.choose(defaults, initial, beat), Resolution.choose(options, initial, beat, noise)
 
     def _beats(self, resolution: Resolution) -> tuple[float, float]:
         """``beat``, and as much of it as the finest cells must resolve."""
         return (beat := self._scan.beats(resolution).largest), beat
 
-    def _pace(self, kept_until: float) -> None:
-        self._kept_until, self.concerns = kept_until, []
-        self._margin, self._age, self._demand, self._stale = MARGIN, 0, 0.0, False
-        self._held_until, self._built_to = 0.0, SizeField.empty(self.region.dimension)
+    @property
+    def resolution(self) -> Resolution:
+        """What the mesh is built to now."""
+        return self._control.resolution
+
+    def concerns(self) -> list[str]:
+        """Reasons to doubt the last mesh."""
+        return [self._control.concern] if self._control.concern else []
 
     def survey(self) -> Survey:
         """Look the initial state over. Raises an InputError if its mesh would be too large."""
-        return survey(self._scan, self.region, self.resolution, self.budget, MARGIN)
+        return survey(self._scan, self.indicators, self.region, self.resolution, self.budget, MARGIN)
 
     def first(self) -> tuple[Space, Sampled]:
         """A mesh adapted to the initial state, and that on its nodes."""
@@ -106,22 +140,25 @@ class Adaptor:
             space = self._build(field)
             self.budget.check(space.node_count, "the mesh has")
             sampled = self._sample(space)
-            sizes, too_coarse = self._assess(space, *sampled)
-            if not too_coarse:
+            state = self._fitted(MeshState(self.estimator, space, *sampled))
+            wanted = self._assess(state)
+            if not (wanted.too_coarse and self.resolution.adapt):
                 break
-            field = SizeField.union([field, self._field(space, sizes, MARGIN)])
-        self._demand = self._nodes_needed(space, sizes)
+            field = SizeField.union([field, self._field(state, wanted, MARGIN)])
+        self._demand = self._nodes_needed(space, wanted.sizes)
         return space, sampled
 
     def save(self) -> dict[str, Any]:
         pace = {"margin": self._margin, "age": self._age, "demand": self._demand, "stale": self._stale}
-        return pace | {"held_until": self._held_until, "sizes": self._sizes}
+        return pace | {"held_until": self._held_until, "sizes": self._sizes, "control": self._control.save()}
 
     def resume(self, saved: dict[str, Any], base: BaseMesh | None) -> None:
         """Instead of ``first``. A box keeps its ``base``, in whose cells those of the stored mesh lie."""
         self._found(Ancestry(base) if base else self.region.base(0.0, 0.0, None))
         self._margin, self._age, self._demand = saved["margin"], saved["age"], saved["demand"]
         self._held_until = saved["held_until"]
+        if "control" in saved:
+            self._control.restore(saved["control"])
         self._stale = saved["stale"] or saved["sizes"] != self._sizes
 
     @property
@@ -133,7 +170,8 @@ class Adaptor:
         """Make the mesh from which all others are refined."""
         resolution, scene = self.resolution, self.initial.scene
         with root_first(self.comm):
-            indicator_kernel(scene.dimension, resolution.degree, len(scene.model.G))
+            slope_kernel(scene.dimension, resolution.degree, len(scene.model.G))
+            self.estimator = Estimator(self._components, scene.dimension, resolution.degree, self.basis)
         sticky = scene.model.hydrodynamics is not None
         self.ancestry, self._conditions = ancestry, self.region.conditions(ancestry.base, every=sticky)
         lasting = (
@@ -158,13 +196,29 @@ class Adaptor:
         """A space for a state that lives on no mesh."""
         return self._rebuild(*wished(self.comm, wishes, self.region, self.resolution, self.budget, MARGIN))
 
-    def adapt(self, space: Space, system: AmplitudeSystem, values: NDArray, time: float) -> Space:
-        """A new space if the state has outgrown this one or could do with far less; else the same."""
+    def look(self, space: Space, system: AmplitudeSystem, values: NDArray, time: float) -> MeshState:
+        """At the rows of all fields."""
+        velocity = values[:, system.inertial or slice(0)]
+        return MeshState(self.estimator, space, *system.split(values), velocity, time, (system, values))
+
+    def error(self, state: MeshState, walls: list[Wall]) -> float:
+        """The estimate for the whole of a state."""
+        layer = [wall.cells for wall in walls if wall.condition == "free"]
+        return spatial_error(state, np.concatenate([np.empty(0, int), *layer]), self.resolution.tolerance)
+
+    def hear(self, error: float, time: float) -> None:
+        """That after a step, which may change h_min."""
+        if time >= self._kept_until:
+            self._stale |= self._control.hear(error, time)
+
+    def adapt(self, state: MeshState) -> Space:
+        """A new space if the state has outgrown its own or could do with far less; else the same."""
+        space, time = state.space, state.time
         if time < self._kept_until or not (self.resolution.adapt or self._stale):
             return space
         self._age += 1
-        sizes, too_coarse = self._judge(space, system, values, time)
-        demand = self._nodes_needed(space, sizes)
+        wanted = self._assess(state)
+        too_coarse, demand = wanted.too_coarse, self._nodes_needed(space, wanted.sizes)
         self._demand = max(self._demand, demand)
         refined = space.cell_count > self._base.topology.index_map(space.dimension).size_global
         fresh = time < self._held_until
@@ -173,12 +227,20 @@ class Adaptor:
         margin = self._margin
         if too_coarse or self._age > LIFE:
             margin = float(np.clip(margin * np.sqrt(LIFE / self._age), *MARGINS))
-        field = self._field(space, sizes, margin)
+        field = self._field(state, wanted, margin)
         if too_coarse and fresh:
             field = SizeField.union([field, self._built_to])
-        space = self._rebuild(field, demand)
+        space = self._carried(state, self._rebuild(field, demand))
         self._held_until, self._built_to = time + AT_ONCE / self.initial.scene.model._rate, field
         self._margin, self._demand, self._age, self._stale = margin, demand, 0, False
+        return space
+
+    def _fitted(self, state: MeshState) -> MeshState:
+        """With the carriers that a new mesh would get, if the basis has any."""
+        return state
+
+    def _carried(self, state: MeshState, space: Space) -> Space:
+        """A new space, with those carriers."""
         return space
 
     def _rebuild(self, field: SizeField, demand: float) -> Space:
@@ -247,42 +309,12 @@ class Adaptor:
                 problem = f"is not periodic: across the face at {typed(points[point])} {name}"
                 raise InputError(f"{problem} jumps by {jumps.max():.0%} of {measure}", "initial")
 
-    def _judge(
-        self, space: Space, system: AmplitudeSystem, values: NDArray, time: float
-    ) -> tuple[NDArray, bool]:
-        """``_assess`` for the rows of all fields."""
-        velocity = values[:, system.inertial or slice(0)]
-        return self._assess(space, *system.split(values), velocity, tension(space, system, values, time))
-
-    def _assess(
-        self,
-        space: Space,
-        eta: NDArray,
-        conserved: NDArray,
-        velocity: NDArray,
-        stretched: tuple[Any, Any] = (0, 0),
-    ) -> tuple[NDArray, bool]:
+    def _assess(self, state: MeshState) -> Wanted:
         """The size that each cell should have, and whether any is clearly larger."""
-        (steepness, *beats), other = self._features(space, eta), np.zeros(1)
-        if follows(model := self.initial.scene.model):
-            other = change(space, model, eta, conserved)
-        if velocity.shape[1]:
-            other = np.maximum(other, shear(space, model, velocity))
-        wavenumbers = (np.maximum(np.maximum(*pair), other) for pair in zip(beats, stretched, strict=True))
-        return self._compare(space, steepness, *wavenumbers)
-
-    def _features(self, space: Space, eta: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-        """|∇Φ| in each cell, and the wavenumber of the beats: in a mesh that is built, and in this one."""
-        steepness, wavenumber = indicators(space, eta, self.resolution)
-        return steepness, wavenumber, wavenumber
-
-    def _compare(
-        self, space: Space, steepness: NDArray, built: NDArray, kept: NDArray
-    ) -> tuple[NDArray, bool]:
-        """The same, from the wavenumbers for a mesh that is built and for one that is kept."""
-        allowed = self.resolution.loosened(HYSTERESIS).size(steepness, kept)
-        too_coarse = self.comm.allreduce(bool((space.sizes > SLACK * allowed).any()), MPI.LOR)
-        return self.resolution.size(steepness, built), too_coarse
+        each = [sizes for it in self.indicators if (sizes := it.on_mesh(state, self.resolution))]
+        kept = functools.reduce(np.minimum, (sizes.kept for sizes in each))
+        too_coarse = self.comm.allreduce(bool((state.space.sizes > SLACK * kept).any()), MPI.LOR)
+        return Wanted(each, functools.reduce(np.minimum, (sizes.built for sizes in each)), too_coarse)
 
     def _nodes_needed(self, space: Space, sizes: NDArray) -> float:
         """Roughly how many nodes the features need, beyond those of the base mesh."""
@@ -290,10 +322,15 @@ class Adaptor:
         density = self.resolution.node_density(sizes[wanted], space.dimension)
         return self.comm.allreduce(float(space.volumes[wanted] @ density))
 
-    def _field(self, space: Space, sizes: NDArray, margin: float) -> SizeField:
-        wanted = sizes < self.resolution.h_max
-        centers, radii = enclosing_balls(space.corners[wanted])
-        return SizeField.of(centers, radii / 2 + margin * self.resolution.h_min, sizes[wanted])
+    def _field(self, state: MeshState, wanted: Wanted, margin: float) -> SizeField:
+        found = []
+        for sizes, ahead in (wanted.sizes, 0.0), *((it.built, it.ahead) for it in wanted.each if it.ahead):
+            cells = sizes < self.resolution.h_max
+            centers, radii = enclosing_balls(state.space.corners[cells])
+            found.append(
+                SizeField.of(centers, radii / 2 + margin * self.resolution.h_min + ahead, sizes[cells])
+            )
+        return SizeField.union(found)
 
     def _refine(self, mesh: Mesh, field: SizeField) -> Mesh:
         resolution = self.resolution

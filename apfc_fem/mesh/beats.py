@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.mesh.currents import Currents
-from apfc_fem.mesh.indicators import indicators
 from apfc_fem.mesh.resolution import POINTS_PER_WAVELENGTH, TOO_COARSE, Resolution
+from apfc_fem.mesh.slopes import steepness_and_beats
 from apfc_fem.mesh.space import Space
 from apfc_fem.models.amplitude import AmplitudeModel
 
@@ -23,7 +23,7 @@ def unresolved_beats(space: Space, eta: NDArray, resolution: Resolution, model: 
     if space.carriers:
         beats = Currents.of(space, space.carriers, eta).beats(space.carriers, resolution.faint)
     else:
-        beats = indicators(space, eta, resolution)[1]
+        beats = steepness_and_beats(space, eta, resolution.faint)[1]
     fast = beats > TOO_COARSE * points / POINTS_PER_WAVELENGTH[space.degree]
     volume = space.volumes[fast & (least > SOUND * (model.amplitudes**2).sum())].sum()
     return space.comm.allreduce(float(volume)) > (PATCH * resolution.h_min) ** space.dimension

@@ -95,6 +95,11 @@ class Carriers:
         )
         return np.sqrt(np.maximum.reduce([*squares.T]))
 
+    @cached_property
+    def vectors(self) -> NDArray:
+        """Gₘ + kₘ, which a relabeling only exchanges."""
+        return self.basis.vectors + self.wavevectors
+
     @property
     def phases(self) -> NDArray:
         """What each carrier has at the centre of each cell, over what it has at each node."""

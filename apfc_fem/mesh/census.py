@@ -3,10 +3,11 @@
 The full scan of a state that is far too large could take hours to say so.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from apfc_fem.mesh.indicator import Indicator
 from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.scan import Scan
 
@@ -20,7 +21,7 @@ SIDE = {2: 16, 3: 6}
 DOUBT = 3.0
 
 
-def census(scan: Scan, resolution: Resolution) -> Iterator[float]:
+def census(scan: Scan, indicators: Sequence[Indicator], resolution: Resolution) -> Iterator[float]:
     """After each round, a number that those of the features very likely exceed. All ranks find the same."""
     scene, dim = scan.scene, scan.scene.dimension
     spacing, whole = 2 * scene.model._core_length, (scene.lower, scene.upper)
@@ -36,7 +37,7 @@ def census(scan: Scan, resolution: Resolution) -> Iterator[float]:
         for lower, upper in boxes[random.choice(len(boxes), PATCHES, p=volumes / volume)]:
             steps = np.minimum(spacing, (upper - lower) / SIDE[dim])
             corner = lower + random.random(dim) * (upper - lower - steps * (SIDE[dim] - 1))
-            sizes = scan.sizes(scan.sample(grid, corner, steps, resolution), resolution)
+            sizes = scan.sizes((grid, corner, steps), indicators, resolution)
             densities.append((resolution.node_density(sizes, dim) * (sizes < resolution.h_max)).mean())
         least = np.mean(densities) - DOUBT * np.std(densities) / np.sqrt(len(densities))
         yield float(max(0.0, least) * volume)

@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 from apfc_fem.initial.state import Placed
 from apfc_fem.mesh.carriers import Basis, Carriers
 from apfc_fem.mesh.cells import CELL_TYPE
-from apfc_fem.mesh.scan import NUDGE
 from apfc_fem.mesh.space import Space
 from apfc_fem.native.compiler import Library, initializer, source
 from apfc_fem.parallel import together
 
+# The step of the difference that gives ∇η. It is far below any wavelength, so nothing aliases.
+NUDGE = 1e-4
 # No wave changes faster than this many times its vector. A difference that does has crossed a jump.
 FASTEST = 3.0
 

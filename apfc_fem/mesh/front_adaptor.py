@@ -1,20 +1,13 @@
 """The mesh of the front equation, which follows the slope of the height."""
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.errors import InputError
-from apfc_fem.forms.amplitudes import AmplitudeSystem
 from apfc_fem.initial.scene import typed
-from apfc_fem.initial.state import Placed
-from apfc_fem.limits import Budget
 from apfc_fem.mesh.adaptor import SEAM, Adaptor, Sampled
-from apfc_fem.mesh.followed import FLAT, as_wavenumber
-from apfc_fem.mesh.indicators import ranges, slopes
 from apfc_fem.mesh.options import MeshOptions
-from apfc_fem.mesh.region import Region
-from apfc_fem.mesh.resolution import POINTS_PER_WAVELENGTH, SIZE_RANGE, Resolution, rounded
+from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.size_field import SizeField
 from apfc_fem.mesh.space import Space
 from apfc_fem.mesh.survey import Survey
@@ -29,21 +22,15 @@ class FrontAdaptor(Adaptor):
 
     beat = 0.0
 
-    def __init__(
-        self, comm: MPI.Intracomm, region: Region, initial: Placed, options: MeshOptions, budget: Budget
-    ) -> None:
-        self.comm, self.region, self.initial, self.budget = comm, region, initial, budget
-        self.advised, self.resolution = map(self._resolution, (MeshOptions(options.degree), options))
-        self._pace(kept_until=-np.inf)
-
-    def _resolution(self, options: MeshOptions) -> Resolution:
-        advised = rounded(FINEST[options.degree] * self.initial.scene.model._core_length)
-        h_min = options.h_min or min(advised, options.h_max or np.inf)
-        points = options.points_per_wavelength or POINTS_PER_WAVELENGTH[options.degree]
+    def _choose(self, options: MeshOptions, noise: float) -> tuple[Resolution, Resolution]:
+        model = self.initial.scene.model
+        size = FINEST[options.degree] * model._core_length
         # There is no Φ, so the threshold has nothing to act on.
-        return Resolution(
-            options.degree, options.adapt, h_min, options.h_max or SIZE_RANGE * h_min, 1.0, points, 0.0
+        advised, used = (
+            Resolution.around(each._filled(model), size, threshold=1.0, faint=0.0)
+            for each in (MeshOptions(options.degree), options)
         )
+        return advised, used
 
     def survey(self) -> Survey:
         nodes = float(self.resolution.node_density(self.resolution.h_min, 2)) * self.region.volume
@@ -67,10 +54,3 @@ class FrontAdaptor(Adaptor):
                     f"is not periodic: across the face at {place} it jumps by {jumps.max():.3g}",
                     "initial.height",
                 )
-
-    def _judge(
-        self, space: Space, system: AmplitudeSystem, values: NDArray, time: float
-    ) -> tuple[NDArray, bool]:
-        span = np.clip(ranges(space, values), FLAT * system.scale, 2 * np.pi * system.scale)
-        wavenumber = as_wavenumber(slopes(space, values), span)
-        return self._compare(space, 0 * wavenumber, wavenumber, wavenumber)

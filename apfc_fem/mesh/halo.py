@@ -33,14 +33,15 @@ class Halo:
         """A new array of zeros. Collective."""
         return Ghosted(self._map, width, precision)
 
-    def _buffer(self, width: int) -> Ghosted:
+    def buffer(self, width: int) -> Ghosted:
+        """The one array of this width that ``spread`` and ``collect`` use too. Collective."""
         if width not in self._buffers:
             self._buffers[width] = self.ghosted(width)
         return self._buffers[width]
 
     def spread(self, owned: NDArray) -> NDArray:
         """The owned rows and then the ghost rows, in a buffer that the next call reuses. Collective."""
-        buffer = self._buffer(owned.shape[1])
+        buffer = self.buffer(owned.shape[1])
         buffer.owned[:] = owned
         buffer.spread()
         return buffer.rows
@@ -49,7 +50,7 @@ class Halo:
         """The owned rows, each with what its ghosts hold added to it. Collective."""
         owned = self._map.size_local
         if self._map.comm.size > 1:
-            buffer = self._buffer(rows.shape[1])
+            buffer = self.buffer(rows.shape[1])
             buffer.owned[:], buffer.rows[owned:] = 0, rows[owned:]
             buffer.collect()
             rows[:owned] += buffer.owned

@@ -11,6 +11,8 @@ from apfc_fem.validation import Count, Flag, Positive, description, one_of
 
 # Far below the cores of any model. Walls would be lined with such cells without end.
 SMALLEST_CELL = 1e-5
+# The default of the estimated relative error in the gradient energy, and the least that may be asked for.
+TOLERANCE, LEAST_TOLERANCE = 0.05, 1e-9
 
 
 def _degree(value: int) -> int:
@@ -34,12 +36,26 @@ class MeshOptions:
     points_per_wavelength: Positive | None = None
     spacing: Positive | None = None
     basis: Annotated[str, one_of("plain", "rotated", "polar")] | None = None
+    tolerance: Positive | None = None
+    criterion: Annotated[str, one_of("error", "gradient")] | None = None
 
     def _filled(self, model: AmplitudeModel) -> Self:
-        """With its basis."""
-        return replace(self, basis=self.basis or ("rotated" if model.symmetry_reduction else "plain"))
+        """With its basis, its tolerance and its criterion."""
+        return replace(
+            self,
+            basis=self.basis or ("rotated" if model.symmetry_reduction else "plain"),
+            tolerance=self.tolerance or TOLERANCE,
+            criterion=self.criterion
+            or ("gradient" if self.threshold or self.points_per_wavelength else "error"),
+        )
 
     def __post_init__(self) -> None:
+        if self.tolerance is not None and self.tolerance >= 1:
+            problem = f"is a relative error, and must be below 1, not {self.tolerance:g}"
+            raise InputError(f"{problem}; write 1 % as 0.01", "tolerance")
+        if self.tolerance is not None and self.tolerance < LEAST_TOLERANCE:
+            problem = f"must be at least {LEAST_TOLERANCE:g}, not {self.tolerance:g}"
+            raise InputError(f"{problem}; less is lost in the error of the linear solves", "tolerance")
         if self.h_min is not None and self.h_min < SMALLEST_CELL:
             problem = f"must be at least {SMALLEST_CELL:g}, not {self.h_min:g}"
             raise InputError(

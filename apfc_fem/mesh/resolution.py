@@ -1,4 +1,4 @@
-"""The cell size that a state asks for: the review's criterion, with defaults from the model."""
+"""The mesh options with every value filled in. The defaults follow from the model and the tolerance."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.initial.state import Placed
-from apfc_fem.mesh.options import MeshOptions
+from apfc_fem.mesh.options import TOLERANCE, MeshOptions
 
 # The measurements behind these defaults are in docs/accuracy.md.
 # The mean distance between nodes at h_min, in core lengths.
@@ -28,15 +28,28 @@ VERTICES_PER_BRICK = {2: 2, 3: 5}
 
 @dataclass(frozen=True)
 class Resolution:
-    """The mesh options with every value filled in, and the ``faint`` amplitude of the liquid."""
+    """An option that is given with the value of its default counts as left out.
+
+    Attributes:
+        faint: The amplitude of the liquid.
+        default_h_min: What ``h_min`` is at the start, unless it is given.
+        beat: The fastest of the initial state that the cells must resolve.
+        by_gradient: Whether the review's criterion applies, alone or beside the error estimate.
+    """
 
     degree: int
     adapt: bool
+    criterion: str
+    tolerance: float
     h_min: float
     h_max: float
     threshold: float
     points_per_wavelength: float
     faint: float
+    default_h_min: float
+    h_min_given: bool
+    by_gradient: bool
+    beat: float = 0.0
 
     @classmethod
     def choose(cls, options: MeshOptions, initial: Placed, beat: float, noise: float = 0.0) -> Self:
@@ -47,21 +60,35 @@ class Resolution:
         """
         model, dim = initial.scene.model, initial.scene.dimension
         points = options.points_per_wavelength or POINTS_PER_WAVELENGTH[options.degree]
-        h_min = (
+        size = (
             options.degree * VERTICES_PER_BRICK[dim] ** (1 / dim) * NODE_SPACING * initial.scales.core_length
         )
         if beat > 0:
-            h_min = min(h_min, options.degree * 2 * np.pi / (beat * points))
-        h_min = options.h_min or min(rounded(h_min), options.h_max or np.inf)
+            size = min(size, options.degree * 2 * np.pi / (beat * points))
         threshold = rounded(THRESHOLD * 2 * (model.amplitudes**2).sum() / model._core_length)
+        faint = model._scale * min(FAINT, noise / 10 or FAINT)
+        return replace(cls.around(options._filled(model), size, threshold, faint), beat=beat)
+
+    @classmethod
+    def around(cls, options: MeshOptions, size: float, threshold: float, faint: float) -> Self:
+        """From filled ``options``, the ``size`` of h_min at the default tolerance, and the ``threshold``."""
+        assert options.criterion and options.tolerance
+        points, most = POINTS_PER_WAVELENGTH[options.degree], options.h_max or np.inf
+        default = min(rounded(size * _scaling(options.criterion, options.tolerance, options.degree)), most)
+        h_min = options.h_min or default
+        given = options.threshold or threshold, options.points_per_wavelength or points
         return cls(
-            degree=options.degree,
-            adapt=options.adapt,
-            h_min=h_min,
-            h_max=options.h_max or SIZE_RANGE * h_min,
-            threshold=options.threshold or threshold,
-            points_per_wavelength=points,
-            faint=model._scale * min(FAINT, noise / 10 or FAINT),
+            options.degree,
+            options.adapt,
+            options.criterion,
+            options.tolerance,
+            h_min,
+            options.h_max or SIZE_RANGE * (options.h_min or max(default, rounded(size))),
+            *given,
+            faint,
+            default,
+            h_min != default,
+            options.criterion == "gradient" or given != (threshold, points),
         )
 
     @property
@@ -70,34 +97,28 @@ class Resolution:
         return self.h_max if self.adapt else self.h_min
 
     def options(self) -> MeshOptions:
+        sizes = self.h_min, self.h_max, self.threshold, self.points_per_wavelength
         return MeshOptions(
-            self.degree, self.adapt, self.h_min, self.h_max, self.threshold, self.points_per_wavelength
+            self.degree, self.adapt, *sizes, tolerance=self.tolerance, criterion=self.criterion
         )
 
     def node_density(self, size: NDArray | float, dimension: int) -> NDArray:
         """Nodes per volume where the longest edges have this size."""
         return VERTICES_PER_BRICK[dimension] * (self.degree / np.asarray(size)) ** dimension
 
-    def loosened(self, factor: float) -> Self:
-        """A criterion that tolerates gradients larger by ``factor``."""
-        return replace(
-            self, threshold=self.threshold * factor, points_per_wavelength=self.points_per_wavelength / factor
-        )
+    def bounded(self, sizes: NDArray | float) -> NDArray:
+        return np.clip(sizes, self.h_min, self.h_max)
 
-    def wavenumber(self, eta: NDArray, gradient: NDArray) -> NDArray:
-        """The largest |∇θₘ| at each point, fading to 0 in the liquid.
-
-        ``eta`` has shape (N, M) and its ``gradient`` (N, dimension, M).
-        """
-        current = (eta.conj()[:, None, :] * gradient).imag
-        weight = eta.real**2 + eta.imag**2 + self.faint**2
-        return (np.sqrt((current**2).sum(axis=1)) / weight).max(axis=1)
-
-    def size(self, steepness: NDArray, wavenumber: NDArray) -> NDArray:
-        """The longest edge allowed where |∇Φ| and the largest |∇θₘ| have these values."""
+    def for_waves(self, wavenumbers: NDArray | float, points: float | None = None) -> NDArray:
+        """The longest edge that puts so many ``points`` on a wavelength; by default, those of a beat."""
+        points = points or self.points_per_wavelength / _scaling(self.criterion, self.tolerance, self.degree)
         with np.errstate(divide="ignore", over="ignore"):
-            h_beat = self.degree * 2 * np.pi / (self.points_per_wavelength * wavenumber)
-        return np.where(steepness >= self.threshold, self.h_min, np.clip(h_beat, self.h_min, self.h_max))
+            return self.bounded(self.degree * 2 * np.pi / (points * np.asarray(wavenumbers)))
+
+
+def _scaling(criterion: str, tolerance: float, degree: int) -> float:
+    """Of all sizes, against those at the default tolerance. The error goes as their power 2 × degree."""
+    return (tolerance / TOLERANCE) ** (0.5 / degree) if criterion == "error" else 1.0
 
 
 def rounded(value: float) -> float:

@@ -4,7 +4,7 @@ A coarse mesh can miss a small seed altogether, and can alias a beat to a consta
 the state is sampled on a grid that is fine enough for it, a tile at a time.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
@@ -13,39 +13,28 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
+from apfc_fem.crystal import bulk
 from apfc_fem.errors import InputError
 from apfc_fem.initial.piece import Layer
 from apfc_fem.initial.scene import Scene
 from apfc_fem.initial.state import Placed
-from apfc_fem.mesh.followed import as_wavenumber, followed, follows, spans, velocity_span
+from apfc_fem.mesh.components import Components
+from apfc_fem.mesh.currents import NUDGE
+from apfc_fem.mesh.indicator import Indicator, finest_on_grid
 from apfc_fem.mesh.resolution import Resolution
+from apfc_fem.mesh.samples import Samples
 from apfc_fem.mesh.size_field import SizeField
-from apfc_fem.mesh.tiles import steepness, tiles
+from apfc_fem.mesh.tiles import Tile, tiles
 from apfc_fem.parallel import together
 
-# The step of the difference that gives ∇η. It is far below any wavelength, so nothing aliases.
-NUDGE = 1e-4
+# The fewest samples on the wavelength of a beat, so that none is aliased.
+SAMPLES_PER_BEAT = 3
+# The range of the amplitudes is taken from every so many samples along each axis.
+SPARSE = 3
 # The thinnest domain, in core lengths. Across less, the fourth derivatives are lost in round-off.
 THINNEST = 0.01
 # In its own sizes, how far a domain may lie from the origin before its cells lose too many digits.
 FARTHEST = 1e6
-
-
-@dataclass(frozen=True)
-class Tile:
-    """Samples of the state, with a row for each point. ``change`` is that of all that is followed.
-
-    For a basis with carriers, ``shifts`` are the ∇θₘ, indexed [point, axis, amplitude].
-    """
-
-    steps: NDArray
-    index: NDArray
-    points: NDArray
-    Phi: NDArray
-    steepness: NDArray
-    wavenumber: NDArray
-    change: NDArray
-    shifts: NDArray | None
 
 
 class Beats(NamedTuple):
@@ -100,14 +89,19 @@ def uneven_levels(comm: MPI.Intracomm, initial: Placed) -> NDArray:
 
 
 def _reach(
-    comm: MPI.Intracomm, scene: Scene, layers: list[Layer], fields: Callable[[NDArray], NDArray]
+    comm: MPI.Intracomm,
+    scene: Scene,
+    layers: list[Layer],
+    fields: Callable[[NDArray], NDArray],
+    stride: int = 1,
 ) -> NDArray:
-    """The same for any ``fields``, within these layers."""
+    """The same for any real ``fields``, within these layers."""
     found = [fields(np.empty((scene.dimension, 0))).T]
     supports = [support for layer in layers for support in layer.supports]
     with together(comm), np.errstate(all="ignore"):
         for grid, lower, steps in tiles(comm, scene, supports, "initial"):
-            values = fields((lower + grid.reshape(len(grid), -1).T * steps).T)
+            index = grid[:, *[slice(stride // 2, None, stride)] * len(grid)].reshape(len(grid), -1)
+            values = fields((lower + index.T * steps).T)
             found.append(_extremes(values.T[np.isfinite(values).all(axis=0)]))
     return _extremes(np.concatenate(comm.allgather(np.concatenate(found))))
 
@@ -116,22 +110,34 @@ def _extremes(rows: NDArray) -> NDArray:
     return np.array([rows.min(axis=0), rows.max(axis=0)]) if len(rows) else rows
 
 
+def _spread(extremes: NDArray) -> NDArray:
+    return np.ptp(extremes, axis=0) if len(extremes) else np.zeros(extremes.shape[1])
+
+
 class Scan:
     """Samples ``initial`` within its scene. The ranks share the tiles. All methods are collective.
 
     If the beats are ``carried``, cells follow only their change.
+
+    Attributes:
+        spans: Of each conserved field and of the velocity.
     """
 
     def __init__(self, comm: MPI.Intracomm, initial: Placed, carried: bool = False) -> None:
-        self._carried = carried
         self.comm, self.initial, self.scene, self.model = comm, initial, initial.scene, initial.scene.model
+        self._carried, self._widest = carried, np.inf
         self._noisy = any(layer.noise for layer in initial.layers)
         _refuse_out_of_scale(self.scene)
-        self.spans = spans(self.model, np.ptp(initial.levels, axis=0))
-        if self.model.hydrodynamics:
-            reach = _reach(comm, self.scene, initial.layers, initial.velocity)
-            shared = velocity_span(self.model, np.diff(reach, axis=0))
-            self.spans = np.append(self.spans, [shared] * self.scene.dimension)
+        components, moving = Components(self.model), initial.layers if self.model.hydrodynamics else []
+        speeds = _reach(comm, self.scene, moving, initial.velocity)
+        self._ranges = np.concatenate(
+            [
+                np.full(2 * len(self.model.G), self.model._scale),
+                np.ptp(initial.levels, axis=0),
+                _spread(speeds),
+            ]
+        )
+        self.spans = components.spans(self._ranges)[1:]
 
     def beats(self, resolution: Resolution, with_rest: bool = False) -> Beats:
         """``with_rest``, the spread takes in a crystal that has no beat, even if the state holds none."""
@@ -143,66 +149,69 @@ class Scan:
         known = [np.zeros((int(with_rest or self.initial.at_rest), dim, dim)), *(it.slopes for it in layers)]
         shifts = (self.model.G @ np.concatenate([it for it in known if it is not None])).mT
         reach = (ways @ shifts).max(axis=0, initial=-np.inf)
-        with together(self.comm):
-            for tile in self._tiles([layer for layer in layers if layer.beat is None], resolution):
-                calm = (tile.steepness < resolution.threshold) & (tile.Phi > sound)
-                beat = max(beat, tile.wavenumber[calm].max(initial=0.0))
-                if tile.shifts is not None:
-                    reach = np.maximum(reach, (ways @ tile.shifts[calm]).max(axis=0, initial=-np.inf))
+        with together(self.comm), np.errstate(all="ignore"):
+            for tile in self._tiles([layer for layer in layers if layer.beat is None]):
+                samples = self._sample(*tile, resolution)
+                calm = (samples.slope(samples.Phi) < resolution.threshold) & (samples.Phi > sound)
+                beat = max(beat, samples.wavenumber[calm].max(initial=0.0))
+                if self._carried:
+                    shifts = samples.shifts[:, calm].swapaxes(0, 1)
+                    reach = np.maximum(reach, (ways @ shifts).max(axis=0, initial=-np.inf))
         self.comm.Allreduce(MPI.IN_PLACE, reach, MPI.MAX)
+        beat = self.comm.allreduce(beat, MPI.MAX)
+        if beat and not (self._noisy or self._carried):
+            self._widest = 2 * np.pi / (SAMPLES_PER_BEAT * beat)
         grain = max((layer.beat or 0.0 for layer in layers if layer.noise), default=0.0)
-        return Beats(self.comm.allreduce(beat, MPI.MAX), max(float((reach + reach[::-1]).max()) / 2, grain))
+        return Beats(beat, max(float((reach + reach[::-1]).max()) / 2, grain))
 
-    def wishes(self, resolution: Resolution) -> Iterator[Wishes]:
+    def measure_amplitudes(self) -> None:
+        """Find their range, against which faint features are measured. It must come before ``wishes``."""
+
+        def parts(x: NDArray) -> NDArray:
+            return bulk.real_parts(self.initial.amplitudes(x))
+
+        reach = _reach(self.comm, self.scene, [] if self._noisy else self.initial.layers, parts, SPARSE)
+        self._ranges[: reach.shape[1]] = _spread(reach)
+
+    def wishes(self, indicators: Sequence[Indicator], resolution: Resolution) -> Iterator[Wishes]:
         """Those of this rank's tiles. It is not collective."""
-        for tile in self._tiles(self.initial.layers, resolution):
-            yield Wishes(tile.steps, tile.index, tile.points, self.sizes(tile, resolution))
-
-    def sizes(self, tile: Tile, resolution: Resolution) -> NDArray:
-        beats = 0.0 if self._carried else tile.wavenumber
-        sizes = resolution.size(tile.steepness, np.maximum(beats, tile.change))
-        return np.full_like(sizes, resolution.h_min) if self._noisy else sizes
-
-    def _tiles(self, layers: list[Layer], resolution: Resolution) -> Iterator[Tile]:
-        supports = [support for layer in layers for support in layer.supports]
-        for tile in tiles(self.comm, self.scene, supports, "initial"):
-            yield self.sample(*tile, resolution)
-
-    def sample(self, grid: NDArray, lower: NDArray, steps: NDArray, resolution: Resolution) -> Tile:
-        index = grid.reshape(len(grid), -1).T
-        points = lower + index * steps
-        inward = np.where(points < self.scene.middle, NUDGE, -NUDGE)
-        with np.errstate(all="ignore"):  # a function need not be defined outside the domain
-            eta = self.initial.amplitudes(points.T)
-            gradient = np.array(
-                [
-                    (self.initial.amplitudes((points + inward * axis).T) - eta) / (inward @ axis)
-                    for axis in np.eye(len(grid))
-                ]
+        for grid, lower, steps in self._tiles(self.initial.layers):
+            index = grid.reshape(len(grid), -1).T
+            yield Wishes(
+                steps, index, lower + index * steps, self.sizes((grid, lower, steps), indicators, resolution)
             )
-            Phi = 2 * (np.abs(eta) ** 2).sum(axis=0)
-            slope = steepness(Phi.reshape(grid.shape[1:]), steps).ravel()
-            wavenumber = resolution.wavenumber(eta.T, gradient.transpose(2, 0, 1))
-            change = np.zeros(len(points))
-            if follows(self.model):
-                scalars = followed(self.model, eta.T, self.initial.conserved(points.T).T).T
-                scalars = np.vstack([scalars, self.initial.velocity(points.T)])
-                slopes = [steepness(each.reshape(grid.shape[1:]), steps).ravel() for each in scalars]
-                change = as_wavenumber(np.transpose(slopes), self.spans)
-            shifts = None
-            if self._carried:
-                shifts, bends = _bends(eta, gradient, grid.shape[1:], steps, resolution.faint)
-                change = np.fmax(change, np.sqrt(bends))
-        slope, wavenumber, change = map(np.nan_to_num, (slope, wavenumber, change))
-        return Tile(steps, index, points, Phi, slope, wavenumber, change, shifts)
 
+    def sizes(self, tile: Tile, indicators: Sequence[Indicator], resolution: Resolution) -> NDArray:
+        """On one tile. It is not collective."""
+        if self._noisy:
+            return np.full(tile[0][0].size, resolution.h_min)
+        with np.errstate(all="ignore"):  # a function need not be defined outside the domain
+            return finest_on_grid(indicators, self._sample(*tile, resolution), resolution)
 
-def _bends(
-    eta: NDArray, gradient: NDArray, shape: tuple[int, ...], steps: NDArray, faint: float
-) -> tuple[NDArray, NDArray]:
-    """The ∇θₘ on a tile, and the largest of their slopes, which fades to 0 in the liquid."""
-    squares = eta.real**2 + eta.imag**2
-    shifts = np.nan_to_num((eta.conj() * gradient).imag / (squares + (1e-3 * faint) ** 2))
-    rises = np.array([[steepness(each.reshape(shape), steps).ravel() for each in along] for along in shifts])
-    bends = np.linalg.norm(rises, axis=0) * (squares / (squares + faint**2)) ** 2
-    return shifts.transpose(2, 0, 1), bends.max(axis=0)
+    def _tiles(self, layers: list[Layer]) -> Iterator[Tile]:
+        supports = [support for layer in layers for support in layer.supports]
+        return tiles(self.comm, self.scene, supports, "initial", self._widest)
+
+    def _sample(self, grid: NDArray, lower: NDArray, steps: NDArray, resolution: Resolution) -> Samples:
+        initial, x = self.initial, (lower + grid.reshape(len(grid), -1).T * steps).T
+        eta, *others = (
+            np.ascontiguousarray(field(x).T)
+            for field in (initial.amplitudes, initial.conserved, initial.velocity)
+        )
+
+        def gradient() -> NDArray:
+            inward = np.where(x < self.scene.middle[:, None], NUDGE, -NUDGE)
+            nudged = (initial.amplitudes(x + inward * axis[:, None]).T for axis in np.eye(len(x)))
+            return np.array([(each - eta) / step[:, None] for each, step in zip(nudged, inward, strict=True)])
+
+        return Samples(
+            grid.shape[1:],
+            steps,
+            eta,
+            others[0],
+            others[1],
+            self._ranges,
+            resolution.faint,
+            gradient,
+            self._carried,
+        )

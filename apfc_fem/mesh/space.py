@@ -1,6 +1,7 @@
 """The nodes of one mesh, on which every field lives."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import basix
 import numpy as np
@@ -17,6 +18,19 @@ from apfc_fem.mesh.halo import Halo
 from apfc_fem.mesh.locator import Locator
 from apfc_fem.mesh.periodicity import Periodicity
 from apfc_fem.parallel import bounding_boxes
+
+
+class Vertices(NamedTuple):
+    """The nodes on the corners of cells, with numbers of their own.
+
+    Attributes:
+        nodes: The row of each among all nodes.
+        of_cells: Indexed [cell, corner].
+    """
+
+    nodes: NDArray
+    of_cells: NDArray
+    halo: Halo
 
 
 class Space:
@@ -69,6 +83,18 @@ class Space:
     def points(self) -> NDArray:
         """The position of each owned node."""
         return self.plain_points[self.originals]
+
+    @cached_property
+    def vertices(self) -> Vertices:
+        """Collective."""
+        corners = self.cell_nodes[:, : self.dimension + 1]
+        numbers = np.zeros(self.owned + self.index_map.num_ghosts, dtype=np.int32)
+        numbers[corners] = 1
+        index_map, nodes = cpp.common.create_sub_index_map(
+            self.index_map, np.flatnonzero(numbers).astype(np.int32), True
+        )
+        numbers[nodes] = np.arange(len(nodes))
+        return Vertices(nodes, np.ascontiguousarray(numbers[corners]), Halo(index_map))
 
     @cached_property
     def centers(self) -> NDArray:

@@ -1,6 +1,6 @@
 """What the first mesh will need, found before any is built."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from mpi4py import MPI
 from apfc_fem.limits import Budget
 from apfc_fem.mesh.base import Focus
 from apfc_fem.mesh.census import census
+from apfc_fem.mesh.indicator import Indicator
 from apfc_fem.mesh.region import Region
 from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.scan import Scan, Wishes, wished_field
@@ -27,7 +28,14 @@ class Survey(NamedTuple):
     focus: Focus | None
 
 
-def survey(scan: Scan, region: Region, resolution: Resolution, budget: Budget, margin: float) -> Survey:
+def survey(
+    scan: Scan,
+    indicators: Sequence[Indicator],
+    region: Region,
+    resolution: Resolution,
+    budget: Budget,
+    margin: float,
+) -> Survey:
     """Raises an InputError if the mesh would be too large. Collective."""
     dim = region.dimension
     nodes = float(resolution.node_density(resolution.coarsest, dim)) * region.volume
@@ -38,9 +46,12 @@ def survey(scan: Scan, region: Region, resolution: Resolution, budget: Budget, m
         return Survey(nodes, SizeField.empty(dim), None)
     everywhere = float(resolution.node_density(resolution.h_min, dim)) * region.volume
     share = region.volume / scan.scene.extent.prod()
-    for least in census(scan, resolution) if nodes + everywhere > budget.nodes else ():
+    for least in census(scan, indicators, resolution) if nodes + everywhere > budget.nodes else ():
         budget.check(nodes + min(share * least, everywhere), "the mesh needs at least")
-    field, features = wished(scan.comm, scan.wishes(resolution), region, resolution, budget, margin)
+    scan.measure_amplitudes()
+    field, features = wished(
+        scan.comm, scan.wishes(indicators, resolution), region, resolution, budget, margin
+    )
     nodes += min(OVERHEAD * features, everywhere)
     whole = features <= budget.nodes  # else the scan has given up
     budget.check(nodes, f"the mesh needs {'about' if whole else 'at least'}")

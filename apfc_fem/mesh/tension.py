@@ -8,12 +8,11 @@ without friction, and so far sooner.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from apfc_fem.forms.amplitudes import AmplitudeSystem
 from apfc_fem.forms.flow import FlowSystem
-from apfc_fem.mesh.indicators import indicator_kernel
-from apfc_fem.mesh.space import Space
+from apfc_fem.mesh.indicator import HYSTERESIS, Indicator, MeshState, Sizes
+from apfc_fem.mesh.resolution import POINTS_PER_WAVELENGTH, Resolution
+from apfc_fem.mesh.slopes import slope_kernel
 
 # Tension asks for the cells of a beat with this wavenumber, per √d. That leaves λ = 3d with P2.
 WAVENUMBER = 0.29
@@ -21,22 +20,24 @@ WAVENUMBER = 0.29
 BUILT, KEPT = 0.25, 2.0
 
 
-def tension(space: Space, system: AmplitudeSystem, values: NDArray, time: float) -> tuple[NDArray, NDArray]:
-    """The wavenumber in each cell of a mesh that is built, and of one that is kept.
-
-    ``values`` are the rows of all fields. Collective.
-    """
-    model, stiffness, dim = system.model, system.stiffness, space.dimension
-    if model.phase_field:
-        return np.zeros(1), np.zeros(1)
-    # The mean over the stretched amplitudes understates d along the worst direction by up to this factor.
-    weights, found = (dim + 1) / 2 * stiffness / (stiffness @ model.amplitudes**2), np.empty((len(values), 1))
-    indicator_kernel(dim, space.degree, len(weights)).stretch(
-        len(values), values.shape[1], system.evolving, values, weights, found
-    )
-    d = space.halo.spread(found)[space.cell_nodes[:, -1], 0]
-    pinning = model.substrate._pinning(model.amplitudes[0]) if model.substrate else 0.0
-    rate = float((2 * stiffness / system.friction[: system.parts : 2]).max()) * d * d - pinning
-    growth = time * (rate + (system.unrest * d if isinstance(system, FlowSystem) else 0))
-    wavenumber = WAVENUMBER * np.sqrt(d)
-    return wavenumber * (growth > BUILT), wavenumber * (growth > KEPT)
+class TensionIndicator(Indicator):
+    def on_mesh(self, state: MeshState, resolution: Resolution) -> Sizes | None:
+        if state.solved is None or state.solved[0].real:
+            return None
+        (system, values), space = state.solved, state.space
+        model, stiffness, dim = system.model, system.stiffness, space.dimension
+        # The mean over the stretched amplitudes understates d along the worst direction by up to this factor.
+        weights = (dim + 1) / 2 * stiffness / (stiffness @ model.amplitudes**2)
+        found = np.empty((len(values), 1))
+        slope_kernel(dim, space.degree, len(weights)).stretch(
+            len(values), values.shape[1], system.evolving, values, weights, found
+        )
+        d = space.halo.spread(found)[space.cell_nodes[:, -1], 0]
+        pinning = model.substrate._pinning(model.amplitudes[0]) if model.substrate else 0.0
+        rate = float((2 * stiffness / system.friction[: system.parts : 2]).max()) * d * d - pinning
+        growth = state.time * (rate + (system.unrest * d if isinstance(system, FlowSystem) else 0))
+        wavenumber, points = WAVENUMBER * np.sqrt(d), POINTS_PER_WAVELENGTH[space.degree]
+        return Sizes(
+            resolution.for_waves(wavenumber * (growth > BUILT), points),
+            resolution.for_waves(wavenumber * (growth > KEPT), points / HYSTERESIS),
+        )

@@ -13,17 +13,22 @@ from apfc_fem.initial.scene import Scene
 
 # Points along each side of a tile, by dimension: some 30,000 points, which stay in cache.
 TILE = {2: 176, 3: 32}
+# The fewest steps along a side, which a third difference takes.
+FEWEST = 3
 # The most samples of one support for each rank. They take about an hour.
 MOST_SAMPLES = 2e9
 
+# Whole-number coordinates [axis, …], the origin, and the step along each axis.
+Tile = tuple[NDArray, NDArray, NDArray]
+
 
 def tiles(
-    comm: MPI.Intracomm, scene: Scene, supports: Iterable[Support], key: str
-) -> Iterator[tuple[NDArray, NDArray, NDArray]]:
-    """This rank's tiles: whole-number coordinates [axis, …], the origin, and the step along each axis."""
+    comm: MPI.Intracomm, scene: Scene, supports: Iterable[Support], key: str, widest: float = np.inf
+) -> Iterator[Tile]:
+    """This rank's tiles. No step is over the ``widest``."""
     grids = []
     for support in supports:
-        spacing = min(2 * scene.model._core_length, support.detail / 2)
+        spacing = min(2 * scene.model._core_length, support.detail / 2, widest)
         if (box := support.within(scene)) is not None:
             grids.append((spacing, *box))
             if (samples := np.prod((box[1] - box[0]) / spacing + 1)) > MOST_SAMPLES * comm.size:
@@ -43,12 +48,13 @@ def tiles(
 
 
 def _cut(spacing: float, lower: NDArray, upper: NDArray) -> Iterator[tuple[list[NDArray], NDArray, NDArray]]:
-    counts = np.ceil((upper - lower) / spacing).astype(int)
+    counts = np.ceil((upper - lower) / spacing).astype(int).clip(FEWEST)
     side = TILE[len(counts)]
     for start in product(*(range(0, count, side) for count in counts)):
         # Tiles share their faces, so that every pair of neighbours is compared.
         ranges = [
-            np.arange(first, min(first + side, count) + 1) for first, count in zip(start, counts, strict=True)
+            np.arange(min(first, count - FEWEST), min(first + side, count) + 1)
+            for first, count in zip(start, counts, strict=True)
         ]
         yield ranges, lower, (upper - lower) / counts
 

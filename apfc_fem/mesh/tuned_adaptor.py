@@ -1,5 +1,6 @@
 """Meshes with carriers, which follow what the carriers leave of the beats."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,24 +9,22 @@ from numpy.typing import NDArray
 
 from apfc_fem.crystal.relabeling import STEP
 from apfc_fem.errors import InputError
-from apfc_fem.forms.amplitudes import AmplitudeSystem
 from apfc_fem.initial.scene import typed
 from apfc_fem.initial.state import Placed
 from apfc_fem.limits import Budget
-from apfc_fem.mesh.adaptor import Adaptor, Sampled
+from apfc_fem.mesh.adaptor import Adaptor, Sampled, Wanted
 from apfc_fem.mesh.carriers import Basis, Carriers
 from apfc_fem.mesh.currents import Currents, current_kernel
 from apfc_fem.mesh.groups import Ancestry
-from apfc_fem.mesh.indicators import indicators
+from apfc_fem.mesh.indicator import Indicator, MeshState
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.polar import breakdown
-from apfc_fem.mesh.reflection import halted_beats, lining
+from apfc_fem.mesh.reflection import ReflectionIndicator
 from apfc_fem.mesh.region import Region
 from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.size_field import SizeField
 from apfc_fem.mesh.space import Space
 from apfc_fem.mesh.tuning import carried, outworn, reduced, tuned
-from apfc_fem.mesh.walls import Wall, find_walls
 from apfc_fem.parallel import root_first, together
 
 # Carriers are renewed once better ones would differ by this many radians across one of the finest cells.
@@ -37,20 +36,22 @@ PACE = 4
 
 
 class TunedAdaptor(Adaptor):
-    """A mesh keeps its carriers. New ones come with a rebuild, even if the cells stay as they are.
-
-    A slope that changes asks for the cells of a beat with the wavenumber √|∇k|. At a distance r from a
-    dislocation that is 1/r, as its phase gradient is.
-    """
+    """A mesh keeps its carriers. New ones come with a rebuild, even if the cells stay as they are."""
 
     basis: Basis
-    _mirrors: list[Wall] | None = None  # the no-flux walls of the present mesh
 
     def __init__(
-        self, comm: MPI.Intracomm, region: Region, initial: Placed, options: MeshOptions, budget: Budget
+        self,
+        comm: MPI.Intracomm,
+        region: Region,
+        initial: Placed,
+        options: MeshOptions,
+        budget: Budget,
+        others: Sequence[Indicator] = (),
     ) -> None:
         self.basis = Basis(initial.scene.model.G, initial.scene.relabeling, options.basis == "polar")
-        super().__init__(comm, region, initial, options, budget)
+        self._reflection, self._tears = ReflectionIndicator(), list[str]()
+        super().__init__(comm, region, initial, options, budget, [self._reflection, *others])
 
     def _beats(self, resolution: Resolution) -> tuple[float, float]:
         """Between two grains, the carriers lie halfway. A no-flux wall leaves no beat across it."""
@@ -62,25 +63,29 @@ class TunedAdaptor(Adaptor):
     def _found(self, ancestry: Ancestry) -> None:
         super()._found(ancestry)
         every = self.region.conditions(ancestry.base, every=True) if self.region.reflects else []
-        self._no_flux = [each for each in every if each[0] == "no-flux"]
+        self._reflection.look_for(ancestry, [each for each in every if each[0] == "no-flux"])
         with root_first(self.comm):
             current_kernel(self.basis, self.resolution.degree)
 
-    def adapt(self, space: Space, system: AmplitudeSystem, values: NDArray, time: float) -> Space:
-        self._fresh = present = self._on(space)
-        self._currents = Currents.of(space, present, system.split(values)[0])
-        if self._age % PACE and not (self._stale or self._judge(space, system, values, time)[1]):
+    def concerns(self) -> list[str]:
+        return super().concerns() + self._tears
+
+    def adapt(self, state: MeshState) -> Space:
+        space, present = state.space, self._on(state.space)
+        if self._age % PACE and not (self._stale or self._assess(state).too_coarse):
             self._age += 1
             return space
-        self._listen(space, self._currents)
-        change, h_min = self._fresh.wavevectors - present.wavevectors, self.resolution.h_min
-        sound = self._currents.solid(SOUND * self.initial.scene.model._scale) > 0.5
+        fresh, h_min = self._fitted(state).tuned, self.resolution.h_min
+        assert fresh is not None
+        change = fresh.wavevectors - present.wavevectors
+        sound = state.currents.solid(SOUND * self.initial.scene.model._scale) > 0.5
         if self.basis.relabeling:  # around a junction, it is the descriptions that differ
-            sound &= (self._fresh.steps == present.steps).all(axis=1) & (present.bends * h_min**2 < DETUNED)
+            sound &= (fresh.steps == present.steps).all(axis=1) & (present.bends * h_min**2 < DETUNED)
         detuning = np.sqrt(np.einsum("cmd,cmd->cm", change, change)[sound].max(initial=0.0)) * h_min
-        self._stale |= self.comm.allreduce(float(detuning), MPI.MAX) > DETUNED and time >= self._held_until
-        self.concerns = self._torn(space, self._fresh, self._currents)
-        return super().adapt(space, system, values, time)
+        detuned = self.comm.allreduce(float(detuning), MPI.MAX) > DETUNED
+        self._stale |= detuned and state.time >= self._held_until
+        self._tears = self._torn(space, fresh, state.currents)
+        return super().adapt(state)
 
     def refusal(self, space: Space, eta: NDArray) -> str:
         return breakdown(space, self._on(space), eta, self.initial.scene.model) if self.basis.polar else ""
@@ -90,9 +95,14 @@ class TunedAdaptor(Adaptor):
         assert space.carriers is not None
         return space.carriers
 
-    def _listen(self, space: Space, currents: Currents) -> None:
-        self._space, self._currents = space, currents
-        self._fresh = tuned(space, self._on(space), currents, self.resolution.faint)
+    def _fitted(self, state: MeshState) -> MeshState:
+        state.tuned = tuned(state.space, self._on(state.space), state.currents, self.resolution.faint)
+        return state
+
+    def _carried(self, state: MeshState, space: Space) -> Space:
+        assert state.tuned is not None
+        space.carriers = carried(state.space, state.tuned, space)
+        return space
 
     def _sample(self, space: Space) -> Sampled:
         basis, faint, currents = self.basis, self.resolution.faint, Currents.initial(space, self.initial)
@@ -112,7 +122,6 @@ class TunedAdaptor(Adaptor):
         if relabeling:
             steps = relabeling.steps(*map(relabeling.angles, (found.slopes, space.carriers.slopes)))
             eta = relabeling.waves(eta, steps, space.points)
-        self._listen(space, Currents.of(space, space.carriers, eta))
         return eta, others[0], others[1]
 
     def _torn(self, space: Space, carriers: Carriers, currents: Currents) -> list[str]:
@@ -136,30 +145,6 @@ class TunedAdaptor(Adaptor):
             f"{typed(sides)}"
         ]
 
-    def _features(self, space: Space, eta: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-        faint, solid = self.resolution.faint, self._currents.solid(self.resolution.faint)
-        built, kept = (
-            np.maximum(self._currents.beats(each, faint), np.sqrt(each.bends) * solid)
-            for each in (self._fresh, self._on(space))
-        )
-        if self._mirrors is None:
-            self._mirrors = find_walls(space, self.ancestry, self._no_flux)
-        halted = halted_beats(self._mirrors, self._fresh.wavevectors) * solid
-        small = space.sizes <= 2 * self.resolution.size(np.zeros(1), halted)  # the others get a lining
-        built = np.maximum(built, halted * small)
-        return indicators(space, eta, self.resolution)[0], built, np.maximum(kept, halted)
-
-    def _field(self, space: Space, sizes: NDArray, margin: float) -> SizeField:
-        beats = self._fresh.wavevectors * self._currents.solid(self.resolution.faint)[:, None, None]
-        along_walls = lining(space, self._mirrors or [], beats, self.resolution)
-        return SizeField.union([super()._field(space, sizes, margin), along_walls])
-
-    def _build(self, field: SizeField) -> Space:
-        self._mirrors = None
-        return super()._build(field)
-
-    def _rebuild(self, field: SizeField, demand: float) -> Space:
-        space = super()._rebuild(field, demand)
-        space.carriers = carried(self._space, self._fresh, space)
-        del self._space, self._fresh, self._currents
-        return space
+    def _field(self, state: MeshState, wanted: Wanted, margin: float) -> SizeField:
+        along_walls = self._reflection.lining(state, self.resolution)
+        return SizeField.union([super()._field(state, wanted, margin), along_walls])

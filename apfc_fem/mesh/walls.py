@@ -16,6 +16,9 @@ from apfc_fem.mesh.space import Space
 
 FACET_TYPE = {2: basix.CellType.interval, 3: basix.CellType.triangle}
 
+# Each comes with the mask of its facets in the base mesh.
+Conditions = list[tuple[Condition | Influx, NDArray]]
+
 
 @dataclass(frozen=True)
 class Wall:
@@ -37,10 +40,8 @@ class Wall:
     weights: NDArray
 
 
-def find_walls(
-    space: Space, ancestry: Ancestry, conditions: list[tuple[Condition | Influx, NDArray]]
-) -> list[Wall]:
-    """``conditions`` come with the masks of their base facets. Collective."""
+def find_walls(space: Space, ancestry: Ancestry, conditions: Conditions) -> list[Wall]:
+    """Collective."""
     if not conditions:
         return []
     topology, dim = space.mesh.topology, space.dimension

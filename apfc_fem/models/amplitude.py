@@ -276,12 +276,15 @@ class AmplitudeModel(ABC):
         """Marks those that no other solid phase has."""
         return {name: members & (sum(self._phases.values()) == 1) for name, members in self._phases.items()}
 
-    def _softness(self, values: NDArray | None = None, parameters: Any = None) -> NDArray:
+    def _softness(
+        self, values: NDArray | None = None, parameters: Any = None, relaxed: bool = False
+    ) -> NDArray:
         """∂²f/∂ηₘ∂ηₘ* in the liquid, for each m, and for each column of ``values`` and ``parameters``."""
         values, step = self._values if values is None else values, 1e-60 * (1 + 1j)
         # The square of this step is imaginary, which picks out the quadratic term with no cancellation.
         parts = step * bulk.real_parts(np.eye(len(self.G))).reshape(-1, len(self.G), *[1] * (values.ndim - 1))
-        return self._free._energy([*parts, *values], parameters).imag / (step * step).imag
+        energy = self._free._relaxed if relaxed else self._free._energy
+        return energy([*parts, *values], parameters).imag / (step * step).imag
 
     def _size(self, values: NDArray, parameters: Any) -> NDArray:
         """To search for crystals at: the root of the one-mode triangular one, less its B > 0 part."""

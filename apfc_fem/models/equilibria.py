@@ -44,6 +44,15 @@ class Range(NamedTuple):
     phases: tuple[str, ...]
 
 
+class Spinodal(NamedTuple):
+    """From ``lower`` to ``upper`` the energy of a ``phase`` curves downwards, at most by ``depth``."""
+
+    phase: str
+    lower: float
+    upper: float
+    depth: float
+
+
 @dataclass(frozen=True, eq=False)
 class Phase:
     """The liquid or a crystal of a model. Its real amplitudes are ``basis`` times a few unknowns.
@@ -117,14 +126,14 @@ class Isotherm:
     """Along a conserved field: the ``energies`` of each phase at some ``values``, and the tangents.
 
     Attributes:
-        spinodal: The most by which a phase that parts in two curves downwards between its ends.
+        spinodals: Those of the phases that part in two.
         bounded: False if some state would part into phases that run off to infinity.
     """
 
     values: NDArray
     energies: dict[str, NDArray]
     tangents: list[Tangent]
-    spinodal: float = 0.0
+    spinodals: Sequence[Spinodal] = ()
     bounded: bool = True
 
 
@@ -167,7 +176,7 @@ def isotherm(models: Sequence["AmplitudeModel"], name: str, window: tuple[float,
     curves = [_Curve(phase, name, values) for phase in phases_of(models)]
     energies = np.array([curve.energies for curve in curves])
     best, least = energies.argmin(axis=0), energies.min(axis=0)
-    tangents, spinodal, bounded = [], 0.0, True
+    tangents, spinodals, bounded = [], [], True
     for i, j in pairwise(_lower_hull(values, least)):
         bulge = (least - np.interp(values, values[[i, j]], least[[i, j]]))[i : j + 1].max()
         parts = best[i] != best[j] or bulge > 1e-12 * np.abs(least[[i, j]]).max()
@@ -182,16 +191,21 @@ def isotherm(models: Sequence["AmplitudeModel"], name: str, window: tuple[float,
         if tangent and tangent.values[0] < window[1] and window[0] < tangent.values[1]:
             tangents.append(tangent)
             if best[i] == best[j]:
-                spinodal = max(spinodal, _concavity(values[i : j + 1], energies[best[i], i : j + 1]))
+                spinodals += _concave(tangent.phases[0], values[i : j + 1], energies[best[i], i : j + 1])
     by_name = {curve.phase.name: curve.energies[np.isin(values, shown)] for curve in curves}
-    return Isotherm(shown, by_name, tangents, spinodal, bounded)
+    return Isotherm(shown, by_name, tangents, spinodals, bounded)
 
 
-def _concavity(x: NDArray, y: NDArray) -> float:
-    """The largest −y″, where y is finite."""
+def _concave(phase: str, x: NDArray, y: NDArray) -> list[Spinodal]:
+    """Where y is finite and y″ < 0, if anywhere."""
     with np.errstate(invalid="ignore"):
         curvatures = 2 * np.diff(np.diff(y) / np.diff(x)) / (x[2:] - x[:-2])
-    return float(-curvatures[np.isfinite(curvatures)].min(initial=0.0))
+    if not len(inside := np.flatnonzero(np.isfinite(curvatures) & (curvatures < 0))):
+        return []
+    first, last = inside[[0, -1]]
+    return [
+        Spinodal(phase, x[first : first + 2].mean(), x[last + 1 : last + 3].mean(), -curvatures[inside].min())
+    ]
 
 
 def _lower_hull(x: NDArray, y: NDArray) -> list[int]:

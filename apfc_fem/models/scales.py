@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.crystal import bulk
 from apfc_fem.errors import InputError
-from apfc_fem.models.equilibria import Tangent, default_window, isotherm
+from apfc_fem.models.equilibria import Spinodal, Tangent, default_window, isotherm
 
 if TYPE_CHECKING:
     from apfc_fem.models.amplitude import AmplitudeModel
@@ -41,7 +41,8 @@ class Scales:
     Attributes:
         states: A row of fields for each of those phases.
         hessians: That of the local energy in each.
-        spinodals: For each conserved field, the largest −∂²f/∂c² with which it parts one phase in two, or 0.
+        concave: For each conserved field, the spinodals within which it parts one phase in two.
+        spinodals: For each, the largest −∂²f/∂c² in those, or 0.
     """
 
     def __init__(
@@ -52,10 +53,8 @@ class Scales:
             crystals = [variant._seated] if variant.substrate and variant._crystals else []
             for eta in [0 * model.amplitudes, *variant._crystals.values(), *crystals]:
                 states.append(np.append(bulk.real_parts(eta), variant._values))
-        self.spinodals, levels = (
-            np.zeros(len(model._conserved)),
-            np.array([each._values for each in variants]),
-        )
+        self.concave: list[list[Spinodal]] = [[] for _ in model._conserved]
+        levels = np.array([each._values for each in variants])
         for i, field in enumerate(model._conserved):
             low, high = default_window(model, field.name)
             margin = (high - low) * (0.5 if field.name in fed else STRAY)
@@ -63,12 +62,13 @@ class Scales:
             apart = {tuple(np.delete(each._values, i)): each for each in variants} if field.mobility else {}
             for variant in apart.values():
                 line = isotherm([variant._free], field.name, window)
-                self.spinodals[i] = max(self.spinodals[i], line.spinodal)
+                self.concave[i] += line.spinodals
                 for tangent in line.tangents:
                     for eta, value in zip(tangent.amplitudes, tangent.values, strict=True):
                         states.append(np.append(bulk.real_parts(eta), variant._values))
                         states[-1][self._count + i] = value
         self.states = np.array(states)
+        self.spinodals = np.array([max((it.depth for it in each), default=0.0) for each in self.concave])
         self.hessians = np.array(
             [bulk.derivatives(model._energy, state, STEP * model._scale)[2] for state in states]
         )

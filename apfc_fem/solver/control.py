@@ -56,6 +56,9 @@ class Control(Protocol):
     def restart(self) -> None:
         """The past says nothing of what comes next."""
 
+    def shorten(self, longest: float) -> None:
+        """If it is free to choose the next step."""
+
     def save(self) -> dict[str, float]:
         """What it has learnt."""
 
@@ -84,6 +87,9 @@ class AutomaticSteps:
 
     def restart(self) -> None:
         self.dt = min(self.dt, self._first)
+
+    def shorten(self, longest: float) -> None:
+        self.dt = min(self.dt, longest)
 
     def save(self) -> dict[str, float]:
         return {"dt": self.dt, "speed": self._speed}
@@ -129,6 +135,9 @@ class FixedSteps:
         self.dt = dt
 
     def restart(self) -> None:
+        pass
+
+    def shorten(self, longest: float) -> None:
         pass
 
     def save(self) -> dict[str, float]:

@@ -15,6 +15,7 @@ from apfc_fem.solver.balance import Balance
 from apfc_fem.solver.control import AutomaticSteps, FixedSteps, Outcome
 from apfc_fem.solver.krylov import SolveFailed
 from apfc_fem.solver.levels import Level
+from apfc_fem.solver.melt import Melt
 from apfc_fem.solver.options import TimeOptions
 from apfc_fem.solver.problem import Problem
 from apfc_fem.solver.ringing import Ringing
@@ -39,7 +40,9 @@ class Stepper(Stepping):
     rate: NDArray | None
     balance: Balance
 
-    def __init__(self, problem: Problem, options: TimeOptions, loading: Loading) -> None:
+    def __init__(
+        self, problem: Problem, options: TimeOptions, loading: Loading, melt: Melt | None = None
+    ) -> None:
         """It must then ``start`` or ``resume``."""
         system, self.scheme = problem.system, SCHEMES[options.scheme or problem.system.scheme]
         control = (
@@ -48,7 +51,7 @@ class Stepper(Stepping):
             else AutomaticSteps(options.tolerance or 0.0, system.fastest_rate)
         )
         super().__init__(system, control, options, loading)
-        self._spent = 0
+        self._spent, self._melt = 0, melt
         self._rough = not options.dt  # only step control bounds the corrections
         self.problem, self.ringing = problem, Ringing()
         self._volume = problem.volume
@@ -58,6 +61,8 @@ class Stepper(Stepping):
     def start(self, evolving: NDArray) -> None:
         system = self.problem.system
         values = np.pad(evolving, ((0, 0), (0, len(system.names) - system.evolving)))
+        if self._melt:
+            self._melt.clear(self.problem.space, values)
         self.balance = Balance(self.problem.integrals(values))
         self._adopt(self.problem, [Level(0.0, values, system.evolving)])
 
@@ -118,6 +123,8 @@ class Stepper(Stepping):
         finally:
             self._spent += problem.newton.iterations
         jump[:, self._multipliers] = 0
+        if self._melt:
+            jump[self._melt.untouched(newest.values), : self._melt.parts] = 0
         self.levels = [replace(old, values=old.values + jump) for old in self.levels]
         for level in self.levels:
             self.balance.restore(problem, level)
@@ -175,6 +182,9 @@ class Stepper(Stepping):
             distance, change = new.correct(problem.space.comm, self._correction, levels[0])
             if distance.largest > BLOWN_UP * scale:
                 raise SolveFailed("the fields blew up")
+            if self._melt:
+                self._melt.restrain(problem.space, new.values, levels[0].values, dt)
+                problem.impose(new.values, time)
             if self.scheme.centered:  # only the mean of the old and the new ones has been solved for
                 problem.complete(new.values)
         except SolveFailed as failure:

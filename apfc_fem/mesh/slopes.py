@@ -1,4 +1,4 @@
-"""What the size criterion reads off a state: |∇Φ|, the largest |∇θₘ|, and other slopes, in each cell."""
+"""|∇Φ|, the largest |∇θₘ| and other slopes of a state, in each cell."""
 
 import functools
 from pathlib import Path
@@ -9,10 +9,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.mesh.cells import CELL_TYPE
-from apfc_fem.mesh.followed import as_wavenumber, followed, spans, velocity_span
-from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.space import Space
-from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.native.compiler import Library, initializer, source
 
 
@@ -22,7 +19,7 @@ def _samples(dim: int) -> NDArray:
 
 
 @functools.cache
-def indicator_kernel(dim: int, degree: int, count: int) -> Library:
+def slope_kernel(dim: int, degree: int, count: int) -> Library:
     element = basix.create_element(basix.ElementFamily.P, CELL_TYPE[dim], degree)
     center = np.full((1, dim), 1 / (dim + 1))
     tables = {
@@ -33,7 +30,7 @@ def indicator_kernel(dim: int, degree: int, count: int) -> Library:
     return Library(source(path, dimension=dim, nodes=element.dim, count=count, **tables))
 
 
-def indicators(space: Space, eta: NDArray, resolution: Resolution) -> tuple[NDArray, NDArray]:
+def steepness_and_beats(space: Space, eta: NDArray, faint: float) -> tuple[NDArray, NDArray]:
     """``eta`` holds the complex amplitudes on the owned nodes. Collective.
 
     Φ is interpolated from its nodal values. Taken from the interpolated amplitudes, it would ripple
@@ -41,13 +38,13 @@ def indicators(space: Space, eta: NDArray, resolution: Resolution) -> tuple[NDAr
     """
     rows, cells = space.halo.spread(eta.view(float)), len(space.cell_nodes)
     steepness, wavenumber = np.empty((2, cells))
-    indicator_kernel(space.dimension, space.degree, eta.shape[1]).measure(
+    slope_kernel(space.dimension, space.degree, eta.shape[1]).measure(
         cells,
         space.cell_nodes,
         space.reference_maps,
         len(rows),
         rows,
-        resolution.faint,
+        faint,
         np.empty(len(rows)),
         steepness,
         wavenumber,
@@ -57,7 +54,8 @@ def indicators(space: Space, eta: NDArray, resolution: Resolution) -> tuple[NDAr
 
 def ranges(space: Space, scalars: NDArray) -> NDArray:
     """The largest less the least value of each column. Collective."""
-    extremes = np.array([scalars.max(axis=0, initial=-np.inf), -scalars.min(axis=0, initial=np.inf)])
+    columns = np.ascontiguousarray(scalars.T)  # along which NumPy is far faster
+    extremes = np.array([columns.max(axis=1, initial=-np.inf), -columns.min(axis=1, initial=np.inf)])
     space.comm.Allreduce(MPI.IN_PLACE, extremes, MPI.MAX)
     return extremes.sum(axis=0)
 
@@ -71,15 +69,3 @@ def slopes(space: Space, scalars: NDArray) -> NDArray:
         gradients = space.reference_maps @ (scalar[space.cell_nodes] @ table).reshape(-1, dim, dim + 1)
         squares[:, i] = np.einsum("cds,cds->sc", gradients, gradients, order="C").max(axis=0)
     return np.sqrt(squares)
-
-
-def change(space: Space, model: AmplitudeModel, eta: NDArray, conserved: NDArray) -> NDArray:
-    """The slopes of the followed scalars in each cell, as a wavenumber. Collective."""
-    return as_wavenumber(
-        slopes(space, followed(model, eta, conserved)), spans(model, ranges(space, conserved))
-    )
-
-
-def shear(space: Space, model: AmplitudeModel, velocity: NDArray) -> NDArray:
-    """The same of a velocity. Collective."""
-    return as_wavenumber(slopes(space, velocity), velocity_span(model, ranges(space, velocity)))

@@ -1,0 +1,68 @@
+"""The real components of a state whose error is estimated, in groups that share a unit."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.models.amplitude import AmplitudeModel
+
+# Amplitudes whose range is below this share of the crystal's are resolved as if they had this range.
+WEAKEST = 1e-3
+# The same for a conserved field, whose range below this is the solver's noise.
+FLAT = 1e-5
+# The same for a velocity, in core lengths per fastest local time.
+CALM = 1e-4
+# An amplitude's gradient across its vector turns the crystal, at no cost in energy. Its error has a cost, so
+# that part of the gradient counts only for this share. Beats thus get finer cells than strains do.
+ACROSS = 0.2
+
+
+class Components:
+    """Re η₁, Im η₁, Re η₂, …, the conserved fields, and the velocity of the hydrodynamic model.
+
+    The amplitudes form one group, each conserved field another, and the velocity the last.
+
+    Attributes:
+        group: That of each component.
+        weights: Of the square of each. An amplitude counts as it does in the elastic energy.
+        least: For each group, the range below which it counts as uniform.
+        stiffness: For each group, about the energy density of a unit gradient.
+        tables: For kernels. The square of a gradient g counts as whole × |g|² + (along·g)².
+    """
+
+    def __init__(self, model: AmplitudeModel) -> None:
+        self.amplitudes = len(model.G)
+        groups: list[tuple[NDArray, float, float, float]] = []
+        if self.amplitudes:
+            elastic = model._stiffness * (model.G**2).sum(axis=1)
+            total = elastic @ model.amplitudes**2 / model._scale**2
+            groups.append((elastic.repeat(2) / total, WEAKEST * model._scale, model._scale, 2 * total))
+            for field, curvature in zip(model._conserved, model._scales.curvatures, strict=True):
+                stiffness = (field.stiffness + max(curvature, model._rate) * model._core_length**2) / 2
+                groups.append((np.ones(1), FLAT * model._scale, np.inf, stiffness))
+        else:  # A height has no bound, but its features are steps from one lattice plane to the next.
+            groups.append((np.ones(1), FLAT * model._scale, 2 * np.pi * model._scale, 1.0))
+        if model.hydrodynamics:
+            calm, inertia = CALM * model._rate * model._core_length, model._core_length**2 / 2
+            groups.append((np.ones(model.dimension), calm, np.inf, model.hydrodynamics.mass * inertia))
+        weights, least, most, stiffnesses = zip(*groups, strict=True)
+        self.stiffness = np.array(stiffnesses)
+        self.weights, self.least, self._most = np.concatenate(weights), np.array(least), np.array(most)
+        self.group = np.repeat(np.arange(len(groups)), [len(each) for each in weights])
+        whole, along = np.ones(len(self.group)), np.zeros((model.dimension, len(self.group)))
+        units = (model.G / np.linalg.norm(model.G, axis=1, keepdims=True)).repeat(2, axis=0)
+        whole[: len(units)], along[:, : len(units)] = (
+            ACROSS,
+            np.sqrt((1 - ACROSS) * model.dimension) * units.T,
+        )
+        self.tables = {"group": self.group, "whole": whole, "along": along.round(12)}
+
+    @staticmethod
+    def rows(eta: NDArray, conserved: NDArray, velocity: NDArray) -> NDArray:
+        """All have a row for each point."""
+        return np.ascontiguousarray(np.hstack([eta.view(float), conserved, velocity]))
+
+    def spans(self, ranges: NDArray) -> NDArray:
+        """The size of the largest feature of each group, from the range of each component."""
+        found = np.zeros(len(self.least))
+        np.maximum.at(found, self.group, ranges)
+        return found.clip(self.least, self._most)

@@ -1,0 +1,175 @@
+/* The jumps of a state's derivatives between the cells around each vertex, from which its error follows.
+
+   The derivatives at a corner of a cell are the gradient, and with P2 then the upper half of the Hessian.
+   Fields are padded with zeros to whole vectors. With carriers, the first COUNT pairs of them are waves. */
+enum { DIM = $dimension, NODES = $nodes, FIELDS = $fields, GROUPS = $groups, COUNT = $count, CARRIED = $carried };
+enum { CORNERS = DIM + 1, BENDS = NODES > CORNERS ? DIM * (DIM + 1) / 2 : 0, PARTS = DIM + BENDS };
+enum { WIDTH = (FIELDS + LANES - 1) / LANES };
+#define EACH UNROLL for (int w = 0; w < WIDTH; w++)
+
+static const double slope[CORNERS][DIM][NODES] = $slopes; /* of the shape functions, along the reference axes */
+static const int group[FIELDS] = $group, origin[3][COUNT + 1] = $origins, flipped[3][COUNT + 1] = $flipped;
+static const double first_order = $first_order, second_order = $second_order;
+static const double whole_share[WIDTH * LANES] = $whole, along[DIM][WIDTH * LANES] = $along; /* see components.py */
+#define LANE(array) (((const lanes *)(array))[w])
+
+typedef union { lanes v[WIDTH]; double f[WIDTH * LANES]; } row;
+typedef struct { row part[PARTS]; double volume; } __attribute__((packed, may_alias)) sum;
+
+typedef struct {
+  const int32_t (*nodes)[NODES], (*vertices)[CORNERS];
+  const double (*maps)[DIM][DIM], *volumes, *sizes, (*fields)[FIELDS];
+  const double (*k)[COUNT + !COUNT][DIM], (*factor)[NODES][COUNT + !COUNT][2]; /* k holds the whole wave vectors */
+  const int8_t (*steps)[NODES];
+} state;
+#define STATE int64_t cells, void *a, void *b, void *c_, void *d, void *e, void *f, void *g, void *h, void *i_
+#define READ const state it = {a, b, c_, d, e, f, g, h, i_}
+
+/* From a node's description to that of the envelope in a cell, and back. */
+INLINE row to_cell(const state *s, int64_t c, int n, row x) {
+  row y = x;
+  if (CARRIED)
+    UNROLL for (int m = 0; m < COUNT; m++) {
+      const int step = 1 + s->steps[c][n], from = 2 * origin[step][m];
+      const double a = x.f[from], b = (1 - 2 * flipped[step][m]) * x.f[from + 1], *f = s->factor[c][n][m];
+      y.f[2 * m] = a * f[0] - b * f[1], y.f[2 * m + 1] = a * f[1] + b * f[0];
+    }
+  return y;
+}
+
+INLINE row to_node(const state *s, int64_t c, int n, row y) {
+  row x = y;
+  if (CARRIED)
+    UNROLL for (int m = 0; m < COUNT; m++) {
+      const int step = 1 + s->steps[c][n], to = 2 * origin[step][m];
+      const double a = y.f[2 * m], b = y.f[2 * m + 1], *f = s->factor[c][n][m];
+      x.f[to] = a * f[0] + b * f[1], x.f[to + 1] = (1 - 2 * flipped[step][m]) * (b * f[0] - a * f[1]);
+    }
+  return x;
+}
+
+/* `squares` gains those of the gradients of the envelopes. The carriers differ from cell to cell, so the
+   gradients that are compared are those of the whole waves. */
+INLINE void derive(const state *s, int64_t c, row at[CORNERS][PARTS], row *squares) {
+  row u[NODES] = {0};
+  const double(*map)[DIM] = s->maps[c];
+  UNROLL for (int n = 0; n < NODES; n++) {
+    memcpy(u[n].f, s->fields[s->nodes[c][n]], sizeof(double[FIELDS]));
+    u[n] = to_cell(s, c, n, u[n]);
+  }
+  for (int w = 0; w < WIDTH; w++) {
+    lanes gradient[CORNERS][DIM] = {0};
+    UNROLL for (int v = 0; v < CORNERS; v++) UNROLL for (int r = 0; r < DIM; r++) {
+      lanes rise = {0};
+      UNROLL for (int n = 0; n < NODES; n++) if (slope[v][r][n] != 0) rise += slope[v][r][n] * u[n].v[w];
+      UNROLL for (int d = 0; d < DIM; d++) gradient[v][d] += map[d][r] * rise;
+    }
+    UNROLL for (int v = 0; v < CORNERS; v++) {
+      lanes square = {0}, part = {0};
+      UNROLL for (int d = 0; d < DIM; d++)
+        at[v][d].v[w] = gradient[v][d], square += gradient[v][d] * gradient[v][d], part += LANE(along[d]) * gradient[v][d];
+      squares->v[w] += LANE(whole_share) * square + part * part;
+    }
+    int part = DIM;
+    if (BENDS) UNROLL for (int d = 0; d < DIM; d++) UNROLL for (int e = d; e < DIM; e++, part++) {
+      lanes bend = {0};
+      UNROLL for (int r = 0; r < DIM; r++) bend += map[d][r] * (gradient[1 + r][e] - gradient[0][e]);
+      UNROLL for (int v = 0; v < CORNERS; v++) at[v][part].v[w] = bend;
+    }
+  }
+  if (CARRIED)
+    for (int v = 0; v < CORNERS; v++) for (int d = 0; d < DIM; d++) UNROLL for (int m = 0; m < COUNT; m++) {
+      at[v][d].f[2 * m] -= s->k[c][m][d] * u[v].f[2 * m + 1];
+      at[v][d].f[2 * m + 1] += s->k[c][m][d] * u[v].f[2 * m];
+    }
+}
+
+/* What the square of each derivative's jump counts for, in a cell of this size. */
+INLINE void weigh(double size, double weight[PARTS]) {
+  int part = 0;
+  UNROLL for (; part < DIM; part++) weight[part] = first_order / CORNERS;
+  if (BENDS) UNROLL for (int d = 0; d < DIM; d++) UNROLL for (int e = d; e < DIM; e++)
+    weight[part++] = second_order / CORNERS * size * size * (d == e ? 1 : 2);
+}
+
+/* Takes the mean around each corner off the derivatives. */
+INLINE void subtract(const state *s, int64_t c, const sum *sums, row at[CORNERS][PARTS]) {
+  for (int v = 0; v < CORNERS; v++) {
+    const sum *around = sums + s->vertices[c][v];
+    const double share = 1 / around->volume;
+    UNROLL for (int p = 0; p < PARTS; p++) {
+      const row total = to_cell(s, c, v, around->part[p]);
+      EACH at[v][p].v[w] -= share * total.v[w];
+    }
+  }
+}
+
+/* For each vertex, the sum of the derivatives times the volumes of its cells, and that of the volumes. */
+double gather(STATE, const int32_t *which, sum *sums) {
+  READ;
+  for (int64_t i = 0; i < cells; i++) {
+    const int64_t c = which[i];
+    row at[CORNERS][PARTS], squares = {0};
+    derive(&it, c, at, &squares);
+    for (int v = 0; v < CORNERS; v++) {
+      sum *around = sums + it.vertices[c][v];
+      around->volume += it.volumes[c];
+      UNROLL for (int p = 0; p < PARTS; p++) {
+        const row own = to_node(&it, c, v, at[v][p]);
+        EACH around->part[p].v[w] += it.volumes[c] * own.v[w];
+      }
+    }
+  }
+  return 0;
+}
+
+/* For each group of fields and each cell, the mean squares of the gradient's error, and of the gradient. */
+double estimate(STATE, const sum *sums, const double *weights, double *errors, double *gradients) {
+  READ;
+  for (int64_t c = 0; c < cells; c++) {
+    row at[CORNERS][PARTS], squares = {0}, jumps = {0};
+    double weight[PARTS], error[GROUPS] = {0}, gradient[GROUPS] = {0};
+    derive(&it, c, at, &squares), subtract(&it, c, sums, at), weigh(it.sizes[c], weight);
+    for (int v = 0; v < CORNERS; v++) UNROLL for (int p = 0; p < PARTS; p++)
+      EACH jumps.v[w] += weight[p] * at[v][p].v[w] * at[v][p].v[w];
+    UNROLL for (int f = 0; f < FIELDS; f++)
+      error[group[f]] += weights[f] * jumps.f[f], gradient[group[f]] += weights[f] * squares.f[f];
+    for (int g = 0; g < GROUPS; g++) errors[g * cells + c] = error[g], gradients[g * cells + c] = gradient[g] / CORNERS;
+  }
+  return 0;
+}
+
+/* Adds half the derivative, by the fields at each node, of the integral of that error, in which each vertex
+   counts for its `strength`. The last column gains the diagonal of the second derivative, without the means. */
+double differentiate(STATE, const int32_t *which, const sum *sums, const double *strength, double (*out)[FIELDS + 1]) {
+  READ;
+  for (int64_t i = 0; i < cells; i++) {
+    const int64_t c = which[i];
+    const double(*map)[DIM] = it.maps[c];
+    row at[CORNERS][PARTS], squares = {0};
+    double weight[PARTS];
+    derive(&it, c, at, &squares), subtract(&it, c, sums, at), weigh(it.sizes[c], weight);
+    for (int n = 0; n < NODES; n++) {
+      double shape[CORNERS][PARTS] = {0}, diagonal = 0;
+      row force = {0};
+      UNROLL for (int v = 0; v < CORNERS; v++) UNROLL for (int d = 0; d < DIM; d++) UNROLL for (int r = 0; r < DIM; r++)
+        shape[v][d] += map[d][r] * slope[v][r][n];
+      int part = DIM;
+      if (BENDS) UNROLL for (int d = 0; d < DIM; d++) UNROLL for (int e = d; e < DIM; e++, part++) {
+        double bend = 0;
+        UNROLL for (int r = 0; r < DIM; r++) bend += map[d][r] * (shape[1 + r][e] - shape[0][e]);
+        UNROLL for (int v = 0; v < CORNERS; v++) shape[v][part] = bend;
+      }
+      for (int v = 0; v < CORNERS; v++) UNROLL for (int p = 0; p < PARTS; p++) {
+        const double factor = it.volumes[c] * weight[p] * shape[v][p];
+        diagonal += factor * shape[v][p];
+        EACH force.v[w] += strength[it.vertices[c][v]] * factor * at[v][p].v[w];
+      }
+      force = to_node(&it, c, n, force);
+      double *own = out[it.nodes[c][n]];
+      UNROLL for (int f = 0; f < FIELDS; f++) own[f] += force.f[f];
+      own[FIELDS] += diagonal;
+    }
+  }
+  return 0;
+}
