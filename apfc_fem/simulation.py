@@ -261,7 +261,7 @@ class Simulation(View):
         return self._tracker.follow(reading.cores)
 
     def _compare_grains(self) -> None:
-        if not self._misoriented and (angles := false_boundary(self._read())):
+        if not self._misoriented and (angles := false_boundary(self._read().state)):
             self._misoriented = True
             cure = ", or set model.symmetry_reduction" if self.model.lattice == "triangular" else ""
             self._warn(

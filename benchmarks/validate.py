@@ -23,6 +23,8 @@ from benchmarks.checks import (
     rebuilds,
     solids,
     strained,
+    sweep,
+    tolerance,
     turned,
 )
 from benchmarks.checks.row import HEADER, Row
@@ -32,6 +34,8 @@ CHECKS = {
     module.__name__.rpartition(".")[2]: module
     for module in (
         cases,
+        sweep,
+        tolerance,
         turned,
         array,
         eshelby,

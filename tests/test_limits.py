@@ -89,7 +89,7 @@ def test_more_nodes_than_petsc_can_count_are_refused():
 
 
 def test_a_run_that_outgrows_its_limit_stops_with_a_checkpoint(capsys, tmp_path):
-    settings = ["time.end=100", "output.every=100", "domain.box=[[-150, -150], [150, 150]]", "model.B=-0.02"]
+    settings = ["time.end=100", "output.every=100", "domain.box=[[-150, -150], [150, 150]]", "model.B=0.01"]
     assert main(["run", "case.toml", "--out", "out", "--set", *settings, "limits.nodes=3500"]) == 1
     said, stopped = capsys.readouterr().err, history("out")
     assert "limits.nodes: is 3,500, but the mesh now needs" in said
@@ -121,13 +121,21 @@ def test_settings_that_cannot_resolve_a_core_or_a_beat_draw_a_warning(setting, c
     assert capsys.readouterr().err.startswith(f"warning: mesh.{setting.replace('=', ' = ')} ")
 
 
+def turned(x, time):
+    c, s = np.cos(np.radians(time / 100)), np.sin(np.radians(time / 100))
+    return np.array([[1 - c, -s], [s, 1 - c]]) @ x
+
+
+def test_the_default_h_min_follows_a_beat_that_outgrows_it():
+    box = cube(24, boundary=apfc.Fixed(turned))
+    sim = apfc.Simulation(model_of(), box, apfc.Crystal(), time=apfc.TimeOptions(dt=10))
+    sim.run(1800)
+    assert sim.sample((1, 2), "mesh_size") < 0.75 * sim.mesh_options.h_min
+    assert abs(sim.sample((1, 2), "orientation")) == pytest.approx(18, rel=0.01)
+
+
 def test_a_beat_that_outgrows_the_mesh_draws_a_warning():
     """A turn by Θ beats at 2 sin(Θ/2). Cells of 8 give that 6.7 nodes a wavelength at 13.5°."""
-
-    def turned(x, time):
-        c, s = np.cos(np.radians(time / 100)), np.sin(np.radians(time / 100))
-        return np.array([[1 - c, -s], [s, 1 - c]]) @ x
-
     options = {"time": apfc.TimeOptions(dt=10), "mesh": apfc.MeshOptions(h_min=8)}
     sim = apfc.Simulation(model_of(), cube(24, boundary=apfc.Fixed(turned)), apfc.Crystal(), **options)
     sim.run(1200)
@@ -140,6 +148,5 @@ def test_two_meshes_do_not_take_turns_for_ever():
     mesh = apfc.MeshOptions(threshold=0.021, h_min=8.12)
     with pytest.warns(apfc.ResultWarning, match="threshold"):
         sim = apfc.Simulation(model_of(), cube(300), apfc.Liquid(apfc.Grain((3, 5), 28)), mesh=mesh)
-    while sim.time < 170:
-        sim.step()
-        assert sim.steps < 300
+    with pytest.warns(apfc.ResultWarning, match="estimated spatial error"):
+        sim.run(170, [lambda sim: sim.steps < 300 or pytest.fail("the run doesn't get on")])

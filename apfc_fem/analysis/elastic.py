@@ -40,13 +40,13 @@ def phase_fit(model: AmplitudeModel, eta: NDArray, share: float = SOUND) -> NDAr
     return fit
 
 
-def displacement_gradient(state: State) -> NDArray:
+def displacement_gradient(state: State, rough: bool = False) -> NDArray:
     """∂uᵢ/∂xⱼ on the nodes, from ηₘ = φₘ exp(−iGₘ·u). Collective.
 
     It reaches a little into the liquid, so that it can be interpolated wherever the crystal is sound.
     """
     fit = phase_fit(state.model, state.eta, SOUND / 10)
-    return np.eye(len(state.reference)) - state.reference - fit @ phase_gradient(state).mT
+    return np.eye(len(state.reference)) - state.reference - fit @ phase_gradient(state, rough).mT
 
 
 def stress(state: State) -> NDArray:

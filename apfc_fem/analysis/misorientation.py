@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from apfc_fem.analysis import elastic
-from apfc_fem.analysis.reading import Reading
 from apfc_fem.analysis.state import State
 from apfc_fem.crystal.symmetry import symmetries
 
@@ -23,12 +22,12 @@ PATCH = 8.0
 MARGIN = 5.0
 
 
-def false_boundary(reading: Reading) -> tuple[float, float] | None:
+def false_boundary(state: State) -> tuple[float, float] | None:
     """The misorientation in degrees that a symmetry shortens most, and what it makes of it. Collective."""
-    state, model, worst = reading.state, reading.state.model, (MARGIN, 0.0)
+    model, worst = state.model, (MARGIN, 0.0)
     if model._rigid or model.symmetry_reduction or not elastic.spans(model):
         return None
-    turns = elastic.orientation(reading.displacement_gradient).reshape(
+    turns = elastic.orientation(elastic.displacement_gradient(state, rough=True)).reshape(
         len(state.eta), 2 * model.dimension - 3
     )
     for amplitudes, members in zip(model._solids.values(), model._phases.values(), strict=True):

@@ -39,6 +39,32 @@ def _slopes(space: Space, cells: slice | NDArray, values: NDArray) -> NDArray:
     return (space.reference_maps[cells] @ along).reshape(count, space.dimension, nodes, fields).swapaxes(1, 2)
 
 
+def _hessians(space: Space, in_cells: Callable[[slice], NDArray], fields: int) -> NDArray:
+    """Of fields that are given on the nodes of P2 cells, as [node, axis, axis, field] on all. Collective."""
+    dim, nodes = space.dimension, space.cell_nodes.shape[1]
+
+    def of_cells(cells: slice) -> NDArray:
+        slopes = _slopes(space, cells, in_cells(cells))
+        rises = (slopes[:, 1 : dim + 1] - slopes[:, :1]).reshape(len(slopes), dim, -1)
+        return (space.reference_maps[cells] @ rises).reshape(len(slopes), 1, -1).repeat(nodes, axis=1)
+
+    found = nodal_mean(space, of_cells, (dim * dim * fields,))
+    return space.halo.spread(found).reshape(-1, dim, dim, fields).copy()
+
+
+def _missed_slopes(space: Space, cells: slice, hessians: NDArray) -> NDArray:
+    """What P2 cells miss of the gradient of a cubic with these ``hessians`` at their corners.
+
+    It has one sign at all corners and the other on all edges, so no mean over cells would remove it.
+    """
+    reference, corners = space.element.points, space.dimension + 1
+    offsets = np.column_stack([1 - reference.sum(axis=1), reference]) - 1 / corners
+    arms, around = offsets @ space.corners[cells], hessians[space.cell_nodes[cells, :corners]]
+    changes = (offsets @ around.reshape(len(arms), corners, -1)).reshape(*arms.shape, -1)
+    slopes = (arms[:, :, None] @ changes).reshape(*arms.shape, -1) / 2
+    return slopes - _slopes(space, cells, (arms[:, :, None] @ slopes)[:, :, 0] / 3)
+
+
 def gradient(space: Space, values: NDArray) -> NDArray:
     """Of real fields, indexed [node, axis, field]. Collective."""
     rows = space.halo.spread(values).copy()
@@ -88,20 +114,38 @@ def _complex_slopes(space: Space, cells: slice, values: NDArray) -> NDArray:
     return np.ascontiguousarray(slopes).view(complex).reshape(*slopes.shape[:3], *values.shape[2:])
 
 
-def phase_gradient(state: State) -> NDArray:
+def phase_gradient(state: State, rough: bool = False) -> NDArray:
     """∇ arg ηₘ, indexed [node, axis, amplitude]. Collective.
 
     The phases themselves are differentiated, so a plane wave comes out exact. Im(∇η/η) would ripple
     by several per cent of a grain's rotation, which is more than its elastic strain. That serves only
     in the cells of a core, where the phase turns too far to be followed.
+
+    A ``rough`` one takes a third of the time, and leaves out the correction for the third derivatives.
     """
     space, carriers, rows = state.space, state.space.carriers, _spread(state.space, state.eta)
 
-    def in_cells(cells: slice) -> NDArray:
+    def phases_in(cells: slice) -> tuple[NDArray, NDArray]:
         values = rows[space.cell_nodes[cells]]
         values = carriers.envelopes(values, cells) if carriers else values
-        phases = np.angle(values * values.sum(axis=1, keepdims=True).conj())
+        return values, np.angle(values * values.sum(axis=1, keepdims=True).conj())
+
+    def smooth_phases(cells: slice) -> NDArray:
+        phases = phases_in(cells)[1]
+        return np.where(np.abs(phases).max(axis=1, keepdims=True) > np.pi / 2, np.nan, phases)
+
+    # With a relabeling, neighbouring cells may describe a phase differently.
+    hessians = (
+        _hessians(space, smooth_phases, rows.shape[1])
+        if space.degree == 2 and not (rough or state.relabeling)
+        else None
+    )
+
+    def in_cells(cells: slice) -> NDArray:
+        values, phases = phases_in(cells)
         slopes, turning = _slopes(space, cells, phases), np.abs(phases).max(axis=1) > np.pi / 2
+        if hessians is not None:
+            slopes += np.nan_to_num(_missed_slopes(space, cells, hessians))
         core = np.flatnonzero(turning.any(axis=1))
         plain = (_slopes(space, cells.start + core, values[core]) / (values[core, :, None] + 1e-100)).imag
         slopes[core] = np.where(turning[core, None, None], plain, slopes[core])

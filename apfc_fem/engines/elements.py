@@ -12,9 +12,9 @@ from apfc_fem.io.nodes import mesh_rows, read_space
 from apfc_fem.io.rows import read_rows
 from apfc_fem.mesh.base import BaseMesh
 from apfc_fem.mesh.beats import unresolved_beats
-from apfc_fem.mesh.indicator import MeshState
 from apfc_fem.mesh.instability_indicator import fastest_growth
 from apfc_fem.mesh.space import Space
+from apfc_fem.models.instability import ROUND_OFF
 from apfc_fem.plan import Plan
 from apfc_fem.solver.discretization import Discretization
 from apfc_fem.solver.melt import Melt
@@ -25,7 +25,9 @@ from apfc_fem.solver.stepper import Stepper
 # Beats are looked at after every so many steps.
 BEAT_STEPS = 20
 # The longest automatic step, over the rate at which an unstable phase grows. Step control sees no tail.
-LONGEST_STEP = 0.1
+LONGEST_STEP = 0.06
+# While steps change the fields by less than this share of their scale, the error is estimated at every other.
+CALM = 0.1
 # What a checkpoint keeps of the last step, if the stepper has it.
 LAST_STEP = "rate", "correction"
 
@@ -34,9 +36,11 @@ class ElementEngine(Engine):
     stepper: Stepper
     spatial_error: float
     QUICK_TO_READ = True
+    ROUND_OFF = ROUND_OFF
 
     def __init__(self, plan: Plan, checkpoint: Checkpoint | None = None) -> None:
         super().__init__(plan, checkpoint)
+        self._concerns: list[str] = []
         if checkpoint is None:
             self._start()
         else:
@@ -108,14 +112,20 @@ class ElementEngine(Engine):
         state = self._state(self._evolving, auxiliary, rate, stepper.problem.constraints.driven(stepper.time))
         return replace(state, velocity=values[:, system.velocity]) if system.model.hydrodynamics else state
 
-    def _look(self) -> MeshState:
-        newest = self.stepper.levels[0]
-        return self.plan.adaptor.look(self.space, self.plan.system, newest.values, newest.time)
+    def _look(self) -> None:
+        stepper, adaptor = self.stepper, self.plan.adaptor
+        self._seen = adaptor.look(self.space, self.plan.system, stepper.levels[0].values, stepper.time)
 
-    def _weigh(self) -> None:
+    def _weigh(self, estimate: bool = True) -> None:
         self.kinetic_energy = self.stepper.problem.operator.kinetic_energy(self.stepper.levels[0].values)
-        self._seen = self._look()
-        self.spatial_error = self.plan.adaptor.error(self._seen, self._walls)
+        self._look()
+        if estimate:
+            self.spatial_error = self.plan.adaptor.error(self._seen, self._walls)
+
+    @property
+    def _calm(self) -> bool:
+        """Whether the last step has changed so little that the next may be waited for."""
+        return self.stepper.steps % 2 == 1 and self.stepper.speed * self.stepper.dt < CALM
 
     def _growth(self, share: float) -> float:
         return fastest_growth(it, self._seen, share) if (it := self.plan.instability) else 0.0
@@ -126,30 +136,37 @@ class ElementEngine(Engine):
 
     def advance(self, limit: float) -> None:
         """The mesh is rebuilt first, if need be."""
-        space = self.plan.adaptor.adapt(self._seen)
+        space = self.plan.adaptor.adapt(self._seen, self._calm)
         if space is not self.space:
             self.stepper.move_to(self._problem(space, self.stepper.time))
-            self._seen = self._look()
+            self._look()
         if fastest := self._growth(1.0):
             self.stepper.control.shorten(LONGEST_STEP / fastest)
         self.stepper.advance(limit)
-        self._weigh()
+        self._weigh(estimate=self.stepper.time == limit or not self._calm)
         self.plan.adaptor.hear(self.spatial_error, self.stepper.time)
+        self._follow_beats()
         self._round_off.hear(self.stepper.time, self._growth)
         if problem := self.plan.adaptor.refusal(self.space, self._evolving[0]):
             raise RunError(problem)
 
-    def concerns(self) -> list[str]:
+    def _follow_beats(self) -> None:
+        """An unresolved beat presses on its grain long before it counts for much in the estimate."""
         plan, resolution = self.plan, self.plan.adaptor.resolution
-        found = super().concerns() + plan.adaptor.concerns()
-        due = self.stepper.steps % BEAT_STEPS == 0 and not (plan.model._rigid or plan.too_coarse())
-        if due and unresolved_beats(self.space, self._evolving[0], resolution, plan.model):
+        if self.stepper.steps % BEAT_STEPS or plan.model._rigid or plan.too_coarse():
+            return
+        if (
+            unresolved_beats(self.space, self._evolving[0], resolution, plan.model)
+            and not plan.adaptor.refine()
+        ):
             cure = "lower h_min" if plan.adaptor.basis else 'lower h_min, or use mesh.basis = "rotated"'
-            found.append(
-                f"the crystal has turned or stretched so far that mesh.h_min = {resolution.h_min:g} no "
+            self._concerns = [
+                f"the crystal has turned or stretched so far that mesh.h_min = {resolution.h_min:.3g} no "
                 f"longer resolves its beats, so expect wrong energies and speeds from here on; {cure}"
-            )
-        return found
+            ]
+
+    def concerns(self) -> list[str]:
+        return super().concerns() + self.plan.adaptor.concerns() + self._concerns
 
     def _problem(self, space: Space, time: float) -> Problem:
         self._walls = self.plan.adaptor.walls(space)

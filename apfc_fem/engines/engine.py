@@ -25,9 +25,11 @@ class Engine(ABC):
     spatial_error: float | None = None  # the estimate, if the method has one
     # Whether analysing a state takes less time than a step.
     QUICK_TO_READ: ClassVar[bool]
+    # The share of the fields from which its own errors grow in an unstable phase.
+    ROUND_OFF: ClassVar[float]
 
     def __init__(self, plan: Plan, checkpoint: Checkpoint | None) -> None:
-        self.plan, self._round_off = plan, RoundOff(checkpoint.state if checkpoint else {})
+        self.plan, self._round_off = plan, RoundOff(self.ROUND_OFF, checkpoint.state if checkpoint else {})
 
     @property
     @abstractmethod

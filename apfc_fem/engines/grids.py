@@ -19,13 +19,14 @@ from apfc_fem.io.checkpoint import Checkpoint, Saved
 from apfc_fem.mesh.space import Space
 from apfc_fem.plan import Plan
 
-# An unstable phase is looked for after every so many steps.
+# An unstable phase is looked for after every so many steps, and more often once there is one.
 GROWTH_STEPS = 50
 
 
 class GridEngine(Engine):
     stepper: GridStepper
     QUICK_TO_READ = False
+    ROUND_OFF = 1e-11  # the ringing of a front feeds the unstable waves a little
 
     def __init__(self, plan: Plan, checkpoint: Checkpoint | None = None) -> None:
         super().__init__(plan, checkpoint)
@@ -73,10 +74,7 @@ class GridEngine(Engine):
 
     def advance(self, limit: float) -> None:
         self.stepper.advance(limit)
-        if (
-            (it := self.plan.instability)
-            and (it.melts or it.parts)
-            and self.stepper.steps % GROWTH_STEPS == 0
-        ):
+        due = self.stepper.steps % GROWTH_STEPS == 1 or self._round_off.stale(self.stepper.time)
+        if due and (it := self.plan.instability) and (it.melts or it.parts):
             growth = partial(fastest_growth, it, self._method.grid, self.plan.model, self._method.eta)
             self._round_off.hear(self.stepper.time, growth)

@@ -4,26 +4,31 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from apfc_fem.models.instability import MELT, ROUND_OFF
+from apfc_fem.models.instability import MELT
 
-# A disturbance below this share of the final change may be what a linear solve has left.
-UNSOLVED = 1e-8
+# A disturbance below this share of the final change may be the noise of a solve, or the ringing of a grid.
+UNSOLVED = 1e-5
+# The e-foldings after which the phase should be looked at again.
+STALE = 0.5
 
 
 class RoundOff:
-    """Follows its growth wherever nothing larger has come to outweigh it."""
+    """Follows its growth from a ``first`` share, wherever nothing larger has come to outweigh it."""
 
-    def __init__(self, saved: dict[str, Any]) -> None:
-        self._growth, self._time = saved.get("round_off", (0.0, saved.get("time", 0.0)))  # as a power of e
+    def __init__(self, first: float, saved: dict[str, Any]) -> None:
+        self._first = first
+        self._growth, self._time, self._rate = saved.get("round_off", (0.0, saved.get("time", 0.0), 0.0))
 
     def save(self) -> dict[str, Any]:
-        return {"round_off": [self._growth, self._time]}
+        return {"round_off": [self._growth, self._time, self._rate]}
+
+    def stale(self, time: float) -> bool:
+        return self._rate * (time - self._time) > STALE
 
     def hear(self, time: float, fastest: Callable[[float], float]) -> None:
         """``fastest`` gives the highest rate wherever the phase is disturbed by less than a share."""
-        if self._share < MELT:
-            self._growth += fastest(max(self._share, UNSOLVED)) * (time - self._time)
-        self._time = time
+        self._rate = fastest(max(self._share, UNSOLVED)) if self._share < MELT else 0.0
+        self._growth, self._time = self._growth + self._rate * (time - self._time), time
 
     def concerns(self) -> list[str]:
         concern = (
@@ -34,4 +39,4 @@ class RoundOff:
 
     @property
     def _share(self) -> float:
-        return ROUND_OFF * math.exp(min(self._growth, 100.0))
+        return self._first * math.exp(min(self._growth, 100.0))

@@ -25,6 +25,7 @@ from apfc_fem.mesh.gradient_indicator import GradientIndicator
 from apfc_fem.mesh.groups import Ancestry
 from apfc_fem.mesh.indicator import Indicator, MeshState, Sizes
 from apfc_fem.mesh.misfit import misfit_field
+from apfc_fem.mesh.noise import Noise
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.partition import distribute
 from apfc_fem.mesh.refine import SLACK, refine_to
@@ -102,7 +103,7 @@ class Adaptor:
             TensionIndicator(),
             *others,
         ]
-        self._components = components
+        self._components, self._noise = components, Noise()
         # Coarse cells would alias noise into long waves, which last. So its mesh stays until it has decayed.
         self._kept_until = NOISE_LIFE / model._rate if noise else -np.inf
         self._margin, self._age, self._demand, self._stale = MARGIN, 0, 0.0, False
@@ -150,7 +151,8 @@ class Adaptor:
 
     def save(self) -> dict[str, Any]:
         pace = {"margin": self._margin, "age": self._age, "demand": self._demand, "stale": self._stale}
-        return pace | {"held_until": self._held_until, "sizes": self._sizes, "control": self._control.save()}
+        parts = {"control": self._control.save(), "noise": self._noise.save()}
+        return pace | parts | {"held_until": self._held_until, "sizes": self._sizes}
 
     def resume(self, saved: dict[str, Any], base: BaseMesh | None) -> None:
         """Instead of ``first``. A box keeps its ``base``, in whose cells those of the stored mesh lie."""
@@ -159,6 +161,7 @@ class Adaptor:
         self._held_until = saved["held_until"]
         if "control" in saved:
             self._control.restore(saved["control"])
+            self._noise.restore(saved["noise"])
         self._stale = saved["stale"] or saved["sizes"] != self._sizes
 
     @property
@@ -199,7 +202,9 @@ class Adaptor:
     def look(self, space: Space, system: AmplitudeSystem, values: NDArray, time: float) -> MeshState:
         """At the rows of all fields."""
         velocity = values[:, system.inertial or slice(0)]
-        return MeshState(self.estimator, space, *system.split(values), velocity, time, (system, values))
+        state = MeshState(self.estimator, space, *system.split(values), velocity, time, (system, values))
+        state.noise = self._noise.after(state)
+        return state
 
     def error(self, state: MeshState, walls: list[Wall]) -> float:
         """The estimate for the whole of a state."""
@@ -211,12 +216,23 @@ class Adaptor:
         if time >= self._kept_until:
             self._stale |= self._control.hear(error, time)
 
-    def adapt(self, state: MeshState) -> Space:
-        """A new space if the state has outgrown its own or could do with far less; else the same."""
-        space, time = state.space, state.time
-        if time < self._kept_until or not (self.resolution.adapt or self._stale):
-            return space
+    def refine(self) -> bool:
+        """Lower h_min from the next mesh on. Returns whether the options allow that."""
+        self._stale |= (able := self._control.refine())
+        return able
+
+    def adapt(self, state: MeshState, calm: bool = False) -> Space:
+        """A new space if the state has outgrown its own or could do with far less; else the same.
+
+        A ``calm`` state is not looked at.
+        """
+        if state.time < self._kept_until or not (self.resolution.adapt or self._stale):
+            return state.space
         self._age += 1
+        return state.space if calm and not self._stale else self._adapt(state)
+
+    def _adapt(self, state: MeshState) -> Space:
+        space, time = state.space, state.time
         wanted = self._assess(state)
         too_coarse, demand = wanted.too_coarse, self._nodes_needed(space, wanted.sizes)
         self._demand = max(self._demand, demand)

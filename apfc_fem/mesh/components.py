@@ -13,7 +13,7 @@ FLAT = 1e-5
 CALM = 1e-4
 # An amplitude's gradient across its vector turns the crystal, at no cost in energy. Its error has a cost, so
 # that part of the gradient counts only for this share. Beats thus get finer cells than strains do.
-ACROSS = 0.2
+ACROSS = 0.4
 
 
 class Components:
@@ -30,7 +30,7 @@ class Components:
     """
 
     def __init__(self, model: AmplitudeModel) -> None:
-        self.amplitudes = len(model.G)
+        self.amplitudes, self.scale = len(model.G), model._scale
         groups: list[tuple[NDArray, float, float, float]] = []
         if self.amplitudes:
             elastic = model._stiffness * (model.G**2).sum(axis=1)
@@ -45,7 +45,9 @@ class Components:
             calm, inertia = CALM * model._rate * model._core_length, model._core_length**2 / 2
             groups.append((np.ones(model.dimension), calm, np.inf, model.hydrodynamics.mass * inertia))
         weights, least, most, stiffnesses = zip(*groups, strict=True)
-        self.stiffness = np.array(stiffnesses)
+        self.stiffness, self._units = np.array(stiffnesses), np.full(len(groups), model._scale)
+        if model.hydrodynamics:
+            self._units[-1] = model._rate * model._core_length
         self.weights, self.least, self._most = np.concatenate(weights), np.array(least), np.array(most)
         self.group = np.repeat(np.arange(len(groups)), [len(each) for each in weights])
         whole, along = np.ones(len(self.group)), np.zeros((model.dimension, len(self.group)))
@@ -61,8 +63,12 @@ class Components:
         """All have a row for each point."""
         return np.ascontiguousarray(np.hstack([eta.view(float), conserved, velocity]))
 
-    def spans(self, ranges: NDArray) -> NDArray:
+    def faintest(self, noise: float) -> NDArray:
+        """``least``, if the solves have left so much ``noise``, as a share of the crystal's amplitude."""
+        return np.maximum(self.least, noise * self._units)
+
+    def spans(self, ranges: NDArray, noise: float = 0.0) -> NDArray:
         """The size of the largest feature of each group, from the range of each component."""
         found = np.zeros(len(self.least))
         np.maximum.at(found, self.group, ranges)
-        return found.clip(self.least, self._most)
+        return found.clip(self.faintest(noise), self._most)

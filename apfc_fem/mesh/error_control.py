@@ -8,14 +8,17 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.mesh.indicator import MeshState
+from apfc_fem.mesh.noise import NOISE
 from apfc_fem.mesh.resolution import Resolution
 
-# h_min changes by this factor at a time, and falls by at most so many of them.
+# The sizes change by this factor at a time, and fall by at most so many of them.
 FACTOR, MOST_STEPS = 2**-0.5, 4
 # An error counts once it has lasted this many of the fastest local times, and this many steps. The sharp
 # edges of an initial state, and the last moments of a grain, are over sooner.
 LASTING, STEPS = 5.0, 3
-# h_min rises again if the error would then stay below this share of the tolerance.
+# An error this many times the tolerance is reported without that wait, if the options rule out a cure.
+FAR = 10.0
+# They rise again if the error would then stay below this share of the tolerance.
 ROOM = 0.5
 
 
@@ -32,13 +35,17 @@ def spatial_error(state: MeshState, layer: NDArray, tolerance: float) -> float:
     sums = np.array([errors @ space.volumes, gradients @ space.volumes, space.volumes.sum()])
     space.comm.Allreduce(MPI.IN_PLACE, sums)
     error, gradient, volume = sums
-    # A state has at least the gradients of the faintest wave that counts, once across the domain.
-    faintest = (components.stiffness * (2 * np.pi * components.least) ** 2).min()
+    # A state has at least the gradients of one wave across the domain: the faintest that counts, or one as
+    # large as the change that has left its noise.
+    faintest = (components.stiffness * components.least**2).min()
+    faintest = (2 * np.pi) ** 2 * max(
+        faintest, components.stiffness[0] * (state.noise / NOISE * components.scale) ** 2
+    )
     return float(error / (gradient + faintest * volume ** (1 - 2 / space.dimension)))
 
 
 class ErrorControl:
-    """Lowers h_min while the error is over the tolerance, unless an option rules that out.
+    """Lowers all sizes, h_min too, while the error is over the tolerance, unless an option rules that out.
 
     Attributes:
         resolution: What the mesh is built to now.
@@ -49,22 +56,36 @@ class ErrorControl:
         self._first = self.resolution = first
         self._lasting, self.concern = LASTING / rate, ""
         self._level, self._sign, self._since, self._count = 0, 0, 0.0, 0
+        self._lowest = 0  # the level below which it doesn't go back
 
     def save(self) -> dict[str, Any]:
-        return {"level": self._level, "sign": self._sign, "since": self._since, "count": self._count}
+        lasted = {"sign": self._sign, "since": self._since, "count": self._count}
+        return {"level": self._level, "lowest": self._lowest} | lasted
 
     def restore(self, saved: dict[str, Any]) -> None:
         self._sign, self._since, self._count = saved["sign"], saved["since"], saved["count"]
-        self._go_to(0 if self._fixed_by() else saved["level"])
+        if not self._fixed_by():
+            self._lowest = saved["lowest"]
+            self._go_to(saved["level"])
+
+    def refine(self) -> bool:
+        """For a cause that the estimate doesn't show, and so for good. Returns whether it could."""
+        if able := not (self._fixed_by() or self._exhausted()):
+            self._go_to(self._level + 1)
+            self._lowest = self._level
+        return able
 
     def hear(self, error: float, time: float) -> bool:
         """Take the error after a step into account. Returns whether h_min has changed."""
         tolerance, coarser = self._first.tolerance, error / FACTOR ** (2 * self._first.degree)
-        sign = 1 if error > tolerance else -1 if self._level and coarser < ROOM * tolerance else 0
+        sign = (
+            1 if error > tolerance else -1 if self._level > self._lowest and coarser < ROOM * tolerance else 0
+        )
         if sign != self._sign:
             self._sign, self._since, self._count = sign, time, 0
         self._count += 1
-        if not sign or self._count < STEPS or time - self._since < self._lasting:
+        lasting = time - self._since >= self._lasting or (self._fixed_by() and error > FAR * tolerance)
+        if not (sign and lasting and self._count >= STEPS):
             return False
         if sign > 0 and (cause := self._fixed_by() or self._exhausted()):
             self.concern = f"the estimated spatial error stays above mesh.tolerance = {tolerance:g}, {cause}"
@@ -74,17 +95,21 @@ class ErrorControl:
         return True
 
     def _go_to(self, level: int) -> None:
-        self._level, self.resolution = level, replace(self._first, h_min=self._first.h_min * FACTOR**level)
+        self._level, factor = level, FACTOR**level
+        self.resolution = replace(self._first, h_min=self._first.h_min * factor, refinement=factor)
 
     def _fixed_by(self) -> str:
+        """The options that keep the mesh from following the error, and the cure."""
         first = self._first
-        if first.h_min_given:
-            return f"for mesh.h_min = {first.h_min:g} allows no finer cells; lower it, or leave it out"
-        if not first.adapt:
-            return "for mesh.adapt = false keeps the first cells; lower mesh.h_min"
-        if first.criterion != "error":
-            return 'for the gradient criterion does not follow it; set mesh.criterion = "error"'
-        return ""
+        found = [
+            *[('mesh.criterion = "gradient"', 'use "error"')] * (first.adapt and first.criterion != "error"),
+            *[("mesh.adapt = false", "let it adapt")] * (not first.adapt),
+            *[(f"mesh.h_min = {first.h_min:g}", "leave h_min out")] * first.h_min_given,
+        ]
+        if not found:
+            return ""
+        causes, cures = (" and ".join(each) for each in zip(*found, strict=True))
+        return f"for the mesh can't follow it with {causes}; {cures}, or set finer cells"
 
     def _exhausted(self) -> str:
         cause = f"although the finest cells are down to {self.resolution.h_min:.3g}; set a lower mesh.h_min"

@@ -40,7 +40,7 @@ class GradientIndicator(Indicator):
                 for each in (state.tuned or space.carriers, space.carriers)
             )
         if (scalars := self._scalars(state)).shape[1]:
-            change = self._as_wavenumber(slopes(space, scalars), state.ranges)
+            change = self._as_wavenumber(slopes(space, scalars), state.ranges, state.noise)
             built, kept = np.maximum(built, change), np.maximum(kept, change)
         loose = steepness / HYSTERESIS, kept / HYSTERESIS
         return Sizes(_sizes(steepness, built, resolution), _sizes(*loose, resolution))
@@ -56,10 +56,10 @@ class GradientIndicator(Indicator):
         marked = [(state.eta.real**2 + state.eta.imag**2) @ self._marks.T] if len(self._marks) else []
         return np.hstack([state.conserved, state.velocity, *marked])
 
-    def _as_wavenumber(self, rises: NDArray, ranges: NDArray) -> NDArray:
+    def _as_wavenumber(self, rises: NDArray, ranges: NDArray, noise: float = 0.0) -> NDArray:
         """A slope counts against the span of its scalar, so a faint wave counts as much as a strong one."""
         components = self._components
-        spans = components.spans(ranges)[components.group[2 * components.amplitudes :]]
+        spans = components.spans(ranges, noise)[components.group[2 * components.amplitudes :]]
         return WAVENUMBER * (rises / np.append(spans, self._solids)).max(axis=1)
 
 

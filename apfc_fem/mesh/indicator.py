@@ -16,7 +16,7 @@ from apfc_fem.mesh.currents import Currents
 from apfc_fem.mesh.estimator import Estimate, Estimator
 from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.samples import Samples
-from apfc_fem.mesh.slopes import ranges
+from apfc_fem.mesh.slopes import extremes
 from apfc_fem.mesh.space import Space
 
 # A mesh is kept until its cells are too large by this factor.
@@ -30,6 +30,7 @@ class MeshState:
     Attributes:
         solved: The system and the rows of all its fields, unless the state is the initial one.
         tuned: The carriers that a new mesh would get, once they have been fitted.
+        noise: About what rough solves have left in the fields, as a share of the crystal's amplitude.
     """
 
     estimator: Estimator
@@ -40,15 +41,20 @@ class MeshState:
     time: float = 0.0
     solved: tuple[AmplitudeSystem, NDArray] | None = None
     tuned: Carriers | None = None
+    noise: float = 0.0
 
     @cached_property
     def components(self) -> NDArray:
         return self.estimator.components.rows(self.eta, self.conserved, self.velocity)
 
     @cached_property
+    def extremes(self) -> NDArray:
+        """The least and the largest of each of the components."""
+        return extremes(self.space, self.components)
+
+    @property
     def ranges(self) -> NDArray:
-        """Of each of the components."""
-        return ranges(self.space, self.components)
+        return self.extremes[1] - self.extremes[0]
 
     @cached_property
     def Phi(self) -> NDArray:

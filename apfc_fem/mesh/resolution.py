@@ -34,6 +34,7 @@ class Resolution:
         faint: The amplitude of the liquid.
         default_h_min: What ``h_min`` is at the start, unless it is given.
         beat: The fastest of the initial state that the cells must resolve.
+        refinement: The factor by which the sizes have fallen since the start, to meet the tolerance.
         by_gradient: Whether the review's criterion applies, alone or beside the error estimate.
     """
 
@@ -50,6 +51,7 @@ class Resolution:
     h_min_given: bool
     by_gradient: bool
     beat: float = 0.0
+    refinement: float = 1.0
 
     @classmethod
     def choose(cls, options: MeshOptions, initial: Placed, beat: float, noise: float = 0.0) -> Self:
@@ -95,6 +97,11 @@ class Resolution:
     def coarsest(self) -> float:
         """The size of the cells that no feature asks to be finer."""
         return self.h_max if self.adapt else self.h_min
+
+    @property
+    def local_tolerance(self) -> float:
+        """The one that single cells are built to."""
+        return self.tolerance * self.refinement ** (2 * self.degree)
 
     def options(self) -> MeshOptions:
         sizes = self.h_min, self.h_max, self.threshold, self.points_per_wavelength

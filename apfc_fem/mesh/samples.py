@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +31,7 @@ class Samples:
     faint: float
     exact_gradient: Callable[[], NDArray] | None = None
     carried: bool = False
+    noise: ClassVar[float] = 0.0  # of solves
 
     def slope(self, values: NDArray) -> NDArray:
         """The size of the gradient of a scalar."""

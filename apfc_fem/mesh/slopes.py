@@ -52,12 +52,12 @@ def steepness_and_beats(space: Space, eta: NDArray, faint: float) -> tuple[NDArr
     return steepness, wavenumber
 
 
-def ranges(space: Space, scalars: NDArray) -> NDArray:
-    """The largest less the least value of each column. Collective."""
+def extremes(space: Space, scalars: NDArray) -> NDArray:
+    """The least and the largest value of each column, as two rows. Collective."""
     columns = np.ascontiguousarray(scalars.T)  # along which NumPy is far faster
-    extremes = np.array([columns.max(axis=1, initial=-np.inf), -columns.min(axis=1, initial=np.inf)])
-    space.comm.Allreduce(MPI.IN_PLACE, extremes, MPI.MAX)
-    return extremes.sum(axis=0)
+    found = np.array([-columns.min(axis=1, initial=np.inf), columns.max(axis=1, initial=-np.inf)])
+    space.comm.Allreduce(MPI.IN_PLACE, found, MPI.MAX)
+    return found * [[-1], [1]]
 
 
 def slopes(space: Space, scalars: NDArray) -> NDArray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -13,6 +14,7 @@ from apfc_fem.initial.scene import typed
 from apfc_fem.initial.state import Placed
 from apfc_fem.limits import Budget
 from apfc_fem.mesh.adaptor import Adaptor, Sampled, Wanted
+from apfc_fem.mesh.base import BaseMesh
 from apfc_fem.mesh.carriers import Basis, Carriers
 from apfc_fem.mesh.currents import Currents, current_kernel
 from apfc_fem.mesh.groups import Ancestry
@@ -39,6 +41,7 @@ class TunedAdaptor(Adaptor):
     """A mesh keeps its carriers. New ones come with a rebuild, even if the cells stay as they are."""
 
     basis: Basis
+    _fits = -1  # the age of the mesh when carriers were last fitted on it, in units of PACE
 
     def __init__(
         self,
@@ -70,13 +73,14 @@ class TunedAdaptor(Adaptor):
     def concerns(self) -> list[str]:
         return super().concerns() + self._tears
 
-    def adapt(self, state: MeshState) -> Space:
+    def _adapt(self, state: MeshState) -> Space:
         space, present = state.space, self._on(state.space)
-        if self._age % PACE and not (self._stale or self._assess(state).too_coarse):
-            self._age += 1
+        due = self._age // PACE > self._fits  # a calm step may have been passed over
+        if not (due or self._stale or self._assess(state).too_coarse):
             return space
         fresh, h_min = self._fitted(state).tuned, self.resolution.h_min
         assert fresh is not None
+        self._fits = self._age // PACE
         change = fresh.wavevectors - present.wavevectors
         sound = state.currents.solid(SOUND * self.initial.scene.model._scale) > 0.5
         if self.basis.relabeling:  # around a junction, it is the descriptions that differ
@@ -85,7 +89,7 @@ class TunedAdaptor(Adaptor):
         detuned = self.comm.allreduce(float(detuning), MPI.MAX) > DETUNED
         self._stale |= detuned and state.time >= self._held_until
         self._tears = self._torn(space, fresh, state.currents)
-        return super().adapt(state)
+        return super()._adapt(state)
 
     def refusal(self, space: Space, eta: NDArray) -> str:
         return breakdown(space, self._on(space), eta, self.initial.scene.model) if self.basis.polar else ""
@@ -102,7 +106,15 @@ class TunedAdaptor(Adaptor):
     def _carried(self, state: MeshState, space: Space) -> Space:
         assert state.tuned is not None
         space.carriers = carried(state.space, state.tuned, space)
+        self._fits = -1
         return space
+
+    def save(self) -> dict[str, Any]:
+        return super().save() | {"fits": self._fits}
+
+    def resume(self, saved: dict[str, Any], base: BaseMesh | None) -> None:
+        super().resume(saved, base)
+        self._fits = saved.get("fits", -1)
 
     def _sample(self, space: Space) -> Sampled:
         basis, faint, currents = self.basis, self.resolution.faint, Currents.initial(space, self.initial)

@@ -20,6 +20,8 @@ CUT_OFF = 1e-10
 # Waves from node to node are damped at this multiple of the rate at which they grow, and in one sweep by at
 # most this share.
 DAMPING, SWEEP = 6.0, 0.5
+# Only fixed steps that are far too long would take more.
+MOST_SWEEPS = 20
 
 
 class Melt:
@@ -37,17 +39,17 @@ class Melt:
         """Marks the nodes whose amplitudes are held at 0. It is not collective."""
         return (self._rates(values) > 0) & ~values[:, : self.parts].any(axis=1)
 
-    def restrain(self, space: Space, values: NDArray, old: NDArray, dt: float) -> None:
-        """After a step of ``dt`` from the ``old`` values."""
+    def restrain(self, space: Space, values: NDArray, old: NDArray, dt: float) -> bool:
+        """After a step of ``dt`` from the ``old`` values. Returns whether there is any unstable melt."""
         system, rates = self._system, self._rates(values)
-        if not (fastest := space.comm.allreduce(float(rates.max(initial=0.0)), MPI.MAX)):
-            return
+        if not 0 < (fastest := space.comm.allreduce(float(rates.max(initial=0.0)), MPI.MAX)) < np.inf:
+            return False
         held = (rates > 0) & ~old[:, : self.parts].any(axis=1)
         self._hold(space, values, held, CUT_OFF)
         eta, conserved = system.split(values)
-        sweeps = int(np.ceil(DAMPING * fastest * dt / SWEEP))
+        sweeps = min(int(np.ceil(DAMPING * fastest * dt / SWEEP)), MOST_SWEEPS)
         free = values[:, : self.parts].any(axis=1)
-        shares = DAMPING * dt / sweeps * rates * free * (1 - self._instability.solid(eta))
+        shares = np.minimum(DAMPING * dt / sweeps * rates, SWEEP) * free * (1 - self._instability.solid(eta))
         strengths = space.halo.spread(shares[:, None])[:, 0].copy()
         for _ in range(sweeps):
             velocity = values[:, system.inertial or slice(0)]
@@ -55,6 +57,7 @@ class Melt:
             rough = self._estimator.roughness(space, rows, strengths)[:, : 2 * eta.shape[1]]
             change = system.pack(np.ascontiguousarray(rough).view(complex), conserved)[:, : self.parts]
             values[:, : self.parts] -= change * free[:, None]
+        return True
 
     def _rates(self, values: NDArray) -> NDArray:
         eta, conserved = self._system.split(values)

@@ -172,6 +172,14 @@ class Stepper(Stepping):
         problem.impose(new.values, new.time)
         return correction
 
+    def _restrain(self, melt: Melt, old: Level, new: Level) -> None:
+        """Through the correction, for the predictor has followed what was done to the levels before."""
+        values = new.values + self._correction
+        if melt.restrain(self.problem.space, values, old.values, new.time - old.time):
+            self.problem.impose(values, new.time)
+            new.values[~values[:, : melt.parts].any(axis=1), : melt.parts] = 0
+            self._correction = values - new.values
+
     def _attempt(self, levels: Sequence[Level], time: float) -> tuple[Level, float, Outcome]:
         problem, dt = self.problem, time - self.time
         scale, new = problem.system.scale, self.scheme.predict(levels, time)
@@ -179,12 +187,11 @@ class Stepper(Stepping):
         problem.impose(new.values, time)
         try:
             self._correction = self._solve(levels, new)
+            if self._melt:
+                self._restrain(self._melt, levels[0], new)
             distance, change = new.correct(problem.space.comm, self._correction, levels[0])
             if distance.largest > BLOWN_UP * scale:
                 raise SolveFailed("the fields blew up")
-            if self._melt:
-                self._melt.restrain(problem.space, new.values, levels[0].values, dt)
-                problem.impose(new.values, time)
             if self.scheme.centered:  # only the mean of the old and the new ones has been solved for
                 problem.complete(new.values)
         except SolveFailed as failure:

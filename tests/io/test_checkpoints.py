@@ -246,7 +246,9 @@ def test_the_files_that_a_case_names_need_not_outlive_it(unbroken, tmp_path):
     (tmp_path / "case.toml").write_text(SMALL_CASE)
     frame = shutil.copytree(unbroken, tmp_path / "earlier")
     settings = ["domain={mesh='disc.geo', boundary='free'}", "initial={background='crystal'}", "time.end=0.5"]
-    case = apfc.Case(tmp_path / "case.toml", [*settings, "initial.frame.path=earlier"])
+    case = apfc.Case(
+        tmp_path / "case.toml", [*settings, "initial.frame.path=earlier", "solver.linear=direct"]
+    )
     case.run(tmp_path / "unbroken")
     with pytest.raises(apfc.Stopped):
         case.run(tmp_path / "out", observers=[stop_after(2)])

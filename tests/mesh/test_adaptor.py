@@ -51,14 +51,16 @@ def test_a_seed_smaller_than_a_coarse_cell_is_found(kind, key):
     np.testing.assert_allclose(sim.sample(center), model.amplitudes, rtol=0.15)
 
 
-def test_a_beat_that_the_base_mesh_aliases_is_found():
+@pytest.mark.parametrize("options", [{"criterion": "gradient", "h_min": 8}, {"tolerance": 0.02}])
+def test_a_beat_that_the_base_mesh_aliases_is_found(options):
+    options = apfc.MeshOptions(h_max=256, **options)
     model, k = model_of(), 2 * np.pi / 64  # every node of a coarse mesh sees the same phase
     wave = np.array([1, 0, -1])[:, None] * k
 
     def strained(x):
         return model.amplitudes[:, None] * np.exp(1j * wave * x[0])
 
-    sim = apfc.Simulation(model, cube(256), strained, mesh=apfc.MeshOptions(h_min=8, h_max=256))
+    sim = apfc.Simulation(model, cube(256), strained, mesh=options)
     x = np.random.default_rng(0).uniform(-256, 256, (2, 100))
     np.testing.assert_allclose(sim.sample(x), strained(x), atol=0.02 * model.amplitudes[0])
 

@@ -168,6 +168,8 @@ def valid_cases(draw, kind=None, method=None):
             "h_min": numbers(5, 9),
             "threshold": numbers(0.001, 0.1),
             "points_per_wavelength": numbers(6, 12),
+            "tolerance": numbers(0.02, 0.2),
+            "criterion": st.sampled_from(["error", "gradient"]),
         }
         petsc = table({"ksp_rtol": numbers(1e-6, 1e-3)}, ksp_type=st.sampled_from(["gmres", "bcgs"]))
         solver = {"fill": st.integers(0, 2), "petsc": petsc}
