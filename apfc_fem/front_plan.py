@@ -45,11 +45,11 @@ class FrontPlan(Plan):
         return []
 
     def too_coarse(self) -> list[str]:
-        used, advised = self.adaptor.resolution.h_min, self.adaptor.advised.h_min
+        used, advised = self.adaptor.resolution, self.adaptor.advised.h_min
         problem = (
-            f"mesh.h_min = {used:g} is too coarse for the steps of this front, which need about {advised:g}"
+            f"{used.finest_setting} is too coarse for the steps of this front, which need about {advised:g}"
         )
-        return [f"{problem}; expect wrong speeds"] if used > TOO_COARSE * advised else []
+        return [f"{problem}; expect wrong speeds"] if used.h_min > TOO_COARSE * advised else []
 
 
 def plan_of(model: Any, *rest: Any) -> Plan:

@@ -218,7 +218,7 @@ class Plan:
         effect = "output" if self.grid else "energies and pinned defects"
         if used.h_min > TOO_COARSE * advised.h_min:
             found.append(
-                f"mesh.h_min = {used.h_min:g} is too coarse for the cores and rotations here, "
+                f"{used.finest_setting} is too coarse for the cores and rotations here, "
                 f"which need about {advised.h_min:g}; expect wrong {effect}"
             )
         if used.adapt and used.threshold > TOO_STEEP * advised.threshold:

@@ -7,7 +7,7 @@ from apfc_fem.limits import Budget
 from apfc_fem.mesh.scan import Scan
 from apfc_fem.solver.footprint import group_limit
 
-from support.models import cube, model_of
+from support.models import cube, model_of, uniform
 from support.runs import ROOT, SMALL_CASE, history
 
 HUGE = "domain.box=[[0, 0], [1e5, 1e5]]"
@@ -90,14 +90,14 @@ def test_more_nodes_than_petsc_can_count_are_refused():
 
 def test_a_run_that_outgrows_its_limit_stops_with_a_checkpoint(capsys, tmp_path):
     settings = ["time.end=100", "output.every=100", "domain.box=[[-150, -150], [150, 150]]", "model.B=0.01"]
-    assert main(["run", "case.toml", "--out", "out", "--set", *settings, "limits.nodes=3500"]) == 1
+    assert main(["run", "case.toml", "--out", "out", "--set", *settings, "limits.nodes=2000"]) == 1
     said, stopped = capsys.readouterr().err, history("out")
-    assert "limits.nodes: is 3,500, but the mesh now needs" in said
+    assert "limits.nodes: is 2,000, but the mesh now needs" in said
     assert "apfc-fem resume out" in said
-    assert stopped["nodes"].max() <= 3500
+    assert stopped["nodes"].max() <= 2000
     assert (tmp_path / f"out/checkpoints/step{stopped['step'][-1]:09.0f}.h5").exists()
     assert main(["resume", "out", "--set", "limits.nodes=1e5", f"time.end={stopped['time'][-1] + 1}"]) == 0
-    assert history("out")["nodes"][len(stopped["step"])] > 3500
+    assert history("out")["nodes"][len(stopped["step"])] > 2000
 
 
 @pytest.mark.parametrize(
@@ -128,10 +128,13 @@ def turned(x, time):
 
 def test_the_default_h_min_follows_a_beat_that_outgrows_it():
     box = cube(24, boundary=apfc.Fixed(turned))
-    sim = apfc.Simulation(model_of(), box, apfc.Crystal(), time=apfc.TimeOptions(dt=10))
-    sim.run(1800)
+    sim, fine = (
+        apfc.Simulation(model_of(), box, apfc.Crystal(), time=apfc.TimeOptions(dt=10), mesh=mesh)
+        for mesh in (None, uniform(3))
+    )
+    sim.run(1800), fine.run(1800)
     assert sim.sample((1, 2), "mesh_size") < 0.75 * sim.mesh_options.h_min
-    assert abs(sim.sample((1, 2), "orientation")) == pytest.approx(18, rel=0.01)
+    assert sim.sample((1, 2), "orientation") == pytest.approx(fine.sample((1, 2), "orientation"), rel=0.01)
 
 
 def test_a_beat_that_outgrows_the_mesh_draws_a_warning():

@@ -103,6 +103,12 @@ class Resolution:
         """The one that single cells are built to."""
         return self.tolerance * self.refinement ** (2 * self.degree)
 
+    @property
+    def finest_setting(self) -> str:
+        """What has set h_min, for a message."""
+        own = f"h_min = {self.h_min:g}"
+        return f"mesh.{own}" if self.h_min_given else f"mesh.tolerance = {self.tolerance:g}, with its {own},"
+
     def options(self) -> MeshOptions:
         sizes = self.h_min, self.h_max, self.threshold, self.points_per_wavelength
         return MeshOptions(

@@ -12,7 +12,6 @@ PANELS = {
     "dislocations": "dislocations",
     "line_length": "length of the dislocations",
     "mean_height": "mean height",
-    "spatial_error": "estimated spatial error",
     "nodes": "nodes",
     "dt": "step",
 }

@@ -129,7 +129,9 @@ def test_the_load_on_a_box_with_defects_includes_their_energy():
     """It must equal the stress in the middle of a grain, which the mean stress alone misses."""
     height = 2 * SPACING / (2 * np.sin(np.radians(7.5)))
     box = apfc.Box((-70, 0), (70, height), "periodic")
-    sim = apfc.Simulation(model_of(), box, apfc.Crystal(apfc.Bicrystal(15, (1, 0))))
+    sim = apfc.Simulation(
+        model_of(), box, apfc.Crystal(apfc.Bicrystal(15, (1, 0))), mesh=apfc.MeshOptions(tolerance=0.01)
+    )
     sim.run(2000)
     carried = sim.sample([np.full(100, 35), np.linspace(0, height, 100, endpoint=False)], "stress_xx").mean()
     load = sim.mean("stress_xx") + sim.mean("energy_density") - sim.model.bulk_energy

@@ -71,7 +71,7 @@ def test_pieces_blend_their_values_as_they_do_their_amplitudes():
     model = model_of(density={"n0": 0.01}, alloy=solute(psi=0.05))
     state = apfc.Liquid(apfc.Grain((-60, 0), 40, n0=0.1), apfc.Seeds(1, 1, seed=3), n0=-0.04)
     sim, x = (
-        apfc.Simulation(model, cube(200), state, solver=apfc.SolverOptions()),
+        apfc.Simulation(model, cube(200), state, mesh=apfc.MeshOptions(tolerance=0.005)),
         [[-60, -20, 60], [0, 0, 0]],
     )
     assert sim.sample(x, "n0") == pytest.approx([0.1, 0.03, -0.04], abs=2e-4)

@@ -247,7 +247,7 @@ def test_the_files_that_a_case_names_need_not_outlive_it(unbroken, tmp_path):
     frame = shutil.copytree(unbroken, tmp_path / "earlier")
     settings = ["domain={mesh='disc.geo', boundary='free'}", "initial={background='crystal'}", "time.end=0.5"]
     case = apfc.Case(
-        tmp_path / "case.toml", [*settings, "initial.frame.path=earlier", "solver.linear=direct"]
+        tmp_path / "case.toml", [*settings, "initial.frame.path=earlier", "solver.petsc.ksp_rtol=1e-9"]
     )
     case.run(tmp_path / "unbroken")
     with pytest.raises(apfc.Stopped):

@@ -37,7 +37,8 @@ def test_a_run_goes_on_from_a_frame_with_its_strain(earlier, tmp_path):
 
 
 def test_a_frame_is_laid_into_a_larger_box(earlier):
-    sim = apfc.Simulation(model_of(), cube(400), apfc.Liquid(apfc.Frame(earlier / "out/fields.xdmf")))
+    initial = apfc.Liquid(apfc.Frame(earlier / "out/fields.xdmf"))
+    sim = apfc.Simulation(model_of(), cube(400), initial, mesh=apfc.MeshOptions(tolerance=0.01))
     assert sim.energy() == pytest.approx(history(earlier / "out")["energy"][-1], rel=2e-3)
 
 

@@ -20,7 +20,15 @@ def test_pyvista_reads_every_frame_of_a_parallel_run_on_its_own_mesh(tmp_path):
     out = tmp_path / "résultats: run 1"
     succeed(
         apfc_fem(
-            "run", tmp_path / "case.toml", "--out", out, "--set", "time.end=100", "output.every=40", ranks=2
+            "run",
+            tmp_path / "case.toml",
+            "--out",
+            out,
+            "--set",
+            "time.end=100",
+            "output.every=40",
+            "mesh.tolerance=0.01",
+            ranks=2,
         )
     )
     table, read, solid = history(out), dict(frames(out)), []

@@ -73,11 +73,14 @@ def test_default_h_min_resolves_the_rotation(as_function):
     assert sim.mesh_options.h_min == pytest.approx(wavelength / 5, rel=0.01)
 
 
-def test_the_mesh_coarsens_once_a_grain_has_vanished():
+@pytest.mark.parametrize(("criterion", "end"), [("gradient", 8000), ("error", 1e5)])
+def test_the_mesh_coarsens_once_a_grain_has_vanished(criterion, end):
+    """The error criterion first follows the strain that it leaves."""
+    mesh = apfc.MeshOptions(criterion=criterion, tolerance=0.9 if criterion == "gradient" else None)
     base = apfc.Simulation(model_of(), cube(600), apfc.Crystal()).cells
-    sim = apfc.Simulation(model_of(), cube(600), apfc.Crystal(apfc.Grain((0, 0), 50, 5)))
+    sim = apfc.Simulation(model_of(), cube(600), apfc.Crystal(apfc.Grain((0, 0), 50, 5)), mesh=mesh)
     assert sim.cells > 5 * base
-    sim.run(8000)
+    sim.run(end)
     assert sim.energy() == pytest.approx(model_of().bulk_energy * 1200**2, abs=0.05)
     assert sim.cells <= 1.2 * base
 

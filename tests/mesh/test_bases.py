@@ -66,8 +66,7 @@ def test_turned_seeds_grow_as_in_a_fourier_solution():
 
 def test_a_no_flux_wall_halts_the_beats_as_in_the_plain_basis():
     fine, found = (
-        apfc.Simulation(model_of(), cube(60), turned(15), mesh=mesh)
-        for mesh in (uniform(4), replace(ROTATED, h_min=5))
+        apfc.Simulation(model_of(), cube(60), turned(15), mesh=mesh) for mesh in (uniform(4), ROTATED)
     )
     for sim in (fine, found):
         sim.run(100)

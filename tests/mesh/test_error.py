@@ -99,18 +99,16 @@ def test_the_estimate_is_near_the_error_of_a_known_wave(dimension, degree):
 @pytest.mark.parametrize(("dimension", "decades"), [(2, 3), (3, 2)])
 def test_the_true_error_falls_with_the_tolerance(dimension, decades):
     tolerances = 0.5 / 10 ** np.arange(decades + 1)
-    true, estimated = np.abs(errors_of(dimension, tolerances.tolist())).T
+    with pytest.warns(apfc.ResultWarning, match="mesh.tolerance = 0.5, with its h_min = .* is too coarse"):
+        true, estimated = np.abs(errors_of(dimension, tolerances.tolist())).T
     assert (true < tolerances).all()
     assert (estimated < tolerances).all()
     assert (true[1:] < true[:-1] / 2).all()
 
 
 def test_the_finest_size_follows_a_profile_that_sharpens():
-    """A fixed tolerance that the first cells meet, and a core that then forms."""
-    initial, mesh = (
-        apfc.Crystal(apfc.Grain((0, 0), 30, 6, width=12)),
-        apfc.MeshOptions(tolerance=0.05, degree=1),
-    )
+    """The first cells meet the tolerance, but not once the cores have formed."""
+    initial, mesh = apfc.Crystal(apfc.Grain((0, 0), 30, 12, width=12)), apfc.MeshOptions(degree=1)
     sim, errors = apfc.Simulation(model_of(B=-0.2), cube(60, 2, "periodic"), initial, mesh=mesh), []
     sim.run(200, [lambda sim: errors.append(sim.spatial_error)])
     x = np.mgrid[-50:50:101j, -50:50:101j]
