@@ -27,7 +27,7 @@ def test_pyvista_reads_every_frame_of_a_parallel_run_on_its_own_mesh(tmp_path):
             "--set",
             "time.end=100",
             "output.every=40",
-            "mesh.tolerance=0.01",
+            "mesh.criterion=gradient",
             ranks=2,
         )
     )
