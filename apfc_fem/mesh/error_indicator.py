@@ -21,7 +21,7 @@ LOCAL, LOCAL_SCALAR = 0.04, 0.02
 # feature. Otherwise every exponential tail would be followed without end. That share is this many core
 # lengths over the size of a P2 cell: large cells are few, so they can afford to follow fainter features.
 # The crystal carries an error far as a strain, but the liquid forgets it.
-TAIL, TAIL_LIQUID, TAIL_SCALAR = {2: 4.0, 3: 7.0}, 12.0, 1.0
+TAIL, TAIL_LIQUID, TAIL_SCALAR = {2: 4.4, 3: 8.0}, 12.0, 1.0
 # Amplitudes that span less than the crystal's hold no cores, so that share falls with them, to this part.
 WEAK = 0.3
 # And never against less than this many times the range at which a field counts as uniform.

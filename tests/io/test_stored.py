@@ -36,10 +36,14 @@ def test_a_run_goes_on_from_a_frame_with_its_strain(earlier, tmp_path):
     assert apfc.Case(moved / "case.toml").simulation().energy() == pytest.approx(expected[0], rel=2e-3)
 
 
-def test_a_frame_is_laid_into_a_larger_box(earlier):
-    initial = apfc.Liquid(apfc.Frame(earlier / "out/fields.xdmf"))
-    sim = apfc.Simulation(model_of(), cube(400), initial, mesh=apfc.MeshOptions(tolerance=0.01))
-    assert sim.energy() == pytest.approx(history(earlier / "out")["energy"][-1], rel=2e-3)
+def test_a_frame_is_laid_into_a_larger_box(tmp_path):
+    """The kinks between its cells have an energy on any other mesh, so it takes a fine one."""
+    (tmp_path / "case.toml").write_text(SMALL_CASE)
+    settings = "domain.boundary=periodic", "domain.strain=[[0.02, 0], [0, 0]]", "time.end=40"
+    earlier = apfc.Case(tmp_path / "case.toml", [*settings, "mesh.tolerance=0.001"]).run(tmp_path / "out")
+    initial = apfc.Liquid(apfc.Frame(tmp_path / "out/fields.xdmf"))
+    sim = apfc.Simulation(model_of(), cube(400), initial, mesh=apfc.MeshOptions(tolerance=0.001))
+    assert sim.energy() == pytest.approx(earlier.energy(), rel=2e-3)
 
 
 @pytest.mark.parametrize(
