@@ -6,7 +6,7 @@ import pytest
 import apfc_fem as apfc
 
 from support.models import cube, model_of
-from support.runs import SMALL_CASE, apfc_fem, energies_at, history, succeed
+from support.runs import SMALL_CASE, apfc_fem, energies_at, succeed
 
 
 @pytest.fixture(scope="module")
