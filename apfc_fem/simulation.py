@@ -37,6 +37,8 @@ from apfc_fem.view import View
 Observers = Iterable[Observer | Callable[["Simulation"], object]]
 # Orientations are compared at the start if there is a beat faster than this, and then after so many steps.
 TURNED, GRAIN_STEPS = 0.1, 100
+# A narrow strip is searched for a front at each time that is asked for, and after so many steps.
+STRIP_STEPS = 20
 
 
 class Simulation(View):
@@ -78,7 +80,7 @@ class Simulation(View):
             self._changes = changes(origin.state["setup"], self._identity) if origin else {}
             self._engine: Engine = (GridEngine if plan.grid else ElementEngine)(plan, origin)
             self._stepper = self._engine.stepper
-            self._warn(*plan.concerns())
+            self._warn(*plan.concerns(), *self._engine.narrow_strip())
             if origin is not None:
                 self._restore(origin)
             if plan.adaptor.beat > TURNED:
@@ -102,6 +104,8 @@ class Simulation(View):
             if self._tracker is not None and self._unseen >= STALE:
                 self._ids()
             self._warn(*self._engine.concerns())
+            if self._landed or (self.steps % STRIP_STEPS == 0 and self._engine.QUICK_TO_READ):
+                self._warn(*self._engine.narrow_strip())
             if self.steps % GRAIN_STEPS == 0 and self._engine.QUICK_TO_READ:
                 self._compare_grains()
 

@@ -16,7 +16,7 @@ SIDES = ("xmin", "xmax", "ymin", "ymax", "zmin", "zmax")
 # to end up within these bounds.
 GROWTH, FINE_SHARES = 4.0, (1e-4, 0.05)
 # On periodic faces of bricks that are longer than √3 times their width, two edges of a triangle tie
-# for the longest, and the opposite faces would be cut differently.
+# for the longest, which slows refinement. So only a box that is thinner than one brick has them.
 MOST_OBLONG = 1.5
 # Every rank holds all bricks, so there are more only if h_max demands it, however well they would fit.
 MOST_BRICKS = 1e6
@@ -89,8 +89,8 @@ def _ticks(
     """
     extent = upper - lower
     counts = np.ceil(extent / side - 1e-9).clip(1)
-    if periodic and len(extent) == 3:
-        while (oblong := extent / counts > MOST_OBLONG * (narrowest := (extent / counts).min())).any():
+    if periodic and len(extent) == 3 and (wide := MOST_OBLONG * extent > side).any():
+        while (oblong := extent / counts > MOST_OBLONG * (narrowest := (extent / counts)[wide].min())).any():
             counts = np.where(oblong, np.ceil(extent / (MOST_OBLONG * narrowest) + 1e-9), counts)
     even = extent / counts
     middle, reach = (

@@ -56,6 +56,7 @@ def test_a_faint_plane_wave_decays_at_its_rate_in_3d():
 
 @pytest.mark.parametrize("upper", [(300, 7, 41), (3, 100, 170), (55, 90, 200)])
 @pytest.mark.parametrize("boundary", ["periodic", ["no-flux", "periodic", "periodic"]])
+@pytest.mark.filterwarnings("ignore:a front runs between no-flux walls")
 def test_faces_match_in_oblong_boxes(upper, boundary):
     """Only then is the mesh a torus, and the state continuous across a face."""
     model = model_of("bcc-1")
