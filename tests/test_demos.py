@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import apfc_fem as apfc
+
 from support.models import cube
 from support.runs import ROOT
 from support.theory import displacement_gradient, turn, windings
@@ -52,14 +54,28 @@ def test_large_grains(tmp_path):
     assert (tmp_path / "orientation.png").exists()
 
 
+def by_the_spectral_method(sim):
+    """The energy of the same set-up at the same time."""
+    plan = sim._plan
+    other = apfc.Simulation(sim.model, plan.domain, plan.state, solver=apfc.SolverOptions("spectral"))
+    other.run(sim.time)
+    return other.energy()
+
+
+@pytest.mark.slow
 def test_polycrystal_3d(tmp_path):
-    sim = run("polycrystal_3d", tmp_path, side=66, count=2, until=0.3)
-    assert solid_share(sim, 66) * 66**3 == pytest.approx(2 * 4 / 3 * np.pi * 16**3, rel=0.05)
+    sim = run("polycrystal_3d", tmp_path, side=66, count=2, until=20)
+    seeds = 2 * 4 / 3 * np.pi * 16**3
+    assert solid_share(apfc.Results(tmp_path).at(0), 66) * 66**3 == pytest.approx(seeds, rel=0.05)
+    assert solid_share(sim, 66) * 66**3 > 1.5 * seeds
+    assert sim.energy() == pytest.approx(by_the_spectral_method(sim), rel=0.015)
 
 
 @pytest.mark.slow
 def test_fcc_sphere(tmp_path):
-    sim = run("fcc_sphere", tmp_path, radius=30, until=0.05)
+    last = run("fcc_sphere", tmp_path, radius=30, until=20)
+    sim, bulk = apfc.Results(tmp_path).at(0), last.model.bulk_energy * 140**3
+    assert last.energy() - bulk == pytest.approx(by_the_spectral_method(last) - bulk, rel=0.015)
     angles = [turn(sim.model.G, sim.sample, (0, 0, 0), axis, step=6) for axis in range(3)]
     assert angles == pytest.approx([5 / np.sqrt(3)] * 3, rel=0.03)
 
@@ -89,7 +105,6 @@ def test_inclusion(tmp_path):
         assert movie.n_frames == 2
 
 
-# The other demos of materials are rows of ``make validate``.
 @pytest.mark.slow
 def test_density_growth(tmp_path):
     """The lever rule gives the share of the solid."""
@@ -128,7 +143,6 @@ def test_phase_diagrams(tmp_path):
     assert len([*tmp_path.glob("*.png")]) == 3
 
 
-# The dipole and the tilt boundaries are rows of ``make validate`` too.
 @pytest.mark.slow
 def test_surface_energy(tmp_path):
     energies = runpy.run_path(ROOT / "demos/surface_energy.py")["main"](5, tmp_path)

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from apfc_fem.errors import InputError, Outgrown
 from apfc_fem.forms.amplitudes import AmplitudeSystem
-from apfc_fem.initial.scene import typed
 from apfc_fem.initial.state import Placed
 from apfc_fem.limits import Budget
 from apfc_fem.mesh.base import BaseMesh
@@ -29,6 +28,7 @@ from apfc_fem.mesh.noise import Noise
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.partition import distribute
 from apfc_fem.mesh.refine import SLACK, refine_to
+from apfc_fem.mesh.refusals import refuse_phases, refuse_seams
 from apfc_fem.mesh.region import Region
 from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.scan import Scan, Wishes
@@ -54,10 +54,6 @@ FIRST_MESH_ROUNDS = 3
 WALL_CELL = 2.0
 # Initial noise keeps its mesh for this many of the fastest local times.
 NOISE_LIFE = 50.0
-# The largest jump across a periodic face that is taken for a grain's faint tail, not for a seam.
-SEAM = 0.05
-# The most that the phase-field limit may drop of an initial amplitude, as a share of the crystal's.
-LOST = 0.1
 
 # Rows of the amplitudes, of the conserved fields, and of the velocity. What a model lacks has no columns.
 Sampled = tuple[NDArray, NDArray, NDArray]
@@ -293,37 +289,13 @@ class Adaptor:
             fields = np.ascontiguousarray(self.initial.fields(space.points.T).T)
         eta, conserved, velocity = np.hsplit(fields, np.cumsum([len(model.G), len(model._conserved)]))
         if model.phase_field:
-            self._refuse_phases(space, eta)
+            refuse_phases(model, space, eta)
         if self.region.periodicity:
             self._refuse_seams(space, fields)
         return np.ascontiguousarray(eta), conserved.real, velocity.real
 
-    def _refuse_phases(self, space: Space, eta: NDArray) -> None:
-        shapes = (model := self.initial.scene.model)._shapes
-        lost = np.abs(eta - eta.real @ shapes @ np.linalg.pinv(shapes)).max(axis=1)
-        with together(self.comm):
-            for point in space.points[lost > LOST * model._scale][:1]:
-                problem = (
-                    f'has amplitudes at {typed(point)} that phase_field = "{model.phase_field}" can\'t hold'
-                )
-                raise InputError(f"{problem}; leave out angles, strains and dislocations", "initial")
-
     def _refuse_seams(self, space: Space, fields: NDArray) -> None:
-        model, images = self.initial.scene.model, self.region.periodicity.is_image(space.plain_points)
-        points, shared = space.plain_points[images], space.unfold(fields.view(float))[images].view(complex)
-        measures = [("an amplitude", "the crystal's", model._scale)] * len(model.G)
-        measures += [
-            (it.name, "its range", span) for it, span in zip(model._conserved, self._scan.spans, strict=False)
-        ]
-        if model.hydrodynamics:
-            measures += [("the velocity", "its range", self._scan.spans[-1])] * space.dimension
-        with together(self.comm):
-            jumps = np.abs(self.initial.fields(points.T).T - shared) / [size for *_, size in measures]
-            if not (jumps <= SEAM).all():
-                point, field = np.unravel_index(jumps.argmax(), jumps.shape)
-                name, measure, _ = measures[field]
-                problem = f"is not periodic: across the face at {typed(points[point])} {name}"
-                raise InputError(f"{problem} jumps by {jumps.max():.0%} of {measure}", "initial")
+        refuse_seams(self.initial, space, fields, self._scan.spans)
 
     def _assess(self, state: MeshState) -> Wanted:
         """The size that each cell should have, and whether any is clearly larger."""

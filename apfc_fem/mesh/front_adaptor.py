@@ -5,8 +5,9 @@ from numpy.typing import NDArray
 
 from apfc_fem.errors import InputError
 from apfc_fem.initial.scene import typed
-from apfc_fem.mesh.adaptor import SEAM, Adaptor, Sampled
+from apfc_fem.mesh.adaptor import Adaptor, Sampled
 from apfc_fem.mesh.options import MeshOptions
+from apfc_fem.mesh.refusals import SEAM
 from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.size_field import SizeField
 from apfc_fem.mesh.space import Space

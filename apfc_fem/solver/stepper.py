@@ -39,6 +39,7 @@ class Stepper(Stepping):
     levels: list[Level]
     rate: NDArray | None
     balance: Balance
+    _correction: NDArray  # of the last attempt
 
     def __init__(
         self, problem: Problem, options: TimeOptions, loading: Loading, melt: Melt | None = None
