@@ -204,6 +204,7 @@ class Plan:
                 f"the mesh is only {scene.extent.max():g} across, which is less than one atom; "
                 "lengths are in units where the shortest reciprocal vector is 1"
             )
+        found += self.region.concerns
         for name, part in self.region.parts.items():
             if isinstance(part, Fixed) and self._sudden(part):
                 found.append(

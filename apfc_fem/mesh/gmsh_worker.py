@@ -57,33 +57,15 @@ def _name(model: Any, dim: int, number: int) -> str:
         return error.object.decode("cp1252", "replace")
 
 
-def main(source: str, target: str) -> None:
-    try:
-        import gmsh
-    except (ImportError, OSError) as error:
-        sys.exit(
-            f"gmsh can't be loaded ({error}). Run: pip install gmsh, and on Debian: sudo apt-get install "
-            "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1"
-        )
-    gmsh.initialize(readConfigFiles=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    model, script = gmsh.model, source.lower().endswith(".geo")
-    try:
-        gmsh.open(_FileName(source))
-        top = model.getDimension()
-        if script and top > 0:
-            _complete(gmsh, top)
-    except Exception as error:
-        sys.exit(f"gmsh says: {error}")
-    left_out = _left_out(gmsh, top) if script else set()
+def _mesh(gmsh: Any, entities: list[tuple[int, int]]) -> tuple[Any, tuple[Any, list]]:
+    """The numbers of the nodes, and the points with the blocks of these entities."""
+    model = gmsh.model
     tags, points, _ = model.mesh.getNodes()
     points = points * gmsh.option.getNumber("Mesh.ScalingFactor")  # which gmsh applies only as it saves
     place = np.zeros(int(tags.max(initial=0)) + 1, dtype=np.int64)
     place[tags] = np.arange(len(tags))
     blocks = []
-    for dim, entity in model.getEntities():
-        if (dim, entity) in left_out:
-            continue
+    for dim, entity in entities:
         # A member that was listed with a minus sign has the negative of the group's number.
         numbers = {abs(int(tag)) for tag in model.getPhysicalGroupsForEntity(dim, entity)}
         groups = [_name(model, dim, number) or str(number) for number in numbers]
@@ -97,7 +79,36 @@ def main(source: str, target: str) -> None:
                     {group: np.ones(len(rows), bool) for group in groups},
                 )
             )
-    Path(target).write_bytes(pickle.dumps((points.reshape(-1, 3), blocks)))
+    return tags, (points.reshape(-1, 3), blocks)
+
+
+def main(source: str, target: str) -> None:
+    try:
+        import gmsh
+    except (ImportError, OSError) as error:
+        sys.exit(
+            f"gmsh can't be loaded ({error}). Run: pip install gmsh, and on Debian: sudo apt-get install "
+            "libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 libgomp1"
+        )
+    gmsh.initialize(readConfigFiles=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    model, script = gmsh.model, not source.endswith(".msh")
+    try:
+        gmsh.open(_FileName(source))
+        top = model.getDimension()
+        if script and top > 0:
+            _complete(gmsh, top)
+    except Exception as error:
+        sys.exit(f"gmsh says: {error}")
+    left_out = _left_out(gmsh, top) if script else set()
+    tags, mesh = _mesh(gmsh, [entity for entity in model.getEntities() if entity not in left_out])
+    Path(target).write_bytes(pickle.dumps((tags, mesh)))
+    if script and top > 1:
+        # Nodes of second order lie on the true boundary. Should gmsh fail to place them, the mesh stands.
+        gmsh.option.setNumber("Mesh.SecondOrderLinear", 0)
+        model.mesh.setOrder(2)
+        curved = _mesh(gmsh, model.getEntities(top - 1))[1]
+        Path(target).write_bytes(pickle.dumps((tags, mesh, curved)))
 
 
 if __name__ == "__main__":

@@ -40,12 +40,14 @@ class Region:
 
     Attributes:
         given: The user's mesh, if the domain is no box.
+        concerns: What a run on that mesh warns of.
         parts: The condition on the default part of the boundary, and on each named part.
         inlets: The parts through which something enters, each with what.
     """
 
     def __init__(self, comm: MPI.Intracomm, domain: Domain, most_mb: float = np.inf) -> None:
         self.given: BaseMesh | None = None
+        self.concerns: tuple[str, ...] = ()
         if isinstance(domain, Box):
             self.lower, self.upper = np.array(domain.lower), np.array(domain.upper)
             self.volume = float(np.prod(self.upper - self.lower))
@@ -56,6 +58,7 @@ class Region:
                     _refuse_if_over(Path(domain.mesh), most_mb)
                     mesh = read_mesh(Path(domain.mesh))
             self.given = mesh = comm.bcast(mesh)
+            self.concerns = mesh.concerns
             self.lower, self.upper = mesh.points.min(axis=0), mesh.points.max(axis=0)
             self.volume = float(volumes(mesh.points[mesh.cells]).sum())
         self.dimension = len(self.lower)
@@ -64,6 +67,12 @@ class Region:
         self.parts = by_part(domain.boundary, self.dimension, facets)
         inlets = named_parts(domain.influx or {}, self.dimension, facets, "influx")
         self.inlets = [(name, influx) for name, influx in inlets if influx._given()]
+        self.concerns += tuple(
+            f'the mesh has a surface "{name}" of {groups[name].sum()} facets, which is used, and a node set '
+            f'of that name that spans {groups[f"{name}:nodes"].sum()}; for the latter, write "{name}:nodes"'
+            for name in self.parts | dict(self.inlets)
+            if name in facets and f"{name}:nodes" in facets
+        )
         for name, _ in self.inlets:
             if self.parts.get(name) == "periodic":
                 raise InputError(
