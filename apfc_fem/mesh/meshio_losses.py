@@ -1,6 +1,5 @@
 """Files of which meshio would read only a part, or read it wrongly, without raising an error."""
 
-import gzip
 import re
 from pathlib import Path
 
@@ -25,13 +24,12 @@ SKIPPED = r"cells that meshio cannot handle \(type \d+\)|know Gmf(?:Tri|Quad|Tet
 
 
 def refuse_before(path: Path) -> None:
-    zipped = path.suffix.lower() == ".gz"
-    suffix = (path.with_suffix("") if zipped else path).suffix.lower()
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix  # meshio reads a .post.gz as plain text
     if suffix in (".cgns", ".h5m"):
         _refuse_hdf5(path, suffix)
     if suffix not in PIECES:
         return
-    data = gzip.decompress(path.read_bytes()) if zipped else path.read_bytes()
+    data = path.read_bytes()
     pattern, pieces = PIECES[suffix]
     _refuse_several(len(re.findall(pattern, data.partition(b"<AppendedData")[0])), pieces)
     if suffix == ".mdpa":  # meshio takes a node's place for its number

@@ -166,7 +166,7 @@ def twice(pattern):
         ("m.mdpa", twice("Begin Nodes.*End Nodes"), "2 blocks of nodes"),
         ("m.mdpa", lambda text: text.replace("Begin Nodes\n 1 ", "Begin Nodes\n 9 "), "numbered 1, 2, 3"),
         ("m.post", twice(r"\$COOR[^$]*\d"), "2 blocks of coordinates"),
-        ("m.post", lambda text: text.replace("$COOR", "$COOR CYL"), "system of their own"),
+        ("m.post.gz", lambda text: text.replace("$COOR", "$COOR CYL"), "system of their own"),
     ],
 )
 def test_files_of_which_meshio_would_lose_a_part(tmp_path, name, change, message):
