@@ -1,7 +1,7 @@
 """Dislocations, which displace the crystal that is there: ηₘ ← ηₘ exp(−i Gₘ·u), with empty cores."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -9,19 +9,20 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 
 from apfc_fem.errors import InputError
+from apfc_fem.initial.line_sum import FEW, OpenSum, Sources, periodic_sum
 from apfc_fem.initial.piece import Layer, Piece, Support
 from apfc_fem.initial.scene import Scene, typed
-from apfc_fem.initial.volterra import line_strain_part, loop_displacement
+from apfc_fem.initial.volterra import emptied, line_weights, loop_displacement
 from apfc_fem.validation import Place, Point, Positive, description
 
 # A Burgers vector within this share of its length of a lattice vector is that vector.
 ROUNDING = 2e-3
 # Some twenty lattice spacings. A far longer vector would be within ROUNDING of a lattice vector by chance.
 LONGEST = 150.0
-# In core lengths: the radius over which an amplitude heals, and the reach of a core's features.
-CORE, FEATURES = 2.0, 16.0
-# The periods over which images fade out. The first leaves stresses right to 2 %. The field of a loop
-# falls off faster and costs more, so the nearest images do.
+# In core lengths, the reach of a core's features.
+FEATURES = 16.0
+# The periods over which the images of a row of lines fade out. The field of a loop falls off faster and
+# costs more, so the nearest images do.
 LINE_FADE, LOOP_FADE = 3.0, 0.75
 
 # From offsets to the displacement, and the logarithm of the factor on each modulus.
@@ -42,10 +43,9 @@ def lattice_vector(scene: Scene, value: Point) -> NDArray:
     return near[0]
 
 
-def _emptied(scene: Scene, burgers: NDArray, distance: NDArray) -> NDArray:
-    """The logarithm of a factor that takes each amplitude that winds to 0 on the line."""
-    windings = np.abs(np.rint(scene.model.G @ burgers / (2 * np.pi)))
-    return np.outer(windings, np.log(np.tanh(distance / (CORE * scene.model._core_length)) + 1e-300))
+def _windings(scene: Scene, burgers: NDArray) -> NDArray:
+    """How often each amplitude winds around a line, or around each of several."""
+    return np.abs(np.rint(burgers @ scene.model.G.T / (2 * np.pi)))
 
 
 class Displaced(Layer):
@@ -80,9 +80,9 @@ class Displaced(Layer):
             fade = np.clip((np.abs(shifted[axes]) - self._flat) / self._fade, 0, 1)
             window = (1 - fade**3 * (10 - 15 * fade + 6 * fade**2)).prod(axis=0)
             near = np.flatnonzero(window > 0)
-            u, emptied = self._field(shifted[:, near])
+            u, factors = self._field(shifted[:, near])
             total[:, near] += window[near] * u
-            logarithm[:, near] += window[near] * emptied
+            logarithm[:, near] += window[near] * factors
         eta *= np.exp(logarithm - 1j * (self._scene.model.G @ total))
 
 
@@ -122,8 +122,11 @@ def lay_lines(scene: Scene, lines: Sequence[Line]) -> list[Layer]:
 
 def _family(scene: Scene, lines: list[Line]) -> Layer:
     plane, core = lines[0].plane(), scene.model._core_length
-    to_complex = plane[0] + 1j * plane[1]
     periods = scene.periods[~scene.aligned(lines[0].direction, "direction")]
+    if len(periods) == 2:  # along them, and as right-handed as before
+        sides = periods / periods.sum(axis=1, keepdims=True)
+        plane = sides * [[1], [np.sign(np.linalg.det(sides @ plane.T))]]
+    to_complex = plane[0] + 1j * plane[1]
     net = np.sum([line.burgers for line in lines], axis=0)
     if len(periods) and np.linalg.norm(net) > 1e-6:
         along = f" along {typed(lines[0].direction)}" if scene.dimension == 3 else ""
@@ -141,24 +144,42 @@ def _family(scene: Scene, lines: list[Line]) -> Layer:
             "bring them into it"
         )
 
-    def field(offset: NDArray) -> tuple[NDArray, NDArray]:
-        z, u, emptied = (
-            to_complex @ offset,
-            np.zeros_like(offset),
-            np.zeros((len(scene.model.G), offset.shape[1])),
-        )
-        # Angles counted from that of the first line put all cuts between the lines. As the Burgers
-        # vectors cancel, this changes nothing else.
-        pivot = (z - places[0] + 1e-100).conj() if len(periods) else 1.0
-        for line, place in zip(lines, places, strict=True):
-            smooth = line_strain_part(z - place, to_complex @ line.burgers, core)
-            u += np.outer(line.burgers, np.angle((z - place + 1e-100) * pivot) / (2 * np.pi))
-            u += plane.T @ np.array([smooth.real, smooth.imag])
-            emptied += _emptied(scene, line.burgers, np.abs(z - place))
-        return u, emptied
+    burgers, flat = np.array([line.burgers for line in lines]), np.abs(places).max() + core
+    weights = line_weights(burgers, plane, _windings(scene, burgers))
+    sources = Sources(places, weights, core, places[0] if len(periods) else None)
+    total: Callable[[NDArray], NDArray]
+    if len(scene.model._phases) > 1:  # the other solid would show a cut, so each must stay where it is
+        total = sources.at
+    elif len(periods) == 2:
+        total, periods = periodic_sum(sources, *periods.sum(axis=1)).at, periods[:0]
+    else:
+        total = _in_a_row(sources, flat) if len(periods) else OpenSum(sources).at
 
-    supports = [line.support(FEATURES * core) for line in lines]
-    return Displaced(scene, field, center, np.abs(places).max() + core, LINE_FADE, periods, supports)
+    def field(offset: NDArray) -> tuple[NDArray, NDArray]:
+        rows = total(to_complex @ offset).T
+        return rows[: len(offset)], rows[len(offset) :]
+
+    return Displaced(scene, field, center, flat, LINE_FADE, periods, _supports(lines, FEATURES * core))
+
+
+def _supports(lines: list[Line], reach: float) -> list[Support]:
+    """One for each line, or one for all if that has fewer points to look at."""
+    each = [line.support(reach) for line in lines]
+    whole = Support(np.min([it.lower for it in each], axis=0), np.max([it.upper for it in each], axis=0))
+    sides = (whole.upper - whole.lower)[lines[0].direction == 0]
+    return [whole] if len(lines) > FEW and (sides / (2 * reach)).prod() < len(lines) else each
+
+
+def _in_a_row(sources: Sources, flat: float) -> Callable[[NDArray], NDArray]:
+    """Their sum for images that fade beyond ``flat``. A part of a Burgers vector shows, so no cut may."""
+    inner, outer = OpenSum(replace(sources, pivot=None)), OpenSum(sources)
+
+    def total(z: NDArray) -> NDArray:
+        rows, within = np.empty((len(z), sources.weights.shape[2])), np.abs(z) < flat
+        rows[within], rows[~within] = inner.at(z[within]), outer.at(z[~within])
+        return rows
+
+    return total
 
 
 class Straight(Piece):
@@ -244,7 +265,7 @@ class Loop(Piece):
 
         def field(offset: NDArray) -> tuple[NDArray, NDArray]:
             u, distance = loop_displacement(offset, self.radius, normal, burgers, core)
-            return u, _emptied(scene, burgers, distance)
+            return u, np.outer(_windings(scene, burgers), emptied(distance, core))
 
         half = self.radius * np.sqrt(np.maximum(0, 1 - normal**2)) + FEATURES * core
         return [

@@ -11,16 +11,42 @@ POISSON = 0.25
 # Points on a ring, for each time that the ring's radius holds the distance from it. The error of
 # the trapezoidal rule falls as the exponential of minus this.
 RING_POINTS = 16
+# In core lengths, the radius over which an amplitude heals.
+HEALING = 2.0
 
 
-def line_strain_part(offset: NDArray, burgers: NDArray, core: float) -> NDArray:
-    """All of a straight line's displacement but bθ/2π, in its normal plane, as complex numbers x + iy.
+def emptied(distance: NDArray, core: float) -> NDArray:
+    """The logarithm of a factor that takes an amplitude that winds once to 0 on the line."""
+    return np.log(np.tanh(distance / (HEALING * core)) + 1e-300)
 
-    ``offset`` runs from the line to each point, and ``burgers`` is the edge part of b.
+
+def line_shapes(offset: NDArray, core: float, zero: NDArray | None = None) -> list[NDArray]:
+    """The functions of which a straight line's field is made. The first is the angle from ``zero``.
+
+    ``offset`` runs from the line to each point in its normal plane, as complex numbers x + iy.
     """
-    square = offset.real**2 + offset.imag**2 + core**2
-    swirl = (1 - 2 * POISSON) * burgers * np.log(square) + burgers.conjugate() * offset**2 / square
-    return -1j * swirl / (8 * np.pi * (1 - POISSON))
+    x, y = offset.real.copy(), offset.imag.copy()
+    xx, yy = x * x, y * y
+    square = xx + yy + core**2
+    angle = np.arctan2(y, x) if zero is None else np.angle((offset + 1e-100) * zero.conj())
+    return [angle, np.log(square), (xx - yy) / square, 2 * x * y / square, emptied(np.sqrt(xx + yy), core)]
+
+
+def line_weights(burgers: NDArray, plane: NDArray, windings: NDArray) -> NDArray:
+    """The factors [shape, line, column] of those: of the displacement, and then of each logarithm.
+
+    With the edge part b and the offset z as complex numbers in the ``plane``, and s = |z|² + core²,
+
+        u = bθ/2π − i ((1 − 2ν) b ln s + b* z²/s) / 8π(1 − ν).
+    """
+    to_complex, dim = plane[0] + 1j * plane[1], plane.shape[1]
+    b = burgers @ to_complex
+    swirls = -1j * np.array([(1 - 2 * POISSON) * b, b.conj(), 1j * b.conj()]) / (8 * np.pi * (1 - POISSON))
+    weights = np.zeros((5, len(b), dim + windings.shape[1]))
+    weights[0, :, :dim] = burgers / (2 * np.pi)
+    weights[1:4, :, :dim] = (swirls[..., None] * to_complex.conj()).real
+    weights[4, :, dim:] = windings
+    return weights
 
 
 def loop_displacement(

@@ -92,7 +92,7 @@ def test_a_periodic_dipole_has_the_stress_of_its_array():
 
     points = [(0, 0), (64, 0), (200, 0), (256, 100), (60, 256)]
     found, expected = np.array([[stress(TRIANGULAR, eta, point)[0, 1], shear(*point)] for point in points]).T
-    np.testing.assert_allclose(found - found[0], expected - expected[0], atol=0.02 * abs(expected).max())
+    np.testing.assert_allclose(found - found[0], expected - expected[0], atol=0.01 * abs(expected).max())
 
 
 @pytest.mark.parametrize(
