@@ -12,6 +12,8 @@ from apfc_fem.initial.scene import AXES, Scene
 # A slope is made exactly periodic if that changes it by less than this share of itself, and
 # strains the crystal by less than MOST_MISFIT. Both pass a value that is typed to three digits.
 ROUNDING, MOST_MISFIT = 0.01, 5e-4
+# A side that fits is looked for among so many lattice vectors on either side of the present one.
+TRIED = 500
 
 
 def turning_axis(scene: Scene, axis: tuple[float, ...] | None, angle: float) -> NDArray:
@@ -59,8 +61,31 @@ def periodic_slope(
     axes = " and ".join(AXES[int(period.argmax())] for period in periods)
     problem = f"a crystal turned by {angle:g}° can't be periodic along {axes} in this box"
     best = _nearest_angle(scene, slope_at, angle, periods)
-    found = "no angle works" if best is None else f"the nearest angle that works is {best:.5g}"
-    raise InputError(f"{problem}; {found}{cure}", "angle")
+    if best == 0 and angle != 0:  # which is no turned crystal at all
+        found = "the only angle near it that works is 0"
+    else:
+        found = "no angle works" if best is None else f"the nearest angle that works is {best:.5g}"
+    sides = fitting_sides(scene, slope_at(np.array(angle)), periods)
+    raise InputError(f"{problem}; {sides}{found}{cure}", "angle")
+
+
+def fitting_sides(scene: Scene, slope: NDArray, periods: NDArray) -> str:
+    """A clause that names the nearest box in which ``slope`` repeats, if there is one."""
+    sides, shortest = scene.extent.copy(), np.linalg.norm(scene.translations.around(0 * slope[0], 1))
+    for period in periods:
+        if fit_periods(scene, slope, period[None])[1]:
+            continue
+        axis = int(period.argmax())
+        shift, way = slope[:, axis], np.eye(scene.dimension)[axis]
+        tried = sides[axis] + shortest / np.linalg.norm(shift) * np.arange(-4 * TRIED, 4 * TRIED) / 4
+        vectors = scene.translations.nearest(np.outer(tried[tried > 0], shift))
+        lengths = np.unique([float(f"{each:.6g}") for each in vectors @ shift / (shift @ shift) if each > 0])
+        nearest_first = lengths[np.abs(lengths - sides[axis]).argsort()]
+        fitting = (each for each in nearest_first if fit_periods(scene, slope, each * way[None])[1])
+        if (side := next(fitting, None)) is None:
+            return ""
+        sides[axis] = side
+    return f"it fits a box with the sides {' × '.join(f'{side:.6g}' for side in sides)}; in this one, "
 
 
 def _nearest_angle(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.errors import InputError
 from apfc_fem.initial.inlay import SEAM, VISIBLE, WIDTH, Inlay
-from apfc_fem.initial.orientation import fit_periods, periodic_slope, turn, turning_axis
+from apfc_fem.initial.orientation import fit_periods, fitting_sides, periodic_slope, turn, turning_axis
 from apfc_fem.initial.piece import Layer, Solid, Support
 from apfc_fem.initial.scene import Scene, typed
 from apfc_fem.validation import Angle, Matrix, Number, Place, Point, Positive, description
@@ -61,6 +61,7 @@ def _slope(
         best = np.eye(dim) - turn(dim, angle, about).T @ (fitted + scene.reference)
         raise InputError(
             "must stretch each period of the box by a lattice vector; "
+            f"{fitting_sides(scene, slope_at(np.array(angle)), periods)}"
             f"the nearest strain that works is [{', '.join(map(typed, best))}]",
             "strain",
         )

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from apfc_fem.crystal import bulk
 from apfc_fem.crystal.catalog import FEWEST_MODES, MODES, PHASES, named_lattice
 from apfc_fem.crystal.lattice import Lattice
+from apfc_fem.crystal.miller import rotation_onto
 from apfc_fem.crystal.resonances import density_moments
 from apfc_fem.errors import InputError
 from apfc_fem.models.alloy import Alloy
@@ -48,6 +49,7 @@ class AmplitudeModel(ABC):
     _: KW_ONLY
     modes: Count | None = None
     vectors: tuple[Point, ...] | None = None
+    axes: tuple[Point, ...] | None = None
     phase: str | None = None
     eigenstrain: Eigenstrain = ()
     density: Annotated[Density | None, table_of(Density)] = None
@@ -256,6 +258,10 @@ class AmplitudeModel(ABC):
 
     @cached_property
     def _lattice(self) -> Lattice:
+        if self.axes is not None:
+            with inside("axes"):
+                rotation = rotation_onto(self.lattice, self.axes)
+            return Lattice(replace(self, axes=None).G @ rotation.T)
         if self.lattice is not None and self.modes is not None:
             return named_lattice(self.lattice, self.modes)
         with inside("vectors"):

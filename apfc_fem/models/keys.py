@@ -14,7 +14,7 @@ from apfc_fem.models.types import model_from
 from apfc_fem.validation import checked, one_of
 
 # These have no part in the energy of a uniform phase.
-UNEVEN = ("eigenstrain", "substrate", "beta", "symmetry_reduction", *DYNAMICS)
+UNEVEN = ("axes", "eigenstrain", "substrate", "beta", "symmetry_reduction", *DYNAMICS)
 
 
 def _places(table: Any, path: str = "") -> Iterator[tuple[str, tuple[Any, Any]]]:
