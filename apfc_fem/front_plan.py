@@ -37,6 +37,7 @@ class FrontPlan(Plan):
             PlacedSurface(self.state, self.region.scene(self.model)),
             FrontSystem(self.model),
         )
+        self.initial.findings.update(self._found)
 
     def _adaptor(self, mesh: MeshOptions, budget: Budget, solves: bool) -> FrontAdaptor:
         return FrontAdaptor(self.comm, self.region, self.initial, mesh, budget)

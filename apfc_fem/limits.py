@@ -37,6 +37,7 @@ class Budget:
         memory: In bytes.
         indexed: The most that PETSc's integers can count.
         size: The key that sets the size of the cells.
+        held: The bytes of the memory that initial frames take.
     """
 
     limit: int
@@ -44,19 +45,21 @@ class Budget:
     bytes_per_node: float
     indexed: float = float("inf")
     size: str = "mesh.h_min"
+    held: float = 0.0
 
     @property
     def nodes(self) -> float:
-        return min(self.limit, self.memory / self.bytes_per_node, self.indexed)
+        return min(self.limit, (self.memory - self.held) / self.bytes_per_node, self.indexed)
 
     def check(self, nodes: float, what: str) -> None:
         """Raises an InputError with the estimate, and the key to change."""
         count = f"{what} {nodes:,.0f} nodes" if nodes < 1e6 else f"{what} {nodes:.3g} nodes"
         cure = f"raise {self.size}, or use a smaller domain"
-        if nodes * self.bytes_per_node > self.memory:
+        if nodes * self.bytes_per_node > self.memory - self.held:
+            frames = f", of which the initial frames take {self.held / 1e9:.3g} GB" if self.held else ""
             raise InputError(
                 f"{count} and {nodes * self.bytes_per_node / 1e9:.3g} GB, but the memory is "
-                f"{self.memory / 1e9:.3g} GB; {cure}. If there is more, set limits.memory_gb",
+                f"{self.memory / 1e9:.3g} GB{frames}; {cure}. If there is more, set limits.memory_gb",
                 self.size,
             )
         if nodes > self.limit:

@@ -78,7 +78,8 @@ def _idle_keys(time: TimeOptions, mesh: MeshOptions, solver: SolverOptions) -> l
 class Plan:
     """Collective. Raises an InputError for parts that don't fit together.
 
-    With a ``grid``, the adaptor's meshes only show its states.
+    With a ``grid``, the adaptor's meshes only show its states. ``found`` is what ``findings`` gave in the
+    run that this one resumes.
     """
 
     instability: Instability | None = None
@@ -93,6 +94,7 @@ class Plan:
         solver: SolverOptions,
         limits: Limits,
         comm: MPI.Intracomm,
+        found: dict[str, Any] | None = None,
     ) -> None:
         refuse_copies(comm)
         if not isinstance(model, AmplitudeModel):
@@ -117,11 +119,16 @@ class Plan:
             )
         mesh = mesh._filled(model)
         refuse_conflicts(model, region, time, mesh, solver)
-        self._place(solver)
         on_grid, memory = (
             solver.method != "fem",
             1e9 * limits.memory_gb if limits.memory_gb else total_memory(comm),
         )
+        # Another model is refused later, by the key that has changed.
+        self._found = found["scans"] if found and found["model"] == repr(model._table()) else {}
+        self._walls_ask = any(isinstance(part, Fixed) for part in region.parts.values())
+        reads = not self._found or on_grid or self._walls_ask or len(model._phases) > 1
+        self._held = self._frame_bytes(memory) if reads else 0.0
+        self._place(solver)
         if on_grid:
             refuse_unfit(comm, self.split, region, time, solver)
         self._unused = try_options(comm, solver)
@@ -130,7 +137,7 @@ class Plan:
             self.system, dimension, mesh.degree, None if on_grid else solver.linear, mesh.basis != "plain"
         )
         indexed = np.inf if on_grid else np.iinfo(PETSc.IntType).max / len(self.system.names)
-        budget = Budget(limits.nodes, memory, self.bytes_per_node, indexed)
+        budget = Budget(limits.nodes, memory, self.bytes_per_node, indexed, held=self._held)
         self.adaptor = self._adaptor(replace(mesh, basis="plain") if on_grid else mesh, budget, not on_grid)
         self.mesh = replace(self.adaptor.resolution.options(), basis=mesh.basis)
         self.grid: GridSetup | None = None
@@ -143,6 +150,35 @@ class Plan:
         else:
             self.time, self.solver = time._filled(self.system), solver._filled(dimension)
 
+    def _frame_bytes(self, memory: float) -> float:
+        """What the initial frames will take on all ranks. Raises an InputError unless there is as much."""
+        total, ranks = 0.0, self.comm.size
+        with together(self.comm):
+            for key, piece in self.state._keyed():
+                with inside(key):
+                    total += ranks * piece._bytes()
+                    if total > memory:
+                        each = f" on {ranks} ranks, each of which reads it whole" if ranks > 1 else ""
+                        cure = "use fewer ranks, or a smaller frame" if ranks > 1 else "use a smaller frame"
+                        raise InputError(
+                            f"takes about {total / 1e9:.3g} GB{each}, but the memory is {memory / 1e9:.3g} "
+                            f"GB; {cure}. If there is more, set limits.memory_gb"
+                        )
+        return total
+
+    def findings(self) -> dict[str, Any] | None:
+        """What a resumed run would otherwise have to read the initial frames for, as plain values."""
+        if not any(piece._stored for piece in self.state.pieces):
+            return None
+        return {"model": repr(self.model._table()), "scans": self.initial.findings}
+
+    def release_frames(self) -> None:
+        """Once the run has its state. Fixed walls go on asking for the initial one on each new mesh."""
+        if not self._walls_ask:
+            for layer in self.initial.layers:
+                layer.release()
+            self.adaptor.budget = replace(self.adaptor.budget, held=0.0)
+
     def _place(self, solver: SolverOptions) -> None:
         """Set the initial state and the system."""
         model, region = self.model, self.region
@@ -152,6 +188,10 @@ class Plan:
             )
         with together(self.comm):
             self.initial = Placed(self.state, region.scene(model))
+            self.initial.findings.update(self._found)
+            for key, layer in self.initial.keyed if self._held else ():
+                with inside(key):
+                    layer.load()
         fed = {name for _, influx in region.inlets for name in influx._given()}
         self.initial.allow_for(uneven_levels(self.comm, self.initial), fed)
         reference = self.initial.scene.reference

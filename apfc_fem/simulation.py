@@ -72,12 +72,14 @@ class Simulation(View):
             if not isinstance(resume, str | PathLike | None):
                 raise InputError(f"must be the output folder of a run, not {resume!r}", "resume")
             self._limits = limits or Limits()
-            self._plan = plan = plan_of(model, domain, initial, *options, self._limits, comm)
-            self._identity = identity(plan)
             self._origin = origin = None if resume is None else Checkpoint.newest(comm, Path(resume))
+            found = origin.state.get("findings") if origin else None
+            self._plan = plan = plan_of(model, domain, initial, *options, self._limits, comm, found)
+            self._identity = identity(plan)
             self._changes = changes(origin.state["setup"], self._identity) if origin else {}
             self._engine: Engine = (GridEngine if plan.grid else ElementEngine)(plan, origin)
             self._stepper = self._engine.stepper
+            plan.release_frames()
             self._warn(*plan.concerns())
             if origin is not None:
                 self._restore(origin)
@@ -224,6 +226,7 @@ class Simulation(View):
 
     def _save(self) -> Saved:
         state = {"setup": self._identity, "wall": self._wall, "landed": self._landed, "unseen": self._unseen}
+        state["findings"] = self._plan.findings()
         if self._tracker is None:
             return self._engine.save() | Saved(state)
         rows, count = self._tracker.save()

@@ -66,6 +66,12 @@ class Layer(ABC):
         """The same with a relabeling. ``angles`` tell roughly how the amplitudes are turned, or are NaN."""
         self.lay(x, eta)
 
+    def load(self) -> None:  # noqa: B027
+        """Read now what it would read at first use."""
+
+    def release(self) -> None:  # noqa: B027
+        """Free that, until it is used again."""
+
     def mix(self, x: NDArray, values: NDArray) -> None:  # noqa: B027 (most leave them as they are)
         """The same for the conserved fields."""
 
@@ -82,6 +88,10 @@ class Piece(ABC):
     @abstractmethod
     def _layers(self, scene: Scene) -> list[Layer]:
         """Raises an InputError if the piece makes no sense in this scene."""
+
+    def _bytes(self) -> float:
+        """The memory that its layers take on every rank, if that is worth counting."""
+        return 0.0
 
     def _filled(self, scene: Scene) -> Self:
         """The piece with the defaults that depend on the scene written out."""

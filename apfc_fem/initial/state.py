@@ -1,7 +1,7 @@
 """A background with pieces laid over it."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
@@ -141,6 +141,17 @@ class Placed:
         balls = [layer.ball or (scene.middle, np.inf) for layer in self.layers]
         self._centers = np.array([center for center, _ in balls]).reshape(-1, scene.dimension).T
         self._radii = np.array([radius for _, radius in balls])
+
+    @cached_property
+    def findings(self) -> dict[str, Any]:
+        """What scans have found. With these from a checkpoint, a resumed run need not read a frame."""
+        return {}
+
+    def recall(self, name: str, find: Callable[[], Any]) -> NDArray:
+        """The array of that name among the ``findings``, or else what ``find`` gives."""
+        if name not in self.findings:
+            self.findings[name] = np.asarray(find()).tolist()
+        return np.array(self.findings[name])
 
     @property
     def at_rest(self) -> bool:

@@ -1,5 +1,6 @@
 """A frame of earlier output as a piece of an initial state."""
 
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
@@ -12,9 +13,14 @@ from pydantic import PlainValidator
 from apfc_fem.errors import InputError
 from apfc_fem.initial.piece import Layer, Piece, Support
 from apfc_fem.initial.scene import Scene
+from apfc_fem.io.frame import WrittenFrame
 from apfc_fem.io.loader import frame_at, frame_files, read_header, read_state
 from apfc_fem.mesh.transfer import Sampler, slope_rule, wave_rule
 from apfc_fem.validation import Number, description, inside
+
+# The peak of reading a frame and searching it, in bytes: for each cell by dimension, and for each real field
+# at a node. With quadratic cells this is about a fifth above what the process grows by.
+PER_CELL, PER_VALUE = {2: 600, 3: 900}, 48
 
 
 def _path(value: Any) -> Path:
@@ -52,6 +58,15 @@ class Frame(Piece):
             raise InputError(f"{problem}; set that here too", "path")
         return header.reference
 
+    def _bytes(self) -> float:
+        file = self._file()
+        with inside("path"):
+            header, written = read_header(file), WrittenFrame.read(file)
+            model = header.model()
+        fields = 2 * len(model.G) + len(model._conserved) + model.dimension * bool(model.hydrodynamics)
+        fields += model.dimension**2 * (header.basis_name != "plain")
+        return PER_CELL[model.dimension] * written.topology_shape[0] + PER_VALUE * fields * written.nodes
+
     def _layers(self, scene: Scene) -> list[Layer]:
         file = self._file()
         with inside("path"):
@@ -59,9 +74,42 @@ class Frame(Piece):
 
 
 class Stored(Layer):
-    """Every rank holds the whole frame, for it may be asked about any point."""
+    """Reads the frame when it is first asked about a point. That may be any, so every rank reads it whole."""
 
     beat = None
+
+    def __init__(self, path: Path, scene: Scene) -> None:
+        header = read_header(path)
+        self._path, self._scene, model = path.absolute(), scene, header.model()
+        self.uneven = bool({it.name for it in model._conserved} & {it.name for it in scene.model._conserved})
+        self.supports = [Support(header.box.lower, header.box.upper)]
+
+    @cached_property
+    def _fields(self) -> "Fields":
+        return Fields(self._path, self._scene)
+
+    def load(self) -> None:
+        with inside("path"):
+            self._fields  # noqa: B018
+
+    def release(self) -> None:
+        vars(self).pop("_fields", None)
+
+    def lay(self, x: NDArray, eta: NDArray) -> None:
+        self._fields.lay(x, eta)
+
+    def lay_reduced(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
+        self._fields.lay_reduced(x, eta, angles)
+
+    def stir(self, x: NDArray, velocity: NDArray) -> None:
+        self._fields.stir(x, velocity)
+
+    def mix(self, x: NDArray, values: NDArray) -> None:
+        self._fields.mix(x, values)
+
+
+class Fields:
+    """Those of a frame, in memory."""
 
     def __init__(self, path: Path, scene: Scene) -> None:
         state = read_state(MPI.COMM_SELF, path)
@@ -75,11 +123,9 @@ class Stored(Layer):
         stored = [field.name for field in state.model._conserved]
         shared = [field.name for field in scene.model._conserved if field.name in stored]
         self._rows = [i for i, field in enumerate(scene.model._conserved) if field.name in shared]
-        self.uneven = bool(shared)
         if shared:
             self._conserved = Sampler(state.space, state.conserved[:, [*map(stored.index, shared)]])
         self._velocity = None if state.velocity is None else Sampler(state.space, state.velocity)
-        self.supports = [Support(state.torus.box.lower, state.torus.box.upper)]
 
     def lay(self, x: NDArray, eta: NDArray) -> None:
         found = self._sampler.here(x.T).view(complex)

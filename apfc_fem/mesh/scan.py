@@ -85,7 +85,8 @@ def _refuse_out_of_scale(scene: Scene) -> None:
 
 def uneven_levels(comm: MPI.Intracomm, initial: Placed) -> NDArray:
     """The least and the largest conserved fields, as two rows, if any layer is uneven. Collective."""
-    return _reach(comm, initial.scene, [layer for layer in initial.layers if layer.uneven], initial.conserved)
+    layers = [layer for layer in initial.layers if layer.uneven]
+    return initial.recall("levels", lambda: _reach(comm, initial.scene, layers, initial.conserved))
 
 
 def _reach(
@@ -129,18 +130,25 @@ class Scan:
         self._noisy = any(layer.noise for layer in initial.layers)
         _refuse_out_of_scale(self.scene)
         components, moving = Components(self.model), initial.layers if self.model.hydrodynamics else []
-        speeds = _reach(comm, self.scene, moving, initial.velocity)
+        speeds = initial.recall("speeds", lambda: _spread(_reach(comm, self.scene, moving, initial.velocity)))
         self._ranges = np.concatenate(
             [
                 np.full(2 * len(self.model.G), self.model._scale),
                 np.ptp(initial.levels, axis=0),
-                _spread(speeds),
+                speeds,
             ]
         )
         self.spans = components.spans(self._ranges)[1:]
 
     def beats(self, resolution: Resolution, with_rest: bool = False) -> Beats:
         """``with_rest``, the spread takes in a crystal that has no beat, even if the state holds none."""
+        name = f"beats {self._carried} {with_rest} {resolution.threshold:.6g}"
+        found = Beats(*self.initial.recall(name, lambda: self._beats(resolution, with_rest)).tolist())
+        if found.largest and not (self._noisy or self._carried):
+            self._widest = 2 * np.pi / (SAMPLES_PER_BEAT * found.largest)
+        return found
+
+    def _beats(self, resolution: Resolution, with_rest: bool) -> Beats:
         sound = (self.model.amplitudes**2).sum()  # half of the crystal's Φ
         layers, dim = self.initial.layers, self.scene.dimension
         beat = max((layer.beat or 0.0 for layer in layers), default=0.0)
@@ -159,8 +167,6 @@ class Scan:
                     reach = np.maximum(reach, (ways @ shifts).max(axis=0, initial=-np.inf))
         self.comm.Allreduce(MPI.IN_PLACE, reach, MPI.MAX)
         beat = self.comm.allreduce(beat, MPI.MAX)
-        if beat and not (self._noisy or self._carried):
-            self._widest = 2 * np.pi / (SAMPLES_PER_BEAT * beat)
         grain = max((layer.beat or 0.0 for layer in layers if layer.noise), default=0.0)
         return Beats(beat, max(float((reach + reach[::-1]).max()) / 2, grain))
 
