@@ -101,7 +101,7 @@ def test_axes_turn_the_whole_run_and_last_through_its_files(tmp_path):
     )
     sim = apfc.Case(tmp_path / "case.toml").run(tmp_path / "out")
     assert apfc.Case(tmp_path / "out/case.toml").model == sim.model
-    (found,) = apfc.Results(tmp_path / "out").frame().dislocations()
+    (found,) = apfc.Results(tmp_path / "out").at().dislocations()
     np.testing.assert_allclose(found.burgers, [0, -7.255], atol=1e-3)
     turned, plain = (
         apfc.Simulation(model, cube(40), apfc.Crystal(apfc.Dislocation((0, 0), b)), mesh=uniform(4)).energy()
