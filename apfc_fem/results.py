@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
+from typing import Any, NoReturn
 from weakref import ref
 
 import numpy as np
@@ -45,6 +46,12 @@ class Snapshot(View):
     def time(self) -> float:
         return self._time
 
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "a frame in memory can't be pickled or copied, for it holds MPI objects; pass on its Results "
+            "and its time, or numbers read from it"
+        )
+
     def _read(self) -> Reading:
         if self._reading is None:
             if len(self._loaded) == LOADED and (oldest := self._loaded.popleft()()) is not None:
@@ -74,6 +81,10 @@ class Results:
         self._files: list[Path] = comm.bcast(files)
         with together(comm):
             self._times = [read_header(file).time for file in self._files]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has no frames in memory."""
+        return self.__dict__ | {"_loaded": deque()}
 
     @property
     def times(self) -> list[float]:

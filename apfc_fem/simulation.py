@@ -5,6 +5,7 @@ import time as clock
 from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
+from typing import NoReturn
 
 from dolfinx.mesh import Mesh, MeshTags
 from mpi4py import MPI
@@ -24,7 +25,7 @@ from apfc_fem.initial.function import AmplitudeFunction
 from apfc_fem.initial.state import InitialState
 from apfc_fem.io.audience import Audience
 from apfc_fem.io.checkpoint import Checkpoint, Saved
-from apfc_fem.io.observer import Observer
+from apfc_fem.io.observer import Observer, Stamp
 from apfc_fem.limits import Limits
 from apfc_fem.mesh.domain import Domain
 from apfc_fem.mesh.options import MeshOptions
@@ -66,6 +67,7 @@ class Simulation(View):
         self._tracker: Tracker | None = None
         self._landed, self._unseen, self._earlier_wall = True, 0.0, 0.0
         self._said: set[str] = set()
+        self._outputs: dict[tuple[object, Path], set[Stamp]] = {}
         self._misoriented = False
         with self._working():
             options = time or TimeOptions(), mesh or MeshOptions(), solver or SolverOptions()
@@ -136,6 +138,13 @@ class Simulation(View):
             f"found no stationary state in {max_steps} steps: at t = {self.time:g} the fields "
             f"still change at the rate {self._stepper.speed:.2g}, above the tolerance {tolerance:g}; "
             "relax again, or raise max_steps"
+        )
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "a Simulation can't be pickled or copied, for it holds MPI and PETSc objects; save it with "
+            "CheckpointOutput and load it with Simulation(..., resume=folder), or pass on its model, "
+            "domain and initial state, or numbers read from it"
         )
 
     def energy(self) -> float:
@@ -221,6 +230,14 @@ class Simulation(View):
         """Whether the present state is that of a checkpoint in ``folder``."""
         origin = self._origin if self.steps == self._first_step else None
         return origin is not None and origin.folder.resolve() == folder.resolve()
+
+    def _branched_from(self, folder: Path) -> tuple[float, int] | None:
+        """The time and the step of its checkpoint, if it was resumed from a run that is still there."""
+        origin, folder = self._origin, folder.resolve()
+        if origin is None or origin.folder.resolve() != folder:
+            return None
+        there = origin.path.exists() or any(folder == its for _, its in self._outputs)
+        return (origin.state["time"], self._first_step) if there else None
 
     def _save(self) -> Saved:
         state = {"setup": self._identity, "wall": self._wall, "landed": self._landed, "unseen": self._unseen}

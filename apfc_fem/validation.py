@@ -4,9 +4,10 @@ import dataclasses
 import functools
 import math
 import re
+import tomllib
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Integral, Real
 from typing import Annotated, Any, dataclass_transform
 
@@ -57,11 +58,24 @@ def lowered(table: Mapping[Any, Any]) -> dict[str, Any]:
     return result
 
 
+def _text_cure(text: str) -> str:
+    """For text in the place of a number. It need not have had quotes, since ``--set`` takes bare names."""
+    if cure := number_cure(text):
+        return cure
+    with suppress(ValueError, RecursionError):
+        if type(tomllib.loads(f"number = {text}")["number"]) in (int, float):
+            return "leave out the quotes"
+    if re.fullmatch(r"[-+]?0\d[\d.]*", text):
+        return "leave out the leading zero"
+    formula = re.search(r"[*/^(]|\d\s*[-+]", text)
+    return "formulas are not worked out, so give a plain number" if formula else ""
+
+
 def _number(value: Any) -> float:
     number: Any = value
     if isinstance(value, bool) or not isinstance(value, Real):
-        hint = f" ({number_cure(value) or 'leave out the quotes'})" if isinstance(value, str) else ""
-        raise ValueError(f"must be a number, not {value!r}{hint}")
+        cure = _text_cure(value) if isinstance(value, str) else ""
+        raise ValueError(f"must be a number, not {value!r}" + (f" ({cure})" if cure else ""))
     if not abs(number) <= LARGEST:
         raise ValueError(f"must be finite (at most {LARGEST:g} in size), not {value}")
     return float(value) if abs(number) >= 1 / LARGEST else 0.0

@@ -1,5 +1,6 @@
 """A case: reading it, running it, resuming it, and leaving a record of it."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from os import PathLike
@@ -7,9 +8,10 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from apfc_fem.case.order import UNSTATED, unstated
 from apfc_fem.case.record import RECORD, Record, change_notes, is_record
-from apfc_fem.case.schema import parse
-from apfc_fem.case.text import read_case
+from apfc_fem.case.schema import kinds_of, parse
+from apfc_fem.case.text import read_case, split_setting
 from apfc_fem.errors import InputError
 from apfc_fem.front_plan import plan_of
 from apfc_fem.identity import CURE, FIXED
@@ -23,7 +25,7 @@ from apfc_fem.io.table import rows_until
 from apfc_fem.io.writer import Writer
 from apfc_fem.io.xdmf import XDMFOutput, numbered_frames
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.parallel import together
+from apfc_fem.parallel import together, warn
 from apfc_fem.plan import Plan
 from apfc_fem.simulation import Observers, Simulation
 
@@ -38,8 +40,11 @@ class Case:
         settings = [settings] if isinstance(settings, str) else list(settings)
         with together(comm):
             read = read_case(Path(path), settings) if comm.rank == 0 else None
-        tables, order = comm.bcast(read)
-        self._contents = parse(tables, order, self._path.parent)
+        tables, headings, unordered = comm.bcast(read)
+        self._contents = parse(tables, headings, self._path.parent)
+        if unordered:
+            with together(comm):  # a filter may make it an error
+                warn(comm, unstated(kinds_of(self._contents.initial)))
 
     @property
     def end(self) -> float:
@@ -93,7 +98,9 @@ class Case:
                     folder, overwrite=True, observers=observers
                 )
             with _naming_what_is_fixed(settings):
-                case = cls(folder / RECORD, settings, comm=comm)
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", UNSTATED)  # the checkpoint vouches for the order
+                    case = cls(folder / RECORD, settings, comm=comm)
                 simulation = case._simulation(folder)
             if case.end < simulation.time:
                 problem = f"is {case.end:g}, but the run has reached t = {simulation.time:g}"
@@ -163,8 +170,11 @@ def _naming_what_is_fixed(settings: list[str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        keys = [key for each in settings if (key := each.partition("=")[0].strip().lower()).startswith(FIXED)]
-        if not keys or not error.key.startswith(FIXED) or CURE in error.problem:
+        if not error.key.startswith(FIXED) or CURE in error.problem:
+            raise
+        split = map(split_setting, settings)
+        keys = [key.lower() for key, names, _ in split if ".".join(names).lower().startswith(FIXED)]
+        if not keys:
             raise
         named = error.key if error.key.lower() in keys else " and ".join(keys)
         raise InputError(f"can't change when a run is resumed; {CURE}", named) from None

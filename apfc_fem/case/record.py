@@ -11,7 +11,8 @@ from typing import Any
 
 import tomlkit
 
-from apfc_fem.case.schema import Contents
+from apfc_fem.case.order import stating
+from apfc_fem.case.schema import Contents, kinds_of
 from apfc_fem.io.files import replace_text, writing
 from apfc_fem.io.stored import Frame
 from apfc_fem.mesh.boundary import as_table
@@ -38,15 +39,17 @@ class Record:
         self.texts: dict[Path, str] = {}
         self._folder = folder
         idle = ("scheme", "tolerance", "linear", "fill", "petsc") if plan.grid else ()
+        kinds = kinds_of(contents.initial)
+        initial = {"background": type(contents.initial).__name__.lower()} | contents.initial._given()
         tables = [
             {"limits": _table(contents.limits)},  # first, where that on the size of this file is looked for
             {"model": {key: value for key, value in contents.model._table().items() if value != []}},
             {"domain": self._domain(contents, plan)},
-            {"initial": {"background": type(contents.initial).__name__.lower()} | contents.initial._given()},
-            # One at a time, so that pieces of different kinds keep their order.
+            {"initial": initial | ({"order": stating(kinds)} if len(set(kinds)) > 1 else {})},
+            # One at a time, so that they also stand in that order.
             *(
-                {"initial": {type(piece).__name__.lower(): [self._piece(piece, plan)]}}
-                for piece in contents.initial.pieces
+                {"initial": {kind: [self._piece(piece, plan)]}}
+                for kind, piece in zip(kinds, contents.initial.pieces, strict=True)
             ),
             {"time": {"end": contents.end} | _table(plan.time, *idle)},
             {"mesh": _table(plan.mesh)},

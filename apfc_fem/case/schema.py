@@ -3,11 +3,13 @@
 import dataclasses
 import os
 import unicodedata
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
+from apfc_fem.case.order import as_stated, by_mention
 from apfc_fem.case.petsc_guard import refuse_code
 from apfc_fem.errors import InputError, choices
 from apfc_fem.initial.dislocations import Dipole, Dislocation, Loop
@@ -85,7 +87,7 @@ class Contents:
 TABLES = {
     "model": KEYS,
     "domain": ["box", "mesh", "boundary", "strain", "ramp", "influx"],
-    "initial": ["background", *LEVELS, "height", *PIECES],
+    "initial": ["background", *LEVELS, "height", "order", *PIECES],
     "time": ["end", *fields_of(TimeOptions)],
     "mesh": fields_of(MeshOptions),
     "solver": fields_of(SolverOptions),
@@ -94,8 +96,8 @@ TABLES = {
 }
 
 
-def parse(tables: dict[str, Any], order: Sequence[str] = (), folder: Path = Path()) -> Contents:
-    """``order`` lists the kinds of the pieces as they stand in the file. Paths start at ``folder``."""
+def parse(tables: dict[str, Any], headings: Sequence[str] = (), folder: Path = Path()) -> Contents:
+    """``headings`` are the kinds of the pieces as they stand in the file. Paths start at ``folder``."""
     tables = _known(tables, TABLES)
     parts = {}
     for name, keys in TABLES.items():
@@ -106,7 +108,7 @@ def parse(tables: dict[str, Any], order: Sequence[str] = (), folder: Path = Path
     with inside("domain"):
         domain = _domain(parts["domain"], folder)
     with inside("initial"):
-        initial = _initial(parts["initial"], order, folder)
+        initial = _initial(parts["initial"], headings, folder)
     with inside("time"):
         end = _take(parts["time"], "end", Positive, "the time at which the run stops")
         time = TimeOptions(**parts["time"])
@@ -178,21 +180,27 @@ def _domain(table: dict[str, Any], folder: Path) -> Domain:
     return Box(*checked(tuple[Point, Point], corners, "box"), **table)
 
 
-def _initial(table: dict[str, Any], order: Sequence[str], folder: Path) -> InitialState:
+def _initial(table: dict[str, Any], headings: Sequence[str], folder: Path) -> InitialState:
     background = _take(table, "background", Annotated[str, one_of(*BACKGROUNDS)], '"liquid" or "crystal"')
-    levels, placed = {name: table.pop(name) for name in (*LEVELS, "height") if name in table}, []
+    levels = {name: table.pop(name) for name in (*LEVELS, "height") if name in table}
     for name in levels:
         if (name == "height") != (background == "surface"):
             raise InputError(f'has no meaning with background = "{background}"; leave it out', name)
+    order = table.pop("order", None)
+    pieces: dict[str, deque[Piece]] = {name: deque() for name in table}
     for name, entries in table.items():
         # With single brackets, [initial.grain] is one table rather than a list of them.
-        headings = [place for place, kind in enumerate(order) if kind == name] or [-1]
         for i, entry in enumerate(entries if isinstance(entries, list) else [entries]):
             with inside(f"{name}[{i}]"):
                 piece = PIECES[name](**_known(entry, fields_of(PIECES[name])))
             if isinstance(piece, Frame):
                 piece = dataclasses.replace(piece, path=_located(piece.path, folder))
-            placed.append((headings[min(i, len(headings) - 1)], piece))
-    return BACKGROUNDS[background](
-        *(piece for _, piece in sorted(placed, key=lambda item: item[0])), **levels
-    )
+            pieces[name].append(piece)
+    counts = {name: len(its) for name, its in pieces.items()}
+    kinds = by_mention(counts, headings) if order is None else as_stated(counts, order)
+    return BACKGROUNDS[background](*(pieces[kind].popleft() for kind in kinds), **levels)
+
+
+def kinds_of(initial: InitialState) -> list[str]:
+    """The key of each of its pieces, in turn."""
+    return [type(piece).__name__.lower() for piece in initial.pieces]

@@ -5,10 +5,12 @@ import re
 import tomllib
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from apfc_fem.case.order import initial_table, piece_counts, refit
 from apfc_fem.case.slips import (
     PATHS,
     diagnosis,
@@ -20,32 +22,55 @@ from apfc_fem.case.slips import (
 )
 from apfc_fem.errors import InputError, ResultWarning
 from apfc_fem.limits import Limits
-from apfc_fem.validation import folded, inside, number_cure
+from apfc_fem.validation import Positive, checked, folded, inside, number_cure
 
 # The bytes at the start of a file in which its own limit is looked for.
 HEAD = 2**16
-DIGITS = r"\d+(?:_\d+)*"
+# One name in the key of a setting. A bare one may have spaces, for the shell may have eaten its quotes.
+NAME = r""""(?:\\.|[^"\\])*+"|'[^']*+'|[^\s"'.\[\]=][^.\[\]=]*+"""
+SETTING = re.compile(rf"([\s.\[\]]*+(?:(?:{NAME})\s*+(?:[.\[\]][\s.\[\]]*+|(?==)))+)=(.*)", re.S)
 HEADING = re.compile(
     r"""^[ \t]*(\[)\[?[ \t]*["']?(\w+)["']?(?:[ \t]*\.[ \t]*["']?(\w+)["']?)?[ \t]*([.\]])""", re.M
 )
 
 
-def read_case(path: Path, settings: list[str]) -> tuple[dict[str, Any], list[str]]:
-    """The tables, and the kind of each piece of the initial state in the order of their headings."""
-    tables, order = _read_tables(path, _read(path, settings))
-    _apply_settings(tables, order, settings)
-    return tables, order
+class Tables(NamedTuple):
+    """A case as it is written, and not yet checked."""
+
+    tables: dict[str, Any]
+    headings: list[str]  # the kind of piece that each names
+    unordered: bool  # whether only the layout of the file tells which pieces are laid first
+
+
+def read_case(path: Path, settings: list[str]) -> Tables:
+    tables, headings = _read_tables(path, _read(path, settings))
+    before = piece_counts(initial_table(tables))
+    _apply_settings(tables, headings, settings)
+    initial = initial_table(tables)
+    keys = {".".join(split_setting(setting)[1][:2]).lower() for setting in settings}
+    if keys & {"initial", "initial.order"}:
+        return Tables(tables, headings, unordered=False)
+    with inside("initial"):
+        refit(initial, before)
+    mixed = len(before & piece_counts(initial)) > 1
+    return Tables(tables, headings, mixed and "order" not in map(str.lower, initial))
+
+
+def _size_limit(head: bytes, settings: list[str]) -> float:
+    """``limits.case_mb``, before the file is parsed. A bad value is left for the parser to refuse."""
+    text = "\n".join([head.replace(b"\0", b"").decode("latin-1").replace("\r", "\n"), *settings])
+    given = re.findall(r"""^[^#\n]*\bcase_mb["'\]]*[ \t]*=[ \t]*([\w.+-]+)""", text, re.I | re.M)
+    try:
+        return checked(Positive, _value(given[-1], "case_mb"), "") if given else Limits.case_mb
+    except InputError:
+        return Limits.case_mb
 
 
 def _read(path: Path, settings: list[str]) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(HEAD)
-            head = "\n".join([data.replace(b"\0", b"").decode("latin-1"), *settings])
-            given = re.findall(
-                rf"^[^#\n]*case_mb\s*=\s*\+?({DIGITS}(?:\.{DIGITS})?(?:e[-+]?{DIGITS})?)", head, re.I | re.M
-            )
-            most = float(given[-1]) if given else Limits.case_mb
+            most = _size_limit(data, settings)
             while len(data) <= 1e6 * most and (more := file.read(2**24)):
                 data += more
     except OSError as error:
@@ -141,16 +166,25 @@ def _value(text: str, name: str) -> Any:
     return value
 
 
+def split_setting(setting: str) -> tuple[str, list[str], str]:
+    """Its key as typed, the names in that key without their quotes, and the text of its value."""
+    if match := SETTING.fullmatch(setting):
+        with suppress(tomllib.TOMLDecodeError):
+            names = [
+                tomllib.loads(f"name = {name}")["name"] if name[0] in "\"'" else name.strip()
+                for name in re.findall(NAME, match[1])
+            ]
+            return match[1].strip(), names, match[2].strip()
+    raise InputError(f"{setting!r} must have the form table.key=value, as in time.end=100", "--set")
+
+
 def _apply_settings(tables: dict[str, Any], order: list[str], settings: Iterable[str]) -> None:
     """Apply each ``table.key=value``. An entry of a list is named as in ``initial.grain[0].angle``.
 
     A new kind of piece goes to the end of ``order``, so that it is laid over those of the file.
     """
     for setting in settings:
-        key, equals, text = (part.strip() for part in setting.partition("="))
-        path = re.findall(r"[^.\[\]]+", key)
-        if not equals or not path:
-            raise InputError(f"{setting!r} must have the form table.key=value, as in time.end=100", "--set")
+        key, path, text = split_setting(setting)
         with inside(key):
             value = _value(text, path[-1].lower())
         node: Any = tables

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.errors import InputError
 from apfc_fem.io.files import numbered, remove
+from apfc_fem.io.hdf5 import open_to_read
 from apfc_fem.io.rows import write_rows
 from apfc_fem.io.seal import damage
 from apfc_fem.parallel import together, warn
@@ -65,7 +66,7 @@ class Checkpoint:
             if found := damage(comm, path):
                 faults.append(f"{path} is damaged ({found})")
                 continue
-            with together(comm), h5py.File(path, "r", locking=False) as file:
+            with together(comm), open_to_read(path) as file:
                 if file.attrs["format"] > FORMAT:
                     raise InputError(f"{path} was written by a later release; upgrade apfc-fem")
                 state = json.loads(file.attrs["state"])
@@ -83,4 +84,4 @@ class Checkpoint:
         return self.path.parents[1]
 
     def open(self) -> h5py.File:
-        return h5py.File(self.path, "r", locking=False)
+        return open_to_read(self.path)

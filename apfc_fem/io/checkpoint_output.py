@@ -1,6 +1,6 @@
 """When checkpoints are written."""
 
-import time
+import time as clock
 from os import PathLike
 from pathlib import Path
 
@@ -31,23 +31,23 @@ class CheckpointOutput(Writer):
         overwrite: bool = False,
     ) -> None:
         super().__init__(folder, every, overwrite)
-        self._seconds, self._written = 60 * checked(Positive, minutes, "minutes"), time.monotonic()
+        self._seconds, self._written = 60 * checked(Positive, minutes, "minutes"), clock.monotonic()
 
     def _files(self) -> list[Path]:
         return [*checkpoint_files(self._folder).values()]
 
-    def _rewind(self, run: Run) -> bool:
-        remove(path for step, path in checkpoint_files(self._folder).items() if step > run.steps)
+    def _rewind(self, run: Run, time: float, steps: int) -> bool:
+        remove(path for step, path in checkpoint_files(self._folder).items() if step > steps)
         remove((self._folder / CHECKPOINTS).glob(".step*.new"))
-        self._written = time.monotonic()
-        return True
+        self._written = clock.monotonic()
+        return steps in checkpoint_files(self._folder)
 
     def _wants(self, run: Run) -> bool:
         return run._landed
 
     def _overdue(self, ahead: float) -> bool:
         """Whether it would be, ``ahead`` seconds from now, by this rank's clock."""
-        return time.monotonic() + ahead >= self._written + self._seconds
+        return clock.monotonic() + ahead >= self._written + self._seconds
 
     def _write(self, run: Run) -> None:
         with together(run.comm):
@@ -57,4 +57,4 @@ class CheckpointOutput(Writer):
                     with writing(path):
                         flush(path)
         write_checkpoint(run.comm, self._folder, run.steps, run._save())
-        self._written = time.monotonic()
+        self._written = clock.monotonic()

@@ -38,16 +38,16 @@ class DefectOutput(Writer):
             raise InputError(f"{self._folder / SERIES} is missing; put it back, or move its .vtp files away")
         read_collection(self._folder / SERIES)
 
-    def _rewind(self, run: Run) -> bool:
+    def _rewind(self, run: Run, time: float, steps: int) -> bool:
         if run.model.dimension == 2:
-            return cut_after(self._folder / TABLE, "time", run.time)[:1] == [run.time]
+            return cut_after(self._folder / TABLE, "time", time)[:1] == [time]
         files = {f"{FRAMES}/{path.name}": number for number, path in _line_files(self._folder).items()}
         listed = read_collection(self._folder / SERIES)
-        self._frames = [(time, name) for time, name in listed if time <= run.time and name in files]
+        self._frames = [(then, name) for then, name in listed if then <= time and name in files]
         self._number = max((files[name] + 1 for _, name in self._frames), default=0)
         replace_text(self._folder / SERIES, collection_text(self._frames))
         remove(self._folder / name for name, number in files.items() if number >= self._number)
-        return run.time in dict(self._frames)
+        return time in dict(self._frames)
 
     def _write(self, run: Run) -> None:
         reading = run._read()

@@ -1,6 +1,7 @@
 """One frame: an HDF5 file with a mesh and its point data."""
 
 import json
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.analysis.state import State
 from apfc_fem.errors import InputError
+from apfc_fem.io.hdf5 import open_to_read
 from apfc_fem.io.nodes import CELLS, mesh_rows
 from apfc_fem.io.rows import write_rows
 
@@ -22,11 +24,13 @@ FORMAT = 1
 @contextmanager
 def opened(path: Path) -> Iterator[h5py.File]:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with open_to_read(path) as file:
             if file.attrs["format"] > FORMAT:
                 raise InputError(f"{path} was written by a later release; upgrade apfc-fem")
             yield file
-    except (OSError, KeyError):
+    except (OSError, KeyError) as error:
+        if isinstance(error, OSError) and error.errno:  # the system's, which says nothing of the content
+            raise InputError(f"can't read {path}: {os.strerror(error.errno)}") from None
         raise InputError(f"{path} is no frame of apfc-fem's output, or is damaged") from None
 
 

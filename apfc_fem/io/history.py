@@ -35,12 +35,14 @@ class HistoryOutput(Writer):
 
     def _check_earlier(self, run: Run) -> None:
         row = rows_until(self._path, "step", run.steps)[1]
-        if row[:1] == [run.steps] and not np.allclose(row[1:4:2], [run.time, run.energy()], rtol=1e-5):
+        comparable = run._resumed_from(self._folder) and row[:1] == [run.steps]
+        if comparable and not np.allclose(row[1:4:2], [run.time, run.energy()], rtol=1e-5):
             raise InputError(f"{self._path} is of another run than the checkpoint; move one of them away")
 
-    def _rewind(self, run: Run) -> bool:
-        if not (written := cut_after(self._path, "step", run.steps)[:1] == [run.steps]):
-            warn(run.comm, f"{self._path} lacks rows up to step {run.steps}, and goes on without them")
+    def _rewind(self, run: Run, time: float, steps: int) -> bool:
+        written = cut_after(self._path, "step", steps)[:1] == [steps]
+        if self._resumes and not written:
+            warn(run.comm, f"{self._path} lacks rows up to step {steps}, and goes on without them")
         if self._path.exists():  # a table keeps the columns that it was begun with
             with self._path.open("rb") as file:
                 self._estimates = b"spatial_error" in file.readline()

@@ -17,6 +17,9 @@ from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.parallel import together
 from apfc_fem.validation import Positive, checked
 
+# The name, inode, size and time of change of a file, by which a simulation knows its own.
+Stamp = tuple[str, int, int, int]
+
 
 class Run(Protocol):
     """What the package's own observers see of a simulation."""
@@ -24,6 +27,7 @@ class Run(Protocol):
     _started: float  # on the clock; it also tells one simulation from another
     _landed: bool  # whether the last step ended on a time that was asked for
     _limits: Limits
+    _outputs: dict[tuple[object, Path], set[Stamp]]  # on rank 0: what it left, by kind of writer and folder
 
     @property
     def comm(self) -> MPI.Intracomm: ...
@@ -53,6 +57,7 @@ class Run(Protocol):
     def _ids(self) -> NDArray: ...
     def _save(self) -> Saved: ...
     def _resumed_from(self, folder: Path) -> bool: ...
+    def _branched_from(self, folder: Path) -> tuple[float, int] | None: ...
     def _out_of_time(self, ahead: float) -> bool: ...
     @property
     def model(self) -> AmplitudeModel: ...

@@ -76,20 +76,21 @@ class XDMFOutput(Writer):
         self._parts = written_fields(self._fields, run.model, run._coarse)
         super()._begin(run, until)
 
-    def _rewind(self, run: Run) -> bool:
+    def _rewind(self, run: Run, time: float, steps: int) -> bool:
         """The series is made anew from the frames, so that any which were deleted drop out of it."""
         later, written = [], False
+        self._grids, self._number = [], 0
         for number, path in numbered_frames(self._folder).items():
             try:
                 frame = WrittenFrame.read(path)
             except InputError as error:
                 warn(run.comm, f"{error}; {SERIES} goes on without it")
                 continue
-            if frame.time > run.time:
+            if frame.time > time:
                 later.append(path)
             else:
                 self._grids.append(_grid(frame))
-                self._number, written = number + 1, frame.time == run.time
+                self._number, written = number + 1, frame.time == time
         replace_text(self._folder / SERIES, _document(self._grids))
         remove(later)
         return written
@@ -108,10 +109,11 @@ class XDMFOutput(Writer):
 
 
 def _document(grids: list[str]) -> str:
+    """The collection holds nothing but frames, for meshio takes each of its children for a step."""
     return (
         '<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n<Domain>\n'
-        '<Grid Name="fields" GridType="Collection" CollectionType="Temporal">\n'
         f'<Information Name="apfc-fem format" Value="{FORMAT}"/>\n'
+        '<Grid Name="fields" GridType="Collection" CollectionType="Temporal">\n'
         f"{''.join(grids)}</Grid>\n</Domain>\n</Xdmf>\n"
     )
 

@@ -2,12 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY, fields, is_dataclass, replace
+from dataclasses import KW_ONLY, InitVar, fields, is_dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from pydantic import WrapValidator
 
 from apfc_fem.crystal import bulk
 from apfc_fem.crystal.catalog import FEWEST_MODES, MODES, PHASES, named_lattice
@@ -37,6 +38,13 @@ from apfc_fem.validation import (
 )
 
 
+class _Fewest(int):
+    """A number of modes that was not given, but follows from the lattice."""
+
+
+Modes = Annotated[Count | None, WrapValidator(lambda it, check: it if isinstance(it, _Fewest) else check(it))]
+
+
 @description
 class AmplitudeModel(ABC):
     """A lattice, named or given by its reciprocal ``vectors``, with the terms that are added to its energy.
@@ -46,7 +54,7 @@ class AmplitudeModel(ABC):
 
     lattice: Annotated[str, one_of(*MODES)] | None = None
     _: KW_ONLY
-    modes: Count | None = None
+    modes: Modes = None
     vectors: tuple[Point, ...] | None = None
     phase: str | None = None
     eigenstrain: Eigenstrain = ()
@@ -58,16 +66,21 @@ class AmplitudeModel(ABC):
     hydrodynamics: Annotated[Hydrodynamics | None, table_of(Hydrodynamics)] = None
     phase_field: Annotated[str, one_of("single", "separate")] | None = None
     symmetry_reduction: Flag = False
+    # ``dataclasses.replace`` hands this on with ``modes``, and so tells a stale default from a choice.
+    _copied: InitVar[bool] = False
 
     _type: ClassVar[str]  # its name in a case file
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _copied: bool) -> None:
+        if isinstance(self.modes, _Fewest):
+            object.__setattr__(self, "modes", None if _copied else int(self.modes))
+        object.__setattr__(self, "_copied", True)
         if self.lattice is None and self.vectors is None:
             raise InputError(f"is missing; choose from {', '.join(MODES)}, or give vectors", "lattice")
         if self.vectors is not None and (self.lattice is not None or self.modes is not None):
             raise InputError("replaces lattice and modes; give either the vectors or those", "vectors")
         if self.lattice is not None and self.modes is None:
-            object.__setattr__(self, "modes", FEWEST_MODES[self.lattice])
+            object.__setattr__(self, "modes", _Fewest(FEWEST_MODES[self.lattice]))
         if self.phase is not None:
             object.__setattr__(
                 self, "phase", checked(Annotated[str, one_of(*self._phases)], self.phase, "phase")
@@ -201,6 +214,8 @@ class AmplitudeModel(ABC):
             if is_dataclass(value):
                 given = {name: getattr(value, name) for name in fields_of(value)}
                 return {key: plain(entry) for key, entry in given.items() if entry is not None}
+            if isinstance(value, _Fewest):
+                return int(value)
             return [*map(plain, value)] if isinstance(value, tuple) else None if callable(value) else value
 
         return ({} if self._type == "pfc" else {"type": self._type}) | plain(self)

@@ -31,7 +31,7 @@ class FrontEquation(AmplitudeModel):
 
     _type: ClassVar[str] = "front"
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, _copied: bool) -> None:
         for field in fields(AmplitudeModel):
             if getattr(self, field.name) != field.default:
                 raise InputError("has no place in the front equation; leave it out", field.name)

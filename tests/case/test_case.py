@@ -110,9 +110,11 @@ position = [9, 0]
 burgers = [7.2552, 0]
 """
     path.write_text(SMALL_CASE + more)
-    apfc.Case(path, ["time.end=0.01"]).run(tmp_path / "out")
-    for case in (path, tmp_path / "out/case.toml"):
-        kinds = [type(piece) for piece in apfc.Case(case)._contents.initial.pieces]
+    with pytest.warns(apfc.ResultWarning, match="order of the initial pieces"):
+        mine = apfc.Case(path, ["time.end=0.01"])
+    mine.run(tmp_path / "out")
+    for case in (mine, apfc.Case(tmp_path / "out/case.toml")):
+        kinds = [type(piece) for piece in case._contents.initial.pieces]
         assert kinds == [apfc.Grain, apfc.Dislocation, apfc.Grain, apfc.Fluctuations, apfc.Dislocation]
 
 

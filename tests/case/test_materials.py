@@ -1,5 +1,7 @@
 """The material models in case files."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -136,9 +138,8 @@ def test_any_value_of_a_new_key_is_taken_or_refused(name, tmp_path, capsys):
     for place in (place for place in cases.places(tables) if new & set(place)):
         for value in [0, -1, 1e-30, 1e-9, 1e9, -1e30, 9, "a", True, [1], {}]:
             (tmp_path / "case.toml").write_text(cases.as_text(cases.changed(tables, place, "replace", value)))
-            assert main(["check", str(tmp_path / "case.toml")]) in (0, 2), (
-                place,
-                value,
-                capsys.readouterr().err,
-            )
-            assert "RuntimeWarning" not in (said := capsys.readouterr().err), (place, value, said)
+            # An overflow is a wrong number in the making. As an error, it makes the command exit 1.
+            with warnings.catch_warnings(action="error", category=RuntimeWarning):
+                status = main(["check", str(tmp_path / "case.toml")])
+            assert status in (0, 2), (place, value, capsys.readouterr().err)
+            capsys.readouterr()

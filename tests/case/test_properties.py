@@ -205,6 +205,6 @@ def test_a_mangled_case_runs_or_exits_2(folder, mangled, count):
             seen[outcome(folder / "mine.toml", folder / "out")] += 1
 
     check()
-    assert seen["ran"] >= 0.05 * count, seen
+    assert seen["ran"] >= 0.08 * count, seen
     assert seen["refused"] >= 0.5 * count, seen
     assert seen["cut short"] <= 0.05 * count, seen

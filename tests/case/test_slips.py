@@ -27,6 +27,7 @@ ymin = { type = "fixed", displacement = [0, 0.1, 0], ramp = 5 }
 default = "free"
 [initial]
 background = "crystal"
+order = ["grain", "fluctuations", "grain"]
 [[initial.grain]]
 center = [1, 2, 3]
 radius = 1
