@@ -188,6 +188,7 @@ def _apply_settings(tables: dict[str, Any], order: list[str], settings: Iterable
         with inside(key):
             value = _value(text, path[-1].lower())
         node: Any = tables
+        part: Any
         for depth, part in enumerate(path):
             if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
                 part = int(part)

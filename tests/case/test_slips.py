@@ -182,7 +182,8 @@ def test_commas_that_can_only_part_entries(case, center):
 
 @pytest.mark.parametrize("name", ["1/3", "0,5", "2024", "a – b", "[0,5, 3]", "d’Artagnan #2"])
 def test_a_path_may_look_like_a_slip(case, name, tmp_path):
-    in_file = case(f'{SMALL_CASE}[initial.frame]\npath = "{name}"')
+    text = f'{SMALL_CASE}[initial.frame]\npath = "{name}"'
+    in_file = case(text, "initial.order=['grain', 'frame']")
     for each in (in_file, case(SMALL_CASE, f"initial.frame.path={name}")):
         assert each._contents.initial.pieces[1].path == tmp_path / name
 
