@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from apfc_fem.case.order import UNSTATED, unstated
+from apfc_fem.case.order import UNSTATED, interleaved, unstated
 from apfc_fem.case.record import RECORD, Record, change_notes, is_record
 from apfc_fem.case.schema import kinds_of, parse
 from apfc_fem.case.text import read_case, split_setting
@@ -42,9 +42,9 @@ class Case:
             read = read_case(Path(path), settings) if comm.rank == 0 else None
         tables, headings, unordered = comm.bcast(read)
         self._contents = parse(tables, headings, self._path.parent)
-        if unordered:
+        if unordered and interleaved(kinds := kinds_of(self._contents.initial)):
             with together(comm):  # a filter may make it an error
-                warn(comm, unstated(kinds_of(self._contents.initial)))
+                warn(comm, unstated(kinds))
 
     @property
     def end(self) -> float:

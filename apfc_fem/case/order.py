@@ -50,11 +50,16 @@ def stating(kinds: Sequence[str]) -> list[str]:
     return [kind for kind, count in runs for _ in range(count if spells[kind] > 1 else 1)]
 
 
+def interleaved(kinds: Sequence[str]) -> bool:
+    """Whether a kind comes back after another. Only headings can say that, and no library keeps those."""
+    return len([*groupby(kinds)]) > len(set(kinds))
+
+
 def unstated(kinds: Sequence[str]) -> str:
     """The warning for a file that lays pieces of these kinds, and has no ``order``."""
     value = ", ".join(f'"{kind}"' for kind in stating(kinds))
     return (
-        f"{UNSTATED} where their headings or keys stand in the file, which a TOML library may change; "
+        f"{UNSTATED} where their headings stand in the file, which a TOML library would change; "
         f"to fix it as it is now, put under [initial]: order = [{value}]"
     )
 

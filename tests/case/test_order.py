@@ -63,7 +63,6 @@ def test_a_kind_that_is_named_once_stands_for_all_its_pieces(case):
 @pytest.mark.parametrize(
     ("text", "laid"),
     [
-        (HEADED, (GRAIN, SEEDS, LAST)),
         (rewritten(HEADED), (GRAIN, LAST, SEEDS)),
         (rewritten(HEADED, reverse=True), (SEEDS, GRAIN, LAST)),
         (
@@ -71,9 +70,14 @@ def test_a_kind_that_is_named_once_stands_for_all_its_pieces(case):
             (SEEDS, GRAIN),
         ),
     ],
-    ids=["mixed", "grouped", "reversed", "inline"],
+    ids=["grouped", "reversed", "inline"],
 )
-def test_an_order_that_rests_on_the_layout_draws_the_line_that_fixes_it(case, text, laid):
+def test_kinds_that_stand_together_are_laid_in_the_order_of_their_keys(case, text, laid):
+    assert pieces(case(text)) == laid
+
+
+def test_an_order_that_rests_on_the_headings_draws_the_line_that_fixes_it(case):
+    text, laid = HEADED, (GRAIN, SEEDS, LAST)
     with pytest.warns(apfc.ResultWarning, match="order of the initial pieces") as said:
         assert pieces(case(text)) == laid
     line = re.search(r"order = \[.*\]", str(said[0].message))[0]
