@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.analysis.junctions import Survey, survey
 from apfc_fem.analysis.torus import Torus
 from apfc_fem.analysis.tracers import Tracers
 from apfc_fem.analysis.zeros import Zeros
@@ -19,6 +20,7 @@ from apfc_fem.analysis.zeros import Zeros
 SPACING, JOINING = 2.5, 6.0
 # Rounds of joining. Each may double a bead.
 ROUNDS = 3
+NUDGE = 1e-5 * np.array([1, np.e, np.pi])
 
 
 @dataclass(frozen=True)
@@ -40,17 +42,23 @@ class Skeleton:
 
     def __init__(self, zeros: Zeros, tracers: Tracers, torus: Torus, core_length: float) -> None:
         self._zeros, self._torus, self._count = zeros, torus, len(tracers.chosen)
-        ends = zeros.ends.reshape(-1, 3)
-        seeds = _spread(torus, zeros.ends.mean(axis=1), SPACING * core_length)
+        ends, around = zeros.ends.reshape(-1, 3), survey(zeros, torus, core_length)
+        lengths = np.linalg.norm(zeros.ends[:, 1] - zeros.ends[:, 0], axis=1) + 1e-12
+        seeds = _spread(torus, around, SPACING * core_length)
         nearest = torus.nearest(seeds, ends)[1]
+        # The seed of the junction that each end belongs to, if any. A junction stays where it was found.
+        pinned = nearest < len(around.junctions)
+        places = np.where(pinned[:, None], seeds[nearest], ends)
+        weights = np.repeat(lengths, 2) * np.where(pinned, 1, 1e-9)
         for remaining in range(ROUNDS, -1, -1):
             self._bead = np.unique(nearest, return_inverse=True)[1].reshape(-1, 2)
-            self.centers = torus.means(ends, self._bead.ravel())
+            self.centers = torus.means(places, self._bead.ravel(), weights)
             # Nudged, so that no end lies exactly half a period from its bead.
             self._offsets = torus.shortest(zeros.ends - self.centers[self._bead] + 1e-4) - 1e-4
             links = self._links()
             whole = tracers.mismatch(links.windings) == 0
-            joined = self._joined(links, whole, JOINING * core_length) if remaining else None
+            fixed = np.bincount(self._bead.ravel(), pinned) > 0
+            joined = self._joined(links, whole, fixed, core_length) if remaining else None
             if joined is None:
                 break
             nearest = joined[self._bead].ravel()
@@ -76,14 +84,21 @@ class Skeleton:
         used = windings.any(axis=1)
         return Links(names[used, :2], (sums / np.bincount(link)[:, None, None])[used], windings[used])
 
-    def _joined(self, links: Links, whole: NDArray, reach: float) -> NDArray | None:
-        """New numbers for the beads, in which those that split a bundle or a junction are paired."""
+    def _joined(self, links: Links, whole: NDArray, fixed: NDArray, core_length: float) -> NDArray | None:
+        """New numbers for the beads, in which those that split a bundle or a junction are paired.
+
+        The nearest come first. Beads that are ``fixed`` hold a junction each, and stay apart if they can.
+        """
         splitting = np.unique(links.beads[~whole])
-        pairs = splitting[self._torus.pairs(self.centers[splitting], reach)[0]]
+        pairs = splitting[self._torus.pairs(self.centers[splitting], JOINING * core_length)[0]]
         branching = np.bincount(links.beads[whole].ravel(), minlength=len(self.centers)) > 2
-        close = np.linalg.norm(links.crossings[:, 0] - links.crossings[:, 1], axis=1) < reach
+        distances = np.linalg.norm(links.crossings[:, 0] - links.crossings[:, 1], axis=1)
+        reach = np.where(fixed[links.beads].all(axis=1), SPACING, JOINING) * core_length
+        close = np.flatnonzero(branching[links.beads].all(axis=1) & (distances < reach))
+        close = close[np.argsort(distances[close].round(6), kind="stable")]
+        pairs = np.vstack([pairs, links.beads[close]])
         numbers, free = np.arange(len(self.centers)), np.ones(len(self.centers), dtype=bool)
-        for first, second in [*pairs, *links.beads[branching[links.beads].all(axis=1) & close]]:
+        for first, second in pairs.tolist():
             if free[first] and free[second] and first != second:
                 numbers[second], free[[first, second]] = first, False
         return None if free.all() else numbers
@@ -99,12 +114,15 @@ class Skeleton:
         return (np.sign(excess)[..., None] * moment).sum(axis=1) / loose[:, None]
 
 
-def _spread(torus: Torus, points: NDArray, spacing: float) -> NDArray:
-    """Some of the points, ``spacing`` apart, with every point that close to one of them."""
-    tree, covered, chosen = torus.tree(points), np.zeros(len(points), dtype=bool), []
-    for i in range(len(points)):
+def _spread(torus: Torus, around: Survey, spacing: float) -> NDArray:
+    """The junctions, and then points of the axes, ``spacing`` apart, with no axis farther from them all."""
+    tree, covered, chosen = torus.tree(around.axis), np.zeros(len(around.axis), dtype=bool), []
+    for near in tree.query_ball_point(torus.placed(around.junctions), spacing):
+        covered[near] = True
+    # The densest come first, an order that moves with the field.
+    for i in np.argsort(-around.density.round(6), kind="stable").tolist():
         if not covered[i]:
             covered[tree.query_ball_point(tree.data[i], spacing)] = True
             chosen.append(i)
-    # Shaken, so that symmetry leaves no point equally far from two.
-    return points[chosen] + np.random.default_rng(0).uniform(-1e-3, 1e-3, (len(chosen), 3))
+    # Nudged, so that symmetry leaves no point equally far from two.
+    return np.vstack([around.junctions, around.axis[chosen]]) + NUDGE

@@ -50,12 +50,14 @@ class Torus:
         order = np.lexsort([*pairs.T, distances.round(6)])
         return pairs[order], distances[order]
 
-    def means(self, points: NDArray, labels: NDArray) -> NDArray:
+    def means(self, points: NDArray, labels: NDArray, weights: NDArray | None = None) -> NDArray:
         """The centroid of each small group of points, for labels that run from 0 with no gap."""
         anchors = points[np.unique(labels, return_index=True)[1]]
         sums = np.zeros_like(anchors)
-        np.add.at(sums, labels, self.shortest(points - anchors[labels]))
-        return self.box.wrap(anchors + sums / np.bincount(labels)[:, None])
+        weights = np.ones(len(points)) if weights is None else weights
+        for total, offsets in zip(sums.T, self.shortest(points - anchors[labels]).T, strict=True):
+            total[:] = np.bincount(labels, weights * offsets)
+        return self.box.wrap(anchors + sums / np.bincount(labels, weights)[:, None])
 
     def cut(self, path: NDArray) -> list[NDArray]:
         """The stretches of a path between the periodic faces, each moved into the box."""

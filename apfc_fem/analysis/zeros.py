@@ -25,6 +25,11 @@ PARTS = {
         *[(9, 4, 8, 7), (9, 4, 7, 5), (9, 4, 5, 6), (9, 4, 6, 8)],
     ],
 }
+# Those parts cut a tetrahedron's inner octahedron along its diagonal from node 9 to 4. These orders of the
+# nodes put each of the three diagonals there.
+ORDERS = np.array([range(10), (0, 2, 3, 1, 5, 6, 4, 9, 7, 8), (0, 3, 1, 2, 6, 4, 5, 8, 9, 7)])
+# Diagonals are measured with this matrix, which is skewed so that no two directions of a mesh tie.
+SKEWED = np.eye(3) + 1e-3 * np.outer(*[(1, np.e, np.pi**2)] * 2) / 100
 # The faces of a right-handed tetrahedron, anticlockwise from outside.
 FACES = np.array([(1, 2, 3), (0, 3, 2), (0, 1, 3), (0, 2, 1)])
 # Added to each amplitude, as a share of the crystal's. It moves a zero off the node or the edge that
@@ -87,8 +92,18 @@ def _candidates(state: State, tracers: Tracers) -> tuple[NDArray, NDArray, NDArr
     return cell, amplitude, eta[space.cell_nodes[cell], chosen] / phi[chosen] + OFFSET
 
 
+def _orders(state: State, cell: NDArray) -> NDArray:
+    """The nodes of each cell, ordered so that its parts depend on its shape and not on its numbering."""
+    nodes = state.space.plain.dofmap.list[cell]
+    if nodes.shape[1] != ORDERS.shape[1]:
+        return np.broadcast_to(np.arange(nodes.shape[1]), nodes.shape)
+    points = state.space.plain_points
+    diagonals = points[nodes[:, ORDERS[:, 9]]] - points[nodes[:, ORDERS[:, 4]]]
+    return ORDERS[(diagonals @ SKEWED * diagonals).sum(axis=-1).argmin(axis=1)]
+
+
 def _windings(
-    state: State, cell: NDArray, m: NDArray, values: NDArray, triangles: NDArray
+    state: State, cell: NDArray, order: NDArray, m: NDArray, values: NDArray, triangles: NDArray
 ) -> tuple[NDArray, NDArray]:
     """Of the ``triangles`` of each candidate, and the areas opposite their corners, as seen from the zero."""
     space, ahead, behind = state.space, np.roll(triangles, -1, axis=-1), np.roll(triangles, 1, axis=-1)
@@ -99,8 +114,8 @@ def _windings(
     # An edge is read against the carrier of its own ends, on which its cells agree.
     slopes = carriers.aligned(carriers.rows[space.cell_nodes[cell]], cell) - carriers.middles[cell, None]
     k, x = (
-        np.einsum("ci,cnij->cnj", state.model.G[m], slopes),
-        space.plain_points[space.plain.dofmap.list[cell]],
+        np.take_along_axis(np.einsum("ci,cnij->cnj", state.model.G[m], slopes), order[..., None], axis=1),
+        space.plain_points[space.plain.dofmap.list[cell[:, None], order]],
     )
     beats = ((k[:, ahead] + k[:, behind]) * (x[:, behind] - x[:, ahead])).sum(axis=-1) / 2
     edges = first.conj() * second * np.exp(-1j * beats)
@@ -111,13 +126,15 @@ def _in_cells(state: State, tracers: Tracers) -> tuple[NDArray, ...]:
     space, model, (cell, amplitude, values) = state.space, state.model, _candidates(state, tracers)
     parts = np.array(PARTS[space.cell_nodes.shape[1]])
     triangles = parts[:, FACES] if space.dimension == 3 else parts[:, None]
-    turns, areas = _windings(state, cell, tracers.chosen[amplitude], values, triangles)
+    order = _orders(state, cell)
+    values = np.take_along_axis(values, order, axis=1)
+    turns, areas = _windings(state, cell, order, tracers.chosen[amplitude], values, triangles)
     values = values[:, parts]  # [candidate, part, corner]
     which, part = np.nonzero(np.abs(turns).sum(axis=-1) == space.dimension - 1)
     cell, amplitude, values = cell[which], amplitude[which], values[which, part]
     areas, turns = areas[which, part], turns[which, part]
 
-    corners = space.plain_points[space.plain.dofmap.list[cell[:, None], parts[part]]]
+    corners = space.plain_points[space.plain.dofmap.list[cell[:, None], order[which[:, None], parts[part]]]]
     edges = corners[:, 1:] - corners[:, :1]
     turns *= np.sign(np.linalg.det(edges)).astype(int)[:, None]
     slope = np.linalg.norm(np.linalg.solve(edges, (values[:, 1:] - values[:, :1])[..., None]), axis=(1, 2))
