@@ -11,7 +11,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.misorientation import false_boundary
-from apfc_fem.analysis.reading import Reading
+from apfc_fem.analysis.reading import Reading, forming
 from apfc_fem.analysis.torus import Torus
 from apfc_fem.analysis.tracking import STALE, Tracker
 from apfc_fem.engines.elements import ElementEngine
@@ -243,7 +243,8 @@ class Simulation(View):
 
     def _read(self) -> Reading:
         if self._reading is None:
-            self._reading = Reading(self._engine.state())
+            state = self._engine.state()
+            self._reading = Reading(state, self._said, forming(state, self._landed))
         return self._reading
 
     def _glance(self, eager: bool) -> Reading | None:

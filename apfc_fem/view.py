@@ -92,7 +92,7 @@ class View(ABC):
         """The points in 2D, and the lines in 3D."""
         with self._working():
             reading = self._read()
-            return reading.defects(self._ids()) if self.model.dimension == 2 else list(reading.lines)
+            return reading.defects(self._ids()) if self.model.dimension == 2 else reading.asked_lines()
 
     def plot(
         self,

@@ -55,7 +55,7 @@ def _described(state: State, windings: NDArray, angles: NDArray) -> NDArray:
 
 
 def _in_solid(state: State, tracers: Tracers) -> Cores:
-    zeros, length = find_zeros(state, tracers), state.model._core_length
+    zeros, length = find_zeros(state, tracers)[0], state.model._core_length
     places = zeros.ends[:, 0]
     windings = zeros.winding[:, None] * np.eye(len(tracers.chosen), dtype=int)[zeros.amplitude]
     groups = DisjointSet(range(len(places)))

@@ -1,7 +1,7 @@
 """Where dislocations meet in 3D, from the zero lines alone.
 
-Within a ball, the zero lines of amplitude m add up to a vector αₘ. On one dislocation, however it bends,
-these vectors are parallel. The area that they span peaks at a junction.
+Within a ball, the zero lines add up to Nye's tensor α. On one dislocation, however it bends, its rows are
+parallel. The area that they span peaks at a junction.
 """
 
 from dataclasses import dataclass
@@ -12,16 +12,20 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from apfc_fem.analysis.torus import Torus
+from apfc_fem.analysis.tracers import Tracers
 from apfc_fem.analysis.zeros import Zeros
 
 # In core lengths, the radius a of the weight (1 − r²/a²)². The zero lines of a core lie well within it.
 BALL = 2.0
-# The least area at a junction, if a straight zero line has |α| = 1. Three lines at 120° give about 1.
+# The least area at a junction, with α in units of a straight line. Junctions in bcc have 0.6 to 0.8.
 FAINT = 0.3
 # A crest is where the area exceeds this share of the largest in the ball.
-CREST = 0.8
+CREST = 0.87
 # In core lengths: crests this close are one, and one that reaches this far from its middle is no point.
 TOUCHING, BROAD = 1.0, 2.5
+# The zero lines of a wide core fan out beside a junction, which makes lower peaks. Within FLANK core
+# lengths of a peak, others count only above this share of it, and within TWINS they are the same one.
+RIVAL, FLANK, TWINS = 0.9, 2.5, 1.5
 
 
 @dataclass(frozen=True)
@@ -29,19 +33,18 @@ class Survey:
     """What surrounds each zero.
 
     Attributes:
-        junctions: A row for each.
+        junctions: A row for each place that may be one, and ``peaks`` the area there.
         axis: For each zero, the nearby point on the middle of its bundle.
         density: For each zero, the weighted length of the zero lines in its ball.
-        blurred: Marks the zeros at which junctions run into one another.
     """
 
     junctions: NDArray
+    peaks: NDArray
     axis: NDArray
     density: NDArray
-    blurred: NDArray
 
 
-def survey(zeros: Zeros, torus: Torus, core_length: float) -> Survey:
+def survey(zeros: Zeros, tracers: Tracers, torus: Torus, core_length: float) -> Survey:
     places, steps = zeros.ends.mean(axis=1), zeros.ends[:, 1] - zeros.ends[:, 0]
     count, radius, lengths = len(places), BALL * core_length, np.linalg.norm(steps, axis=1)
     first, second = torus.tree(places).query_pairs(radius, output_type="ndarray").T.copy()
@@ -52,8 +55,9 @@ def survey(zeros: Zeros, torus: Torus, core_length: float) -> Survey:
     squares = sum(offset**2 for offset in offsets)
     weights = (1 - squares / radius**2) ** 2
 
-    flux = np.zeros((count, zeros.amplitude.max() + 1, 3))
-    flux[np.arange(count), zeros.amplitude] = steps
+    # The share of the Burgers vector that each zero line carries, in units in which all are near 1.
+    shares = np.linalg.svd(tracers.burgers(np.eye(len(tracers.chosen))), full_matrices=False)[0]
+    flux = shares[zeros.amplitude, :, None] * steps[:, None]
     own = np.column_stack([lengths, flux.reshape(count, -1)])
     near = sparse.coo_array((weights, (first, second)), (count, count))
     sums = own + near @ own + near.T @ own
@@ -74,17 +78,30 @@ def survey(zeros: Zeros, torus: Torus, core_length: float) -> Survey:
     height = area - np.maximum(CREST * highest, FAINT)
     crest = (height > 0) & (lengths > 0)
     touching = crest[first] & crest[second] & (squares < (TOUCHING * core_length) ** 2)
-    groups = clusters(count, first[touching], second[touching])[crest]
+    groups = _clusters(count, first[touching], second[touching])[crest]
     groups = np.unique(groups, return_inverse=True)[1]
-    middles = torus.means(places[crest], groups, (height * lengths)[crest])
-    reach = np.zeros(len(middles))
+    middles = torus.means(axis[crest], groups, (height * lengths)[crest])
+    reach, peaks = np.zeros((2, len(middles)))
+    np.maximum.at(peaks, groups, area[crest])
     np.maximum.at(reach, groups, np.linalg.norm(torus.shortest(places[crest] - middles[groups]), axis=1))
-    broad, blurred = reach > BROAD * core_length, np.zeros(count, dtype=bool)
-    blurred[crest] = broad[groups]
-    return Survey(middles[~broad], axis, density, blurred)
+    sharp = reach < BROAD * core_length
+    return Survey(*_distinct(torus, middles[sharp], peaks[sharp], core_length), axis, density)
 
 
-def clusters(count: int, first: NDArray, second: NDArray) -> NDArray:
+def _distinct(torus: Torus, places: NDArray, peaks: NDArray, core_length: float) -> tuple[NDArray, NDArray]:
+    """The peaks without those on the flank of a higher one, and with twins taken as one."""
+    pairs, distances = torus.pairs(places, FLANK * core_length)
+    highest = peaks.copy()
+    np.maximum.at(highest, pairs, peaks[pairs[:, ::-1]])
+    weights = peaks - RIVAL * highest
+    kept = weights > 0
+    twins = pairs[kept[pairs].all(axis=1) & (distances < TWINS * core_length)]
+    groups = np.unique(_clusters(len(places), *twins.T)[kept], return_inverse=True)[1]
+    places = torus.means(places[kept], groups, weights[kept])
+    return places, np.bincount(groups, peaks[kept]) / np.bincount(groups)
+
+
+def _clusters(count: int, first: NDArray, second: NDArray) -> NDArray:
     """A number from 0 for each of ``count`` things, which it shares with those that pairs tie it to."""
     ties = sparse.coo_array((np.ones(len(first)), (first, second)), (count, count))
     return connected_components(ties, directed=False)[1]

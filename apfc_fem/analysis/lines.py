@@ -10,6 +10,20 @@ from apfc_fem.analysis.state import State
 from apfc_fem.analysis.tracers import Tracers
 from apfc_fem.analysis.zeros import find_zeros
 
+# In core lengths: the cores of two junctions overlap on a line this short, and a bundle this wide may
+# be two lines. Such lines may make up this share of the length.
+SHORT, WIDE, CROWDED = 4.0, 1.0, 0.2
+# This share of the zero lines may be in no dislocation, or in core lengths as much as a few beads hold.
+MISSING, NOTABLE = 0.03, 20.0
+OVERLAP = (
+    "dislocation cores overlap too much to tell the lines apart, as in a boundary of high angle; "
+    "don't rely on their number, lengths or Burgers vectors there"
+)
+INCOMPLETE = (
+    "some dislocation cores overlap, are split or haven't formed yet, and can't be traced; "
+    "the lines and their length are incomplete"
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Line:
@@ -36,12 +50,24 @@ class Line:
         return f"Line(burgers={self.burgers.round(4).tolist()}, {shape})"
 
 
-def find_lines(state: State, tracers: Tracers) -> list[Line]:
-    """The same on every rank. Collective."""
-    zeros = find_zeros(state, tracers)
+def find_lines(state: State, tracers: Tracers) -> tuple[list[Line], list[str]]:
+    """The lines, and any reasons to doubt them. The same on every rank. Collective."""
+    (zeros, merged), core_length = find_zeros(state, tracers), state.model._core_length
+    least = NOTABLE * core_length
     if len(zeros.ends) == 0:
-        return []
-    skeleton = Skeleton(zeros, tracers, state.torus, state.model._core_length)
+        return [], [OVERLAP] * (merged > least)
+    skeleton = Skeleton(zeros, tracers, state.torus, core_length)
+    links, lines = skeleton.links, _walk(skeleton, tracers)
+    missing = max(MISSING * np.linalg.norm(np.diff(zeros.ends, axis=1), axis=2).sum(), least)
+    lengths = np.array([line.length for line in lines])
+    tied = np.array([None not in line.junctions for line in lines], dtype=bool)
+    short = lengths[tied & (lengths < SHORT * core_length)].sum()
+    wide = np.linalg.norm(links.crossings[links.widths > WIDE * core_length], axis=2).sum()
+    overlap = merged > missing or max(short, wide) > CROWDED * lengths.sum()
+    return lines, [OVERLAP] * bool(overlap) + [INCOMPLETE] * bool(skeleton.stray > missing)
+
+
+def _walk(skeleton: Skeleton, tracers: Tracers) -> list[Line]:
     links, tips = skeleton.links, skeleton.tips()
     burgers = tracers.burgers(links.windings)
     # A way out of a bead is a link and the end of it, 0 or 1, that lies there.

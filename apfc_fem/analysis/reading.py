@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,11 +17,20 @@ from apfc_fem.analysis.recovery import nodal_mean
 from apfc_fem.analysis.state import State
 from apfc_fem.analysis.tracers import Tracers
 from apfc_fem.errors import InputError
-from apfc_fem.parallel import warn
+from apfc_fem.parallel import together, warn
 
 # P1 gives a beat a false pressure. It matters if this share of the crystal's nodes is turned by this angle.
 MANY, TURNED = 0.1, np.radians(7)
 BIASED = "with mesh.degree = 1, the stress in turned grains is biased, even in sign; use degree 2"
+# The cores of an initial boundary form within this many relaxation times of the amplitudes.
+FORMING = 40.0
+
+
+def forming(state: State, landed: bool) -> bool:
+    """Whether a run in 3D is at its start, or on its way from there to a time that was asked for."""
+    if state.model.dimension < 3:
+        return False
+    return state.time == 0 or (not landed and state.time * state.model._scales.rate < FORMING)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,10 +49,13 @@ class Defect:
 
 
 class Reading:
-    """Fields have a row for each owned node. All that it computes is collective."""
+    """Fields have a row for each owned node. All that it computes is collective.
 
-    def __init__(self, state: State) -> None:
-        self.state = state
+    Doubts about the lines are warned of unless it is ``quiet``, or they are among those ``said`` before.
+    """
+
+    def __init__(self, state: State, said: set[str] | None = None, quiet: bool = False) -> None:
+        self.state, self._said, self._quiet = state, set() if said is None else said, quiet
 
     @cached_property
     def tracers(self) -> list[Tracers]:
@@ -79,8 +92,29 @@ class Reading:
         return find_cores(self.state, self.tracers)
 
     @cached_property
+    def _traced(self) -> tuple[list[Line], list[str]]:
+        lines, doubts = zip(*(find_lines(self.state, tracers) for tracers in self.tracers), strict=True)
+        return list(chain(*lines)), sorted(set(chain(*doubts)))
+
+    @property
     def lines(self) -> list[Line]:
-        return [line for tracers in self.tracers for line in find_lines(self.state, tracers)]
+        lines, doubts = self._traced
+        for doubt in doubts:
+            if not self._quiet and doubt not in self._said:
+                self._said.add(doubt)
+                self._warn(doubt)
+        return lines
+
+    def asked_lines(self) -> list[Line]:
+        """The ``lines`` for a user who asks for them, and who is warned of their doubts each time."""
+        lines, doubts = self._traced
+        for doubt in doubts:
+            self._warn(doubt)
+        return list(lines)
+
+    def _warn(self, doubt: str) -> None:
+        with together(self.state.space.comm):  # a filter may make it an error
+            warn(self.state.space.comm, doubt)
 
     def defects(self, ids: NDArray) -> list[Defect]:
         """The ``cores`` with these numbers, in the order of the numbers."""

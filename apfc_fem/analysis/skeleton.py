@@ -1,8 +1,9 @@
 """A graph of the dislocations in 3D, from the zero lines of single amplitudes.
 
-A dislocation is a bundle of zero lines. Space around them is divided into beads. The zero lines that
-pass from one bead to the next make a link, and their windings give its Burgers vector. As no zero line
-ends in the solid, the Burgers vectors at each bead add up to zero.
+A dislocation is a bundle of zero lines. Space around them is divided into beads: first one for each
+junction, and then others along the lines. The zero lines that pass from one bead to the next make a link,
+and their windings give its Burgers vector. As no zero line ends in the solid, the Burgers vectors at each
+bead add up to zero.
 """
 
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.analysis.junctions import Survey, survey
+from apfc_fem.analysis.junctions import CREST, Survey, survey
 from apfc_fem.analysis.torus import Torus
 from apfc_fem.analysis.tracers import Tracers
 from apfc_fem.analysis.zeros import Zeros
@@ -30,39 +31,54 @@ class Links:
     Attributes:
         beads: The bead that it leaves, and the one that it enters.
         crossings: Where it passes between them, as an offset from each.
+        widths: The root mean square distance of its zero lines from there.
     """
 
     beads: NDArray
     crossings: NDArray
     windings: NDArray
+    widths: NDArray
 
 
 class Skeleton:
-    """The ``centers`` of the beads, and the ``links`` between them that carry a whole dislocation."""
+    """The ``centers`` of the beads, and the ``links`` between them that carry a whole dislocation.
+
+    The other links are left out. The length of their zero lines is ``stray``.
+    """
 
     def __init__(self, zeros: Zeros, tracers: Tracers, torus: Torus, core_length: float) -> None:
         self._zeros, self._torus, self._count = zeros, torus, len(tracers.chosen)
-        ends, around = zeros.ends.reshape(-1, 3), survey(zeros, torus, core_length)
+        ends, around = zeros.ends.reshape(-1, 3), survey(zeros, tracers, torus, core_length)
         lengths = np.linalg.norm(zeros.ends[:, 1] - zeros.ends[:, 0], axis=1) + 1e-12
         seeds = _spread(torus, around, SPACING * core_length)
-        nearest = torus.nearest(seeds, ends)[1]
-        # The seed of the junction that each end belongs to, if any. A junction stays where it was found.
-        pinned = nearest < len(around.junctions)
-        places = np.where(pinned[:, None], seeds[nearest], ends)
-        weights = np.repeat(lengths, 2) * np.where(pinned, 1, 1e-9)
+        used, nearest = np.unique(torus.nearest(seeds, ends)[1], return_inverse=True)
+        # Beads are groups of seeds, each of which stands for the zeros that are nearest to it.
+        seeds, peaks = seeds[used], np.pad(around.peaks, (0, len(seeds) - len(around.peaks)))[used]
+        middles = torus.means(ends, nearest, np.repeat(lengths, 2))
+        masses, bead = np.bincount(nearest, np.repeat(lengths, 2)), np.arange(len(used))
         for remaining in range(ROUNDS, -1, -1):
-            self._bead = np.unique(nearest, return_inverse=True)[1].reshape(-1, 2)
-            self.centers = torus.means(places, self._bead.ravel(), weights)
+            self._bead, self.centers = bead[nearest].reshape(-1, 2), torus.means(middles, bead, masses)
             # Nudged, so that no end lies exactly half a period from its bead.
             self._offsets = torus.shortest(zeros.ends - self.centers[self._bead] + 1e-4) - 1e-4
             links = self._links()
             whole = tracers.mismatch(links.windings) == 0
-            fixed = np.bincount(self._bead.ravel(), pinned) > 0
-            joined = self._joined(links, whole, fixed, core_length) if remaining else None
+            branching = np.bincount(links.beads[whole].ravel(), minlength=len(self.centers)) > 2
+            fixed = branching & (np.bincount(bead, peaks) > 0)
+            joined = self._joined(links, whole, branching, fixed, core_length) if remaining else None
             if joined is None:
                 break
-            nearest = joined[self._bead].ravel()
-        self.links = Links(links.beads[whole], links.crossings[whole], links.windings[whole])
+            bead = np.unique(joined[bead], return_inverse=True)[1]
+        # A junction moves to its peak, or to those of its peaks that are nearly the highest.
+        highest = np.zeros(len(fixed))
+        np.maximum.at(highest, bead, peaks)
+        weights = np.maximum(peaks - CREST * highest[bead], 0) + ~fixed[bead]
+        moves = torus.shortest(torus.means(seeds, bead, weights) - self.centers) * fixed[:, None]
+        self.centers, self._offsets = self.centers + moves, self._offsets - moves[self._bead]
+        crossings = links.crossings - moves[links.beads]
+        self.links = Links(links.beads[whole], crossings[whole], links.windings[whole], links.widths[whole])
+
+        spans = np.linalg.norm(crossings[:, 0] - crossings[:, 1], axis=1)
+        self.stray = float(np.abs(links.windings[~whole]).sum(axis=1) @ spans[~whole])
 
     def _links(self) -> Links:
         ends, bead = self._zeros.ends, self._bead
@@ -82,16 +98,20 @@ class Skeleton:
         np.add.at(windings, (link, self._zeros.amplitude[passing]), sense[passing])
         np.add.at(sums, link, crossings[passing])
         used = windings.any(axis=1)
-        return Links(names[used, :2], (sums / np.bincount(link)[:, None, None])[used], windings[used])
+        means = sums / np.bincount(link)[:, None, None]
+        squares = ((crossings[passing, 0] - means[link, 0]) ** 2).sum(axis=1)
+        widths = np.sqrt(np.bincount(link, squares) / np.bincount(link))
+        return Links(names[used, :2], means[used], windings[used], widths[used])
 
-    def _joined(self, links: Links, whole: NDArray, fixed: NDArray, core_length: float) -> NDArray | None:
+    def _joined(
+        self, links: Links, whole: NDArray, branching: NDArray, fixed: NDArray, core_length: float
+    ) -> NDArray | None:
         """New numbers for the beads, in which those that split a bundle or a junction are paired.
 
-        The nearest come first. Beads that are ``fixed`` hold a junction each, and stay apart if they can.
+        The nearest come first. Beads that are ``fixed`` hold a peak each, and so are distinct junctions.
         """
         splitting = np.unique(links.beads[~whole])
         pairs = splitting[self._torus.pairs(self.centers[splitting], JOINING * core_length)[0]]
-        branching = np.bincount(links.beads[whole].ravel(), minlength=len(self.centers)) > 2
         distances = np.linalg.norm(links.crossings[:, 0] - links.crossings[:, 1], axis=1)
         reach = np.where(fixed[links.beads].all(axis=1), SPACING, JOINING) * core_length
         close = np.flatnonzero(branching[links.beads].all(axis=1) & (distances < reach))

@@ -58,14 +58,20 @@ class Zeros:
     angle: NDArray
 
 
-def find_zeros(state: State, tracers: Tracers) -> Zeros:
-    """Those in the solid, on every rank, in an order that doesn't depend on the ranks. Collective."""
+def find_zeros(state: State, tracers: Tracers) -> tuple[Zeros, float]:
+    """Those in the solid, on every rank, in an order that doesn't depend on the ranks. Collective.
+
+    With them comes the length of the zero lines that are left out because no crystal lies between them.
+    """
     parts = state.space.comm.allgather(_in_cells(state, tracers))
     amplitude, ends, winding, angle = map(np.concatenate, zip(*parts, strict=True))
     kept = np.lexsort([amplitude, *ends.mean(axis=1).round(3).T[::-1]])
+    merged = 0.0
     if len(kept):
-        kept = kept[enclosed(state, tracers, ends[kept])]
-    return Zeros(amplitude[kept], ends[kept], winding[kept], angle[kept])
+        inside, in_sheet = enclosed(state, tracers, ends[kept])
+        merged = float(np.linalg.norm(np.diff(ends[kept[in_sheet]], axis=1), axis=2).sum())
+        kept = kept[inside]
+    return Zeros(amplitude[kept], ends[kept], winding[kept], angle[kept]), merged
 
 
 def _candidates(state: State, tracers: Tracers) -> tuple[NDArray, NDArray, NDArray]:
