@@ -19,8 +19,8 @@ from apfc_fem.analysis.zeros import Zeros
 BALL = 2.0
 # The least area at a junction, with α in units of a straight line. Junctions in bcc have 0.6 to 0.8.
 FAINT = 0.3
-# A crest is where the area exceeds this share of the largest in the ball.
-CREST = 0.87
+# A crest is where the area exceeds this share of the largest in the ball, and its body this one.
+CREST, BODY = 0.87, 0.5
 # In core lengths: crests this close are one, and one that reaches this far from its middle is no point.
 TOUCHING, BROAD = 1.0, 2.5
 # The zero lines of a wide core fan out beside a junction, which makes lower peaks. Within FLANK core
@@ -47,11 +47,14 @@ class Survey:
 def survey(zeros: Zeros, tracers: Tracers, torus: Torus, core_length: float) -> Survey:
     places, steps = zeros.ends.mean(axis=1), zeros.ends[:, 1] - zeros.ends[:, 0]
     count, radius, lengths = len(places), BALL * core_length, np.linalg.norm(steps, axis=1)
-    first, second = torus.tree(places).query_pairs(radius, output_type="ndarray").T.copy()
+    tree = torus.tree(places)
+    first, second = tree.query_pairs(radius, output_type="ndarray").T.copy()
     offsets = []
-    for along, period in zip(places.T.copy(), torus.periods, strict=True):
-        offset = along[second] - along[first]
-        offsets.append(offset - period * np.rint(offset / period) if period else offset)
+    for along, period in zip(tree.data.T.copy(), torus.periods, strict=True):
+        offsets.append(offset := along.take(second) - along.take(first))
+        if period:
+            across = np.flatnonzero(np.abs(offset) > period / 2)
+            offset[across] -= np.copysign(period, offset[across])
     squares = sum(offset**2 for offset in offsets)
     weights = (1 - squares / radius**2) ** 2
 
@@ -85,7 +88,18 @@ def survey(zeros: Zeros, tracers: Tracers, torus: Torus, core_length: float) -> 
     np.maximum.at(peaks, groups, area[crest])
     np.maximum.at(reach, groups, np.linalg.norm(torus.shortest(places[crest] - middles[groups]), axis=1))
     sharp = reach < BROAD * core_length
-    return Survey(*_distinct(torus, middles[sharp], peaks[sharp], core_length), axis, density)
+    middles, peaks = _distinct(torus, middles[sharp], peaks[sharp], core_length)
+
+    # The top of a peak shakes with the mesh, and its body much less.
+    for _ in range(2):
+        body = torus.tree(middles).sparse_distance_matrix(tree, radius, output_type="ndarray")
+        peak, zero = body["i"], body["j"]
+        above = np.maximum(area[zero] - BODY * peaks[peak], 0)
+        weights = above * lengths[zero] * (1 - (body["v"] / radius) ** 2) ** 2
+        moves = np.zeros_like(middles)
+        np.add.at(moves, peak, weights[:, None] * torus.shortest(axis[zero] - middles[peak]))
+        middles = middles + moves / np.maximum(np.bincount(peak, weights, len(middles)), 1e-12)[:, None]
+    return Survey(middles, peaks, axis, density)
 
 
 def _distinct(torus: Torus, places: NDArray, peaks: NDArray, core_length: float) -> tuple[NDArray, NDArray]:

@@ -11,7 +11,7 @@ from apfc_fem.analysis.tracers import Tracers
 from apfc_fem.analysis.zeros import find_zeros
 
 # In core lengths: the cores of two junctions overlap on a line this short, and a bundle this wide may
-# be two lines. Such lines may make up this share of the length.
+# be two lines. Such lines may make up this share of the length, and fused junctions of all.
 SHORT, WIDE, CROWDED = 4.0, 1.0, 0.2
 # This share of the zero lines may be in no dislocation, or in core lengths as much as a few beads hold.
 MISSING, NOTABLE = 0.03, 20.0
@@ -63,7 +63,7 @@ def find_lines(state: State, tracers: Tracers) -> tuple[list[Line], list[str]]:
     tied = np.array([None not in line.junctions for line in lines], dtype=bool)
     short = lengths[tied & (lengths < SHORT * core_length)].sum()
     wide = np.linalg.norm(links.crossings[links.widths > WIDE * core_length], axis=2).sum()
-    overlap = merged > missing or max(short, wide) > CROWDED * lengths.sum()
+    overlap = merged > missing or skeleton.fused > CROWDED or max(short, wide) > CROWDED * lengths.sum()
     return lines, [OVERLAP] * bool(overlap) + [INCOMPLETE] * bool(skeleton.stray > missing)
 
 

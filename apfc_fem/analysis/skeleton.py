@@ -43,7 +43,8 @@ class Links:
 class Skeleton:
     """The ``centers`` of the beads, and the ``links`` between them that carry a whole dislocation.
 
-    The other links are left out. The length of their zero lines is ``stray``.
+    The other links are left out. The length of their zero lines is ``stray``. The share of junctions
+    that stand for several, which are too close to part, is ``fused``.
     """
 
     def __init__(self, zeros: Zeros, tracers: Tracers, torus: Torus, core_length: float) -> None:
@@ -72,6 +73,7 @@ class Skeleton:
         highest = np.zeros(len(fixed))
         np.maximum.at(highest, bead, peaks)
         weights = np.maximum(peaks - CREST * highest[bead], 0) + ~fixed[bead]
+        self.fused = (fixed & (np.bincount(bead, weights > 0) > 1)).sum() / max(branching.sum(), 1)
         moves = torus.shortest(torus.means(seeds, bead, weights) - self.centers) * fixed[:, None]
         self.centers, self._offsets = self.centers + moves, self._offsets - moves[self._bead]
         crossings = links.crossings - moves[links.beads]

@@ -108,39 +108,51 @@ def _orders(state: State, cell: NDArray) -> NDArray:
     return ORDERS[(diagonals @ SKEWED * diagonals).sum(axis=-1).argmin(axis=1)]
 
 
-def _windings(
-    state: State, cell: NDArray, order: NDArray, m: NDArray, values: NDArray, triangles: NDArray
-) -> tuple[NDArray, NDArray]:
-    """Of the ``triangles`` of each candidate, and the areas opposite their corners, as seen from the zero."""
-    space, ahead, behind = state.space, np.roll(triangles, -1, axis=-1), np.roll(triangles, 1, axis=-1)
-    first, second = values[:, ahead], values[:, behind]
+def _simplices(state: State, tracers: Tracers) -> tuple[NDArray, ...]:
+    """The parts of the candidates: their cell and tracer, and at their corners its values, the points
+    and, with carriers, its wave vectors.
+    """
+    space, (cell, amplitude, values) = state.space, _candidates(state, tracers)
+    order, parts = _orders(state, cell), np.array(PARTS[space.cell_nodes.shape[1]])
     if (carriers := space.carriers) is None:
+        ordered = np.take_along_axis(values, order, axis=1)
+        signs = ((ordered.real > 0).astype(np.uint8) | (ordered.imag > 0).astype(np.uint8) << 1)[:, parts.T]
+        which, part = np.nonzero(
+            np.bitwise_or.reduce(signs, axis=1) ^ np.bitwise_and.reduce(signs, axis=1) == 3
+        )
+        k = np.empty((*values.shape, 0))
+    else:
+        which, part = np.indices((len(cell), len(parts))).reshape(2, -1)
+        slopes = carriers.aligned(carriers.rows[space.cell_nodes[cell]], cell) - carriers.middles[cell, None]
+        k = np.einsum("ci,cnij->cnj", state.model.G[tracers.chosen[amplitude]], slopes)
+    row = which[:, None]
+    nodes = order[row, parts[part]]
+    points = space.plain_points[space.plain.dofmap.list[cell[row], nodes]]
+    return cell[which], amplitude[which], values[row, nodes], points, k[row, nodes]
+
+
+def _windings(values: NDArray, x: NDArray, k: NDArray) -> tuple[NDArray, NDArray]:
+    """Of the triangles of each simplex, and the areas opposite their corners, as seen from the zero."""
+    triangles = FACES if values.shape[1] == 4 else np.array(PARTS[3])
+    ahead, behind = np.roll(triangles, -1, axis=-1), np.roll(triangles, 1, axis=-1)
+    first, second = values[:, ahead], values[:, behind]
+    if k.shape[-1] == 0:
         areas = first.real * second.imag - first.imag * second.real
         return (areas > 0).all(axis=-1).astype(int) - (areas < 0).all(axis=-1), areas
     # An edge is read against the carrier of its own ends, on which its cells agree.
-    slopes = carriers.aligned(carriers.rows[space.cell_nodes[cell]], cell) - carriers.middles[cell, None]
-    k, x = (
-        np.take_along_axis(np.einsum("ci,cnij->cnj", state.model.G[m], slopes), order[..., None], axis=1),
-        space.plain_points[space.plain.dofmap.list[cell[:, None], order]],
-    )
     beats = ((k[:, ahead] + k[:, behind]) * (x[:, behind] - x[:, ahead])).sum(axis=-1) / 2
     edges = first.conj() * second * np.exp(-1j * beats)
     return np.rint(np.angle(edges).sum(axis=-1) / (2 * np.pi)).astype(int), edges.imag
 
 
 def _in_cells(state: State, tracers: Tracers) -> tuple[NDArray, ...]:
-    space, model, (cell, amplitude, values) = state.space, state.model, _candidates(state, tracers)
-    parts = np.array(PARTS[space.cell_nodes.shape[1]])
-    triangles = parts[:, FACES] if space.dimension == 3 else parts[:, None]
-    order = _orders(state, cell)
-    values = np.take_along_axis(values, order, axis=1)
-    turns, areas = _windings(state, cell, order, tracers.chosen[amplitude], values, triangles)
-    values = values[:, parts]  # [candidate, part, corner]
-    which, part = np.nonzero(np.abs(turns).sum(axis=-1) == space.dimension - 1)
-    cell, amplitude, values = cell[which], amplitude[which], values[which, part]
-    areas, turns = areas[which, part], turns[which, part]
-
-    corners = space.plain_points[space.plain.dofmap.list[cell[:, None], order[which[:, None], parts[part]]]]
+    space, model = state.space, state.model
+    cell, amplitude, values, corners, k = _simplices(state, tracers)
+    turns, areas = _windings(values, corners, k)
+    pierced = np.abs(turns).sum(axis=-1) == space.dimension - 1
+    cell, amplitude, values, corners, turns, areas = (
+        each[pierced] for each in (cell, amplitude, values, corners, turns, areas)
+    )
     edges = corners[:, 1:] - corners[:, :1]
     turns *= np.sign(np.linalg.det(edges)).astype(int)[:, None]
     slope = np.linalg.norm(np.linalg.solve(edges, (values[:, 1:] - values[:, :1])[..., None]), axis=(1, 2))

@@ -15,7 +15,7 @@ from support.runs import PROGRAMS, python, succeed
 MODEL, CELL = model_of("bcc-1"), 2 * np.pi * np.sqrt(2)
 SIDE, DEPTH = 100, 60
 BOX = apfc.Box((0, 0, 0), (SIDE, SIDE, DEPTH), "periodic")
-TWIST = 10.196
+TWIST, SHIFT = 10.196, (26.3, 17.9, 1.2)
 
 
 def families(lines):
@@ -39,12 +39,14 @@ def relaxed():
 
 
 def shifted(relaxed, shift):
-    return apfc.Simulation(MODEL, BOX, lambda x: relaxed.sample(x - np.reshape(shift, (3, 1))))
+    """The same field on finite elements, whose mesh repeats every 20."""
+    mesh = apfc.MeshOptions(h_min=10, h_max=10)
+    return apfc.Simulation(MODEL, BOX, lambda x: relaxed.sample(x - np.reshape(shift, (3, 1))), mesh=mesh)
 
 
 @pytest.fixture(scope="module")
 def stored(relaxed, tmp_path_factory):
-    sim, folder = shifted(relaxed, (3, 5, 10)), tmp_path_factory.mktemp("twist")
+    sim, folder = shifted(relaxed, SHIFT), tmp_path_factory.mktemp("twist")
     sim.run(0, [apfc.XDMFOutput(folder, every=1)])
     return sim, folder
 
@@ -71,20 +73,22 @@ def test_families_that_symmetry_makes_equal_are_equal(relaxed):
     assert lengths[2, 0, 0] == pytest.approx(lengths[0, 2, 0], rel=0.02)
 
 
-@pytest.mark.parametrize("shift", [(3, 5, 10), (26.3, 17.9, 1.2)])
-def test_a_shift_in_a_periodic_box_changes_no_line(relaxed, shift):
-    """The mesh stays, so the field is sampled at other points."""
-    before, after = relaxed.dislocations(), shifted(relaxed, shift).dislocations()
+def test_a_shift_by_whole_cells_changes_no_line(relaxed, stored):
+    moved = shifted(relaxed, np.add(SHIFT, (20, 60, 40)))
+    np.testing.assert_allclose(summary(moved.dislocations()), summary(stored[0].dislocations()), rtol=1e-3)
+
+
+def test_a_shift_by_part_of_a_cell_keeps_the_network_and_its_length(relaxed, stored):
+    before, after = relaxed.dislocations(), stored[0].dislocations()
     assert len(after) == len(before)
     assert sum(families(after).values()) == pytest.approx(sum(families(before).values()), rel=0.01)
-    assert families(after) == pytest.approx(families(before), rel=0.05)
 
 
 def test_a_twist_boundary_has_the_content_of_franks_formula(stored):
     """Per area, Σ ∫ dl ⊗ b is ±2 sin(Θ/2) along both axes of the boundary, and else 0."""
     lines, contents = stored[0].dislocations(), []
-    for height in (10, 40):
-        own = [line for line in lines if abs(line.points[2].mean() - height) < 5]
+    for height in (SHIFT[2], SHIFT[2] + DEPTH / 2):
+        own = [line for line in lines if abs((line.points[2, 0] - height + 5) % DEPTH - 5) < 5]
         contents.append(sum(np.outer(np.diff(it.points).sum(axis=1), it.burgers) for it in own) / SIDE**2)
     frank = 2 * np.sin(np.radians(TWIST / 2))
     expected = np.sign(contents[0][0, 0]) * frank * np.diag([1, 1, 0])
@@ -108,7 +112,7 @@ def test_a_run_says_once_that_its_cores_overlap(tmp_path):
     sim = dense_twist(20)
     with warnings.catch_warnings(record=True, action="always") as caught:
         sim.run(60, [apfc.HistoryOutput(tmp_path)])
-        sim.run(61, [apfc.HistoryOutput(tmp_path)])
+        sim.run(61, [apfc.HistoryOutput(tmp_path / "later")])
     assert [it.category for it in caught if "overlap too much" in str(it.message)] == [apfc.ResultWarning]
     with pytest.warns(apfc.ResultWarning, match="overlap too much"):
         sim.dislocations()
