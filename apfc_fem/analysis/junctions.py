@@ -55,7 +55,7 @@ def survey(zeros: Zeros, tracers: Tracers, torus: Torus, core_length: float) -> 
         if period:
             across = np.flatnonzero(np.abs(offset) > period / 2)
             offset[across] -= np.copysign(period, offset[across])
-    squares = sum(offset**2 for offset in offsets)
+    squares = offsets[0] ** 2 + offsets[1] ** 2 + offsets[2] ** 2
     weights = (1 - squares / radius**2) ** 2
 
     # The share of the Burgers vector that each zero line carries, in units in which all are near 1.

@@ -73,7 +73,7 @@ class Skeleton:
         highest = np.zeros(len(fixed))
         np.maximum.at(highest, bead, peaks)
         weights = np.maximum(peaks - CREST * highest[bead], 0) + ~fixed[bead]
-        self.fused = (fixed & (np.bincount(bead, weights > 0) > 1)).sum() / max(branching.sum(), 1)
+        self.fused = (fixed & (np.bincount(bead, weights > 0) > 1)).sum() / max(int(branching.sum()), 1)
         moves = torus.shortest(torus.means(seeds, bead, weights) - self.centers) * fixed[:, None]
         self.centers, self._offsets = self.centers + moves, self._offsets - moves[self._bead]
         crossings = links.crossings - moves[links.beads]

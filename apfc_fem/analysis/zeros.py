@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.analysis.enclosure import enclosed
+from apfc_fem.analysis.enclosure import ASKEW, enclosed
 from apfc_fem.analysis.state import State
 from apfc_fem.analysis.tracers import Tracers
 from apfc_fem.mesh.currents import turning
@@ -29,7 +29,7 @@ PARTS = {
 # nodes put each of the three diagonals there.
 ORDERS = np.array([range(10), (0, 2, 3, 1, 5, 6, 4, 9, 7, 8), (0, 3, 1, 2, 6, 4, 5, 8, 9, 7)])
 # Diagonals are measured with this matrix, which is skewed so that no two directions of a mesh tie.
-SKEWED = np.eye(3) + 1e-3 * np.outer(*[(1, np.e, np.pi**2)] * 2) / 100
+SKEWED = np.eye(3) + 1e-5 * np.outer(ASKEW, ASKEW)
 # The faces of a right-handed tetrahedron, anticlockwise from outside.
 FACES = np.array([(1, 2, 3), (0, 3, 2), (0, 1, 3), (0, 2, 1)])
 # Added to each amplitude, as a share of the crystal's. It moves a zero off the node or the edge that
