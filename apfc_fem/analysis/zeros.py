@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.analysis.enclosure import enclosed
+from apfc_fem.analysis.enclosure import ASKEW, enclosed
 from apfc_fem.analysis.state import State
 from apfc_fem.analysis.tracers import Tracers
 from apfc_fem.mesh.currents import turning
@@ -25,6 +25,11 @@ PARTS = {
         *[(9, 4, 8, 7), (9, 4, 7, 5), (9, 4, 5, 6), (9, 4, 6, 8)],
     ],
 }
+# Those parts cut a tetrahedron's inner octahedron along its diagonal from node 9 to 4. These orders of the
+# nodes put each of the three diagonals there.
+ORDERS = np.array([range(10), (0, 2, 3, 1, 5, 6, 4, 9, 7, 8), (0, 3, 1, 2, 6, 4, 5, 8, 9, 7)])
+# Diagonals are measured with this matrix, which is skewed so that no two directions of a mesh tie.
+SKEWED = np.eye(3) + 1e-5 * np.outer(ASKEW, ASKEW)
 # The faces of a right-handed tetrahedron, anticlockwise from outside.
 FACES = np.array([(1, 2, 3), (0, 3, 2), (0, 1, 3), (0, 2, 1)])
 # Added to each amplitude, as a share of the crystal's. It moves a zero off the node or the edge that
@@ -53,14 +58,20 @@ class Zeros:
     angle: NDArray
 
 
-def find_zeros(state: State, tracers: Tracers) -> Zeros:
-    """Those in the solid, on every rank, in an order that doesn't depend on the ranks. Collective."""
+def find_zeros(state: State, tracers: Tracers) -> tuple[Zeros, float]:
+    """Those in the solid, on every rank, in an order that doesn't depend on the ranks. Collective.
+
+    With them comes the length of the zero lines that are left out because no crystal lies between them.
+    """
     parts = state.space.comm.allgather(_in_cells(state, tracers))
     amplitude, ends, winding, angle = map(np.concatenate, zip(*parts, strict=True))
     kept = np.lexsort([amplitude, *ends.mean(axis=1).round(3).T[::-1]])
+    merged = 0.0
     if len(kept):
-        kept = kept[enclosed(state, tracers, ends[kept])]
-    return Zeros(amplitude[kept], ends[kept], winding[kept], angle[kept])
+        inside, in_sheet = enclosed(state, tracers, ends[kept])
+        merged = float(np.linalg.norm(np.diff(ends[kept[in_sheet]], axis=1), axis=2).sum())
+        kept = kept[inside]
+    return Zeros(amplitude[kept], ends[kept], winding[kept], angle[kept]), merged
 
 
 def _candidates(state: State, tracers: Tracers) -> tuple[NDArray, NDArray, NDArray]:
@@ -87,37 +98,61 @@ def _candidates(state: State, tracers: Tracers) -> tuple[NDArray, NDArray, NDArr
     return cell, amplitude, eta[space.cell_nodes[cell], chosen] / phi[chosen] + OFFSET
 
 
-def _windings(
-    state: State, cell: NDArray, m: NDArray, values: NDArray, triangles: NDArray
-) -> tuple[NDArray, NDArray]:
-    """Of the ``triangles`` of each candidate, and the areas opposite their corners, as seen from the zero."""
-    space, ahead, behind = state.space, np.roll(triangles, -1, axis=-1), np.roll(triangles, 1, axis=-1)
-    first, second = values[:, ahead], values[:, behind]
+def _orders(state: State, cell: NDArray) -> NDArray:
+    """The nodes of each cell, ordered so that its parts depend on its shape and not on its numbering."""
+    nodes = state.space.plain.dofmap.list[cell]
+    if nodes.shape[1] != ORDERS.shape[1]:
+        return np.broadcast_to(np.arange(nodes.shape[1]), nodes.shape)
+    points = state.space.plain_points
+    diagonals = points[nodes[:, ORDERS[:, 9]]] - points[nodes[:, ORDERS[:, 4]]]
+    return ORDERS[(diagonals @ SKEWED * diagonals).sum(axis=-1).argmin(axis=1)]
+
+
+def _simplices(state: State, tracers: Tracers) -> tuple[NDArray, ...]:
+    """The parts of the candidates: their cell and tracer, and at their corners its values, the points
+    and, with carriers, its wave vectors.
+    """
+    space, (cell, amplitude, values) = state.space, _candidates(state, tracers)
+    order, parts = _orders(state, cell), np.array(PARTS[space.cell_nodes.shape[1]])
     if (carriers := space.carriers) is None:
+        ordered = np.take_along_axis(values, order, axis=1)
+        signs = ((ordered.real > 0).astype(np.uint8) | (ordered.imag > 0).astype(np.uint8) << 1)[:, parts.T]
+        which, part = np.nonzero(
+            np.bitwise_or.reduce(signs, axis=1) ^ np.bitwise_and.reduce(signs, axis=1) == 3
+        )
+        k = np.empty((*values.shape, 0))
+    else:
+        which, part = np.indices((len(cell), len(parts))).reshape(2, -1)
+        slopes = carriers.aligned(carriers.rows[space.cell_nodes[cell]], cell) - carriers.middles[cell, None]
+        k = np.einsum("ci,cnij->cnj", state.model.G[tracers.chosen[amplitude]], slopes)
+    row = which[:, None]
+    nodes = order[row, parts[part]]
+    points = space.plain_points[space.plain.dofmap.list[cell[row], nodes]]
+    return cell[which], amplitude[which], values[row, nodes], points, k[row, nodes]
+
+
+def _windings(values: NDArray, x: NDArray, k: NDArray) -> tuple[NDArray, NDArray]:
+    """Of the triangles of each simplex, and the areas opposite their corners, as seen from the zero."""
+    triangles = FACES if values.shape[1] == 4 else np.array(PARTS[3])
+    ahead, behind = np.roll(triangles, -1, axis=-1), np.roll(triangles, 1, axis=-1)
+    first, second = values[:, ahead], values[:, behind]
+    if k.shape[-1] == 0:
         areas = first.real * second.imag - first.imag * second.real
         return (areas > 0).all(axis=-1).astype(int) - (areas < 0).all(axis=-1), areas
     # An edge is read against the carrier of its own ends, on which its cells agree.
-    slopes = carriers.aligned(carriers.rows[space.cell_nodes[cell]], cell) - carriers.middles[cell, None]
-    k, x = (
-        np.einsum("ci,cnij->cnj", state.model.G[m], slopes),
-        space.plain_points[space.plain.dofmap.list[cell]],
-    )
     beats = ((k[:, ahead] + k[:, behind]) * (x[:, behind] - x[:, ahead])).sum(axis=-1) / 2
     edges = first.conj() * second * np.exp(-1j * beats)
     return np.rint(np.angle(edges).sum(axis=-1) / (2 * np.pi)).astype(int), edges.imag
 
 
 def _in_cells(state: State, tracers: Tracers) -> tuple[NDArray, ...]:
-    space, model, (cell, amplitude, values) = state.space, state.model, _candidates(state, tracers)
-    parts = np.array(PARTS[space.cell_nodes.shape[1]])
-    triangles = parts[:, FACES] if space.dimension == 3 else parts[:, None]
-    turns, areas = _windings(state, cell, tracers.chosen[amplitude], values, triangles)
-    values = values[:, parts]  # [candidate, part, corner]
-    which, part = np.nonzero(np.abs(turns).sum(axis=-1) == space.dimension - 1)
-    cell, amplitude, values = cell[which], amplitude[which], values[which, part]
-    areas, turns = areas[which, part], turns[which, part]
-
-    corners = space.plain_points[space.plain.dofmap.list[cell[:, None], parts[part]]]
+    space, model = state.space, state.model
+    cell, amplitude, values, corners, k = _simplices(state, tracers)
+    turns, areas = _windings(values, corners, k)
+    pierced = np.abs(turns).sum(axis=-1) == space.dimension - 1
+    cell, amplitude, values, corners, turns, areas = (
+        each[pierced] for each in (cell, amplitude, values, corners, turns, areas)
+    )
     edges = corners[:, 1:] - corners[:, :1]
     turns *= np.sign(np.linalg.det(edges)).astype(int)[:, None]
     slope = np.linalg.norm(np.linalg.solve(edges, (values[:, 1:] - values[:, :1])[..., None]), axis=(1, 2))
