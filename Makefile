@@ -1,7 +1,7 @@
 BIN := .venv/bin
 READY := .venv/ready
 
-.PHONY: setup demo test lint validate bench
+.PHONY: setup demo test quick lint validate bench
 
 setup: $(READY)
 
@@ -16,6 +16,9 @@ demo: $(READY)
 	@echo "Look at out/demo/demo.png, or open out/demo/fields.xdmf in ParaView."
 
 test: $(READY)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
+
+quick: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"
 
 lint: $(READY)
