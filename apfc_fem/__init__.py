@@ -14,8 +14,10 @@ _arguments = _sys.argv
 _sys.argv = [each.encode(errors="replace").decode() for each in _arguments]
 try:
     from apfc_fem.launcher import start_mpi as _start_mpi
+    from apfc_fem.startup import load_libraries as _load_libraries
 
     _start_mpi()  # the DOLFINx wheel loads only after MPI has
+    _load_libraries()
 
     from apfc_fem.analysis.continuum import Continuum
     from apfc_fem.analysis.ripples import Ripples

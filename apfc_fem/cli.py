@@ -5,7 +5,6 @@ import gc
 import io
 import re
 import shlex
-import signal
 import sys
 import traceback
 import warnings
@@ -15,8 +14,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from mpi4py import MPI
-
 from apfc_fem.analysis.fields import FIELDS
 from apfc_fem.case.case import Case
 from apfc_fem.case.report import report
@@ -25,7 +22,7 @@ from apfc_fem.io.checkpoint import checkpoint_files
 from apfc_fem.io.progress import Progress
 from apfc_fem.launcher import refuse_copies
 from apfc_fem.models.keys import with_lattice
-from apfc_fem.parallel import abort, together, warn
+from apfc_fem.parallel import WORLD, abort, together, warn
 from apfc_fem.phases import PhaseDiagram
 from apfc_fem.pictures.target import MOVIES
 from apfc_fem.results import Results
@@ -116,7 +113,7 @@ def _plot_arguments(command: argparse.ArgumentParser) -> None:
 
 
 def _say(message: str) -> None:
-    if MPI.COMM_WORLD.rank == 0:
+    if WORLD.rank == 0:
         print(message, file=sys.stderr, flush=True)
 
 
@@ -166,7 +163,7 @@ def _phases(arguments: argparse.Namespace) -> None:
                 f"must be a key and two rising numbers, not {' '.join(arguments.vary)}", "--vary"
             )
         second = {"vary": arguments.vary[0], "between": (low, high)}
-    if MPI.COMM_WORLD.rank == 0:
+    if WORLD.rank == 0:
         print(diagram)
     if arguments.to:
         diagram.plot(arguments.to, **second)
@@ -198,8 +195,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # the process is ours, and what it has imported stays to its end
         gc.freeze()
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # PETSc's handler would report a crash
-    comm = MPI.COMM_WORLD
+    comm = WORLD
     with ExitStack() as quiet:
         if comm.rank > 0:
             quiet.enter_context(redirect_stdout(io.StringIO()))

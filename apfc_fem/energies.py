@@ -15,6 +15,7 @@ from apfc_fem.initial.state import Crystal
 from apfc_fem.mesh.domain import Box
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.parallel import WORLD
 from apfc_fem.simulation import Simulation
 from apfc_fem.validation import Number, Point, checked, inside
 
@@ -54,7 +55,7 @@ def boundary_energy(
     axis: Point | None = None,
     *,
     mesh: MeshOptions | None = None,
-    comm: MPI.Intracomm = MPI.COMM_WORLD,
+    comm: MPI.Intracomm = WORLD,
 ) -> float:
     """Per area, that of a symmetric tilt boundary between grains ``angle`` degrees apart. Collective.
 

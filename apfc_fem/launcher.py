@@ -34,22 +34,38 @@ def start_mpi() -> None:
         import mpi4py.MPI  # noqa: F401
 
 
+def serial_on_purpose() -> bool:
+    """Whether each process is to run a case of its own, whichever launcher started it."""
+    return os.environ.get(ON_PURPOSE, "").strip().lower() not in ("", "0", "false", "no")
+
+
+def _variables() -> tuple[str, str]:
+    return next((names for names in LAUNCHERS if names[0] in os.environ), ("", ""))
+
+
+def started_copies() -> int:
+    """How many processes the launcher says that it started."""
+    size = _variables()[0]
+    copies = os.environ.get(size, "")
+    shell = size.startswith("SLURM") and "SLURM_PTY_PORT" in os.environ  # one, however many were asked for
+    return int(copies) if copies.isdecimal() and not shell else 1
+
+
 def refuse_copies(comm: "Intracomm") -> None:
     """Only the first copy raises the InputError. The others leave in silence, with the same status."""
     from mpi4py import MPI
 
-    if comm != MPI.COMM_WORLD or comm.size > 1 or os.environ.get(ON_PURPOSE):
+    if comm != MPI.COMM_WORLD or comm.size > 1 or serial_on_purpose():
         return
-    size, rank = next((names for names in LAUNCHERS if names[0] in os.environ), ("", ""))
-    copies = os.environ.get(size, "")
-    shell = size.startswith("SLURM") and "SLURM_PTY_PORT" in os.environ  # one, however many were asked for
-    if shell or not copies.isdecimal() or int(copies) < 2:
+    (size, rank), copies = _variables(), started_copies()
+    if copies < 2:
         return
     if os.environ.get(rank, "0") != "0":
         time.sleep(HEAD_START)
         raise SystemExit(2)
     raise InputError(
         f"the launcher started {copies} serial copies ({size}={copies}) rather than one parallel run, for "
-        f"it doesn't belong to this Python's {MPI.get_vendor()[0]}; use the mpirun of this environment. "
+        f"it doesn't belong to this Python's {MPI.get_vendor()[0]}; use the mpirun of this environment, "
+        f"or give srun the --mpi that fits it. "
         f"If the copies are meant to run different cases, set {ON_PURPOSE}=1"
     )

@@ -5,8 +5,10 @@ import sys
 import time
 import traceback
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
+from itertools import chain
 from typing import NoReturn
 
 import numpy as np
@@ -14,6 +16,10 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.errors import InputError, ResultWarning, RunError
+from apfc_fem.launcher import serial_on_purpose
+
+# The ranks that share a run, unless it is given a communicator.
+WORLD = MPI.COMM_SELF if serial_on_purpose() else MPI.COMM_WORLD
 
 # Seconds for which a failed rank waits for the others. After that they are taken to be stuck
 # in a collective call that the failed rank will never join, and the job is aborted.
@@ -129,6 +135,25 @@ def exchange(comm: MPI.Intracomm, parcels: Sequence[NDArray]) -> list[NDArray]:
     inbox = np.empty((received.sum(), *row), parcels[0].dtype)
     comm.Alltoallv([np.ascontiguousarray(np.concatenate(parcels)), sent * width], [inbox, received * width])
     return np.split(inbox, np.cumsum(received)[:-1])
+
+
+@contextmanager
+def funnel[T](comm: MPI.Intracomm, items: Iterable[T]) -> Iterator[Iterator[T]]:
+    """Gives rank 0 the items of all ranks, one at a time, and the others nothing. Collective."""
+    channel = comm.Dup()
+    senders = range(1, comm.size) if comm.rank == 0 else ()
+    arriving = (item for rank in senders for (item,) in iter(partial(channel.recv, source=rank), ()))
+    try:
+        if comm.rank > 0:
+            for item in items:
+                channel.ssend((item,), 0)
+        yield chain(items, arriving) if comm.rank == 0 else arriving
+    finally:  # whatever has failed, nobody is left waiting
+        if comm.rank > 0:
+            channel.ssend((), 0)
+        for _ in arriving:
+            pass
+        channel.Free()
 
 
 def bounding_boxes(comm: MPI.Intracomm, points: NDArray) -> list[tuple[NDArray, NDArray]]:

@@ -7,7 +7,6 @@ from os import PathLike
 from typing import Self
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.errors import InputError
@@ -26,7 +25,7 @@ from apfc_fem.models.equilibria import (
 from apfc_fem.models.keys import proper_key, with_key
 from apfc_fem.models.pfc import Model
 from apfc_fem.models.term import CONSERVED
-from apfc_fem.parallel import together
+from apfc_fem.parallel import WORLD, together
 from apfc_fem.pictures.diagrams import plot_energies, plot_regions
 from apfc_fem.validation import Number, checked, inside
 
@@ -155,8 +154,8 @@ class PhaseDiagram:
         """Draw the energies and their tangents, or with ``vary`` the stable phases over that key too."""
         if (vary is None) != (between is None):
             raise InputError("and between go together: a key, and its lowest and highest value", "vary")
-        with together(MPI.COMM_WORLD):
-            if MPI.COMM_WORLD.rank > 0:
+        with together(WORLD):
+            if WORLD.rank > 0:
                 return
             if vary is None:
                 plot_energies(self._along, self.values, self.energies, self.tangents, self.ranges, to)

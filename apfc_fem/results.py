@@ -14,7 +14,7 @@ from apfc_fem.analysis.reading import Reading
 from apfc_fem.io.history import read_history
 from apfc_fem.io.loader import frame_at, frame_files, read_header, read_state, read_tracks
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.parallel import together
+from apfc_fem.parallel import WORLD, together
 from apfc_fem.pictures.curves import plot_history
 from apfc_fem.pictures.look import Look
 from apfc_fem.pictures.movie import make_movie
@@ -66,7 +66,7 @@ class Results:
     Iterating gives a snapshot of each frame in turn.
     """
 
-    def __init__(self, folder: str | PathLike[str], *, comm: MPI.Intracomm = MPI.COMM_WORLD) -> None:
+    def __init__(self, folder: str | PathLike[str], *, comm: MPI.Intracomm = WORLD) -> None:
         self._comm, self._loaded = comm, deque[ref[Snapshot]]()
         with together(comm):
             # A run may still be adding frames, and all ranks must see the same.

@@ -29,7 +29,7 @@ from apfc_fem.limits import Limits
 from apfc_fem.mesh.domain import Domain
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.parallel import together, warn
+from apfc_fem.parallel import WORLD, together, warn
 from apfc_fem.solver.options import SolverOptions, TimeOptions
 from apfc_fem.validation import Count, Number, Positive, checked
 from apfc_fem.view import View
@@ -58,7 +58,7 @@ class Simulation(View):
         solver: SolverOptions | None = None,
         limits: Limits | None = None,
         resume: str | PathLike[str] | None = None,
-        comm: MPI.Intracomm = MPI.COMM_WORLD,
+        comm: MPI.Intracomm = WORLD,
     ) -> None:
         super().__init__(comm)
         self._started = clock.perf_counter()

@@ -23,7 +23,7 @@ from apfc_fem.io.table import rows_until
 from apfc_fem.io.writer import Writer
 from apfc_fem.io.xdmf import XDMFOutput, numbered_frames
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.parallel import together
+from apfc_fem.parallel import WORLD, together
 from apfc_fem.plan import Plan
 from apfc_fem.simulation import Observers, Simulation
 
@@ -32,7 +32,7 @@ class Case:
     """The case file at ``path``, changed by ``settings`` such as ``"time.end=100"``. Collective."""
 
     def __init__(
-        self, path: str | PathLike[str], settings: Iterable[str] = (), *, comm: MPI.Intracomm = MPI.COMM_WORLD
+        self, path: str | PathLike[str], settings: Iterable[str] = (), *, comm: MPI.Intracomm = WORLD
     ) -> None:
         self._path, self._comm = Path(path).absolute(), comm
         settings = [settings] if isinstance(settings, str) else list(settings)
@@ -81,7 +81,7 @@ class Case:
         settings: Iterable[str] = (),
         *,
         observers: Observers = (),
-        comm: MPI.Intracomm = MPI.COMM_WORLD,
+        comm: MPI.Intracomm = WORLD,
     ) -> Simulation:
         """Go on with the run in ``folder`` from its newest checkpoint, to the end of its ``case.toml``."""
         folder, settings = Path(folder), [settings] if isinstance(settings, str) else list(settings)

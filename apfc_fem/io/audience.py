@@ -8,6 +8,7 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 from mpi4py import MPI
+from threadpoolctl import threadpool_limits
 
 from apfc_fem.errors import InputError, Outgrown, Stopped
 from apfc_fem.io.checkpoint_output import CheckpointOutput
@@ -38,6 +39,7 @@ class Audience:
 
     def __enter__(self) -> Self:
         with ExitStack() as ending:
+            ending.enter_context(threadpool_limits(1, "blas"))  # as in a step
             if self._keepers:
                 ending.enter_context(noting_signals(self._signals))
             with together(self._run.comm):

@@ -20,7 +20,8 @@ class CheckpointOutput(Writer):
     """Keeps the two newest checkpoints in ``folder``, from which ``Simulation(resume=folder)`` goes on.
 
     One is written at each multiple of ``every``, or else at each time that an observer asks for, and at
-    least every ``minutes`` of wall time. With it, a run stops in good order at SIGTERM, SIGUSR1 or Ctrl-C.
+    least every ``minutes`` of wall time. With it, a run stops in good order when a rank gets SIGUSR1,
+    SIGTERM or Ctrl-C. Only SIGUSR1 is passed on by every launcher.
     """
 
     def __init__(

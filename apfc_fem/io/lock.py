@@ -19,6 +19,8 @@ from apfc_fem.io.files import claim, writing
 LOCK = ".lock"
 # Seconds that a run which was just killed gets to let go.
 PATIENCE = 2.0
+# How a file system that has locks says that another process holds one.
+TAKEN = (errno.EAGAIN, errno.EACCES)
 
 # Closing any descriptor of a file ends the process's lock on it, so all who hold one share the first.
 _held: dict[Path, "Lock"] = {}
@@ -33,7 +35,7 @@ class Lock:
         with suppress(OSError):
             if os.path.samestat(self._path.stat(), os.fstat(self._descriptor)):
                 return
-        raise RunError(f"the folder {self._path.parent} was moved or deleted during the run")
+        raise RunError(f"the folder {self._path.parent}, or its {LOCK}, was moved or deleted during the run")
 
 
 @contextmanager
@@ -58,6 +60,16 @@ def locked(folder: Path) -> Iterator[Lock]:
         os.close(descriptor)
 
 
+def has_locks(path: Path) -> bool:
+    """Whether this machine can lock the file, on which the process must hold no lock."""
+    with path.open("rb") as file:
+        try:
+            fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.errno in TAKEN
+    return True
+
+
 def _take(descriptor: int, folder: Path) -> None:
     deadline = time.monotonic() + PATIENCE
     while True:
@@ -65,11 +77,14 @@ def _take(descriptor: int, folder: Path) -> None:
             fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             return
         except OSError as error:
-            if error.errno not in (errno.EAGAIN, errno.EACCES):
+            if error.errno not in TAKEN:
                 problem = f"the file system of {folder} has no locks ({error.strerror})"
                 warnings.warn(f"{problem}; make sure that no other run writes there", ResultWarning, 1)
                 return
         if time.monotonic() > deadline:
             holder = os.pread(descriptor, 200, 0).decode(errors="replace") or "another process"
-            raise InputError(f"{folder} is in use by a run ({holder}); stop it, or choose another folder")
+            raise InputError(
+                f"{folder} is in use by a run ({holder}); stop it, or choose another folder. "
+                f"If its machine went down and left the lock behind, delete {folder / LOCK}"
+            )
         time.sleep(0.05)

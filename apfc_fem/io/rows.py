@@ -2,11 +2,12 @@
 
 Rank 0 lays the file out, with room for each dataset in one piece. Each rank then writes its
 rows there through MPI-IO. So nothing is gathered, and h5py need not be a parallel build.
+On a file system without locks, rank 0 writes for all, a block at a time.
 """
 
 import functools
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import chdir
 from pathlib import Path
 
@@ -16,12 +17,16 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.io.files import discard_draft, draft_of, publish, writing
+from apfc_fem.io.lock import has_locks
 from apfc_fem.io.seal import Stretch, seal
 from apfc_fem.io.sparse import SparseFile
-from apfc_fem.parallel import together
+from apfc_fem.parallel import funnel, together
 
 # Bytes that are read or written at once.
 BLOCK = 2**25
+
+# A place in the file, and the bytes that go there.
+type Block = tuple[int, NDArray]
 
 
 def write_rows(
@@ -41,7 +46,15 @@ def write_rows(
                 offsets = _lay_out(draft, datasets, counts.sum(axis=0), attributes)
         offsets = comm.bcast(offsets)
         with together(comm), writing(path):
-            stretches = _fill(draft, datasets.values(), offsets, counts[: comm.rank].sum(axis=0), sealed)
+            lockable = has_locks(draft)
+        stretches: list[Stretch] = []
+        before = counts[: comm.rank].sum(axis=0)
+        blocks = _blocks(datasets.values(), offsets, before, stretches if sealed else None)
+        with together(comm), writing(path):
+            if comm.allreduce(lockable, MPI.LAND):
+                _fill(draft, blocks)
+            else:
+                _fill_from_root(comm, draft, blocks)
         gathered = comm.gather(stretches)
         with together(comm), writing(path):
             if gathered is not None:
@@ -80,28 +93,42 @@ def _hints() -> MPI.Info:
     return MPI.Info.Create({"cb_buffer_size": "4096"})
 
 
-def _fill(
-    path: Path, datasets: Iterable[NDArray], offsets: list[int], rows_before: NDArray, summed: bool
-) -> list[Stretch]:
-    stretches = []
+def _blocks(
+    datasets: Iterable[NDArray], offsets: list[int], rows_before: NDArray, sums: list[Stretch] | None
+) -> Iterator[Block]:
+    """This rank's rows. Their checksums join any ``sums`` on the way."""
+    for rows, offset, before in zip(datasets, offsets, rows_before.tolist(), strict=True):
+        width = rows[:1].nbytes
+        for first in range(0, len(rows), at_once := max(1, BLOCK // max(1, width))):
+            data = np.ascontiguousarray(rows[first : first + at_once]).reshape(-1).view(np.uint8)
+            start = offset + (before + first) * width
+            if sums is not None:
+                sums.append(Stretch(start, start + len(data), zlib.crc32(data.data)))
+            yield start, data
+
+
+def _fill(path: Path, blocks: Iterable[Block]) -> None:
     # MPI-IO reads what stands before a colon as the name of a file system, so a path must hide it.
     with chdir(path.parent):
-        file = MPI.File.Open(MPI.COMM_SELF, path.name, MPI.MODE_WRONLY, _hints())
+        file, status = MPI.File.Open(MPI.COMM_SELF, path.name, MPI.MODE_WRONLY, _hints()), MPI.Status()
         try:
-            for rows, offset, before in zip(datasets, offsets, rows_before.tolist(), strict=True):
-                width, status = rows[:1].nbytes, MPI.Status()
-                for first in range(0, len(rows), at_once := max(1, BLOCK // max(1, width))):
-                    data = np.ascontiguousarray(rows[first : first + at_once]).reshape(-1).view(np.uint8)
-                    start = offset + (before + first) * width
-                    file.Write_at(start, data, status)
-                    if status.Get_count(MPI.BYTE) < len(data):  # which MPI need not count as an error
-                        raise OSError("the disk is full")
-                    if summed:
-                        stretches.append(Stretch(start, start + len(data), zlib.crc32(data.data)))
+            for start, data in blocks:
+                file.Write_at(start, data, status)
+                if status.Get_count(MPI.BYTE) < len(data):  # which MPI need not count as an error
+                    raise OSError("the disk is full")
             file.Sync()
         finally:
             file.Close()
-    return stretches
+
+
+def _fill_from_root(comm: MPI.Intracomm, path: Path, blocks: Iterable[Block]) -> None:
+    """Without locks MPI-IO aborts on NFS, and machines that write to one page can undo each other's rows."""
+    with funnel(comm, blocks) as arriving:
+        if comm.rank == 0:
+            with path.open("r+b") as file:
+                for start, data in arriving:
+                    file.seek(start)
+                    file.write(data.data)
 
 
 def read_share(dataset: h5py.Dataset, comm: MPI.Intracomm) -> NDArray:
