@@ -15,7 +15,7 @@ dependencies:
   - imageio-ffmpeg
   - matplotlib-base
   - meshio
-  - numpy>=2
+  - numpy>=2.0.1
   - pillow
   - pip
   - psutil
