@@ -29,7 +29,7 @@ lint: $(READY)
 
 validate: $(READY)
 	$(BIN)/python -m benchmarks.validate $(CHECKS)
-	$(if $(CHECKS),,$(BIN)/python -m pytest -m slow)
+	$(if $(CHECKS),,sh scripts/lowest.sh)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.bench $(PARTS)
