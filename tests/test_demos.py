@@ -23,10 +23,17 @@ def test_seeds_2d(tmp_path):
     sim = run("seeds_2d", tmp_path, until=50)
     angles = [turn(sim.model.G, sim.sample, point) for point in [(-70, -40), (70, -40), (0, 80)]]
     assert angles == pytest.approx([7, -6, 0], abs=0.2)
-    # A front of one real amplitude moves at 0.293 − 2A/R, and the full model is within 15 % of that.
+    exact = apfc.Simulation(
+        sim.model, cube(256, 2, "periodic"), sim._plan.state, solver=apfc.SolverOptions("spectral")
+    )
+    exact.run(50)
     y = np.linspace(100, 140, 400)
-    front = y[abs(abs(sim.sample([0 * y, y])).mean(axis=0) - sim.model.amplitudes[0] / 2).argmin()]
-    assert (front - 108) / 50 == pytest.approx(0.293 - 2 * 0.98 / 34, rel=0.15)
+    found, expected = (
+        y[abs(abs(each.sample([0 * y, y])).mean(axis=0) - sim.model.amplitudes[0] / 2).argmin()]
+        for each in (sim, exact)
+    )
+    assert found - 80 == pytest.approx(expected - 80, rel=0.02)
+    assert found - 80 > 1.3 * 28
 
 
 def test_seeds_3d(tmp_path):
@@ -63,6 +70,7 @@ def by_the_spectral_method(sim):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:dislocation cores overlap")  # where the seeds have only just met
 def test_polycrystal_3d(tmp_path):
     sim = run("polycrystal_3d", tmp_path, side=66, count=2, until=20)
     seeds = 2 * 4 / 3 * np.pi * 16**3

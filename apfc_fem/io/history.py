@@ -67,8 +67,8 @@ class HistoryOutput(Writer):
             row["line_length"] = round(sum(lengths, 0.0), 3)
         row |= {f"mean_{name}": mean for name, mean in run._means().items()}
         row |= {"kinetic_energy": run.kinetic_energy()} if run.model.hydrodynamics else {}
-        if run.spatial_error is not None and self._estimates:
-            row["spatial_error"] = float(f"{run.spatial_error:.3g}")
+        if self._estimates:
+            row["spatial_error"] = np.nan if run.spatial_error is None else float(f"{run.spatial_error:.3g}")
         if run.comm.rank == 0:
             add_rows(self._path, ",".join(row), [row.values()])
 

@@ -174,9 +174,10 @@ def test_the_gradient_criterion_warns_when_it_loses_a_grain():
 def test_the_history_has_the_estimate_under_either_criterion(setting, tmp_path):
     (tmp_path / "case.toml").write_text(SMALL_CASE)
     sim = apfc.Case(tmp_path / "case.toml", [setting, "domain.boundary=periodic"]).run(tmp_path / "out")
-    found = history(tmp_path / "out").get("spatial_error")
+    found = history(tmp_path / "out")["spatial_error"]
     if "spectral" in setting:
-        assert found is sim.spatial_error is None
+        assert sim.spatial_error is None
+        assert np.isnan(found).all()
     else:
         assert (found > 1e-4).all()
         assert found[-1] == pytest.approx(sim.spatial_error, rel=0.01)
