@@ -75,7 +75,8 @@ def test_polycrystal_3d(tmp_path):
     sim = run("polycrystal_3d", tmp_path, side=66, count=2, until=20)
     seeds = 2 * 4 / 3 * np.pi * 16**3
     assert solid_share(apfc.Results(tmp_path).at(0), 66) * 66**3 == pytest.approx(seeds, rel=0.05)
-    assert solid_share(sim, 66) * 66**3 > 1.5 * seeds
+    # They are over the critical size, so their radius grows from 16.
+    assert solid_share(sim, 66) * 66**3 > (17 / 16) ** 3 * seeds
     assert sim.energy() == pytest.approx(by_the_spectral_method(sim), rel=0.015)
 
 

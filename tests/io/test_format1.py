@@ -21,7 +21,9 @@ def test_a_stored_run_opens_and_resumes(method, tmp_path):
     assert (out / "history.csv").read_text().startswith((stored / "history.csv").read_text())
     np.testing.assert_array_equal(history(out)["step"], range(sim.steps + 1))
     assert pyvista.get_reader(out / "fields.xdmf").time_values == [0, case.end / 2, case.end]
-    unbroken = case.simulation()
+    unbroken, earlier = case.simulation(), history(stored)["energy"]
+    offset = earlier[0] - unbroken.energy()  # that release summed the periodic images less exactly
     unbroken.run(case.end, [apfc.Observer(id, case.end / 2)])
-    released = history(stored)["energy"][-1] - unbroken.energy()
-    assert sim.energy() == pytest.approx(unbroken.energy(), abs=0.02 * released)
+    released = earlier[-1] - unbroken.energy()
+    assert abs(offset) < 1e-3 * (earlier[0] - case.model.bulk_energy * 48 * 28)
+    assert sim.energy() - offset == pytest.approx(unbroken.energy(), abs=0.02 * released)
