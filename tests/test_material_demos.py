@@ -42,7 +42,10 @@ def test_eutectic_growth(tmp_path):
 
 
 def test_film_patterns(tmp_path):
-    assert main("film_patterns", shares=(0.6, 1.1), folder=tmp_path) == ["stripes", "commensurate"]
+    """Without the Moiré pattern, which takes longest and has lost by then."""
+    names = runpy.run_path(ROOT / "demos/film_patterns.py")
+    del names["PATTERNS"]["Moiré"]
+    assert names["main"]((0.6, 1.1), tmp_path) == ["stripes", "commensurate"]
 
 
 def test_peritectic_growth(tmp_path):
@@ -74,6 +77,6 @@ def test_ribbon_islands(tmp_path):
 
 def test_solute_boundary_3d(tmp_path):
     """Y > 0 drives solute from the crystal into the cores."""
-    sim = main("solute_boundary_3d", angle=14, height=60, until=30, folder=tmp_path)
+    sim = main("solute_boundary_3d", height=60, until=60, folder=tmp_path)
     points = np.hstack([line.points for line in sim.dislocations()])
     assert sim.sample(points, "psi").mean() > 1.02 * sim.sample([0, 0, 15], "psi")

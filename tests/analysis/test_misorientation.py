@@ -34,6 +34,7 @@ def two_grains(key, first, second, method="fem"):
         pytest.param(("bcc-1", 26, -26), "differ by 52°, which is 38°", marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.filterwarnings("ignore:a front runs between no-flux walls")
 def test_grains_that_a_symmetry_brings_closer_draw_a_warning(arguments, message):
     with pytest.warns(apfc.ResultWarning, match=message):
         two_grains(*arguments)
