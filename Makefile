@@ -1,5 +1,7 @@
 BIN := .venv/bin
 READY := .venv/ready
+# The tests that cover most for their time.
+QUICK := $(addprefix tests/,crystal forms initial native case io models test_cli.py test_simulation.py mesh/test_adaptor.py)
 
 .PHONY: setup demo test quick lint validate bench
 
@@ -19,7 +21,7 @@ test: $(READY)
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile
 
 quick: $(READY)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow" $(QUICK)
 
 lint: $(READY)
 	$(BIN)/ruff check .

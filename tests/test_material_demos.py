@@ -77,6 +77,6 @@ def test_ribbon_islands(tmp_path):
 
 def test_solute_boundary_3d(tmp_path):
     """Y > 0 drives solute from the crystal into the cores."""
-    sim = main("solute_boundary_3d", height=60, until=60, folder=tmp_path)
+    sim = main("solute_boundary_3d", height=60, until=200, folder=tmp_path)
     points = np.hstack([line.points for line in sim.dislocations()])
     assert sim.sample(points, "psi").mean() > 1.02 * sim.sample([0, 0, 15], "psi")
