@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
-import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.narrow import front_meets_walls, narrow_axes
@@ -11,8 +10,6 @@ from apfc_fem.analysis.state import State
 from apfc_fem.analysis.torus import Torus
 from apfc_fem.engines.round_off import RoundOff
 from apfc_fem.io.checkpoint import Checkpoint, Saved
-from apfc_fem.mesh.base import SIDES
-from apfc_fem.mesh.boundary import DEFAULT
 from apfc_fem.mesh.space import Space
 from apfc_fem.plan import Plan
 from apfc_fem.solver.stepping import Stepping
@@ -67,8 +64,7 @@ class Engine(ABC):
     def narrow_strip(self) -> list[str]:
         """A complaint if a front runs between no-flux walls that are too close to each other."""
         region, model = self.plan.region, self.plan.model
-        kinds = [region.parts.get(side, region.parts.get(DEFAULT)) for side in SIDES[: 2 * region.dimension]]
-        walled = np.reshape([kind == "no-flux" for kind in kinds], (-1, 2)).all(axis=1) & (not model._rigid)
+        walled = region.no_flux_sides.all(axis=1) & (not model._rigid)
         axes = narrow_axes(extent := region.upper - region.lower, walled, model._core_length)
         if not (len(axes) and front_meets_walls(self.state(), axes)):
             return []

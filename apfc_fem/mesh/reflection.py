@@ -24,8 +24,7 @@ def _across(wall: Wall, wavevectors: NDArray) -> NDArray:
 class ReflectionIndicator(Indicator):
     """Asks for the cells of the beats across the walls."""
 
-    def look_for(self, ancestry: Ancestry, conditions: Conditions) -> None:
-        """These are the walls."""
+    def __init__(self, ancestry: Ancestry, conditions: Conditions) -> None:
         self._ancestry, self._conditions = ancestry, conditions
         self._found = WeakKeyDictionary[Space, list[Wall]]()
 

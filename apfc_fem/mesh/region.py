@@ -121,11 +121,15 @@ class Region:
         return bool(self.inlets) or any(kind not in ("no-flux", "periodic") for kind in self.parts.values())
 
     @property
+    def no_flux_sides(self) -> NDArray:
+        """Marks those of the bounding box, indexed [axis, lower or upper]."""
+        kinds = [self.parts.get(side, self.parts.get(DEFAULT)) for side in SIDES[: 2 * self.dimension]]
+        return np.reshape([kind == "no-flux" for kind in kinds], (-1, 2))
+
+    @property
     def reflects(self) -> bool:
         """Whether it may have a no-flux wall."""
-        sides = SIDES[: 2 * self.dimension]
-        named = [self.parts.get(side, self.parts.get(DEFAULT)) for side in sides]
-        return "no-flux" in (self.parts.values() if self.given else named)
+        return "no-flux" in self.parts.values() if self.given else bool(self.no_flux_sides.any())
 
     @property
     def strained(self) -> bool:

@@ -11,18 +11,15 @@ from numpy.typing import NDArray
 from apfc_fem.crystal.relabeling import STEP
 from apfc_fem.errors import InputError
 from apfc_fem.initial.scene import typed
-from apfc_fem.initial.state import Placed
-from apfc_fem.limits import Budget
 from apfc_fem.mesh.adaptor import Adaptor, Sampled, Wanted
 from apfc_fem.mesh.base import BaseMesh
 from apfc_fem.mesh.carriers import Basis, Carriers
 from apfc_fem.mesh.currents import Currents, current_kernel
 from apfc_fem.mesh.groups import Ancestry
-from apfc_fem.mesh.indicator import Indicator, MeshState
+from apfc_fem.mesh.indicator import MeshState
 from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.mesh.polar import breakdown
 from apfc_fem.mesh.reflection import ReflectionIndicator
-from apfc_fem.mesh.region import Region
 from apfc_fem.mesh.resolution import Resolution
 from apfc_fem.mesh.size_field import SizeField
 from apfc_fem.mesh.space import Space
@@ -41,20 +38,13 @@ class TunedAdaptor(Adaptor):
     """A mesh keeps its carriers. New ones come with a rebuild, even if the cells stay as they are."""
 
     basis: Basis
+    _tears: Sequence[str] = ()
     _fits = -1  # the age of the mesh when carriers were last fitted on it, in units of PACE
 
-    def __init__(
-        self,
-        comm: MPI.Intracomm,
-        region: Region,
-        initial: Placed,
-        options: MeshOptions,
-        budget: Budget,
-        others: Sequence[Indicator] = (),
-    ) -> None:
-        self.basis = Basis(initial.scene.model.G, initial.scene.relabeling, options.basis == "polar")
-        self._reflection, self._tears = ReflectionIndicator(), list[str]()
-        super().__init__(comm, region, initial, options, budget, [self._reflection, *others])
+    def _choose(self, options: MeshOptions, noise: float) -> tuple[Resolution, Resolution]:
+        scene = self.initial.scene
+        self.basis = Basis(scene.model.G, scene.relabeling, options.basis == "polar")
+        return super()._choose(options, noise)
 
     def _beats(self, resolution: Resolution) -> tuple[float, float]:
         """Between two grains, the carriers lie halfway. A no-flux wall leaves no beat across it."""
@@ -66,12 +56,13 @@ class TunedAdaptor(Adaptor):
     def _found(self, ancestry: Ancestry) -> None:
         super()._found(ancestry)
         every = self.region.conditions(ancestry.base, every=True) if self.region.reflects else []
-        self._reflection.look_for(ancestry, [each for each in every if each[0] == "no-flux"])
+        self._reflection = ReflectionIndicator(ancestry, [each for each in every if each[0] == "no-flux"])
+        self.indicators.append(self._reflection)
         with root_first(self.comm):
             current_kernel(self.basis, self.resolution.degree)
 
     def concerns(self) -> list[str]:
-        return super().concerns() + self._tears
+        return [*super().concerns(), *self._tears]
 
     def _adapt(self, state: MeshState) -> Space:
         space, present = state.space, self._on(state.space)

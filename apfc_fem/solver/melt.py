@@ -6,13 +6,13 @@ fast as the true ones, but spread three times as fast.
 """
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.forms.amplitudes import AmplitudeSystem
 from apfc_fem.mesh.estimator import Estimator
 from apfc_fem.mesh.space import Space
 from apfc_fem.models.instability import ROUND_OFF, Instability
+from apfc_fem.parallel import largest
 
 # Amplitudes that are 0 stay so until a step would give them this share of the largest. A cut-off ε slows a
 # pulled front by at most π²/(2 ln²ε), which is 0.9 %.
@@ -42,7 +42,7 @@ class Melt:
     def restrain(self, space: Space, values: NDArray, old: NDArray, dt: float) -> bool:
         """After a step of ``dt`` from the ``old`` values. Returns whether there is any unstable melt."""
         system, rates = self._system, self._rates(values)
-        if not 0 < (fastest := space.comm.allreduce(float(rates.max(initial=0.0)), MPI.MAX)) < np.inf:
+        if not 0 < (fastest := largest(space.comm, rates)) < np.inf:
             return False
         held = (rates > 0) & ~old[:, : self.parts].any(axis=1)
         self._hold(space, values, held, CUT_OFF)
@@ -67,5 +67,4 @@ class Melt:
         """Zero those of these ``nodes`` whose amplitudes are below a ``share`` of the largest."""
         parts = values[:, : self.parts]
         squares = np.einsum("nf,nf->n", parts, parts)
-        largest = space.comm.allreduce(float(squares.max(initial=0.0)), MPI.MAX)
-        parts[nodes & (squares < share**2 * largest)] = 0
+        parts[nodes & (squares < share**2 * largest(space.comm, squares))] = 0
