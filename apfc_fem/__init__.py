@@ -13,17 +13,21 @@ _gc.disable()
 _arguments = _sys.argv
 _sys.argv = [each.encode(errors="replace").decode() for each in _arguments]
 try:
-    from apfc_fem.launcher import start_mpi as _start_mpi
-    from apfc_fem.startup import load_libraries as _load_libraries
+    from apfc_fem.core.launcher import start_mpi as _start_mpi
+    from apfc_fem.core.startup import load_libraries as _load_libraries
 
     _start_mpi()  # the DOLFINx wheel loads only after MPI has
     _load_libraries()
 
     from apfc_fem.analysis.continuum import Continuum
-    from apfc_fem.analysis.ripples import Ripples
+    from apfc_fem.analysis.interfaces.ripples import Ripples
     from apfc_fem.case.case import Case
+    from apfc_fem.core.errors import InputError, ResultWarning, RunError, Stopped
+    from apfc_fem.core.limits import Limits
+    from apfc_fem.domain.boundary import Fixed
+    from apfc_fem.domain.description import Box, MeshDomain
     from apfc_fem.energies import boundary_energy, interface_energy
-    from apfc_fem.errors import InputError, ResultWarning, RunError, Stopped
+    from apfc_fem.fem.adapt.options import MeshOptions
     from apfc_fem.initial.dislocations import Dipole, Dislocation, Loop
     from apfc_fem.initial.film import Film
     from apfc_fem.initial.fluctuations import Fluctuations
@@ -32,30 +36,26 @@ try:
     from apfc_fem.initial.polycrystal import Polycrystal, Seeds
     from apfc_fem.initial.state import Crystal, Liquid
     from apfc_fem.initial.surface import Surface
-    from apfc_fem.io.checkpoint_output import CheckpointOutput
-    from apfc_fem.io.defects import DefectOutput
-    from apfc_fem.io.history import HistoryOutput
-    from apfc_fem.io.observer import Observer
-    from apfc_fem.io.progress import Progress
-    from apfc_fem.io.stored import Frame
-    from apfc_fem.io.xdmf import XDMFOutput
-    from apfc_fem.limits import Limits
-    from apfc_fem.mesh.boundary import Fixed
-    from apfc_fem.mesh.domain import Box, MeshDomain
-    from apfc_fem.mesh.options import MeshOptions
-    from apfc_fem.models.alloy import Alloy
-    from apfc_fem.models.density import Density
-    from apfc_fem.models.equilibrium import Equilibrium
+    from apfc_fem.io.initial_frame import Frame
+    from apfc_fem.io.observers.checkpoint_output import CheckpointOutput
+    from apfc_fem.io.observers.defects import DefectOutput
+    from apfc_fem.io.observers.history import HistoryOutput
+    from apfc_fem.io.observers.observer import Observer
+    from apfc_fem.io.observers.progress import Progress
+    from apfc_fem.io.observers.xdmf import XDMFOutput
+    from apfc_fem.models.dynamics.equilibrium import Equilibrium
+    from apfc_fem.models.dynamics.hydrodynamics import Hydrodynamics
     from apfc_fem.models.front import FrontEquation
-    from apfc_fem.models.hydrodynamics import Hydrodynamics
-    from apfc_fem.models.inclusion import Inclusion
     from apfc_fem.models.pfc import Model
-    from apfc_fem.models.substrate import Substrate
+    from apfc_fem.models.terms.alloy import Alloy
+    from apfc_fem.models.terms.density import Density
+    from apfc_fem.models.terms.eigenstrain import Inclusion
+    from apfc_fem.models.terms.substrate import Substrate
     from apfc_fem.models.xpfc import XPFC, Peak
     from apfc_fem.phases import PhaseDiagram
     from apfc_fem.results import Results
     from apfc_fem.simulation import Simulation
-    from apfc_fem.solver.options import SolverOptions, TimeOptions
+    from apfc_fem.timestep.options import SolverOptions, TimeOptions
 finally:
     _sys.argv = _arguments
     if _collecting:

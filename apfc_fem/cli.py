@@ -14,20 +14,20 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from apfc_fem.analysis.fields import FIELDS
+from apfc_fem.analysis.fields.catalog import FIELDS
 from apfc_fem.case.case import Case
 from apfc_fem.case.report import report
-from apfc_fem.errors import InputError, ResultWarning, RunError, Stopped
-from apfc_fem.io.checkpoint import checkpoint_files
-from apfc_fem.io.progress import Progress
-from apfc_fem.launcher import refuse_copies
+from apfc_fem.core.errors import InputError, ResultWarning, RunError, Stopped
+from apfc_fem.core.launcher import refuse_copies
+from apfc_fem.core.parallel import WORLD, abort, together, warn
+from apfc_fem.core.validation import inside
+from apfc_fem.io.checkpoint.checkpoint import checkpoint_files
+from apfc_fem.io.observers.progress import Progress
 from apfc_fem.models.keys import with_lattice
-from apfc_fem.parallel import WORLD, abort, together, warn
 from apfc_fem.phases import PhaseDiagram
-from apfc_fem.pictures.target import MOVIES
+from apfc_fem.plotting.target import MOVIES
 from apfc_fem.results import Results
 from apfc_fem.simulation import Simulation
-from apfc_fem.validation import inside
 
 DONE, FAILED, BAD_INPUT, STOPPED = 0, 1, 2, 3
 # Argparse would take -1e-3 for an option.
@@ -138,8 +138,8 @@ def _say_how_to_resume(arguments: argparse.Namespace) -> None:
 def _check(arguments: argparse.Namespace) -> None:
     plan = Case(arguments.case, arguments.set)._plan()
     text = report(plan)
-    for concern in plan.concerns():
-        warn(plan.comm, concern)
+    for warning in plan.warnings():
+        warn(plan.comm, warning)
     if plan.comm.rank == 0:
         print(text)
 

@@ -7,17 +7,17 @@ import numpy as np
 from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
-from apfc_fem.analysis.flat_front import FlatFront, refuse_unfit, unit_vector
+from apfc_fem.analysis.interfaces.flat_front import FlatFront, refuse_unfit, unit_vector
+from apfc_fem.core.errors import InputError, RunError
+from apfc_fem.core.parallel import WORLD
+from apfc_fem.core.validation import Number, Point, checked, inside
 from apfc_fem.crystal.translations import Translations
-from apfc_fem.errors import InputError, RunError
+from apfc_fem.domain.description import Box
+from apfc_fem.fem.adapt.options import MeshOptions
 from apfc_fem.initial.planar import Bicrystal
 from apfc_fem.initial.state import Crystal
-from apfc_fem.mesh.domain import Box
-from apfc_fem.mesh.options import MeshOptions
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.parallel import WORLD
 from apfc_fem.simulation import Simulation
-from apfc_fem.validation import Number, Point, checked, inside
 
 # The misorientations in degrees at which a boundary is measured. Below, its box would be huge.
 ANGLES = 0.1, 30.0

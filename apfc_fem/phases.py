@@ -9,9 +9,14 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.errors import InputError
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.parallel import WORLD, together
+from apfc_fem.core.validation import Number, checked, inside
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.models.equilibria import (
+from apfc_fem.models.keys import proper_key, with_key
+from apfc_fem.models.pfc import Model
+from apfc_fem.models.terms.term import CONSERVED
+from apfc_fem.models.thermo.coexistence import (
     SAMPLES,
     Isotherm,
     Range,
@@ -22,12 +27,7 @@ from apfc_fem.models.equilibria import (
     search_size,
     setting_of,
 )
-from apfc_fem.models.keys import proper_key, with_key
-from apfc_fem.models.pfc import Model
-from apfc_fem.models.term import CONSERVED
-from apfc_fem.parallel import WORLD, together
-from apfc_fem.pictures.diagrams import plot_energies, plot_regions
-from apfc_fem.validation import Number, checked, inside
+from apfc_fem.plotting.diagrams import plot_energies, plot_regions
 
 # A transition is narrowed down with this many further states, and then interpolated.
 ZOOMED = 41

@@ -11,15 +11,15 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import ArrayLike, NDArray
 
-from apfc_fem.analysis.reading import Reading
-from apfc_fem.io.history import read_history
-from apfc_fem.io.loader import frame_at, frame_files, read_header, read_state, read_tracks
+from apfc_fem.analysis.derived_fields import DerivedFields
+from apfc_fem.core.parallel import WORLD, together
+from apfc_fem.core.validation import Number, checked
+from apfc_fem.io.formats.loader import frame_at, frame_files, read_header, read_state, read_tracks
+from apfc_fem.io.observers.history import read_history
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.parallel import WORLD, together
-from apfc_fem.pictures.curves import plot_history
-from apfc_fem.pictures.look import Look
-from apfc_fem.pictures.movie import make_movie
-from apfc_fem.validation import Number, checked
+from apfc_fem.plotting.curves import plot_history
+from apfc_fem.plotting.movie import make_movie
+from apfc_fem.plotting.options import PlotOptions
 from apfc_fem.view import View
 
 # A frame in memory holds some of MPI's communicators, of which MPICH has 2,000. So only this many of the
@@ -33,7 +33,7 @@ class Snapshot(View):
     def __init__(self, path: Path, comm: MPI.Intracomm, loaded: deque[ref["Snapshot"]]) -> None:
         super().__init__(comm)
         self._path, self._loaded = path, loaded
-        self._reading: Reading | None = None
+        self._reading: DerivedFields | None = None
         with self._working():
             state = self._read().state
         self._model, self._time = state.model, state.time
@@ -52,11 +52,11 @@ class Snapshot(View):
             "and its time, or numbers read from it"
         )
 
-    def _read(self) -> Reading:
+    def _read(self) -> DerivedFields:
         if self._reading is None:
             if len(self._loaded) == LOADED and (oldest := self._loaded.popleft()()) is not None:
                 oldest._reading = None
-            self._reading = Reading(read_state(self.comm, self._path))
+            self._reading = DerivedFields(read_state(self.comm, self._path))
             self._loaded.append(ref(self))
         return self._reading
 
@@ -125,5 +125,7 @@ class Results:
     ) -> None:
         """Draw every frame as ``plot`` does, with one colour scale, into a GIF or an MP4 file."""
         with together(self._comm):
-            look = Look.of(read_header(self._files[0]).model(), field, mesh, dislocations, window, limits)
+            look = PlotOptions.of(
+                read_header(self._files[0]).model(), field, mesh, dislocations, window, limits
+            )
             make_movie(self._comm, lambda i: self._snapshot(i)._read(), len(self._files), look, to)

@@ -11,28 +11,28 @@ from dolfinx.mesh import Mesh, MeshTags
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from apfc_fem.analysis.misorientation import false_boundary
-from apfc_fem.analysis.reading import Reading, forming
+from apfc_fem.analysis.defects.misorientation import false_boundary
+from apfc_fem.analysis.defects.tracking import STALE, Tracker
+from apfc_fem.analysis.derived_fields import DerivedFields, forming
 from apfc_fem.analysis.torus import Torus
-from apfc_fem.analysis.tracking import STALE, Tracker
+from apfc_fem.core.errors import InputError, RunError
+from apfc_fem.core.limits import Limits
+from apfc_fem.core.parallel import WORLD, together, warn
+from apfc_fem.core.validation import Count, Number, Positive, checked
+from apfc_fem.domain.description import Domain
 from apfc_fem.engines.elements import ElementEngine
 from apfc_fem.engines.engine import Engine
 from apfc_fem.engines.grids import GridEngine
-from apfc_fem.errors import InputError, RunError
-from apfc_fem.front_plan import plan_of
-from apfc_fem.identity import changes, identity
+from apfc_fem.fem.adapt.options import MeshOptions
 from apfc_fem.initial.function import AmplitudeFunction
 from apfc_fem.initial.state import InitialState
-from apfc_fem.io.audience import Audience
-from apfc_fem.io.checkpoint import Checkpoint, Saved
-from apfc_fem.io.observer import Observer, Stamp
-from apfc_fem.limits import Limits
-from apfc_fem.mesh.domain import Domain
-from apfc_fem.mesh.options import MeshOptions
+from apfc_fem.io.checkpoint.checkpoint import Checkpoint, Saved
+from apfc_fem.io.observers.observer import Observer, Stamp
+from apfc_fem.io.observers.schedule import ObserverSchedule
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.parallel import WORLD, together, warn
-from apfc_fem.solver.options import SolverOptions, TimeOptions
-from apfc_fem.validation import Count, Number, Positive, checked
+from apfc_fem.setup.fingerprint import changes, fingerprint
+from apfc_fem.setup.front_plan import plan_of
+from apfc_fem.timestep.options import SolverOptions, TimeOptions
 from apfc_fem.view import View
 
 Observers = Iterable[Observer | Callable[["Simulation"], object]]
@@ -65,7 +65,7 @@ class Simulation(View):
     ) -> None:
         super().__init__(comm)
         self._started = clock.perf_counter()
-        self._reading: Reading | None = None
+        self._reading: DerivedFields | None = None
         self._tracker: Tracker | None = None
         self._landed, self._unseen, self._earlier_wall = True, 0.0, 0.0
         self._said: set[str] = set()
@@ -79,12 +79,12 @@ class Simulation(View):
             self._origin = origin = None if resume is None else Checkpoint.newest(comm, Path(resume))
             found = origin.state.get("findings") if origin else None
             self._plan = plan = plan_of(model, domain, initial, *options, self._limits, comm, found)
-            self._identity = identity(plan)
-            self._changes = changes(origin.state["setup"], self._identity) if origin else {}
+            self._fingerprint = fingerprint(plan)
+            self._changes = changes(origin.state["setup"], self._fingerprint) if origin else {}
             self._engine: Engine = (GridEngine if plan.grid else ElementEngine)(plan, origin)
             self._stepper = self._engine.stepper
             plan.release_frames()
-            self._warn(*plan.concerns(), *self._engine.narrow_strip())
+            self._warn(*plan.warnings(), *self._engine.narrow_strip())
             if origin is not None:
                 self._restore(origin)
             if plan.adaptor.beat > TURNED:
@@ -107,7 +107,7 @@ class Simulation(View):
             self._unseen += self._stepper.speed * self.dt
             if self._tracker is not None and self._unseen >= STALE:
                 self._ids()
-            self._warn(*self._engine.concerns())
+            self._warn(*self._engine.warnings())
             if self._landed or (self.steps % STRIP_STEPS == 0 and self._engine.QUICK_TO_READ):
                 self._warn(*self._engine.narrow_strip())
             if self.steps % GRAIN_STEPS == 0 and self._engine.QUICK_TO_READ:
@@ -120,7 +120,7 @@ class Simulation(View):
             raise InputError(
                 f"must not lie before the present time {self.time:g}, as {until:g} does", "until"
             )
-        with Audience(self, observers, until) as audience:
+        with ObserverSchedule(self, observers, until) as audience:
             while self.time < until:
                 self.step(audience.before_step())
                 audience.notify()
@@ -134,7 +134,7 @@ class Simulation(View):
             checked(Positive, tolerance, "tolerance"),
             checked(Count, max_steps, "max_steps"),
         )
-        with Audience(self, observers, math.inf) as audience:
+        with ObserverSchedule(self, observers, math.inf) as audience:
             for _ in range(max_steps):
                 self.step(audience.before_step())
                 audience.notify()
@@ -246,7 +246,12 @@ class Simulation(View):
         return (origin.state["time"], self._first_step) if there else None
 
     def _save(self) -> Saved:
-        state = {"setup": self._identity, "wall": self._wall, "landed": self._landed, "unseen": self._unseen}
+        state = {
+            "setup": self._fingerprint,
+            "wall": self._wall,
+            "landed": self._landed,
+            "unseen": self._unseen,
+        }
         state["findings"] = self._plan.findings()
         if self._tracker is None:
             return self._engine.save() | Saved(state)
@@ -265,13 +270,13 @@ class Simulation(View):
         model = self.model
         return Tracker(Torus(self._plan.region.periodicity), model._core_length, model.symmetry_reduction)
 
-    def _read(self) -> Reading:
+    def _read(self) -> DerivedFields:
         if self._reading is None:
             state = self._engine.state()
-            self._reading = Reading(state, self._said, forming(state, self._landed))
+            self._reading = DerivedFields(state, self._said, forming(state, self._landed))
         return self._reading
 
-    def _glance(self, eager: bool) -> Reading | None:
+    def _glance(self, eager: bool) -> DerivedFields | None:
         """The reading at a time that was asked for, and if ``eager`` at any other at which it is cheap."""
         if not (self._landed or (eager and self._engine.QUICK_TO_READ)):
             return None
@@ -294,9 +299,9 @@ class Simulation(View):
                 f"amplitudes don't know its symmetry, so expect a false boundary where the two meet{cure}"
             )
 
-    def _warn(self, *concerns: str) -> None:
-        for concern in concerns:
-            if concern not in self._said:
-                self._said.add(concern)
+    def _warn(self, *warnings: str) -> None:
+        for warning in warnings:
+            if warning not in self._said:
+                self._said.add(warning)
                 with together(self.comm):  # a filter may make it an error
-                    warn(self.comm, concern)
+                    warn(self.comm, warning)

@@ -12,16 +12,16 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import ThreadpoolController
 
-from apfc_fem.analysis.fields import Selection, select, select_on_mesh
-from apfc_fem.analysis.lines import Line
-from apfc_fem.analysis.reading import Defect, Reading
-from apfc_fem.analysis.sites import Site, mean_over_cells
-from apfc_fem.errors import InputError
+from apfc_fem.analysis.defects.lines import Line
+from apfc_fem.analysis.derived_fields import Defect, DerivedFields
+from apfc_fem.analysis.fields.catalog import Selection, select, select_on_mesh
+from apfc_fem.analysis.fields.points import EvaluationPoints, mean_over_cells
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.parallel import together
+from apfc_fem.core.validation import Flag, Positive, checked
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.parallel import together
-from apfc_fem.pictures.look import Look, corners_of
-from apfc_fem.pictures.plot import plot
-from apfc_fem.validation import Flag, Positive, checked
+from apfc_fem.plotting.options import PlotOptions, corners_of
+from apfc_fem.plotting.plot import plot
 
 # A window with more points than this would need many gigabytes.
 MOST_POINTS = 3e7
@@ -56,7 +56,7 @@ class View(ABC):
                 problem = f"must be finite, with {self.model.dimension} coordinates along the first axis"
                 raise InputError(f"{problem}; their shape is {x.shape}", "points")
         with self._working():
-            values = selection.values(Site.anywhere(self._read(), x.reshape(len(x), -1).T))
+            values = selection.values(EvaluationPoints.anywhere(self._read(), x.reshape(len(x), -1).T))
         return np.moveaxis(values, 0, -1).reshape((*values.shape[1:], *x.shape[1:]))
 
     def function(self, field: str = "eta") -> fem.Function:
@@ -106,15 +106,15 @@ class View(ABC):
     ) -> None:
         """Draw a field, or ``"mesh"`` or ``"dislocations"``, into a file, a notebook or a window."""
         with self._working():
-            plot(self._read(), Look.of(self.model, field, mesh, dislocations, window, limits), to)
+            plot(self._read(), PlotOptions.of(self.model, field, mesh, dislocations, window, limits), to)
 
     def _on_nodes(self, field: str) -> tuple[Selection, NDArray]:
-        site = Site.nodes(self._read())
+        site = EvaluationPoints.nodes(self._read())
         selection = select_on_mesh(field, self.model, coarse=site.coarse)
         return selection, np.ascontiguousarray(selection.values(site))
 
     @abstractmethod
-    def _read(self) -> Reading: ...
+    def _read(self) -> DerivedFields: ...
 
     @abstractmethod
     def _ids(self) -> NDArray:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.forms.system import Conservation, Jet, System, dot
+from apfc_fem.forms.problem import Conservation, Jet, Problem, dot
 from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.models.scales import Scales
 
 
-class AmplitudeSystem(System):
+class AmplitudeProblem(Problem):
     """The first ``parts`` fields make up the amplitudes, and the conserved fields follow.
 
     Phases count against the vectors qₘ = Gₘ R, where R is ``reference(time)``; a uniform strain ε
@@ -91,7 +91,7 @@ class AmplitudeSystem(System):
         """δF/δc of each conserved field."""
         return values[:, [law.potential for law in self.conserved]]
 
-    def seepage(self, shift: float) -> NDArray:
+    def darcy_mobility(self, shift: float) -> NDArray:
         """The mobility that a flow through the crystal adds to each conserved field, at this shift."""
         return np.zeros(len(self.conserved))
 

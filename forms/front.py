@@ -7,13 +7,13 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
-from apfc_fem.forms.amplitudes import AmplitudeSystem
-from apfc_fem.forms.system import Jet, dot
+from apfc_fem.forms.amplitudes import AmplitudeProblem
+from apfc_fem.forms.problem import Jet, dot
 from apfc_fem.models.energy_law import EnergyLaw
 from apfc_fem.models.front import FrontEquation
 
 
-class FrontSystem(AmplitudeSystem):
+class FrontProblem(AmplitudeProblem):
     """c₀ ∂h/∂t − λ|∇h|²/2 = −δL/δh, with L = ∫ γ|∇h|²/2 − λh − p₀ cos(q₀h + ϕ)/q₀."""
 
     names, evolving, local_fields, parts, dimension = ("height",), 1, 1, 1, 2

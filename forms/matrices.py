@@ -11,7 +11,7 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
-from apfc_fem.forms.system import System
+from apfc_fem.forms.problem import Problem
 from apfc_fem.forms.weak import measure
 
 MASS, STIFFNESS = 0, 1
@@ -25,13 +25,13 @@ def derivative_indices(dimension: int) -> tuple[slice, slice]:
     return slice(2, 2 + dimension), slice(-dimension, None)
 
 
-def slanted(system: System) -> list[tuple[int, int]]:
+def slanted(system: Problem) -> list[tuple[int, int]]:
     """The pairs of axes that an anisotropic product of gradients needs, besides (∇u, ∇v)."""
     return [*combinations_with_replacement(range(system.dimension), 2)][1:] if system.anisotropic else []
 
 
 def scalar_forms(
-    system: System, space: ufl.FunctionSpace, media: Sequence[ufl.Coefficient]
+    system: Problem, space: ufl.FunctionSpace, media: Sequence[ufl.Coefficient]
 ) -> list[ufl.Form]:
     """(u, v), (∇u, ∇v), skew parts of (∂ᵢu, v), (w u, v) for each medium w, symmetric parts of (∂ᵢu, v).
 
@@ -49,7 +49,7 @@ def scalar_forms(
     ]
 
 
-def couplings(system: System, dimension: int, coefficients: NDArray) -> NDArray:
+def couplings(system: Problem, dimension: int, coefficients: NDArray) -> NDArray:
     """For each scalar form, its coefficients in δ²L, indexed [form, test field, trial field]."""
     plain = _blocks(system, dimension, coefficients, np.zeros(len(system.media)))
     rest = plain[1:, 1:] - np.eye(dimension)[:, :, None, None] * plain[1, 1]
@@ -63,7 +63,7 @@ def couplings(system: System, dimension: int, coefficients: NDArray) -> NDArray:
     return np.array([plain[0, 0], plain[1, 1], *(forward - backward), *weighted, *(forward + backward)])
 
 
-def transport(system: System, shape: tuple[int, ...]) -> NDArray:
+def transport(system: Problem, shape: tuple[int, ...]) -> NDArray:
     """The couplings of this ``shape`` that the conserved fields add to the residual, but not to L."""
     found = np.zeros(shape)
     for field, potential, mobility in system.conserved:
@@ -71,7 +71,7 @@ def transport(system: System, shape: tuple[int, ...]) -> NDArray:
     return found
 
 
-def inertia(system: System) -> NDArray:
+def inertia(system: Problem) -> NDArray:
     """The coupling of the mass matrix with ∂u/∂t, indexed [test field, field]."""
     found, rows = np.zeros((len(system.names),) * 2), np.arange(system.evolving)
     for law in system.conserved:
@@ -80,7 +80,7 @@ def inertia(system: System) -> NDArray:
     return found
 
 
-def coupled_pairs(system: System, dimension: int) -> NDArray:
+def coupled_pairs(system: Problem, dimension: int) -> NDArray:
     """Marks the couplings that any load or any time step can make other than zero."""
     generic = np.random.default_rng(0).uniform(1, 2, system.coefficients(0.0).shape)
     marks = np.abs(couplings(system, dimension, generic)) > 0
@@ -88,7 +88,7 @@ def coupled_pairs(system: System, dimension: int) -> NDArray:
     return marks | (transport(system, marks.shape) != 0)
 
 
-def _blocks(system: System, dimension: int, coefficients: NDArray, media: NDArray) -> NDArray:
+def _blocks(system: Problem, dimension: int, coefficients: NDArray, media: NDArray) -> NDArray:
     """The Hessian of the density, indexed [derivative, derivative, field, field], with 0 for the value."""
     size = len(system.names)
     unit = np.eye((1 + dimension) * size)  # a slot for each value and each first derivative

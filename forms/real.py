@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.forms.amplitudes import AmplitudeSystem
-from apfc_fem.forms.system import dot
+from apfc_fem.forms.amplitudes import AmplitudeProblem
+from apfc_fem.forms.problem import dot
 
 
-class RealSystem(AmplitudeSystem):
+class RealProblem(AmplitudeProblem):
     """L = ∫ f(φ, c) + A Σₘ Γₘ (4(Gₘ·∇φₘ)² + 2χₘ∇²φₘ − χₘ²) + Σ κ|∇c|²/2, so that χₘ = ∇²φₘ.
 
     The amplitudes are the model's ``shapes`` times the fields. A single field has no χ.

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.forms.amplitudes import AmplitudeSystem
-from apfc_fem.forms.system import dot
+from apfc_fem.forms.amplitudes import AmplitudeProblem
+from apfc_fem.forms.problem import dot
 
 
-class SplitSystem(AmplitudeSystem):
+class SplitProblem(AmplitudeProblem):
     """L = ∫ f(η, c) + A Σₘ Γₘ (2 Re ρₘ*𝒢ₘηₘ − |ρₘ|²) + Σ κ|∇c|²/2, with the Laplacian integrated by parts.
 
     Varying ρₘ gives ρₘ = 𝒢ₘηₘ with ∂ₙηₘ = 0 on the walls, and there L = F. Varying ηₘ gives

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import ufl
 
-from apfc_fem.forms.system import Jet, System
+from apfc_fem.forms.problem import Jet, Problem
 
 
 class Constants(NamedTuple):
@@ -35,7 +35,7 @@ def jet(u: Any) -> Jet:
     return Jet(fields, grad, [[[slope.dx(axis) for axis in axes] for slope in slopes] for slopes in grad])
 
 
-def energy(system: System, u: ufl.Coefficient, constants: Constants) -> ufl.Form:
+def energy(system: Problem, u: ufl.Coefficient, constants: Constants) -> ufl.Form:
     """L, which is the free energy once the auxiliary fields solve their equations."""
     fields, grad, _ = state = jet(u)
     return (
@@ -45,14 +45,14 @@ def energy(system: System, u: ufl.Coefficient, constants: Constants) -> ufl.Form
     ) * measure(u)
 
 
-def _friction(system: System, rate: Any, u: ufl.Coefficient) -> ufl.Form:
+def _friction(system: Problem, rate: Any, u: ufl.Coefficient) -> ufl.Form:
     """The law of a conserved field stands in the row of its potential."""
     v, rows = ufl.TestFunction(u.ufl_function_space()), {law.field: law.potential for law in system.conserved}
     terms = (friction * rate[i] * v[rows.get(i, i)] for i, friction in enumerate(system.friction.tolist()))
     return sum(terms) * measure(u)
 
 
-def _transport(system: System, w: Any, u: ufl.Coefficient) -> ufl.Form | int:
+def _transport(system: Problem, w: Any, u: ufl.Coefficient) -> ufl.Form | int:
     """−(μ, v) in the row of each conserved field, and mobility (∇μ, ∇v) in that of its potential μ."""
     v = ufl.TestFunction(u.ufl_function_space())
     return sum(
@@ -61,14 +61,14 @@ def _transport(system: System, w: Any, u: ufl.Coefficient) -> ufl.Form | int:
     )
 
 
-def _flow(system: System, u: ufl.Coefficient, rate: ufl.Coefficient, constants: Constants) -> ufl.Form:
+def _flow(system: Problem, u: ufl.Coefficient, rate: ufl.Coefficient, constants: Constants) -> ufl.Form:
     v = ufl.TestFunction(u.ufl_function_space())
     return system.flow(
         jet(u), jet(rate).value, jet(v), constants.parameters, constants.coefficients
     ) * measure(u)
 
 
-def residual(system: System, u: ufl.Coefficient, rate: ufl.Coefficient, constants: Constants) -> ufl.Form:
+def residual(system: Problem, u: ufl.Coefficient, rate: ufl.Coefficient, constants: Constants) -> ufl.Form:
     """(friction · ∂u/∂t, v) + δL[v] + transport + flow, where ``rate`` is the scheme's estimate of ∂u/∂t."""
     v = ufl.TestFunction(u.ufl_function_space())
     variation = ufl.derivative(energy(system, u, constants), u, v)
@@ -77,7 +77,7 @@ def residual(system: System, u: ufl.Coefficient, rate: ufl.Coefficient, constant
 
 
 def jacobian(
-    system: System,
+    system: Problem,
     u: ufl.Coefficient,
     rate: ufl.Coefficient,
     shift: Any,

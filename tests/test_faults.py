@@ -20,10 +20,10 @@ from dolfinx import fem
 from mpi4py import MPI
 
 import apfc_fem as apfc
-from apfc_fem import launcher
 from apfc_fem.cli import main
+from apfc_fem.core import launcher
+from apfc_fem.fem.assembly.jit import precompiled
 from apfc_fem.io import lock
-from apfc_fem.solver.jit import precompiled
 from benchmarks.harness import kill_all
 
 from support.models import cube, model_of
@@ -147,7 +147,7 @@ def test_a_compilation_that_was_killed_does_not_block_the_next(tmp_path, monkeyp
     (compiler := tmp_path / "cc").write_text("#!/bin/sh\nkill -9 $PPID\n")
     compiler.chmod(0o755)
     program = """if True:
-        import apfc_fem, basix.ufl, ufl, mpi4py.MPI, apfc_fem.solver.jit as jit
+        import apfc_fem, basix.ufl, ufl, mpi4py.MPI, apfc_fem.fem.assembly.jit as jit
         mesh = ufl.Mesh(basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)))
         jit.precompiled(mpi4py.MPI.COMM_SELF, 1 * ufl.dx(mesh))"""
     assert python("-c", program, env=os.environ | {"CC": str(compiler)}).returncode == -signal.SIGKILL

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import kv
 
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import NonNegative, Number, Point, Positive, checked, description
 from apfc_fem.crystal.bulk import VOIGT
-from apfc_fem.errors import InputError
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.validation import NonNegative, Number, Point, Positive, checked, description
 
 # Rows of images are summed until their stress has fallen by the exponential of minus this.
 DECAY = 40.0

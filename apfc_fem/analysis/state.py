@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from apfc_fem.analysis.torus import Torus
 from apfc_fem.crystal.relabeling import Relabeling
-from apfc_fem.mesh.space import Space
-from apfc_fem.mesh.transfer import Rule, Sampler, slope_rule, wave_rule
+from apfc_fem.fem.space.space import Space
+from apfc_fem.fem.space.transfer import Rule, Sampler, slope_rule, wave_rule
 from apfc_fem.models.amplitude import AmplitudeModel
 
 

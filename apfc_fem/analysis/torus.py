@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from apfc_fem.mesh.periodicity import Periodicity
+from apfc_fem.domain.mesh.periodicity import Periodicity
 
 
 class Torus:

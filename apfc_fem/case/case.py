@@ -12,21 +12,21 @@ from apfc_fem.case.order import UNSTATED, interleaved, unstated
 from apfc_fem.case.record import RECORD, Record, change_notes, is_record
 from apfc_fem.case.schema import kinds_of, parse
 from apfc_fem.case.text import read_case, split_setting
-from apfc_fem.errors import InputError
-from apfc_fem.front_plan import plan_of
-from apfc_fem.identity import CURE, FIXED
-from apfc_fem.io.checkpoint import checkpoint_files
-from apfc_fem.io.checkpoint_output import CheckpointOutput
-from apfc_fem.io.defects import DefectOutput
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.parallel import WORLD, together, warn
+from apfc_fem.io.checkpoint.checkpoint import checkpoint_files
 from apfc_fem.io.files import claim, remove
-from apfc_fem.io.history import HISTORY, HistoryOutput
+from apfc_fem.io.formats.table import rows_until
 from apfc_fem.io.lock import locked
-from apfc_fem.io.table import rows_until
-from apfc_fem.io.writer import Writer
-from apfc_fem.io.xdmf import XDMFOutput, numbered_frames
+from apfc_fem.io.observers.checkpoint_output import CheckpointOutput
+from apfc_fem.io.observers.defects import DefectOutput
+from apfc_fem.io.observers.history import HISTORY, HistoryOutput
+from apfc_fem.io.observers.writer import Writer
+from apfc_fem.io.observers.xdmf import XDMFOutput, numbered_frames
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.parallel import WORLD, together, warn
-from apfc_fem.plan import Plan
+from apfc_fem.setup.fingerprint import CURE, FIXED
+from apfc_fem.setup.front_plan import plan_of
+from apfc_fem.setup.plan import Plan
 from apfc_fem.simulation import Observers, Simulation
 
 

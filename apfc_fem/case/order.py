@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
-from apfc_fem.errors import InputError, choices
-from apfc_fem.validation import Names, checked
+from apfc_fem.core.errors import InputError, choices
+from apfc_fem.core.validation import Names, checked
 
 UNSTATED = "the order of the initial pieces rests on"
 

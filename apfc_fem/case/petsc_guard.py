@@ -3,8 +3,8 @@
 import re
 from collections.abc import Mapping
 
-from apfc_fem.errors import InputError
-from apfc_fem.solver.options import VIEWING
+from apfc_fem.core.errors import InputError
+from apfc_fem.timestep.options import VIEWING
 
 # Words in the names of options, and what PETSc would do.
 RUNNING = {

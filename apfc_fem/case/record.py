@@ -13,13 +13,13 @@ import tomlkit
 
 from apfc_fem.case.order import stating
 from apfc_fem.case.schema import Contents, kinds_of
+from apfc_fem.core.validation import fields_of
+from apfc_fem.domain.boundary import as_table
+from apfc_fem.domain.description import Box
+from apfc_fem.domain.readers.mesh_files import msh_text
 from apfc_fem.io.files import replace_text, writing
-from apfc_fem.io.stored import Frame
-from apfc_fem.mesh.boundary import as_table
-from apfc_fem.mesh.domain import Box
-from apfc_fem.mesh.mesh_files import msh_text
-from apfc_fem.plan import Plan
-from apfc_fem.validation import fields_of
+from apfc_fem.io.initial_frame import Frame
+from apfc_fem.setup.plan import Plan
 
 RECORD = "case.toml"
 MARK = "# The case as it was run, with every default filled in"

@@ -3,15 +3,15 @@
 import numpy as np
 
 from apfc_fem.crystal.bulk import VOIGT
-from apfc_fem.forms.equilibrium import PhaseRelaxation
-from apfc_fem.forms.hydrodynamic import HydrodynamicSystem
+from apfc_fem.forms.flow.equilibrium import PhaseRelaxation
+from apfc_fem.forms.flow.hydrodynamics import HydrodynamicProblem
 from apfc_fem.grid.setup import GridSetup
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.models.concerns import above_liquid
 from apfc_fem.models.front import FrontEquation
 from apfc_fem.models.pfc import Model
 from apfc_fem.models.scales import separations
-from apfc_fem.plan import Plan
+from apfc_fem.models.warnings import above_liquid
+from apfc_fem.setup.plan import Plan
 
 
 def report(plan: Plan) -> str:
@@ -63,7 +63,7 @@ def _dynamics(plan: Plan) -> list[tuple[str, str]]:
     model, system = plan.model, plan.system
     if model.equilibrium and isinstance(system, PhaseRelaxation):
         return [("equilibrium", f"{model.equilibrium.method}, lag = {system.lag:.3g}")]
-    if isinstance(system, HydrodynamicSystem):
+    if isinstance(system, HydrodynamicProblem):
         speed = np.sqrt(model.elastic_constants[-1, -1] / system.mass)
         return [("shear waves", f"at the speed {speed:.4g} along x")]
     return [("phase field", model.phase_field)] if model.phase_field else []

@@ -11,7 +11,11 @@ from typing import Annotated, Any
 
 from apfc_fem.case.order import as_stated, by_mention
 from apfc_fem.case.petsc_guard import refuse_code
-from apfc_fem.errors import InputError, choices
+from apfc_fem.core.errors import InputError, choices
+from apfc_fem.core.limits import Limits
+from apfc_fem.core.validation import Names, Point, Positive, checked, description, fields_of, inside, one_of
+from apfc_fem.domain.description import Box, Domain, MeshDomain
+from apfc_fem.fem.adapt.options import MeshOptions
 from apfc_fem.initial.dislocations import Dipole, Dislocation, Loop
 from apfc_fem.initial.film import Film
 from apfc_fem.initial.fluctuations import Fluctuations
@@ -21,18 +25,14 @@ from apfc_fem.initial.planar import Bicrystal, Front, Slab
 from apfc_fem.initial.polycrystal import Polycrystal, Seeds
 from apfc_fem.initial.state import Crystal, InitialState, Liquid
 from apfc_fem.initial.surface import Surface
-from apfc_fem.io.checkpoint_output import MINUTES
-from apfc_fem.io.history import Counting
-from apfc_fem.io.stored import Frame
-from apfc_fem.io.xdmf import written_fields
-from apfc_fem.limits import Limits
-from apfc_fem.mesh.domain import Box, Domain, MeshDomain
-from apfc_fem.mesh.options import MeshOptions
+from apfc_fem.io.initial_frame import Frame
+from apfc_fem.io.observers.checkpoint_output import MINUTES
+from apfc_fem.io.observers.history import Counting
+from apfc_fem.io.observers.xdmf import written_fields
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.models.term import CONSERVED
+from apfc_fem.models.terms.term import CONSERVED
 from apfc_fem.models.types import KEYS, model_from
-from apfc_fem.solver.options import SolverOptions, TimeOptions
-from apfc_fem.validation import Names, Point, Positive, checked, description, fields_of, inside, one_of
+from apfc_fem.timestep.options import SolverOptions, TimeOptions
 
 BACKGROUNDS: dict[str, type[InitialState]] = {"liquid": Liquid, "crystal": Crystal, "surface": Surface}
 # The keys of a crystal or a liquid, other than pieces.

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from apfc_fem.case.order import initial_table, piece_counts, refit
-from apfc_fem.case.slips import (
+from apfc_fem.case.syntax_hints import (
     PATHS,
     diagnosis,
     doubtful_commas,
@@ -20,9 +20,9 @@ from apfc_fem.case.slips import (
     takes_any_text,
     wrong_strings,
 )
-from apfc_fem.errors import InputError, ResultWarning
-from apfc_fem.limits import Limits
-from apfc_fem.validation import Positive, checked, folded, inside, number_cure
+from apfc_fem.core.errors import InputError, ResultWarning
+from apfc_fem.core.limits import Limits
+from apfc_fem.core.validation import Positive, checked, folded, inside, number_cure
 
 # The bytes at the start of a file in which its own limit is looked for.
 HEAD = 2**16

@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
+from apfc_fem.core.errors import InputError
 from apfc_fem.crystal.lattice import Lattice
-from apfc_fem.errors import InputError
 
 _S = np.sqrt(3.0)
 

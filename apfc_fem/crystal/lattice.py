@@ -6,8 +6,8 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.core.errors import InputError
 from apfc_fem.crystal.resonances import Resonance, find_resonances
-from apfc_fem.errors import InputError
 
 # Vectors typed to three digits miss a resonance, or a common length, by less than this.
 ROUNDING = 2.5e-3

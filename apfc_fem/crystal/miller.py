@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.errors import InputError
+from apfc_fem.core.errors import InputError
 
 # The edges of the conventional cell, as rows, in any unit.
 CELLS = {

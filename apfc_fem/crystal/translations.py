@@ -5,7 +5,7 @@ from itertools import combinations, product
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.errors import InputError
+from apfc_fem.core.errors import InputError
 
 
 class Translations:

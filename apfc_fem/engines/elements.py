@@ -5,22 +5,22 @@ from dataclasses import replace
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.state import State
+from apfc_fem.core.errors import InputError, RunError
+from apfc_fem.domain.mesh.base import BaseMesh
 from apfc_fem.engines.engine import Engine, Fields
-from apfc_fem.errors import InputError, RunError
-from apfc_fem.io.checkpoint import Checkpoint, Saved
-from apfc_fem.io.nodes import mesh_rows, read_space
-from apfc_fem.io.rows import read_rows
-from apfc_fem.mesh.base import BaseMesh
-from apfc_fem.mesh.beats import unresolved_beats
-from apfc_fem.mesh.instability_indicator import fastest_growth
-from apfc_fem.mesh.space import Space
-from apfc_fem.models.instability import ROUND_OFF
-from apfc_fem.plan import Plan
-from apfc_fem.solver.discretization import Discretization
-from apfc_fem.solver.melt import Melt
-from apfc_fem.solver.problem import Problem
-from apfc_fem.solver.schemes import SCHEMES
-from apfc_fem.solver.stepper import Stepper
+from apfc_fem.fem.adapt.beats import unresolved_beats
+from apfc_fem.fem.adapt.indicators.instability import fastest_growth
+from apfc_fem.fem.discrete_problem import DiscreteProblem
+from apfc_fem.fem.discretization import Discretization
+from apfc_fem.fem.melt import Melt
+from apfc_fem.fem.space.space import Space
+from apfc_fem.fem.stepper import Stepper
+from apfc_fem.io.checkpoint.checkpoint import Checkpoint, Saved
+from apfc_fem.io.formats.nodes import mesh_rows, read_space
+from apfc_fem.io.formats.rows import read_rows
+from apfc_fem.models.thermo.instability import ROUND_OFF
+from apfc_fem.setup.plan import Plan
+from apfc_fem.timestep.schemes import SCHEMES
 
 # Beats are looked at after every so many steps.
 BEAT_STEPS = 20
@@ -40,7 +40,7 @@ class ElementEngine(Engine):
 
     def __init__(self, plan: Plan, checkpoint: Checkpoint | None = None) -> None:
         super().__init__(plan, checkpoint)
-        self._concerns: list[str] = []
+        self._warnings: list[str] = []
         if checkpoint is None:
             self._start()
         else:
@@ -160,14 +160,14 @@ class ElementEngine(Engine):
             and not plan.adaptor.refine()
         ):
             cure = "lower h_min" if plan.adaptor.basis else 'lower h_min, or use mesh.basis = "rotated"'
-            self._concerns = [
+            self._warnings = [
                 f"the crystal has turned or stretched so far that mesh.h_min = {resolution.h_min:.3g} no "
                 f"longer resolves its beats, so expect wrong energies and speeds from here on; {cure}"
             ]
 
-    def concerns(self) -> list[str]:
-        return super().concerns() + self.plan.adaptor.concerns() + self._concerns
+    def warnings(self) -> list[str]:
+        return super().warnings() + self.plan.adaptor.warnings() + self._warnings
 
-    def _problem(self, space: Space, time: float) -> Problem:
+    def _problem(self, space: Space, time: float) -> DiscreteProblem:
         self._walls = self.plan.adaptor.walls(space)
         return self._discretization.on(space, self._walls, self.plan.initial, time)

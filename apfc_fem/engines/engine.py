@@ -5,14 +5,14 @@ from typing import ClassVar
 
 from numpy.typing import NDArray
 
-from apfc_fem.analysis.narrow import front_meets_walls, narrow_axes
+from apfc_fem.analysis.interfaces.narrow import front_meets_walls, narrow_axes
 from apfc_fem.analysis.state import State
 from apfc_fem.analysis.torus import Torus
 from apfc_fem.engines.round_off import RoundOff
-from apfc_fem.io.checkpoint import Checkpoint, Saved
-from apfc_fem.mesh.space import Space
-from apfc_fem.plan import Plan
-from apfc_fem.solver.stepping import Stepping
+from apfc_fem.fem.space.space import Space
+from apfc_fem.io.checkpoint.checkpoint import Checkpoint, Saved
+from apfc_fem.setup.plan import Plan
+from apfc_fem.timestep.stepping import Stepping
 
 # The complex fields and the real ones, with a row for each node.
 Fields = tuple[NDArray, NDArray]
@@ -57,9 +57,9 @@ class Engine(ABC):
     def save(self) -> Saved:
         """What it needs to be built again at the present state."""
 
-    def concerns(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """Reasons to doubt the last step."""
-        return self.stepper.concerns() + self._round_off.concerns()
+        return self.stepper.warnings() + self._round_off.warnings()
 
     def narrow_strip(self) -> list[str]:
         """A complaint if a front runs between no-flux walls that are too close to each other."""

@@ -10,14 +10,14 @@ import h5py
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.state import State
+from apfc_fem.core.errors import InputError
 from apfc_fem.engines.engine import Engine
-from apfc_fem.errors import InputError
+from apfc_fem.fem.space.space import Space
 from apfc_fem.grid.method import available_cores
 from apfc_fem.grid.stepper import GridStepper
 from apfc_fem.grid.survey import fastest_growth, survey
-from apfc_fem.io.checkpoint import Checkpoint, Saved
-from apfc_fem.mesh.space import Space
-from apfc_fem.plan import Plan
+from apfc_fem.io.checkpoint.checkpoint import Checkpoint, Saved
+from apfc_fem.setup.plan import Plan
 
 # An unstable phase is looked for after every so many steps, and more often once there is one.
 GROWTH_STEPS = 50

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from apfc_fem.models.instability import MELT
+from apfc_fem.models.thermo.instability import MELT
 
 # A disturbance below this share of the final change may be the noise of a solve, or the ringing of a grid.
 UNSOLVED = 1e-5
@@ -30,12 +30,12 @@ class RoundOff:
         self._rate = fastest(max(self._share, UNSOLVED)) if self._share < MELT else 0.0
         self._growth, self._time = self._growth + self._rate * (time - self._time), time
 
-    def concerns(self) -> list[str]:
-        concern = (
+    def warnings(self) -> list[str]:
+        warning = (
             "an unstable phase has lasted so long that round-off would have set it off, so from here on the "
             "result depends on the method and the machine; stop earlier, or lay the fluctuations as noise"
         )
-        return [concern] * (self._share >= MELT)
+        return [warning] * (self._share >= MELT)
 
     @property
     def _share(self) -> float:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.forms.split import SplitSystem
+from apfc_fem.forms.split import SplitProblem
 from apfc_fem.grid.method import kernel
 from apfc_fem.grid.spectral import Spectral, outweighing
 
@@ -33,11 +33,11 @@ class CoupledSpectral(Spectral):
     ARRAYS = 6
 
     @staticmethod
-    def width(system: SplitSystem) -> int:
+    def width(system: SplitProblem) -> int:
         return len(system.stiffness) * (1 + system.model._expands) + len(system.conserved)
 
     @staticmethod
-    def accurate_step(system: SplitSystem) -> float:
+    def accurate_step(system: SplitProblem) -> float:
         """The fastest wave of a spinodal has k² = |f″|/2κ, and its N has the rate mk²(s + |f″|)."""
         rates = [
             field.mobility * bend * (bend + s) / (2 * field.stiffness)

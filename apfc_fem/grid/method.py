@@ -11,11 +11,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.forms.split import SplitSystem
+from apfc_fem.codegen.compiler import Library, source
+from apfc_fem.codegen.trace import Trace
+from apfc_fem.forms.split import SplitProblem
 from apfc_fem.grid.layout import Grid
-from apfc_fem.initial.state import Placed
-from apfc_fem.native.compiler import Library, source
-from apfc_fem.native.trace import Trace
+from apfc_fem.initial.state import InitialFields
 
 
 def kernel(name: str, **values: object) -> Library:
@@ -43,7 +43,9 @@ class GridMethod(ABC):
     # Arrays of all amplitudes that it holds.
     ARRAYS: ClassVar[int]
 
-    def __init__(self, system: SplitSystem, grid: Grid, initial: Placed, threads: int, dt: float) -> None:
+    def __init__(
+        self, system: SplitProblem, grid: Grid, initial: InitialFields, threads: int, dt: float
+    ) -> None:
         """No step is longer than ``dt``."""
         self.system, self.grid, self._threads = system, grid, threads
         self._pool = ThreadPoolExecutor(max(1, threads - 1))
@@ -69,7 +71,7 @@ class GridMethod(ABC):
         self.energy = self.change = 0.0
 
     @staticmethod
-    def width(system: SplitSystem) -> int:
+    def width(system: SplitProblem) -> int:
         """The complex fields that an array holds."""
         return len(system.stiffness)
 
@@ -92,11 +94,11 @@ class GridMethod(ABC):
 
     @staticmethod
     @abstractmethod
-    def stable_step(system: SplitSystem, grid: Grid) -> float:
+    def stable_step(system: SplitProblem, grid: Grid) -> float:
         """The longest step at which the plain scheme is stable."""
 
     @staticmethod
-    def accurate_step(system: SplitSystem) -> float:
+    def accurate_step(system: SplitProblem) -> float:
         """The longest step that gets the growth of unstable waves right, if that is a limit of its own."""
         return math.inf
 

@@ -7,19 +7,19 @@ from typing import Self
 import numpy as np
 from mpi4py import MPI
 
-from apfc_fem.errors import InputError
-from apfc_fem.forms.split import SplitSystem
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.limits import Budget
+from apfc_fem.domain.boundary import Fixed
+from apfc_fem.domain.region import Region
+from apfc_fem.fem.adapt.resolution import rounded
+from apfc_fem.forms.split import SplitProblem
 from apfc_fem.grid.coupled import CoupledSpectral
 from apfc_fem.grid.layout import Grid
 from apfc_fem.grid.method import GridMethod
 from apfc_fem.grid.spectral import Spectral, stabiliser
 from apfc_fem.grid.stencil import Stencil
-from apfc_fem.limits import Budget
-from apfc_fem.mesh.boundary import Fixed
-from apfc_fem.mesh.region import Region
-from apfc_fem.mesh.resolution import rounded
-from apfc_fem.models.term import CONSERVED
-from apfc_fem.solver.options import SolverOptions, TimeOptions
+from apfc_fem.models.terms.term import CONSERVED
+from apfc_fem.timestep.options import SolverOptions, TimeOptions
 
 METHODS: dict[str, type[GridMethod]] = {"spectral": Spectral, "finite-difference": Stencil}
 # The default step: as a share of the stable one, and at most in units of the fastest local time.
@@ -31,7 +31,7 @@ SAMPLING_ARRAYS = 10
 
 
 def refuse_unfit(
-    comm: MPI.Intracomm, system: SplitSystem, region: Region, time: TimeOptions, solver: SolverOptions
+    comm: MPI.Intracomm, system: SplitProblem, region: Region, time: TimeOptions, solver: SolverOptions
 ) -> None:
     """Raises an InputError for what only finite elements can do."""
     spectral = solver.method == "spectral"
@@ -75,7 +75,7 @@ class GridSetup:
     def choose(
         cls,
         method: str,
-        system: SplitSystem,
+        system: SplitProblem,
         region: Region,
         beat: float,
         spacing: float | None,
@@ -108,7 +108,7 @@ class GridSetup:
         )
         return cls(method, kind, grid, spacing, advised, dt, stable, memory)
 
-    def concerns(self, system: SplitSystem) -> list[str]:
+    def warnings(self, system: SplitProblem) -> list[str]:
         found = []
         if self.spacing > TOO_COARSE * self.advised:
             found.append(

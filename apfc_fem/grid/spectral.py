@@ -10,10 +10,10 @@ import ducc0
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.forms.split import SplitSystem
+from apfc_fem.forms.split import SplitProblem
 from apfc_fem.grid.layout import Grid
 from apfc_fem.grid.method import GridMethod, kernel
-from apfc_fem.initial.state import Placed
+from apfc_fem.initial.state import InitialFields
 
 # Where seeds overlap, the local rates exceed those of the crystal by up to this factor.
 OVERSHOOT = 1.1
@@ -21,7 +21,7 @@ OVERSHOOT = 1.1
 SAMPLING = 1e-7
 
 
-def outweighing(system: SplitSystem) -> NDArray:
+def outweighing(system: SplitProblem) -> NDArray:
     """For each conserved field, a constant curvature in L with which the rest, in N, limits no step."""
     model, scales = system.model, system.scales
     # A mode that alternates in sign is extrapolated threefold, on its way to the amplitudes and back.
@@ -31,7 +31,7 @@ def outweighing(system: SplitSystem) -> NDArray:
     ]
 
 
-def _explicit_rate(system: SplitSystem) -> float:
+def _explicit_rate(system: SplitProblem) -> float:
     """The fastest decay that N causes in any phase, with what the lag of the conserved fields adds."""
     parts, hessians, root = system.parts, system.scales.hessians, system.friction[: system.parts] ** -0.5
     cross, own = hessians[:, :parts, parts:], np.diagonal(hessians, axis1=1, axis2=2)[:, None, parts:]
@@ -41,7 +41,7 @@ def _explicit_rate(system: SplitSystem) -> float:
     return OVERSHOOT * float(np.linalg.eigvalsh(root[:, None] * rest * root).max())
 
 
-def stabiliser(system: SplitSystem, dt: float) -> float:
+def stabiliser(system: SplitProblem, dt: float) -> float:
     """The least s for which steps of ``dt`` are stable, if −sη moves from N into L."""
     z, rate = np.linspace(0, 1, 201)[1:] * _explicit_rate(system) * dt, _explicit_rate(system) * dt
     first = -np.expm1(-z) / z
@@ -53,7 +53,9 @@ def stabiliser(system: SplitSystem, dt: float) -> float:
 class Spectral(GridMethod):
     SPACING, POINTS_PER_WAVELENGTH, ARRAYS = 1.3, 5.0, 4
 
-    def __init__(self, system: SplitSystem, grid: Grid, initial: Placed, threads: int, dt: float) -> None:
+    def __init__(
+        self, system: SplitProblem, grid: Grid, initial: InitialFields, threads: int, dt: float
+    ) -> None:
         super().__init__(system, grid, initial, threads, dt)
         squares, fields = system.squares, len(system.squares) + len(system.conserved)
         self._damping[: len(squares)] = squares * system.model._softness() + stabiliser(system, dt)
@@ -72,7 +74,7 @@ class Spectral(GridMethod):
         return ducc0.fft.good_size(least)
 
     @staticmethod
-    def stable_step(system: SplitSystem, grid: Grid) -> float:
+    def stable_step(system: SplitProblem, grid: Grid) -> float:
         return 1 / _explicit_rate(system)
 
     def step(self, time: float, dt: float, last: float) -> None:

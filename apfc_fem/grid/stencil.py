@@ -6,11 +6,11 @@ At a wall the second application is the adjoint of the first, so that the energy
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.forms.split import SplitSystem
+from apfc_fem.forms.split import SplitProblem
 from apfc_fem.grid.layout import Grid
 from apfc_fem.grid.method import GridMethod, kernel
-from apfc_fem.initial.state import Placed
-from apfc_fem.models.inclusion import MOST_MISFIT
+from apfc_fem.initial.state import InitialFields
+from apfc_fem.models.terms.eigenstrain import MOST_MISFIT
 
 # Points that are added on each side before splines are fitted. The fit forgets its ends within as many.
 RIM = 12
@@ -19,7 +19,9 @@ RIM = 12
 class Stencil(GridMethod):
     SPACING, POINTS_PER_WAVELENGTH, ARRAYS = 0.45, 24.0, 3
 
-    def __init__(self, system: SplitSystem, grid: Grid, initial: Placed, threads: int, dt: float) -> None:
+    def __init__(
+        self, system: SplitProblem, grid: Grid, initial: InitialFields, threads: int, dt: float
+    ) -> None:
         count, dimension = len(system.stiffness), len(grid.counts)
         super().__init__(system, grid, initial, threads, dt)
         self._rho, self._medium = grid.zeros(count), grid.zeros(len(system.media), float)
@@ -31,7 +33,7 @@ class Stencil(GridMethod):
         self.step(0.0, 0.0, np.inf)
 
     @staticmethod
-    def stable_step(system: SplitSystem, grid: Grid) -> float:
+    def stable_step(system: SplitProblem, grid: Grid) -> float:
         """It falls as the fourth power of the spacing."""
         coefficients, squares = system.coefficients(0.0), system.squares
         q, curvature = coefficients[:, :-1], grid.steps**-2

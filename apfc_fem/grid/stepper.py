@@ -6,12 +6,12 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from apfc_fem.errors import RunError
+from apfc_fem.core.errors import RunError
+from apfc_fem.domain.loading import Loading
 from apfc_fem.grid.method import GridMethod
-from apfc_fem.mesh.loading import Loading
-from apfc_fem.solver.control import FixedSteps, Outcome
-from apfc_fem.solver.options import TimeOptions
-from apfc_fem.solver.stepping import BLOWN_UP, RESTART_RATIO, Stepping
+from apfc_fem.timestep.control import FixedSteps, Outcome
+from apfc_fem.timestep.options import TimeOptions
+from apfc_fem.timestep.stepping import BLOWN_UP, RESTART_RATIO, Stepping
 
 # Damped steps would smear the fast changes after a start, so they are at most this share of the time since.
 GRADING = 0.1

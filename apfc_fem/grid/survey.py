@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.fem.adapt.indicators.indicator import Indicator, finest_on_grid
+from apfc_fem.fem.adapt.indicators.samples import Samples
+from apfc_fem.fem.adapt.resolution import Resolution
+from apfc_fem.fem.adapt.scan import SizeSamples
 from apfc_fem.grid.layout import Grid
-from apfc_fem.mesh.indicator import Indicator, finest_on_grid
-from apfc_fem.mesh.resolution import Resolution
-from apfc_fem.mesh.samples import Samples
-from apfc_fem.mesh.scan import Wishes
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.models.instability import Instability
+from apfc_fem.models.thermo.instability import Instability
 
 # The points by which a block is widened before and after, for its differences.
 RIM = 1, 2
@@ -43,7 +43,7 @@ def survey(
     fields: NDArray,
     indicators: Sequence[Indicator],
     resolution: Resolution,
-) -> Iterator[Wishes]:
+) -> Iterator[SizeSamples]:
     for first, samples in blocks(grid, model, fields, resolution.faint):
         if model._nonlocal:  # which lets faint short waves run through the crystal
             sizes = np.full(samples.shape, resolution.h_min)
@@ -53,7 +53,7 @@ def survey(
         wanted = sizes < resolution.h_max
         index = np.argwhere(wanted)
         index[:, 0] += first
-        yield Wishes(grid.steps, index, grid.origin + index * grid.steps, sizes[wanted])
+        yield SizeSamples(grid.steps, index, grid.origin + index * grid.steps, sizes[wanted])
 
 
 def fastest_growth(

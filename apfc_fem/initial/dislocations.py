@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import null_space
 
-from apfc_fem.errors import InputError
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import Place, Point, Positive, description
 from apfc_fem.initial.line_sum import FEW, OpenSum, Sources, periodic_sum
 from apfc_fem.initial.piece import Layer, Piece, Support
 from apfc_fem.initial.scene import Scene, typed
 from apfc_fem.initial.volterra import emptied, line_weights, loop_displacement
-from apfc_fem.validation import Place, Point, Positive, description
 
 # A Burgers vector within this share of its length of a lattice vector is that vector.
 ROUNDING = 2e-3

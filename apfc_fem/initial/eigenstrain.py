@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from apfc_fem.errors import InputError
-from apfc_fem.initial.inlay import VISIBLE
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import inside
+from apfc_fem.initial.blended_grain import VISIBLE
 from apfc_fem.initial.piece import Support
 from apfc_fem.initial.scene import Scene, typed
-from apfc_fem.models.inclusion import MOST_MISFIT, Inclusion
-from apfc_fem.validation import inside
+from apfc_fem.models.terms.eigenstrain import MOST_MISFIT, Inclusion
 
 
 class EigenstrainField:

@@ -5,12 +5,12 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.errors import InputError
-from apfc_fem.initial.inlay import Inlay
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import description
+from apfc_fem.initial.blended_grain import BlendedGrain
 from apfc_fem.initial.orientation import fit_periods
 from apfc_fem.initial.piece import Layer, Solid, Support
 from apfc_fem.initial.scene import Scene
-from apfc_fem.validation import description
 
 
 @description
@@ -25,7 +25,7 @@ class Film(Solid):
         if not near:
             raise InputError(f"its Moiré pattern doesn't repeat with this box; {_cure(scene, slope)}")
         whole = Support.everywhere(scene.dimension)
-        return [Inlay(scene, scene.middle, lambda r: np.full(r.shape[1], -np.inf), slope, whole)]
+        return [BlendedGrain(scene, scene.middle, lambda r: np.full(r.shape[1], -np.inf), slope, whole)]
 
 
 def _cure(scene: Scene, fitted: NDArray) -> str:

@@ -8,11 +8,11 @@ from typing import Annotated, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.errors import InputError
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import Positive, Seed, description, one_of
 from apfc_fem.initial.piece import Layer, Piece, Support
 from apfc_fem.initial.scene import Scene
-from apfc_fem.models.term import CONSERVED
-from apfc_fem.validation import Positive, Seed, description, one_of
+from apfc_fem.models.terms.term import CONSERVED
 
 # The default length in core lengths: the shortest that the default mesh resolves.
 LENGTH = 4.0

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from apfc_fem.errors import InputError
+from apfc_fem.core.errors import InputError
 from apfc_fem.initial.piece import Layer, Piece, Support
 from apfc_fem.initial.scene import Scene
 

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.initial.inlay import REACH, SEAM, VISIBLE, WIDTH, Inlay
+from apfc_fem.core.validation import Angle, Place, Point, Positive, description
+from apfc_fem.initial.blended_grain import REACH, SEAM, VISIBLE, WIDTH, BlendedGrain
 from apfc_fem.initial.orientation import periodic_slope, turn, turning_axis
 from apfc_fem.initial.piece import Layer, Solid, Support
 from apfc_fem.initial.scene import Scene
-from apfc_fem.validation import Angle, Place, Point, Positive, description
 
 
 @description
@@ -37,7 +37,7 @@ class Grain(Solid):
         )
         reach = self.radius + VISIBLE * self.width
         support = Support(center - reach, center + reach, max(self.radius, self.width))
-        inlay = Inlay(
+        inlay = BlendedGrain(
             scene,
             center,
             lambda r: (np.linalg.norm(r, axis=0) - self.radius) / self.width,

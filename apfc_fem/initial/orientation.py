@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.transform import Rotation
 
-from apfc_fem.errors import InputError
+from apfc_fem.core.errors import InputError
 from apfc_fem.initial.scene import AXES, Scene
 
 # A slope is made exactly periodic if that changes it by less than this share of itself, and

@@ -7,8 +7,8 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.core.validation import Level, description
 from apfc_fem.initial.scene import Scene
-from apfc_fem.validation import Level, description
 
 
 @dataclass(frozen=True)

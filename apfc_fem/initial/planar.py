@@ -6,12 +6,12 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.errors import InputError
-from apfc_fem.initial.inlay import SEAM, VISIBLE, WIDTH, Inlay
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import Angle, Matrix, Number, Place, Point, Positive, description
+from apfc_fem.initial.blended_grain import SEAM, VISIBLE, WIDTH, BlendedGrain
 from apfc_fem.initial.orientation import fit_periods, fitting_sides, periodic_slope, turn, turning_axis
 from apfc_fem.initial.piece import Layer, Solid, Support
 from apfc_fem.initial.scene import Scene, typed
-from apfc_fem.validation import Angle, Matrix, Number, Place, Point, Positive, description
 
 # No crystal lasts to this strain, so a larger one is surely meant in per cent.
 MOST_STRAIN = 0.5
@@ -25,7 +25,7 @@ def _between(
     width: float,
     slope: NDArray,
     origin: NDArray | None = None,
-) -> Inlay:
+) -> BlendedGrain:
     """Crystal where the height above ``center``, along ``normal``, lies between ``heights``."""
     low, high = heights
     support = Support.everywhere(scene.dimension, max(high - low, width))
@@ -33,7 +33,7 @@ def _between(
     if abs(normal[axis]) > 1 - 1e-12:
         ends = center[axis] + normal[axis] * np.array([low - VISIBLE * width, high + VISIBLE * width])
         support.lower[axis], support.upper[axis] = ends.min(), ends.max()
-    return Inlay(
+    return BlendedGrain(
         scene,
         center,
         lambda r: np.maximum(low - normal @ r, normal @ r - high) / width,

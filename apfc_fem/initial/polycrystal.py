@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from apfc_fem.errors import InputError
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import Count, NonNegative, Positive, Seed, Spread, description
+from apfc_fem.initial.blended_grain import WIDTH
 from apfc_fem.initial.grain import Grain
-from apfc_fem.initial.inlay import WIDTH
 from apfc_fem.initial.orientation import beat, turn
 from apfc_fem.initial.piece import Layer, Solid, Support
 from apfc_fem.initial.scene import Scene
-from apfc_fem.validation import Count, NonNegative, Positive, Seed, Spread, description
 
 # Beyond this, a triangular lattice has misorientations over 30°, which show false boundaries.
 MAX_ANGLE = 15.0

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from apfc_fem.errors import InputError
+from apfc_fem.core.errors import InputError
 from apfc_fem.initial.piece import Layer, Support
 from apfc_fem.initial.scene import Scene
 
@@ -41,7 +41,7 @@ class Profile(Layer):
         values[self.row] = self.at(x)
 
 
-class Stirring(Layer):
+class InitialVelocity(Layer):
     def __init__(self, function: ProfileFunction, scene: Scene) -> None:
         self._function, self.supports = function, [Support.everywhere(scene.dimension)]
 

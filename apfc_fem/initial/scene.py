@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.core.errors import InputError
 from apfc_fem.crystal.relabeling import Relabeling
 from apfc_fem.crystal.translations import Translations
-from apfc_fem.errors import InputError
 from apfc_fem.models.amplitude import AmplitudeModel
 
 AXES = "xyz"

@@ -10,16 +10,16 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.errors import InputError
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import Level, Point, checked, inside
 from apfc_fem.initial.dislocations import Straight, lay_lines
 from apfc_fem.initial.function import AmplitudeFunction, Function
 from apfc_fem.initial.piece import Layer, Piece, Solid
-from apfc_fem.initial.profile import Profile, ProfileFunction, Stirring
+from apfc_fem.initial.profile import InitialVelocity, Profile, ProfileFunction
 from apfc_fem.initial.scene import Scene, typed
 from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.models.scales import Scales
-from apfc_fem.models.term import CONSERVED
-from apfc_fem.validation import Level, Point, checked, inside
+from apfc_fem.models.terms.term import CONSERVED
 
 BATCH = 2**15
 
@@ -100,7 +100,7 @@ def as_state(initial: InitialState | AmplitudeFunction) -> InitialState:
     )
 
 
-class Placed:
+class InitialFields:
     """An initial state in its scene: the fields as functions of position."""
 
     def __init__(self, state: InitialState, scene: Scene) -> None:
@@ -123,7 +123,7 @@ class Placed:
         self._bare = state._solid and not any(piece._fills for piece in state.pieces)
         self.keyed: list[tuple[str, Layer]] = [(f"initial.{name}", it) for name, it in profiles.items()]
         if callable(state.velocity):
-            self.keyed.append(("initial.velocity", Stirring(state.velocity, scene)))
+            self.keyed.append(("initial.velocity", InitialVelocity(state.velocity, scene)))
         if not state._solid:  # what the melt has says nothing of its crystals
             numbers, profiles = {}, {}
         for _, run in groupby(state._keyed(), key=lambda item: isinstance(item[1], Straight)):

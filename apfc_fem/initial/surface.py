@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.errors import InputError
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import Number, checked, inside
 from apfc_fem.initial.fluctuations import Fluctuations
 from apfc_fem.initial.piece import Piece
 from apfc_fem.initial.profile import ProfileFunction, real_values
 from apfc_fem.initial.scene import Scene
-from apfc_fem.initial.state import InitialState, Placed
-from apfc_fem.validation import Number, checked, inside
+from apfc_fem.initial.state import InitialFields, InitialState
 
 
 @dataclass(frozen=True, init=False)
@@ -36,7 +36,7 @@ class Surface(InitialState):
         return {"height": self.height}
 
 
-class PlacedSurface(Placed):
+class InitialHeight(InitialFields):
     def __init__(self, state: Surface, scene: Scene) -> None:
         self.scene, self._height, self.layers = scene, state.height, []
         self._drift = np.zeros(0)

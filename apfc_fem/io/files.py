@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from apfc_fem.errors import InputError, RunError
+from apfc_fem.core.errors import InputError, RunError
 
 
 @contextmanager

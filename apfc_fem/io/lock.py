@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from apfc_fem.errors import InputError, ResultWarning, RunError
+from apfc_fem.core.errors import InputError, ResultWarning, RunError
 from apfc_fem.io.files import claim, writing
 
 LOCK = ".lock"

@@ -10,22 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import WrapValidator
 
-from apfc_fem.crystal import bulk
-from apfc_fem.crystal.catalog import FEWEST_MODES, MODES, PHASES, named_lattice
-from apfc_fem.crystal.lattice import Lattice
-from apfc_fem.crystal.miller import rotation_onto
-from apfc_fem.crystal.resonances import density_moments
-from apfc_fem.errors import InputError
-from apfc_fem.models.alloy import Alloy
-from apfc_fem.models.combinations import refuse_clashes
-from apfc_fem.models.density import Density
-from apfc_fem.models.equilibrium import EquilibriumValue
-from apfc_fem.models.hydrodynamics import Hydrodynamics
-from apfc_fem.models.inclusion import Eigenstrain
-from apfc_fem.models.scales import Scales
-from apfc_fem.models.substrate import Substrate
-from apfc_fem.models.term import CONSERVED, Coefficients, Conserved, Term, Waves
-from apfc_fem.validation import (
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import (
     Count,
     Flag,
     Number,
@@ -37,6 +23,20 @@ from apfc_fem.validation import (
     one_of,
     table_of,
 )
+from apfc_fem.crystal import bulk
+from apfc_fem.crystal.catalog import FEWEST_MODES, MODES, PHASES, named_lattice
+from apfc_fem.crystal.lattice import Lattice
+from apfc_fem.crystal.miller import rotation_onto
+from apfc_fem.crystal.resonances import density_moments
+from apfc_fem.models.combinations import refuse_clashes
+from apfc_fem.models.dynamics.equilibrium import EquilibriumValue
+from apfc_fem.models.dynamics.hydrodynamics import Hydrodynamics
+from apfc_fem.models.scales import Scales
+from apfc_fem.models.terms.alloy import Alloy
+from apfc_fem.models.terms.density import Density
+from apfc_fem.models.terms.eigenstrain import Eigenstrain
+from apfc_fem.models.terms.substrate import Substrate
+from apfc_fem.models.terms.term import CONSERVED, Coefficients, Conserved, Term, Waves
 
 
 class _Fewest(int):

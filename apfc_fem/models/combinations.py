@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from apfc_fem.errors import InputError
+from apfc_fem.core.errors import InputError
 
 if TYPE_CHECKING:
     from apfc_fem.models.amplitude import AmplitudeModel

@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.errors import InputError
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import NonNegative, Number, Positive, description, fields_of
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.models.term import Coefficients, Conserved
-from apfc_fem.validation import NonNegative, Number, Positive, description, fields_of
+from apfc_fem.models.terms.term import Coefficients, Conserved
 
 
 @description

@@ -5,13 +5,13 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from apfc_fem.core.errors import InputError, choices
+from apfc_fem.core.validation import checked, one_of
 from apfc_fem.crystal.catalog import FEWEST_MODES, MODES, named_lattice
 from apfc_fem.crystal.lattice import ROUNDING
-from apfc_fem.errors import InputError, choices
 from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.models.combinations import DYNAMICS
 from apfc_fem.models.types import model_from
-from apfc_fem.validation import checked, one_of
 
 # These have no part in the energy of a uniform phase.
 UNEVEN = ("axes", "eigenstrain", "substrate", "beta", "symmetry_reduction", *DYNAMICS)

@@ -6,12 +6,12 @@ from typing import Annotated, Any, ClassVar, Self
 
 from numpy.typing import NDArray
 
-from apfc_fem.errors import InputError
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import LARGEST, Number, checked, description, table_of
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.models.concerns import above_liquid
-from apfc_fem.models.density import Density
-from apfc_fem.models.term import Coefficients
-from apfc_fem.validation import LARGEST, Number, checked, description, table_of
+from apfc_fem.models.terms.density import Density
+from apfc_fem.models.terms.term import Coefficients
+from apfc_fem.models.warnings import above_liquid
 
 
 @description

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.core.errors import InputError
 from apfc_fem.crystal import bulk
-from apfc_fem.errors import InputError
-from apfc_fem.models.equilibria import Spinodal, Tangent, default_window, isotherm
+from apfc_fem.models.thermo.coexistence import Spinodal, Tangent, default_window, isotherm
 
 if TYPE_CHECKING:
     from apfc_fem.models.amplitude import AmplitudeModel

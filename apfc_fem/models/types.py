@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from apfc_fem.errors import InputError
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import checked, fields_of, one_of
 from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.models.front import FrontEquation
 from apfc_fem.models.pfc import Model
 from apfc_fem.models.xpfc import XPFC
-from apfc_fem.validation import checked, fields_of, one_of
 
 TYPES: dict[str, type[AmplitudeModel]] = {kind._type: kind for kind in (Model, XPFC, FrontEquation)}
 KEYS = ["type", *dict.fromkeys(key for kind in TYPES.values() for key in fields_of(kind))]

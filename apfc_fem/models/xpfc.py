@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BeforeValidator
 
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import Number, Positive, description, one_of, table_of
 from apfc_fem.crystal.lattice import ROUNDING
-from apfc_fem.errors import InputError
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.models.term import Coefficients
-from apfc_fem.validation import Number, Positive, description, one_of, table_of
+from apfc_fem.models.terms.term import Coefficients
 
 
 @description

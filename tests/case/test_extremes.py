@@ -5,7 +5,7 @@ import pytest
 
 import apfc_fem as apfc
 from apfc_fem.cli import main
-from apfc_fem.mesh.base import box_mesh
+from apfc_fem.domain.mesh.base import box_mesh
 
 from support.runs import SMALL_CASE
 

@@ -17,7 +17,7 @@ from hypothesis import HealthCheck, Phase, assume, given, note, seed, settings
 
 from apfc_fem.case.schema import PIECES
 from apfc_fem.cli import main
-from apfc_fem.solver.stepping import Stepping
+from apfc_fem.timestep.stepping import Stepping
 
 from support import cases
 from support.files import SQUARE_MSH
@@ -57,7 +57,7 @@ def bounded(memory):
     try:
         with (
             patch.object(Stepping, "_next_time", counted),
-            patch("apfc_fem.plan.total_memory", lambda _: memory),
+            patch("apfc_fem.setup.plan.total_memory", lambda _: memory),
         ):
             yield
     finally:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import apfc_fem as apfc
-from apfc_fem.models.concerns import concerns
+from apfc_fem.models.warnings import warnings
 
 from support.models import LATTICES, REFERENCE, STABLE_SOLID, model_of
 from support.theory import cell_average
@@ -47,7 +47,7 @@ def test_typed_vectors_give_the_named_crystal(key, digits):
 def test_vectors_in_another_unit_are_scaled_with_a_warning():
     model = given([[0, 1, 1], [1, 0, 1], [1, 1, 0], [0, 1, -1], [1, -1, 0], [-1, 0, 1]])
     np.testing.assert_allclose(model.G, REFERENCE["bcc-1"]["G"], atol=1e-14)
-    assert "divided by 1.41421" in concerns(model)[0]
+    assert "divided by 1.41421" in warnings(model)[0]
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import apfc_fem as apfc
-from apfc_fem.io import stored
-from apfc_fem.io.checkpoint import Checkpoint
+from apfc_fem.io import initial_frame
+from apfc_fem.io.checkpoint.checkpoint import Checkpoint
 
 from support.models import cube, model_of, uniform
 from support.runs import python
@@ -31,14 +31,14 @@ def large(tmp_path_factory):
 @pytest.fixture
 def reads(monkeypatch):
     """A weak reference to the space of each frame that has been read."""
-    found, read_state = [], stored.read_state
+    found, read_state = [], initial_frame.read_state
 
     def watched(*arguments):
         state = read_state(*arguments)
         found.append(weakref.ref(state.space))
         return state
 
-    monkeypatch.setattr(stored, "read_state", watched)
+    monkeypatch.setattr(initial_frame, "read_state", watched)
     return found
 
 

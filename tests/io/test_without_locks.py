@@ -10,7 +10,7 @@ from mpi4py import MPI
 
 import apfc_fem as apfc
 from apfc_fem.io import lock
-from apfc_fem.io.seal import damage
+from apfc_fem.io.checkpoint.checksum import damage
 
 from support.runs import PROGRAMS, SMALL_CASE, apfc_fem, history, python, succeed
 
@@ -36,7 +36,7 @@ def test_rank_0_writes_the_rows_of_all_and_a_full_disk_leaves_none_waiting(nfs, 
     program = """if True:
         import pathlib, resource, apfc_fem, numpy as np
         from mpi4py.MPI import COMM_WORLD as comm
-        from apfc_fem.io import rows
+        from apfc_fem.io.formats import rows
         rows.BLOCK = 500
         share = np.split(np.arange(3000.0).reshape(-1, 3), [70, 70])[comm.rank]  # rank 1 has none
         rows.write_rows(comm, pathlib.Path("rows.h5"), {"a": share, "b": -share[:, 0]}, {}, sealed=True)

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 import apfc_fem as apfc
-from apfc_fem.analysis.fields import FIELDS
+from apfc_fem.analysis.fields.catalog import FIELDS
 
 found, alloy = {}, apfc.Alloy(w=0.1, u=1, K=1)
 for lattice, dim in (("triangular", 2), ("bcc", 3)):

@@ -9,14 +9,14 @@ import ufl
 from dolfinx import mesh as dmesh
 
 import apfc_fem as apfc
-from apfc_fem.mesh import cells
-from apfc_fem.mesh.base import box_mesh
-from apfc_fem.mesh.mesh_files import from_dolfinx
-from apfc_fem.mesh.partition import distribute, rebalance
-from apfc_fem.mesh.refine import _split, refine_to
-from apfc_fem.mesh.region import Region
-from apfc_fem.mesh.size_field import SizeField
-from apfc_fem.mesh.space import Space
+from apfc_fem.domain.mesh import cells
+from apfc_fem.domain.mesh.base import box_mesh
+from apfc_fem.domain.mesh.partition import distribute, rebalance
+from apfc_fem.domain.readers.mesh_files import from_dolfinx
+from apfc_fem.domain.region import Region
+from apfc_fem.fem.adapt.refine import _split, refine_to
+from apfc_fem.fem.adapt.size_field import SizeField
+from apfc_fem.fem.space.space import Space
 
 comm = MPI.COMM_WORLD
 

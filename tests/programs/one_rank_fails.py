@@ -3,7 +3,7 @@
 import sys
 
 import apfc_fem as apfc
-from apfc_fem import parallel
+from apfc_fem.core import parallel
 
 parallel.PATIENCE = 1.0
 

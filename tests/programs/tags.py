@@ -8,7 +8,7 @@ import ufl
 from dolfinx import fem
 
 import apfc_fem as apfc
-from apfc_fem.mesh.size_field import SizeField
+from apfc_fem.fem.adapt.size_field import SizeField
 
 flat = "disc" in sys.argv[1]
 wall, body, radius, rebuilds = ("rim", "disc", 230, 20) if flat else ("side", "pillar", 80, 3)

@@ -6,12 +6,12 @@ import numpy as np
 from mpi4py import MPI
 
 import apfc_fem as apfc
-from apfc_fem.mesh.base import box_mesh
-from apfc_fem.mesh.partition import distribute
-from apfc_fem.mesh.refine import refine_to
-from apfc_fem.mesh.size_field import SizeField
-from apfc_fem.mesh.space import Space
-from apfc_fem.mesh.transfer import Sampler, transfer
+from apfc_fem.domain.mesh.base import box_mesh
+from apfc_fem.domain.mesh.partition import distribute
+from apfc_fem.fem.adapt.refine import refine_to
+from apfc_fem.fem.adapt.size_field import SizeField
+from apfc_fem.fem.space.space import Space
+from apfc_fem.fem.space.transfer import Sampler, transfer
 
 comm = MPI.COMM_WORLD
 

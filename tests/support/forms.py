@@ -7,11 +7,11 @@ from dolfinx import fem, mesh
 from mpi4py import MPI
 
 import apfc_fem as apfc
+from apfc_fem.fem.discretization import Discretization
+from apfc_fem.fem.space.space import Space
 from apfc_fem.forms import weak
-from apfc_fem.forms.front import FrontSystem
+from apfc_fem.forms.front import FrontProblem
 from apfc_fem.forms.systems import system_for
-from apfc_fem.mesh.space import Space
-from apfc_fem.solver.discretization import Discretization
 
 from support.models import model_of
 
@@ -29,7 +29,7 @@ class Patch:
         reference = np.eye(dim) - strain * self.random.normal(size=(dim, dim))
         eigenstrain = (lambda x: 0.01 * np.sin(x[0])) if self.model.eigenstrain else None
         if isinstance(self.model, apfc.FrontEquation):
-            self.system = FrontSystem(self.model)
+            self.system = FrontProblem(self.model)
         else:
             self.system = system_for(self.model)(self.model, lambda _: reference, eigenstrain)
         grid = (

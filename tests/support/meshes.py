@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from apfc_fem.mesh.cells import volumes
-from apfc_fem.mesh.mesh_files import read_mesh
+from apfc_fem.domain.mesh.cells import volumes
+from apfc_fem.domain.readers.mesh_files import read_mesh
 
 
 def read(folder, name, text):

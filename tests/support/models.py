@@ -5,9 +5,9 @@ import numpy as np
 from mpi4py import MPI
 
 import apfc_fem as apfc
-from apfc_fem.analysis.fields import FIELDS
-from apfc_fem.initial.state import Placed
-from apfc_fem.mesh.region import Region
+from apfc_fem.analysis.fields.catalog import FIELDS
+from apfc_fem.domain.region import Region
+from apfc_fem.initial.state import InitialFields
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "data/lattices.json").read_text())
 LATTICES = list(REFERENCE)
@@ -41,7 +41,7 @@ def cube(half, dimension=2, boundary="no-flux"):
 
 
 def placed(state, model, domain=None):
-    return Placed(state, Region(MPI.COMM_SELF, domain or cube(1000, model.dimension)).scene(model))
+    return InitialFields(state, Region(MPI.COMM_SELF, domain or cube(1000, model.dimension)).scene(model))
 
 
 def amplitudes(state, model, x, domain=None):

@@ -1,0 +1,1 @@
+"""Dislocations: finding them, following them, and the forces on them."""

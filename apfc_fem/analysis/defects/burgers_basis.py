@@ -1,0 +1,47 @@
+"""From the windings sₘ of the phases to the Burgers vector: Gₘ·b = −2π sₘ."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.core.errors import InputError
+from apfc_fem.crystal.translations import Translations
+from apfc_fem.models.amplitude import AmplitudeModel
+
+# A crystal's amplitude below this share of its largest has no phase to follow.
+ABSENT = 1e-3
+
+
+class BurgersBasis:
+    """The amplitudes whose zeros are followed: those of the fewest modes that fix a solid ``phase``.
+
+    Higher modes are weaker, and may wind twice, which splits their zeros. Windings have a column for
+    each of the ``chosen`` amplitudes. Those with ``marks`` tell its solid from any other.
+    """
+
+    def __init__(self, model: AmplitudeModel, phase: str) -> None:
+        self.amplitudes, self.marks = model._solids[phase], model._marks[phase]
+        present, mode = np.abs(self.amplitudes) > ABSENT * model._scale, model._lattice.mode
+        candidates = (np.flatnonzero(present & (mode <= last)) for last in range(mode.max()))
+        self.chosen: NDArray = next(
+            (chosen for chosen in candidates if _generate(model.G[chosen], model.G[present])),
+            np.flatnonzero(present),
+        )
+        resonances = model._lattice.resonance_matrix()
+        among = ~np.delete(resonances, self.chosen, axis=1).any(axis=1)
+        self._resonances = resonances[among][:, self.chosen]
+        self._inverse = -2 * np.pi * np.linalg.pinv(model.G[self.chosen])
+
+    def burgers(self, windings: NDArray) -> NDArray:
+        return (windings @ self._inverse.T).round(12) + 0.0
+
+    def mismatch(self, windings: NDArray) -> NDArray:
+        """0 for the windings of a whole dislocation, and more for a part of its zeros."""
+        return ((windings @ self._resonances.T) ** 2).sum(axis=-1)
+
+
+def _generate(few: NDArray, vectors: NDArray) -> bool:
+    """Whether some of the ``few`` give all ``vectors`` as whole multiples."""
+    try:
+        return max(Translations(np.vstack([few, vectors])).basis) < len(few)
+    except InputError:
+        return False

@@ -1,0 +1,82 @@
+"""The dislocations of a 2D state: its zeros, grouped."""
+
+from dataclasses import astuple, dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.cluster.hierarchy import DisjointSet
+
+from apfc_fem.analysis.defects.burgers_basis import BurgersBasis
+from apfc_fem.analysis.defects.zeros import Zeros, find_zeros
+from apfc_fem.analysis.state import State
+from apfc_fem.crystal.relabeling import STEP
+
+# In core lengths. Zeros this close share a core; in a relaxed one they are a quarter of that apart.
+SAME_CORE = 1.0
+# Zeros that make no dislocation alone may lie this far from those that complete them.
+SPLIT_CORE = 6.0
+
+
+@dataclass(frozen=True)
+class Cores:
+    """``positions`` and ``burgers`` have a row for each dislocation. ``owner`` names that of each zero.
+
+    Here the amplitude of a zero is its m. With a relabeling, ``angles`` are those of the crystal in the
+    description of each Burgers vector; else they are 0.
+    """
+
+    positions: NDArray
+    burgers: NDArray
+    zeros: Zeros
+    owner: NDArray
+    angles: NDArray
+
+
+def find_cores(state: State, solids: list[BurgersBasis]) -> Cores:
+    """The same on every rank. Collective."""
+    found = [_in_solid(state, tracers) for tracers in solids]
+    firsts = np.cumsum([0] + [len(each.positions) for each in found])
+    zeros = (np.concatenate(parts) for parts in zip(*(astuple(each.zeros) for each in found), strict=True))
+    return Cores(
+        np.concatenate([each.positions for each in found]),
+        np.concatenate([each.burgers for each in found]),
+        Zeros(*zeros),
+        np.concatenate([each.owner + first for each, first in zip(found, firsts, strict=False)]),
+        np.concatenate([each.angles for each in found]),
+    )
+
+
+def _described(state: State, windings: NDArray, angles: NDArray) -> NDArray:
+    """From the description with the first of two angles to that with the second."""
+    if (relabeling := state.relabeling) is None or abs(angles[0] - angles[1]) < STEP / 2:
+        return windings
+    whole = np.pad(windings, (0, len(state.vectors) - len(windings)))
+    return relabeling.exchange(1j * whole, relabeling.steps(*angles)).imag[: len(windings)].astype(int)
+
+
+def _in_solid(state: State, tracers: BurgersBasis) -> Cores:
+    zeros, length = find_zeros(state, tracers)[0], state.model._core_length
+    places = zeros.ends[:, 0]
+    windings = zeros.winding[:, None] * np.eye(len(tracers.chosen), dtype=int)[zeros.amplitude]
+    groups = DisjointSet(range(len(places)))
+    for pair, distance in zip(*state.torus.pairs(places, SPLIT_CORE * length), strict=True):
+        first, second = groups[pair[0]], groups[pair[1]]
+        if first == second:
+            continue
+        joint = windings[first] + _described(state, windings[second], zeros.angle[[second, first]])
+        apart = tracers.mismatch(windings[[first, second]])
+        if distance < SAME_CORE * length or (apart.all() and tracers.mismatch(joint) < apart.sum()):
+            groups.merge(first, second)
+            windings[groups[first]] = _described(state, joint, zeros.angle[[first, groups[first]]])
+    roots = np.array([groups[i] for i in range(len(places))], dtype=int)
+    kept = windings[roots].any(axis=1) & (tracers.mismatch(windings[roots]) == 0)
+    found, owner = np.unique(roots[kept], return_inverse=True)
+    return Cores(
+        state.torus.means(places[kept], owner),
+        tracers.burgers(windings[found]),
+        Zeros(
+            tracers.chosen[zeros.amplitude[kept]], zeros.ends[kept], zeros.winding[kept], zeros.angle[kept]
+        ),
+        owner,
+        zeros.angle[found],
+    )

@@ -1,0 +1,101 @@
+"""The force on dislocations in 2D, as the flux of Eshelby's tensor through circles around each.
+
+In linear elasticity that is Peach and Koehler's fᵢ = εᵢⱼ σⱼₖ bₖ. A mean of σ around the core won't serve
+here: the dislocation's own stress has an even, nonlinear part, which would show a force on an edge at rest.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.analysis.defects.circle import circle
+from apfc_fem.analysis.defects.cores import Cores
+from apfc_fem.analysis.fields.elastic import (
+    capillarity,
+    conserved_gradient,
+    derivatives,
+    energy_density,
+    sound,
+    spans,
+)
+from apfc_fem.analysis.fields.recovery import portions
+from apfc_fem.analysis.state import State
+from apfc_fem.models.amplitude import AmplitudeModel
+
+# The radius of the largest circle in core lengths, if no other dislocation is within twice that.
+REACH = 10.0
+# The circles as shares of the largest. The flux is averaged over those from OUTER on.
+CIRCLES, OUTER, POINTS = np.arange(1, 9) / 8, 3, 48
+# The most by which the eigenstrain within the circles may depart from a plane.
+UNEVEN = 1e-4
+
+
+def _fluxes(state: State) -> NDArray:
+    """Eshelby's tensor, and its change if each ∂ᵢηₘ lost iGₘᵢηₘ. Indexed [node, which, i, j]. Collective."""
+    model, space = state.model, state.space
+    total = np.zeros((space.owned, 2, model.dimension, model.dimension))
+    total[:, 0] = energy_density(state)[:, None, None] * np.eye(model.dimension) - capillarity(state)
+    for some in portions(state):
+        (Q_eta, Q_rho, QQ_eta), q, G = derivatives(state, some), state.vectors[some].T, model.G[some].T
+        eta, rho = state.eta[:, None, some], state.rho[:, None, None, some]
+        changes = [
+            (Q_eta - 1j * q * eta, QQ_eta.swapaxes(1, 2) - 1j * q[:, None] * Q_eta[:, None]),
+            (-1j * G * eta, -1j * G[:, None] * Q_eta[:, None]),
+        ]
+        for which, (change, Q_change) in enumerate(changes):
+            term = rho.conj() * Q_change - change[:, :, None] * Q_rho[:, None].conj()
+            total[:, which] -= 2 * term.real @ model._stiffness[some]
+    return total
+
+
+def _even(state: State, eigenstrain: NDArray, centers: NDArray, points: NDArray) -> NDArray:
+    around = state.interpolate(eigenstrain, points.reshape(-1, 2)).reshape(points.shape[:3])
+    rise = around - state.interpolate(eigenstrain, centers)[:, None, None]
+    across = (rise[:, -1:] - np.roll(rise[:, -1:], POINTS // 2, axis=2)) / 2
+    return (np.abs(rise - CIRCLES[:, None] * across) <= UNEVEN).all(axis=(1, 2))
+
+
+def _on_conserved(state: State, radii: NDArray, points: NDArray) -> NDArray:
+    """∫ μ∇c within the circles: the part of the flux that acts on the conserved fields, not on the core."""
+    nodal = np.concatenate(
+        [state.conserved[:, None], state.potentials[:, None], conserved_gradient(state)], axis=1
+    )
+    found = state.interpolate(nodal, points.reshape(-1, 2)).reshape(*points.shape[:3], *nodal.shape[1:])
+    values, potentials, slopes = found[..., 0, :], found[..., 1, :], found[..., 2:, :]
+    # The mean of μ may be far larger than its change, so its part is taken exactly, as ∮ c n.
+    mean = potentials.mean(axis=(1, 2))
+    around = np.einsum("df,dcpf,pi->dci", mean, values, circle(POINTS))
+    rest = np.einsum("dcpf,dcpif->dci", potentials - mean[:, None, None], slopes)
+    around, rest = (2 * np.pi / POINTS * radii[..., None] * each for each in (around, rest))
+    return (around + radii[:, :1, None] * (rest.cumsum(axis=1) - rest / 2))[:, OUTER:].mean(axis=1)
+
+
+def known_forces(model: AmplitudeModel) -> bool:
+    """A substrate pulls on all within a circle, and the full kernel of XPFC has no local energy."""
+    return spans(model) and model.substrate is None and not model._nonlocal
+
+
+def forces(state: State, cores: Cores, grad: NDArray) -> NDArray:
+    """NaN where a circle leaves the crystal or its description, or would take in the force on an inclusion.
+
+    ``grad`` is ∇u on the nodes.
+    """
+    count, torus, normals = len(cores.positions), state.torus, circle(POINTS)
+    neighbour = torus.tree(cores.positions).query(torus.placed(cores.positions), k=[2])[0]
+    room = np.minimum(neighbour, torus.periods[torus.box.axes].min(initial=np.inf)) / 2
+    radii = np.minimum(REACH * state.model._core_length, room) * CIRCLES
+    points = cores.positions[:, None, None] + radii[..., None, None] * normals
+    outer = points[:, OUTER:].reshape(-1, 2)
+    found = state.interpolate(np.concatenate([_fluxes(state), grad[:, None]], axis=1), outer)
+    found = found.reshape(count, -1, POINTS, 3, 2, 2)
+    lengths = 2 * np.pi / POINTS * radii[:, OUTER:] / len(CIRCLES[OUTER:])
+    plain, shift = np.einsum("dc,dcpwij,pj->wdi", lengths, found[..., :2, :, :], normals)
+    # The core moves through a lattice that stays put, so the beat of that lattice doesn't move with it.
+    beat = np.eye(2) - state.reference - found[..., 2, :, :].mean(axis=(1, 2))
+    known = sound(state.model, state.interpolate(np.abs(state.eta), outer)).reshape(count, -1).all(axis=1)
+    if state.relabeling:  # these fluxes depend on the description
+        known &= (state.interpolate(1.0 * state.relabeled, outer) == 0).reshape(count, -1).all(axis=1)
+    if state.eigenstrain is not None:
+        known &= _even(state, state.eigenstrain, cores.positions, points)
+    if state.model._conserved:
+        plain = plain - _on_conserved(state, radii, points)
+    return np.where(known[:, None], plain + np.einsum("dl,dli->di", shift, beat), np.nan)

@@ -1,0 +1,150 @@
+"""A graph of the dislocations in 3D, from the zero lines of single amplitudes.
+
+A dislocation is a bundle of zero lines. Space around them is divided into beads: first one for each
+junction, and then others along the lines. The zero lines that pass from one bead to the next make a link,
+and their windings give its Burgers vector. As no zero line ends in the solid, the Burgers vectors at each
+bead add up to zero.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.analysis.defects.burgers_basis import BurgersBasis
+from apfc_fem.analysis.defects.junctions import CREST, Survey, survey
+from apfc_fem.analysis.defects.zeros import Zeros
+from apfc_fem.analysis.torus import Torus
+
+# In core lengths: the least distance between beads, which is also that at which two lines count as
+# one, and the most between beads that are joined because they share a dislocation or a junction.
+SPACING, JOINING = 2.5, 6.0
+# Rounds of joining. Each may double a bead.
+ROUNDS = 3
+NUDGE = 1e-5 * np.array([1, np.e, np.pi])
+
+
+@dataclass(frozen=True)
+class Links:
+    """A row for each link.
+
+    Attributes:
+        beads: The bead that it leaves, and the one that it enters.
+        crossings: Where it passes between them, as an offset from each.
+        widths: The root mean square distance of its zero lines from there.
+    """
+
+    beads: NDArray
+    crossings: NDArray
+    windings: NDArray
+    widths: NDArray
+
+
+class Skeleton:
+    """The ``centers`` of the beads, and the ``links`` between them that carry a whole dislocation.
+
+    The other links are left out. The length of their zero lines is ``stray``. The share of junctions
+    that stand for several, which are too close to part, is ``fused``.
+    """
+
+    def __init__(self, zeros: Zeros, tracers: BurgersBasis, torus: Torus, core_length: float) -> None:
+        self._zeros, self._torus, self._count = zeros, torus, len(tracers.chosen)
+        ends, around = zeros.ends.reshape(-1, 3), survey(zeros, tracers, torus, core_length)
+        lengths = np.linalg.norm(zeros.ends[:, 1] - zeros.ends[:, 0], axis=1) + 1e-12
+        seeds = _spread(torus, around, SPACING * core_length)
+        used, nearest = np.unique(torus.nearest(seeds, ends)[1], return_inverse=True)
+        # Beads are groups of seeds, each of which stands for the zeros that are nearest to it.
+        seeds, peaks = seeds[used], np.pad(around.peaks, (0, len(seeds) - len(around.peaks)))[used]
+        middles = torus.means(ends, nearest, np.repeat(lengths, 2))
+        masses, bead = np.bincount(nearest, np.repeat(lengths, 2)), np.arange(len(used))
+        for remaining in range(ROUNDS, -1, -1):
+            self._bead, self.centers = bead[nearest].reshape(-1, 2), torus.means(middles, bead, masses)
+            # Nudged, so that no end lies exactly half a period from its bead.
+            self._offsets = torus.shortest(zeros.ends - self.centers[self._bead] + 1e-4) - 1e-4
+            links = self._links()
+            whole = tracers.mismatch(links.windings) == 0
+            branching = np.bincount(links.beads[whole].ravel(), minlength=len(self.centers)) > 2
+            fixed = branching & (np.bincount(bead, peaks) > 0)
+            joined = self._joined(links, whole, branching, fixed, core_length) if remaining else None
+            if joined is None:
+                break
+            bead = np.unique(joined[bead], return_inverse=True)[1]
+        # A junction moves to its peak, or to those of its peaks that are nearly the highest.
+        highest = np.zeros(len(fixed))
+        np.maximum.at(highest, bead, peaks)
+        weights = np.maximum(peaks - CREST * highest[bead], 0) + ~fixed[bead]
+        self.fused = (fixed & (np.bincount(bead, weights > 0) > 1)).sum() / max(int(branching.sum()), 1)
+        moves = torus.shortest(torus.means(seeds, bead, weights) - self.centers) * fixed[:, None]
+        self.centers, self._offsets = self.centers + moves, self._offsets - moves[self._bead]
+        crossings = links.crossings - moves[links.beads]
+        self.links = Links(links.beads[whole], crossings[whole], links.windings[whole], links.widths[whole])
+
+        spans = np.linalg.norm(crossings[:, 0] - crossings[:, 1], axis=1)
+        self.stray = float(np.abs(links.windings[~whole]).sum(axis=1) @ spans[~whole])
+
+    def _links(self) -> Links:
+        ends, bead = self._zeros.ends, self._bead
+        turns = self._torus.turns(ends - self._offsets - self.centers[bead])
+        keys = np.column_stack([bead, turns[:, 1] - turns[:, 0]])
+        # A link has one name, whichever way a zero line runs through it.
+        order = np.sign(np.column_stack([bead[:, 1] - bead[:, 0], keys[:, 2:]]))
+        sense = order[np.arange(len(order)), np.abs(order).argmax(axis=1)]
+        crossings = self._offsets + (ends[:, ::-1] - ends) / 2
+        back = sense < 0
+        keys[back] = np.column_stack([bead[back, ::-1], -keys[back, 2:]])
+        crossings[back] = crossings[back, ::-1]
+
+        passing = sense != 0
+        names, link = np.unique(keys[passing], axis=0, return_inverse=True)
+        windings, sums = np.zeros((len(names), self._count), dtype=int), np.zeros((len(names), 2, 3))
+        np.add.at(windings, (link, self._zeros.amplitude[passing]), sense[passing])
+        np.add.at(sums, link, crossings[passing])
+        used = windings.any(axis=1)
+        means = sums / np.bincount(link)[:, None, None]
+        squares = ((crossings[passing, 0] - means[link, 0]) ** 2).sum(axis=1)
+        widths = np.sqrt(np.bincount(link, squares) / np.bincount(link))
+        return Links(names[used, :2], means[used], windings[used], widths[used])
+
+    def _joined(
+        self, links: Links, whole: NDArray, branching: NDArray, fixed: NDArray, core_length: float
+    ) -> NDArray | None:
+        """New numbers for the beads, in which those that split a bundle or a junction are paired.
+
+        The nearest come first. Beads that are ``fixed`` hold a peak each, and so are distinct junctions.
+        """
+        splitting = np.unique(links.beads[~whole])
+        pairs = splitting[self._torus.pairs(self.centers[splitting], JOINING * core_length)[0]]
+        distances = np.linalg.norm(links.crossings[:, 0] - links.crossings[:, 1], axis=1)
+        reach = np.where(fixed[links.beads].all(axis=1), SPACING, JOINING) * core_length
+        close = np.flatnonzero(branching[links.beads].all(axis=1) & (distances < reach))
+        close = close[np.argsort(distances[close].round(6), kind="stable")]
+        pairs = np.vstack([pairs, links.beads[close]])
+        numbers, free = np.arange(len(self.centers)), np.ones(len(self.centers), dtype=bool)
+        for first, second in pairs.tolist():
+            if free[first] and free[second] and first != second:
+                numbers[second], free[[first, second]] = first, False
+        return None if free.all() else numbers
+
+    def tips(self) -> NDArray:
+        """For each bead, the offset of the mean of the zero lines' loose ends in it, or 0 if it has none."""
+        index, sign = (self._bead, self._zeros.amplitude[:, None]), np.array([-1, 1])
+        excess = np.zeros((len(self.centers), self._count), dtype=int)
+        moment = np.zeros((*excess.shape, 3))
+        np.add.at(excess, index, np.broadcast_to(sign, self._bead.shape))
+        np.add.at(moment, index, sign[:, None] * self._offsets)  # ends that meet cancel
+        loose = np.maximum(np.abs(excess).sum(axis=1), 1)
+        return (np.sign(excess)[..., None] * moment).sum(axis=1) / loose[:, None]
+
+
+def _spread(torus: Torus, around: Survey, spacing: float) -> NDArray:
+    """The junctions, and then points of the axes, ``spacing`` apart, with no axis farther from them all."""
+    tree, covered, chosen = torus.tree(around.axis), np.zeros(len(around.axis), dtype=bool), []
+    for near in tree.query_ball_point(torus.placed(around.junctions), spacing):
+        covered[near] = True
+    # The densest come first, an order that moves with the field.
+    for i in np.argsort(-around.density.round(6), kind="stable").tolist():
+        if not covered[i]:
+            covered[tree.query_ball_point(tree.data[i], spacing)] = True
+            chosen.append(i)
+    # Nudged, so that symmetry leaves no point equally far from two.
+    return np.vstack([around.junctions, around.axis[chosen]]) + NUDGE

@@ -1,0 +1,131 @@
+"""Everything that is derived from one state, each thing computed when it is first asked for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.analysis.defects.burgers_basis import BurgersBasis
+from apfc_fem.analysis.defects.cores import Cores, find_cores
+from apfc_fem.analysis.defects.force import forces, known_forces
+from apfc_fem.analysis.defects.lines import Line, find_lines
+from apfc_fem.analysis.defects.motion import velocities
+from apfc_fem.analysis.fields import elastic
+from apfc_fem.analysis.fields.displacement import continuous_displacement
+from apfc_fem.analysis.fields.recovery import nodal_mean
+from apfc_fem.analysis.state import State
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.parallel import together, warn
+
+# P1 gives a beat a false pressure. It matters if this share of the crystal's nodes is turned by this angle.
+MANY, TURNED = 0.1, np.radians(7)
+BIASED = "with mesh.degree = 1, the stress in turned grains is biased, even in sign; use degree 2"
+# The cores of an initial boundary form within this many relaxation times of the amplitudes.
+FORMING = 40.0
+
+
+def forming(state: State, landed: bool) -> bool:
+    """Whether a run in 3D is at its start, or on its way from there to a time that was asked for."""
+    if state.model.dimension < 3:
+        return False
+    return state.time == 0 or (not landed and state.time * state.model._scales.rate < FORMING)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Defect:
+    """A dislocation in 2D. ``burgers`` is ∮du, anticlockwise, and ``force`` is Peach and Koehler's."""
+
+    id: int
+    position: NDArray
+    burgers: NDArray
+    velocity: NDArray
+    force: NDArray
+
+    def __repr__(self) -> str:
+        position, burgers = self.position.round(2).tolist(), self.burgers.round(4).tolist()
+        return f"Defect(id={self.id}, position={position}, burgers={burgers})"
+
+
+class DerivedFields:
+    """Fields have a row for each owned node. All that it computes is collective.
+
+    Doubts about the lines are warned of unless it is ``quiet``, or they are among those ``said`` before.
+    """
+
+    def __init__(self, state: State, said: set[str] | None = None, quiet: bool = False) -> None:
+        self.state, self._said, self._quiet = state, set() if said is None else said, quiet
+
+    @cached_property
+    def tracers(self) -> list[BurgersBasis]:
+        if not len(self.state.model.G):
+            raise InputError("the front equation has none", "dislocations")
+        return [BurgersBasis(self.state.model, phase) for phase in self.state.model._phases]
+
+    @cached_property
+    def displacement_gradient(self) -> NDArray:
+        return elastic.displacement_gradient(self.state)
+
+    @cached_property
+    def stress(self) -> NDArray:
+        state = self.state
+        if state.space.degree == 1 and not state.space.carriers and elastic.spans(state.model):
+            turn = np.abs(np.atleast_2d(elastic.rotation(self.displacement_gradient).T)).max(axis=0)
+            turned, solid = state.space.comm.allreduce(np.array([(turn > TURNED).sum(), (turn >= 0).sum()]))
+            if turned > MANY * solid:
+                warn(state.space.comm, BIASED)
+        return elastic.stress(state)
+
+    @cached_property
+    def continuous_displacement(self) -> NDArray:
+        return continuous_displacement(self.state)
+
+    @cached_property
+    def mesh_size(self) -> NDArray:
+        space = self.state.space
+        sizes = np.broadcast_to(space.sizes[:, None], space.cell_nodes.shape)
+        return nodal_mean(space, lambda cells: sizes[cells], ())
+
+    @cached_property
+    def cores(self) -> Cores:
+        return find_cores(self.state, self.tracers)
+
+    @cached_property
+    def _traced(self) -> tuple[list[Line], list[str]]:
+        lines, doubts = zip(*(find_lines(self.state, tracers) for tracers in self.tracers), strict=True)
+        return list(chain(*lines)), sorted(set(chain(*doubts)))
+
+    @property
+    def lines(self) -> list[Line]:
+        lines, doubts = self._traced
+        for doubt in doubts:
+            if not self._quiet and doubt not in self._said:
+                self._said.add(doubt)
+                self._warn(doubt)
+        return lines
+
+    def asked_lines(self) -> list[Line]:
+        """The ``lines`` for a user who asks for them, and who is warned of their doubts each time."""
+        lines, doubts = self._traced
+        for doubt in doubts:
+            self._warn(doubt)
+        return list(lines)
+
+    def _warn(self, doubt: str) -> None:
+        with together(self.state.space.comm):  # a filter may make it an error
+            warn(self.state.space.comm, doubt)
+
+    def defects(self, ids: NDArray) -> list[Defect]:
+        """The ``cores`` with these numbers, in the order of the numbers."""
+        state, cores = self.state, self.cores
+        if len(ids) == 0:
+            return []
+        velocity = velocities(state, cores)
+        force = np.full_like(velocity, np.nan)
+        if known_forces(state.model):
+            force = forces(state, cores, self.displacement_gradient)
+        return [
+            Defect(int(ids[i]), cores.positions[i].copy(), cores.burgers[i].copy(), velocity[i], force[i])
+            for i in np.argsort(ids)
+        ]

@@ -1,0 +1,1 @@
+"""The fields that are derived from a state."""

@@ -1,0 +1,62 @@
+"""Places at which fields are wanted: the nodes, or any points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.analysis.derived_fields import DerivedFields
+from apfc_fem.analysis.fields.elastic import sound
+from apfc_fem.fem.space.space import Space
+
+
+@dataclass(frozen=True)
+class EvaluationPoints:
+    """The rows ``points``, and the collective function ``at`` that takes nodal values there.
+
+    It is ``coarse`` if it may be too sparse for the beats, and its values may be interpolated by others.
+    """
+
+    reading: DerivedFields
+    points: NDArray
+    at: Callable[[NDArray], NDArray]
+    slopes_at: Callable[[NDArray], NDArray]
+    coarse: bool = False
+
+    @classmethod
+    def anywhere(cls, reading: DerivedFields, points: NDArray) -> "EvaluationPoints":
+        state = reading.state
+        at, slopes_at = (
+            partial(rule, points=points) for rule in (state.interpolate, state.interpolate_slopes)
+        )
+        return cls(reading, points, at, slopes_at)
+
+    @classmethod
+    def nodes(cls, reading: DerivedFields) -> "EvaluationPoints":
+        """Those of the plain space, owned and ghost, in which periodic images are distinct."""
+        state = reading.state
+        return cls(
+            reading, state.space.plain_points, state.unfold, state.unfold, state.space.carriers is not None
+        )
+
+    def displacement_gradient(self) -> NDArray:
+        """NaN in the liquid and in cores."""
+        state = self.reading.state
+        rest = np.eye(len(state.reference)) - state.reference
+        grad = rest - self.slopes_at(rest - self.reading.displacement_gradient)
+        grad[~sound(state.model, self.at(np.abs(state.eta)))] = np.nan
+        return grad
+
+
+def mean_over_cells(space: Space, values: NDArray) -> Any:
+    """Of values on the nodes of the plain space, over the cells in which none is NaN. Collective."""
+    means, nodes = np.empty(values.shape[1:], values.dtype), space.plain.dofmap.list
+    for index in np.ndindex(means.shape):
+        in_cells = values[(slice(None), *index)][nodes] @ space.shares
+        known = np.isfinite(in_cells)
+        volume = space.comm.allreduce(float(space.volumes[known].sum()))
+        means[index] = space.comm.allreduce(space.volumes[known] @ in_cells[known]) / (volume or np.nan)
+    return means if means.ndim else means.item()

@@ -1,0 +1,157 @@
+"""Continuous gradients: at each node, a mean of the gradients in the cells around it."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from apfc_fem.analysis.state import State
+from apfc_fem.fem.space.carriers import ALL, relative_phases
+from apfc_fem.fem.space.space import Space
+
+# Cells at a time, which bounds the memory.
+BATCH = 8192
+
+
+def nodal_mean(space: Space, in_cells: Callable[[slice], NDArray], shape: tuple[int, ...]) -> NDArray:
+    """``in_cells(cells)`` gives values of this ``shape``, indexed [cell, its node, …]. Collective."""
+    width = math.prod(shape)
+    total = np.zeros((space.owned + space.index_map.num_ghosts, width + 1))
+    for first in range(0, len(space.cell_nodes), BATCH):
+        cells = slice(first, first + BATCH)
+        touched, place = np.unique(space.cell_nodes[cells].ravel(), return_inverse=True)
+        # The error of a gradient grows with the cell, so small cells count more.
+        weights = np.repeat(space.sizes[cells] ** -2.0, space.cell_nodes.shape[1])
+        scatter = sparse.csc_array((weights, place, np.arange(len(place) + 1)))
+        total[touched, :-1] += scatter @ in_cells(cells).reshape(len(place), width)
+        total[touched, -1] += np.bincount(place, weights)
+    total = space.halo.collect(total)
+    return (total[:, :-1] / total[:, -1:]).reshape(len(total), *shape)
+
+
+def _slopes(space: Space, cells: slice | NDArray, values: NDArray) -> NDArray:
+    """From ``values`` [cell, node, field] to their gradients [cell, node, axis, field]."""
+    slopes, (count, nodes, fields) = space.basis(space.element.points, 1)[1:], values.shape
+    # Two small products a cell. With two a node, their overhead would be most of the time.
+    along = (slopes.reshape(-1, nodes) @ values).reshape(count, space.dimension, nodes * fields)
+    return (space.reference_maps[cells] @ along).reshape(count, space.dimension, nodes, fields).swapaxes(1, 2)
+
+
+def _hessians(space: Space, in_cells: Callable[[slice], NDArray], fields: int) -> NDArray:
+    """Of fields that are given on the nodes of P2 cells, as [node, axis, axis, field] on all. Collective."""
+    dim, nodes = space.dimension, space.cell_nodes.shape[1]
+
+    def of_cells(cells: slice) -> NDArray:
+        slopes = _slopes(space, cells, in_cells(cells))
+        rises = (slopes[:, 1 : dim + 1] - slopes[:, :1]).reshape(len(slopes), dim, -1)
+        return (space.reference_maps[cells] @ rises).reshape(len(slopes), 1, -1).repeat(nodes, axis=1)
+
+    found = nodal_mean(space, of_cells, (dim * dim * fields,))
+    return space.halo.spread(found).reshape(-1, dim, dim, fields).copy()
+
+
+def _missed_slopes(space: Space, cells: slice, hessians: NDArray) -> NDArray:
+    """What P2 cells miss of the gradient of a cubic with these ``hessians`` at their corners.
+
+    It has one sign at all corners and the other on all edges, so no mean over cells would remove it.
+    """
+    reference, corners = space.element.points, space.dimension + 1
+    offsets = np.column_stack([1 - reference.sum(axis=1), reference]) - 1 / corners
+    arms, around = offsets @ space.corners[cells], hessians[space.cell_nodes[cells, :corners]]
+    changes = (offsets @ around.reshape(len(arms), corners, -1)).reshape(*arms.shape, -1)
+    slopes = (arms[:, :, None] @ changes).reshape(*arms.shape, -1) / 2
+    return slopes - _slopes(space, cells, (arms[:, :, None] @ slopes)[:, :, 0] / 3)
+
+
+def gradient(space: Space, values: NDArray) -> NDArray:
+    """Of real fields, indexed [node, axis, field]. Collective."""
+    rows = space.halo.spread(values).copy()
+    shape = space.dimension, rows.shape[1]
+    return nodal_mean(space, lambda cells: _slopes(space, cells, rows[space.cell_nodes[cells]]), shape)
+
+
+def portions(state: State) -> list[slice]:
+    """The amplitudes, one at a time to save memory, unless a relabeling mixes them."""
+    return [ALL] if state.relabeling else [slice(m, m + 1) for m in range(len(state.vectors))]
+
+
+def wave_gradient(state: State, waves: NDArray, which: slice = ALL) -> NDArray:
+    """Q = ∇ + iqₘ of the waves of ``which`` amplitudes, with its axis after the nodes'. Collective."""
+    space, carriers, shape = state.space, state.space.carriers, waves.shape[1:]
+    rows, eta = _spread(space, waves), _spread(space, state.eta[:, which])
+
+    def in_cells(cells: slice) -> NDArray:
+        values = rows[space.cell_nodes[cells]].reshape(*space.cell_nodes[cells].shape, -1, shape[-1])
+        if carriers is None:
+            return _complex_slopes(space, cells, values).view(float)
+        values = carriers.envelopes(values, cells, which)
+        vectors, turn = (
+            (state.vectors[which] + carriers.wavevectors[cells, which]).mT[:, None],
+            np.ones((1,) * 4),
+        )
+        if carriers.basis.polar:
+            phases = relative_phases(carriers.envelopes(eta[space.cell_nodes[cells]], cells, which))
+            vectors, turn = vectors + _slopes(space, cells, phases), np.exp(1j * phases)[:, :, None]
+        slopes = _complex_slopes(space, cells, values / turn) * turn[:, :, None]
+        slopes += 1j * vectors[..., None, :] * values[:, :, None]
+        return np.ascontiguousarray(carriers.waves(slopes, cells, which)).view(float)
+
+    found = nodal_mean(space, in_cells, (space.dimension, *shape[:-1], 2 * shape[-1])).view(complex)
+    if carriers is None:
+        found += 1j * np.expand_dims(state.vectors[which].T, tuple(range(1, len(shape)))) * waves[:, None]
+    return found
+
+
+def _spread(space: Space, waves: NDArray) -> NDArray:
+    columns = np.ascontiguousarray(waves).reshape(len(waves), math.prod(waves.shape[1:])).view(float)
+    return space.halo.spread(columns).view(complex).copy()
+
+
+def _complex_slopes(space: Space, cells: slice, values: NDArray) -> NDArray:
+    slopes = _slopes(space, cells, np.ascontiguousarray(values).reshape(*values.shape[:2], -1).view(float))
+    return np.ascontiguousarray(slopes).view(complex).reshape(*slopes.shape[:3], *values.shape[2:])
+
+
+def phase_gradient(state: State, rough: bool = False) -> NDArray:
+    """∇ arg ηₘ, indexed [node, axis, amplitude]. Collective.
+
+    The phases themselves are differentiated, so a plane wave comes out exact. Im(∇η/η) would ripple
+    by several per cent of a grain's rotation, which is more than its elastic strain. That serves only
+    in the cells of a core, where the phase turns too far to be followed.
+
+    A ``rough`` one takes a third of the time, and leaves out the correction for the third derivatives.
+    """
+    space, carriers, rows = state.space, state.space.carriers, _spread(state.space, state.eta)
+
+    def phases_in(cells: slice) -> tuple[NDArray, NDArray]:
+        values = rows[space.cell_nodes[cells]]
+        values = carriers.envelopes(values, cells) if carriers else values
+        return values, np.angle(values * values.sum(axis=1, keepdims=True).conj())
+
+    def smooth_phases(cells: slice) -> NDArray:
+        phases = phases_in(cells)[1]
+        return np.where(np.abs(phases).max(axis=1, keepdims=True) > np.pi / 2, np.nan, phases)
+
+    # With a relabeling, neighbouring cells may describe a phase differently.
+    hessians = (
+        _hessians(space, smooth_phases, rows.shape[1])
+        if space.degree == 2 and not (rough or state.relabeling)
+        else None
+    )
+
+    def in_cells(cells: slice) -> NDArray:
+        values, phases = phases_in(cells)
+        slopes, turning = _slopes(space, cells, phases), np.abs(phases).max(axis=1) > np.pi / 2
+        if hessians is not None:
+            slopes += np.nan_to_num(_missed_slopes(space, cells, hessians))
+        core = np.flatnonzero(turning.any(axis=1))
+        plain = (_slopes(space, cells.start + core, values[core]) / (values[core, :, None] + 1e-100)).imag
+        slopes[core] = np.where(turning[core, None, None], plain, slopes[core])
+        if carriers is None:
+            return slopes
+        whole = slopes + (state.vectors + carriers.wavevectors[cells]).mT[:, None]
+        return carriers.exchanged(1j * whole, cells, -1).imag - state.vectors.T
+
+    return nodal_mean(space, in_cells, (space.dimension, rows.shape[1]))

@@ -1,0 +1,1 @@
+"""Flat fronts between crystal and melt, and ripples on them."""

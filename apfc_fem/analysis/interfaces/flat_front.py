@@ -1,0 +1,209 @@
+"""A flat front at rest between a strained crystal and its melt.
+
+It rests only at one value of a multiplier λ: the chemical potential if the density varies, and else a
+shift of B. The local energy gains λ times ``pull``, and λ is found along with the fields.
+"""
+
+from operator import add
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.optimize import least_squares
+from scipy.sparse.linalg import spsolve
+
+from apfc_fem.analysis.interfaces.strip import Strip
+from apfc_fem.core.errors import InputError, RunError
+from apfc_fem.core.validation import Point, checked
+from apfc_fem.crystal import bulk
+from apfc_fem.crystal.descent import descend
+from apfc_fem.forms.matrices import STIFFNESS, couplings, derivative_indices, slanted
+from apfc_fem.forms.problem import Jet, dot
+from apfc_fem.forms.systems import system_for
+from apfc_fem.models.amplitude import AmplitudeModel
+
+# The width of the first guess, in core lengths.
+WIDTH = 4.0
+MOST_ROUNDS = 60
+# The energy is summed to this many core lengths from the front. Beyond, only round-off would add to it.
+NEAR = 300.0
+# Under tension, waves from node to node would grow in the large cells. Kinks get this share of the elastic
+# stiffness, which holds those down and leaves smooth fields as they are.
+KINKS = 0.2
+# Changes below these shares of the amplitudes end the search for the uniform phases, and for the front.
+# The phases deep in the solid have no more digits than that.
+BALANCED, SETTLED = 1e-12, 1e-5
+
+
+def unit_vector(value: Point | None, default: NDArray, key: str) -> NDArray:
+    vector = default if value is None else np.array(checked(Point, value, key))
+    if len(vector) != len(default) or not vector.any():
+        raise InputError(f"must be a direction in {len(default)}D, not {value!r}", key)
+    return vector / np.linalg.norm(vector)
+
+
+def refuse_unfit(model: AmplitudeModel, result: str, *more: str) -> None:
+    """Raises an InputError for a model that has no such front, or that has any of ``more`` keys."""
+    frozen = model.density is not None and not model.density.mobility
+    others = {key: getattr(model, key) for key in ("alloy", "substrate", "eigenstrain", *more)}
+    for key, unfit in (others | {"kernel": model._nonlocal, "density.mobility": frozen}).items():
+        if unfit:
+            raise InputError(f"has no place in {result}; leave it out", f"model.{key}")
+    model.amplitudes  # noqa: B018 (refuses one without a crystal)
+
+
+class FlatFront:
+    """The crystal lies below, and has the given ``strain`` in the plane across ``normal``.
+
+    Attributes:
+        strain: ∂uᵢ/∂xⱼ in its depth, where no traction acts on that plane.
+        fields: A row for each node of the ``strip``.
+    """
+
+    def __init__(self, model: AmplitudeModel, strain: float, normal: NDArray) -> None:
+        self._model, self._parts, self.normal = model, 2 * len(model.G), normal
+        solid, liquid = self._coexist(strain * (np.eye(len(normal)) - np.outer(normal, normal)))
+        self.system = system = system_for(model)(model, lambda _: np.eye(len(normal)) - self.strain)
+        self.strip, self._stretched = Strip(model._core_length), strain != 0
+        self.couplings = couplings(system, len(normal), system.coefficients(0.0))
+        for k, (i, j) in enumerate(slanted(system), derivative_indices(len(normal))[0].stop):
+            self.couplings[STIFFNESS] += normal[i] * normal[j] * self.couplings[k]
+        # β|∇Φ|²/4 adds to the cost of a gradient, and the width goes with the root of that.
+        stiffer = 1 + model.beta * float((model.amplitudes**2).sum()) / (2 * model._stiffness.mean())
+        self._length = model._core_length * stiffer**0.5
+        share = (1 - np.tanh(self.strip.y[:, None] / (WIDTH * self._length))) / 2
+        guess = liquid + share * (solid - liquid)
+        evolving = system.pack(guess[:, : self._parts].copy().view(complex), guess[:, self._parts :])
+        self.fields = np.pad(evolving, ((0, 0), (0, len(system.names) - system.evolving)))
+        # Φ/2 is the fields times this matrix times the fields.
+        unit = system.split(np.eye(len(system.names)))[0]
+        self._metric = (unit @ unit.conj().T).real
+        self._settle()
+
+    def _pull(self, fields: Any) -> Any:
+        return (
+            -fields[self._parts] if self._model.density else dot(fields[: self._parts], fields[: self._parts])
+        )
+
+    def _local(self, fields: Any) -> Any:
+        return self._model._energy(fields) + self.multiplier * self._pull(fields)
+
+    def _local_of_fields(self, fields: Any) -> Any:
+        return self._local(self.system.expanded(fields))
+
+    def _coexist(self, imposed: NDArray) -> tuple[NDArray, NDArray]:
+        """The uniform solid and liquid, with the ``multiplier`` and the ``strain`` at which they balance."""
+        model, count = self._model, len(self._model.G)
+        embed = np.delete(np.eye(self._parts + len(model._conserved)), np.s_[1 : self._parts : 2], axis=1)
+        states = np.array([[*phi, *model._values] for phi in (model.amplitudes, np.zeros(count))]).T
+        slopes = bulk.derivatives(model._energy, embed @ states[:, 0], model._scale)[1]
+        self.multiplier, rise = float(slopes[-1]) if model.density else 0.0, np.zeros(len(imposed))
+
+        def detunings(rise: NDArray) -> NDArray:
+            q = model.G - model.G @ (imposed + np.outer(rise, self.normal))
+            return ((model.G - q) * (model.G + q)).sum(axis=1)
+
+        def energy(x: NDArray) -> NDArray:
+            elastic = np.tensordot(model._stiffness * detunings(rise) ** 2, x[:count] ** 2, 1)
+            return self._local(np.tensordot(embed, x, 1)) + elastic
+
+        for _ in range(MOST_ROUNDS):
+            weights = np.sqrt(model._stiffness) * states[:count, 0] / model._scale
+            rise = least_squares(
+                lambda rise, w=weights: w * detunings(rise),
+                rise,
+                jac="cs",
+                xtol=1e-15,
+                ftol=1e-15,
+                gtol=1e-15,
+            ).x
+            old, states = states, descend(energy, states, model._scale)
+            if np.abs(states[:count, 0]).max() < 1e-3 * model._scale:
+                break
+            step = float(np.diff(energy(states))[0] / np.diff(self._pull(embed @ states))[0])
+            self.multiplier -= step
+            if np.abs(states - old).max() / model._scale + abs(step) / model._rate < BALANCED:
+                self.strain = imposed + np.outer(rise, self.normal)
+                return embed @ states[:, 0], embed @ states[:, 1]
+        if not imposed.any():
+            raise InputError("has no crystal that can coexist with the liquid across a front", "model")
+        raise InputError(
+            "leaves no crystal that can coexist with the liquid; lower it, or check the model", "strain"
+        )
+
+    def linear(self, couplings: NDArray, wave: NDArray) -> sparse.csr_array:
+        """The linear part with these couplings, for fields that go as exp(i ``wave``·r) along the front."""
+        system, held = self.system, np.zeros(len(self.system.names))
+        if self._stretched:
+            held[: self._parts] = KINKS * np.repeat(system.stiffness * system.squares, 2)
+        kinks = sparse.kron(self.strip.kinks, np.diag(held), format="csr")
+        return self.strip.linear(couplings, self.normal, wave) + kinks
+
+    def local_terms(self) -> tuple[NDArray, sparse.csr_array]:
+        """What the local energy adds to the residual and to the Jacobian."""
+        evolving = self.system.evolving
+        at_points = (self.strip.values @ self.fields[:, :evolving]).T
+        _, gradient, hessian = bulk.derivatives(self._local_of_fields, at_points, self._model._scale)
+        rest = (0, len(self.system.names) - evolving)
+        return self.strip.load(np.pad(gradient, ((0, 0), rest))), self.strip.weighted(
+            np.pad(hessian, ((0, 0), rest, rest))
+        )
+
+    def _texture_terms(self) -> tuple[NDArray, sparse.csr_array]:
+        """The same for βΦ′²/4."""
+        strip, count, metric = self.strip, len(self.system.names), 4 * self._metric
+        values, slopes = strip.spread(count), strip.spread(count, slopes=True)
+        by_values, by_slopes = (
+            sparse.diags_array((each @ self.fields @ metric).ravel()) for each in (strip.slopes, strip.values)
+        )
+        sums = sparse.kron(sparse.eye_array(len(strip.weights)), np.ones((1, count)), format="csr")
+        change = sums @ (by_values @ values + by_slopes @ slopes)  # of Φ′ at each quadrature point
+        weights, steepness = self._model.beta / 2 * strip.weights, change @ self.fields.ravel() / 2
+        mixed = values.T @ sparse.kron(sparse.diags_array(weights * steepness), metric) @ slopes
+        squared = change.T @ sparse.diags_array(weights) @ change
+        return change.T @ (weights * steepness), squared + mixed + mixed.T
+
+    def energy(self) -> float:
+        """Per area, above that of the two phases."""
+        strip, system, near = self.strip, self.system, NEAR * self._length
+        values, slopes = ((each @ self.fields).T for each in (strip.values, strip.slopes))
+        density = self._local_of_fields(values)
+        density += (
+            system.texture(Jet(values, slopes[:, None] * self.normal[:, None]), system.parameters)
+            - density[-1]
+        )
+        linear = self.linear(self.couplings, 0 * self.normal) @ self.fields.ravel()
+        quadratic = (self.fields * linear.reshape(self.fields.shape)).sum(axis=1) / 2
+        local = strip.weights * density
+        return float(
+            quadratic[np.abs(strip.y) < near].sum() + local[np.abs(strip.values @ strip.y) < near].sum()
+        )
+
+    def _settle(self) -> None:
+        """Ever longer implicit steps, which end as Newton's method."""
+        system, strip, model = self.system, self.strip, self._model
+        linear = self.linear(self.couplings, 0 * self.normal)
+        friction = sparse.kron(strip.mass, np.diag(np.arange(len(system.names)) < system.evolving) * 1.0)
+        free, parts = np.ones(self.fields.shape, dtype=bool), np.arange(system.parts)
+        free[:, [law.potential for law in system.conserved]] = False  # the multiplier stands for it
+        free[0, [] if system.real else parts[1::2]] = False  # which holds the crystal in place
+        rows = np.flatnonzero(free)
+        free[len(free) // 2, np.abs(self.fields[0, parts]).argmax()] = False  # and this the front
+        columns = np.flatnonzero(free)
+        for turn in range(MOST_ROUNDS):
+            residual, jacobian = self.local_terms()
+            residual = linear @ self.fields.ravel() + residual.ravel()
+            jacobian = linear + jacobian + model._rate / 4.0**turn * friction
+            if system.textured:
+                residual, jacobian = map(add, (residual, jacobian), self._texture_terms())
+            pull = 2 * self.fields @ self._metric
+            if model.density:
+                pull[:], pull[:, system.parts] = 0, -1
+            bordered = sparse.hstack([jacobian[rows][:, columns], (strip.mass @ pull).reshape(-1, 1)[rows]])
+            step = -spsolve(bordered.tocsc(), residual[rows], "NATURAL")
+            self.fields.ravel()[columns] += step[:-1]
+            self.multiplier += float(step[-1])
+            if np.abs(step).max() < SETTLED * model._scale:
+                return
+        raise RunError("found no flat front at rest; the strain may be too large for one")

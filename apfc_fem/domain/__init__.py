@@ -1,0 +1,1 @@
+"""Boxes and mesh files, with their boundary conditions and loads."""

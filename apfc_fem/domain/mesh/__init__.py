@@ -1,0 +1,1 @@
+"""The base mesh of a domain, its tags, and its sharing among ranks."""

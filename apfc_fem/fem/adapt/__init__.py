@@ -1,0 +1,1 @@
+"""The mesh that follows the solution."""

@@ -1,0 +1,332 @@
+"""When to rebuild the mesh, and to what."""
+
+import functools
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from dolfinx.mesh import Mesh
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from apfc_fem.core.errors import InputError, Outgrown
+from apfc_fem.core.limits import Budget
+from apfc_fem.core.parallel import root_first, together
+from apfc_fem.domain.mesh.base import BaseMesh
+from apfc_fem.domain.mesh.cells import enclosing_balls
+from apfc_fem.domain.mesh.partition import distribute
+from apfc_fem.domain.mesh.tags import BaseMeshTags
+from apfc_fem.domain.region import Region
+from apfc_fem.fem.adapt.error_control import ErrorControl, spatial_error
+from apfc_fem.fem.adapt.indicators.components import Components
+from apfc_fem.fem.adapt.indicators.error import ErrorIndicator
+from apfc_fem.fem.adapt.indicators.estimator import Estimator
+from apfc_fem.fem.adapt.indicators.gradient import GradientIndicator
+from apfc_fem.fem.adapt.indicators.indicator import Indicator, MeshState, Sizes
+from apfc_fem.fem.adapt.indicators.tension import TensionIndicator
+from apfc_fem.fem.adapt.misfit import misfit_field
+from apfc_fem.fem.adapt.noise import Noise
+from apfc_fem.fem.adapt.options import MeshOptions
+from apfc_fem.fem.adapt.refine import SLACK, refine_to
+from apfc_fem.fem.adapt.refusals import refuse_phases, refuse_seams
+from apfc_fem.fem.adapt.resolution import Resolution
+from apfc_fem.fem.adapt.scan import Scan, SizeSamples
+from apfc_fem.fem.adapt.size_field import SizeField
+from apfc_fem.fem.adapt.survey import Survey, survey, wished
+from apfc_fem.fem.space.carriers import Basis
+from apfc_fem.fem.space.slopes import slope_kernel
+from apfc_fem.fem.space.space import Space
+from apfc_fem.fem.space.walls import Wall, find_walls
+from apfc_fem.forms.amplitudes import AmplitudeProblem
+from apfc_fem.initial.state import InitialFields
+
+# The width of the fine zone that a feature can cross before the next rebuild, in units of h_min: at
+# first, and its bounds. It is set so that a mesh lasts for about LIFE steps.
+MARGIN, MARGINS, LIFE = 0.4, (0.4, 1.5), 20
+# A mesh is rebuilt once the state needs less than this share of the nodes that it then needed.
+SHRINKAGE = 0.5
+# No feature moves in this many of the fastest local times. If a new mesh seems wrong that soon, its own
+# cells made or hid the feature, so the next may only add to it. Else two meshes could take turns for ever.
+AT_ONCE = 1.0
+# The first mesh is checked against the state on it, and rebuilt, at most this often.
+FIRST_MESH_ROUNDS = 3
+# The cells along free and fixed walls, in units of h_min.
+WALL_CELL = 2.0
+# Initial noise keeps its mesh for this many of the fastest local times.
+NOISE_LIFE = 50.0
+
+# Rows of the amplitudes, of the conserved fields, and of the velocity. What a model lacks has no columns.
+Sampled = tuple[NDArray, NDArray, NDArray]
+
+
+class Wanted(NamedTuple):
+    """What the indicators ask of each cell: ``each`` of them, and the least of their ``sizes``."""
+
+    each: list[Sizes]
+    sizes: NDArray
+    too_coarse: bool
+
+
+class Adaptor:
+    """Keeps a mesh that meets the size criterion. All methods are collective.
+
+    Attributes:
+        indicators: The criterion's own, and then the ``others`` that it is given.
+        advised: What the mesh would be built to if only the degree had been given.
+        beat: The largest phase gradient of the initial state, away from defects.
+        basis: That of its spaces, unless it is the plain one.
+    """
+
+    basis: Basis | None = None
+
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        region: Region,
+        initial: InitialFields,
+        options: MeshOptions,
+        budget: Budget,
+        others: Sequence[Indicator] = (),
+    ) -> None:
+        self.comm, self.region, self.initial, self.budget = comm, region, initial, budget
+        model = initial.scene.model
+        noise = min((layer.noise for layer in initial.layers if layer.noise), default=0.0)
+        self.advised, resolution = self._choose(options, noise)
+        self._control, components = ErrorControl(resolution, model._rate), Components(model)
+        self.indicators: list[Indicator] = [
+            *[ErrorIndicator(model, components)] * (resolution.criterion == "error"),
+            *[GradientIndicator(model, components)] * resolution.by_gradient,
+            TensionIndicator(),
+            *others,
+        ]
+        self._components, self._noise = components, Noise()
+        # Coarse cells would alias noise into long waves, which last. So its mesh stays until it has decayed.
+        self._kept_until = NOISE_LIFE / model._rate if noise else -np.inf
+        self._margin, self._age, self._demand, self._stale = MARGIN, 0, 0.0, False
+        self._held_until, self._built_to = 0.0, SizeField.empty(region.dimension)
+
+    def _choose(self, options: MeshOptions, noise: float) -> tuple[Resolution, Resolution]:
+        """What is advised, and what the options make of it."""
+        initial, defaults = self.initial, MeshOptions(options.degree)
+        self._scan = Scan(self.comm, initial, carried=self.basis is not None)
+        self.beat, beat = self._beats(Resolution.choose(defaults, initial, beat=0.0))
+        return Resolution.choose(defaults, initial, beat), Resolution.choose(options, initial, beat, noise)
+
+    def _beats(self, resolution: Resolution) -> tuple[float, float]:
+        """``beat``, and as much of it as the finest cells must resolve."""
+        return (beat := self._scan.beats(resolution).largest), beat
+
+    @property
+    def resolution(self) -> Resolution:
+        """What the mesh is built to now."""
+        return self._control.resolution
+
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the last mesh."""
+        return [self._control.warning] if self._control.warning else []
+
+    def survey(self) -> Survey:
+        """Look the initial state over. Raises an InputError if its mesh would be too large."""
+        return survey(self._scan, self.indicators, self.region, self.resolution, self.budget, MARGIN)
+
+    def first(self) -> tuple[Space, Sampled]:
+        """A mesh adapted to the initial state, and that on its nodes."""
+        _, field, focus = self.survey()
+        self._found(self.region.base(self.resolution.h_min, self.resolution.coarsest, focus))
+        for _ in range(FIRST_MESH_ROUNDS):
+            space = self._build(field)
+            self.budget.check(space.node_count, "the mesh has")
+            sampled = self._sample(space)
+            state = self._fitted(MeshState(self.estimator, space, *sampled))
+            wanted = self._assess(state)
+            if not (wanted.too_coarse and self.resolution.adapt):
+                break
+            field = SizeField.union([field, self._field(state, wanted, MARGIN)])
+        self._demand = self._nodes_needed(space, wanted.sizes)
+        return space, sampled
+
+    def save(self) -> dict[str, Any]:
+        pace = {"margin": self._margin, "age": self._age, "demand": self._demand, "stale": self._stale}
+        parts = {"control": self._control.save(), "noise": self._noise.save()}
+        return pace | parts | {"held_until": self._held_until, "sizes": self._sizes}
+
+    def resume(self, saved: dict[str, Any], base: BaseMesh | None) -> None:
+        """Instead of ``first``. A box keeps its ``base``, in whose cells those of the stored mesh lie."""
+        self._found(BaseMeshTags(base) if base else self.region.base(0.0, 0.0, None))
+        self._margin, self._age, self._demand = saved["margin"], saved["age"], saved["demand"]
+        self._held_until = saved["held_until"]
+        if "control" in saved:
+            self._control.restore(saved["control"])
+            self._noise.restore(saved["noise"])
+        self._stale = saved["stale"] or saved["sizes"] != self._sizes
+
+    @property
+    def _sizes(self) -> list[float]:
+        it = self.resolution
+        return [it.h_min, it.coarsest, it.threshold, it.points_per_wavelength]
+
+    def _found(self, ancestry: BaseMeshTags) -> None:
+        """Make the mesh from which all others are refined."""
+        resolution, scene = self.resolution, self.initial.scene
+        with root_first(self.comm):
+            slope_kernel(scene.dimension, resolution.degree, len(scene.model.G))
+            self.estimator = Estimator(self._components, scene.dimension, resolution.degree, self.basis)
+        sticky = scene.model.hydrodynamics is not None
+        self.ancestry, self._conditions = ancestry, self.region.conditions(ancestry.base, every=sticky)
+        lasting = (
+            misfit_field(self.comm, scene, resolution)
+            if resolution.adapt and scene.model.eigenstrain
+            else SizeField.empty(scene.dimension)
+        )
+        self._base = self._line_walls(self._refine(distribute(self.comm, ancestry.base), lasting))
+
+    def refusal(self, space: Space, eta: NDArray) -> str:
+        """Why its basis can't hold these amplitudes, or nothing if it can."""
+        return ""
+
+    def walls(self, space: Space) -> list[Wall]:
+        return find_walls(space, self.ancestry, self._conditions)
+
+    def free(self, time: float) -> bool:
+        """Whether the first mesh may be replaced."""
+        return self.resolution.adapt and time >= self._kept_until
+
+    def around(self, wishes: Iterable[SizeSamples]) -> Space:
+        """A space for a state that lives on no mesh."""
+        return self._rebuild(*wished(self.comm, wishes, self.region, self.resolution, self.budget, MARGIN))
+
+    def look(self, space: Space, system: AmplitudeProblem, values: NDArray, time: float) -> MeshState:
+        """At the rows of all fields."""
+        velocity = values[:, system.inertial or slice(0)]
+        state = MeshState(self.estimator, space, *system.split(values), velocity, time, (system, values))
+        state.noise = self._noise.after(state)
+        return state
+
+    def error(self, state: MeshState, walls: list[Wall]) -> float:
+        """The estimate for the whole of a state."""
+        layer = [wall.cells for wall in walls if wall.condition == "free"]
+        return spatial_error(state, np.concatenate([np.empty(0, int), *layer]), self.resolution.tolerance)
+
+    def hear(self, error: float, time: float) -> None:
+        """That after a step, which may change h_min."""
+        if time >= self._kept_until:
+            self._stale |= self._control.hear(error, time)
+
+    def refine(self) -> bool:
+        """Lower h_min from the next mesh on. Returns whether the options allow that."""
+        self._stale |= (able := self._control.refine())
+        return able
+
+    def adapt(self, state: MeshState, calm: bool = False) -> Space:
+        """A new space if the state has outgrown its own or could do with far less; else the same.
+
+        A ``calm`` state is not looked at.
+        """
+        if state.time < self._kept_until or not (self.resolution.adapt or self._stale):
+            return state.space
+        self._age += 1
+        return state.space if calm and not self._stale else self._adapt(state)
+
+    def _adapt(self, state: MeshState) -> Space:
+        space, time = state.space, state.time
+        wanted = self._assess(state)
+        too_coarse, demand = wanted.too_coarse, self._nodes_needed(space, wanted.sizes)
+        self._demand = max(self._demand, demand)
+        refined = space.cell_count > self._base.topology.index_map(space.dimension).size_global
+        fresh = time < self._held_until
+        if not (too_coarse or self._stale or (refined and not fresh and demand <= SHRINKAGE * self._demand)):
+            return space
+        margin = self._margin
+        if too_coarse or self._age > LIFE:
+            margin = float(np.clip(margin * np.sqrt(LIFE / self._age), *MARGINS))
+        field = self._field(state, wanted, margin)
+        if too_coarse and fresh:
+            field = SizeField.union([field, self._built_to])
+        space = self._carried(state, self._rebuild(field, demand))
+        self._held_until, self._built_to = time + AT_ONCE / self.initial.scene.model._rate, field
+        self._margin, self._demand, self._age, self._stale = margin, demand, 0, False
+        return space
+
+    def _fitted(self, state: MeshState) -> MeshState:
+        """With the carriers that a new mesh would get, if the basis has any."""
+        return state
+
+    def _carried(self, state: MeshState, space: Space) -> Space:
+        """A new space, with those carriers."""
+        return space
+
+    def _rebuild(self, field: SizeField, demand: float) -> Space:
+        try:
+            self.budget.check(demand, "the mesh now needs at least")
+            space = self._build(field)
+            self.budget.check(space.node_count, "the mesh now needs")
+        except InputError as error:
+            raise Outgrown(str(error)) from None
+        return space
+
+    def _line_walls(self, mesh: Mesh) -> Mesh:
+        """Refine along the walls that have a condition.
+
+        Under load they have a boundary layer that is too faint for the criterion. In coarse cells it
+        would be as thick as they are, and make the whole body too soft or too stiff.
+        """
+        size = WALL_CELL * self.resolution.h_min
+        while self._conditions:
+            space = Space(self.comm, mesh, degree=1)
+            cells = np.concatenate([wall.cells for wall in self.walls(space)])
+            cells = cells[space.sizes[cells] > SLACK * size]
+            if not self.comm.allreduce(len(cells)):
+                break
+            facets = float(((space.sizes[cells] / size) ** (space.dimension - 1)).sum())
+            self.budget.check(self.comm.allreduce(facets), "the walls need about")
+            halved = np.maximum(size, space.sizes[cells] / 2)
+            mesh = self._refine(mesh, SizeField.of(space.corners[cells].mean(axis=1), halved / 100, halved))
+        return mesh
+
+    def _sample(self, space: Space) -> Sampled:
+        model = self.initial.scene.model
+        with together(self.comm):
+            fields = np.ascontiguousarray(self.initial.fields(space.points.T).T)
+        eta, conserved, velocity = np.hsplit(fields, np.cumsum([len(model.G), len(model._conserved)]))
+        if model.phase_field:
+            refuse_phases(model, space, eta)
+        if self.region.periodicity:
+            self._refuse_seams(space, fields)
+        return np.ascontiguousarray(eta), conserved.real, velocity.real
+
+    def _refuse_seams(self, space: Space, fields: NDArray) -> None:
+        refuse_seams(self.initial, space, fields, self._scan.spans)
+
+    def _assess(self, state: MeshState) -> Wanted:
+        """The size that each cell should have, and whether any is clearly larger."""
+        each = [sizes for it in self.indicators if (sizes := it.on_mesh(state, self.resolution))]
+        kept = functools.reduce(np.minimum, (sizes.kept for sizes in each))
+        too_coarse = self.comm.allreduce(bool((state.space.sizes > SLACK * kept).any()), MPI.LOR)
+        return Wanted(each, functools.reduce(np.minimum, (sizes.built for sizes in each)), too_coarse)
+
+    def _nodes_needed(self, space: Space, sizes: NDArray) -> float:
+        """Roughly how many nodes the features need, beyond those of the base mesh."""
+        wanted = sizes < self.resolution.h_max
+        density = self.resolution.node_density(sizes[wanted], space.dimension)
+        return self.comm.allreduce(float(space.volumes[wanted] @ density))
+
+    def _field(self, state: MeshState, wanted: Wanted, margin: float) -> SizeField:
+        found = []
+        for sizes, ahead in (wanted.sizes, 0.0), *((it.built, it.ahead) for it in wanted.each if it.ahead):
+            cells = sizes < self.resolution.h_max
+            centers, radii = enclosing_balls(state.space.corners[cells])
+            found.append(
+                SizeField.of(centers, radii / 2 + margin * self.resolution.h_min + ahead, sizes[cells])
+            )
+        return SizeField.union(found)
+
+    def _refine(self, mesh: Mesh, field: SizeField) -> Mesh:
+        resolution = self.resolution
+        return refine_to(
+            self.comm, mesh, field, resolution.h_min, resolution.coarsest, self.region.periodicity
+        )
+
+    def _build(self, field: SizeField) -> Space:
+        return Space(
+            self.comm, self._refine(self._base, field), self.resolution.degree, self.region.periodicity
+        )

@@ -1,0 +1,29 @@
+"""Beats that have outgrown the finest cells, as those of a grain do that turns while it shrinks."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.fem.adapt.resolution import POINTS_PER_WAVELENGTH, TOO_COARSE, Resolution
+from apfc_fem.fem.space.phase_gradients import PhaseGradients
+from apfc_fem.fem.space.slopes import steepness_and_beats
+from apfc_fem.fem.space.space import Space
+from apfc_fem.models.amplitude import AmplitudeModel
+
+# The share of the crystal's Φ above which a cell is clear of cores and fronts, whose phases are always steep.
+SOUND = 0.9
+# The side, in units of h_min, of the smallest patch that counts.
+PATCH = 4.0
+
+
+def unresolved_beats(space: Space, eta: NDArray, resolution: Resolution, model: AmplitudeModel) -> bool:
+    """Collective."""
+    squares = np.einsum("nf,nf->n", eta.view(float), eta.view(float))[:, None]
+    least = space.halo.spread(squares)[space.cell_nodes, 0].min(axis=1)
+    points = 2 * np.pi * space.degree / resolution.h_min
+    if space.carriers:
+        beats = PhaseGradients.of(space, space.carriers, eta).beats(space.carriers, resolution.faint)
+    else:
+        beats = steepness_and_beats(space, eta, resolution.faint)[1]
+    fast = beats > TOO_COARSE * points / POINTS_PER_WAVELENGTH[space.degree]
+    volume = space.volumes[fast & (least > SOUND * (model.amplitudes**2).sum())].sum()
+    return space.comm.allreduce(float(volume)) > (PATCH * resolution.h_min) ** space.dimension

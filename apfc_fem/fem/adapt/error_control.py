@@ -1,0 +1,116 @@
+"""The estimated error of a whole state, and the finest size that keeps it within the tolerance."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from apfc_fem.fem.adapt.indicators.indicator import MeshState
+from apfc_fem.fem.adapt.noise import NOISE
+from apfc_fem.fem.adapt.resolution import Resolution
+
+# The sizes change by this factor at a time, and fall by at most so many of them.
+FACTOR, MOST_STEPS = 2**-0.5, 4
+# An error counts once it has lasted this many of the fastest local times, and this many steps. The sharp
+# edges of an initial state, and the last moments of a grain, are over sooner.
+LASTING, STEPS = 5.0, 3
+# An error this many times the tolerance is reported without that wait, if the options rule out a cure.
+FAR = 10.0
+# They rise again if the error would then stay below this share of the tolerance.
+ROOM = 0.5
+
+
+def spatial_error(state: MeshState, layer: NDArray, tolerance: float) -> float:
+    """The squared error of the gradients over the squared gradients, each field weighted by its energy.
+
+    The error of the energy is of second order in that of the fields, so this also bounds the relative error
+    in the energy of the defects, fronts and strains. Free walls have a ``layer`` that is as thin as its
+    cells, however small they are. So those cells count as within the ``tolerance``. Collective.
+    """
+    space, components = state.space, state.estimator.components
+    errors, gradients = (components.stiffness @ each for each in state.estimate)
+    errors[layer] = np.minimum(errors[layer], ROOM * tolerance * gradients[layer])
+    sums = np.array([errors @ space.volumes, gradients @ space.volumes, space.volumes.sum()])
+    space.comm.Allreduce(MPI.IN_PLACE, sums)
+    error, gradient, volume = sums
+    # A state has at least the gradients of one wave across the domain: the faintest that counts, or one as
+    # large as the change that has left its noise.
+    faintest = (components.stiffness * components.least**2).min()
+    faintest = (2 * np.pi) ** 2 * max(
+        faintest, components.stiffness[0] * (state.noise / NOISE * components.scale) ** 2
+    )
+    return float(error / (gradient + faintest * volume ** (1 - 2 / space.dimension)))
+
+
+class ErrorControl:
+    """Lowers all sizes, h_min too, while the error is over the tolerance, unless an option rules that out.
+
+    Attributes:
+        resolution: What the mesh is built to now.
+        concern: Why the tolerance is not met, once it has not been for a while.
+    """
+
+    def __init__(self, first: Resolution, rate: float) -> None:
+        self._first = self.resolution = first
+        self._lasting, self.warning = LASTING / rate, ""
+        self._level, self._sign, self._since, self._count = 0, 0, 0.0, 0
+        self._lowest = 0  # the level below which it doesn't go back
+
+    def save(self) -> dict[str, Any]:
+        lasted = {"sign": self._sign, "since": self._since, "count": self._count}
+        return {"level": self._level, "lowest": self._lowest} | lasted
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._sign, self._since, self._count = saved["sign"], saved["since"], saved["count"]
+        if not self._fixed_by():
+            self._lowest = saved["lowest"]
+            self._go_to(saved["level"])
+
+    def refine(self) -> bool:
+        """For a cause that the estimate doesn't show, and so for good. Returns whether it could."""
+        if able := not (self._fixed_by() or self._exhausted()):
+            self._go_to(self._level + 1)
+            self._lowest = self._level
+        return able
+
+    def hear(self, error: float, time: float) -> bool:
+        """Take the error after a step into account. Returns whether h_min has changed."""
+        tolerance, coarser = self._first.tolerance, error / FACTOR ** (2 * self._first.degree)
+        sign = (
+            1 if error > tolerance else -1 if self._level > self._lowest and coarser < ROOM * tolerance else 0
+        )
+        if sign != self._sign:
+            self._sign, self._since, self._count = sign, time, 0
+        self._count += 1
+        lasting = time - self._since >= self._lasting or (self._fixed_by() and error > FAR * tolerance)
+        if not (sign and lasting and self._count >= STEPS):
+            return False
+        if sign > 0 and (cause := self._fixed_by() or self._exhausted()):
+            self.warning = f"the estimated spatial error stays above mesh.tolerance = {tolerance:g}, {cause}"
+            return False
+        self._go_to(self._level + sign)
+        self._sign = 0
+        return True
+
+    def _go_to(self, level: int) -> None:
+        self._level, factor = level, FACTOR**level
+        self.resolution = replace(self._first, h_min=self._first.h_min * factor, refinement=factor)
+
+    def _fixed_by(self) -> str:
+        """The options that keep the mesh from following the error, and the cure."""
+        first = self._first
+        found = [
+            *[('mesh.criterion = "gradient"', 'use "error"')] * (first.adapt and first.criterion != "error"),
+            *[("mesh.adapt = false", "let it adapt")] * (not first.adapt),
+            *[(f"mesh.h_min = {first.h_min:g}", "leave h_min out")] * first.h_min_given,
+        ]
+        if not found:
+            return ""
+        causes, cures = (" and ".join(each) for each in zip(*found, strict=True))
+        return f"for the mesh can't follow it with {causes}; {cures}, or set finer cells"
+
+    def _exhausted(self) -> str:
+        cause = f"although the finest cells are down to {self.resolution.h_min:.3g}; set a lower mesh.h_min"
+        return cause if self._level == MOST_STEPS else ""

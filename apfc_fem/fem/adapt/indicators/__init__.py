@@ -1,0 +1,1 @@
+"""Refinement indicators: the cell sizes that a state asks for."""

@@ -1,0 +1,100 @@
+"""The cell sizes at which the estimated error meets the tolerance."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.fem.adapt.indicators.components import Components
+from apfc_fem.fem.adapt.indicators.differences import unit_errors
+from apfc_fem.fem.adapt.indicators.estimator import Estimate
+from apfc_fem.fem.adapt.indicators.indicator import HYSTERESIS, Indicator, MeshState, Sizes
+from apfc_fem.fem.adapt.indicators.samples import Samples
+from apfc_fem.fem.adapt.options import TOLERANCE
+from apfc_fem.fem.adapt.resolution import Resolution
+from apfc_fem.models.amplitude import AmplitudeModel
+
+# The share of the tolerance that a cell is built to. The rest is for the cores, whose cells stop at h_min,
+# and for what a mesh loses until it is rebuilt. A scalar gets less, for its rate of diffusion errs more.
+LOCAL, LOCAL_SCALAR = 0.04, 0.02
+# A cell's error is measured against the change across it, but at least against a share of the largest
+# feature. Otherwise every exponential tail would be followed without end. That share is this many core
+# lengths over the size of a P2 cell: large cells are few, so they can afford to follow fainter features.
+# The crystal carries an error far as a strain, but the liquid forgets it.
+TAIL, TAIL_LIQUID, TAIL_SCALAR = {2: 4.4, 3: 8.0}, 12.0, 1.0
+# Amplitudes that span less than the crystal's hold no cores, so that share falls with them, to this part.
+WEAK = 0.3
+# And never against less than this many times the range at which a field counts as uniform.
+NOISE = 3.0
+# The liquid reaches up to this share of the crystal's Φ.
+LIQUID = 0.25
+# Defects and fronts ask for cells of at most this many times the default h_min.
+SHARP = 1.5
+# Cells that are this much smaller than its beat needs are asked for by something else.
+BESIDES = 0.7
+
+
+class ErrorIndicator(Indicator):
+    """The squared error of the gradient in a cell is to be a given share of the squared gradient there.
+
+    That doesn't depend on how strong a feature is, so a weak one is resolved as well as a strong one.
+    """
+
+    def __init__(self, model: AmplitudeModel, components: Components) -> None:
+        self._components, self._core, self._tail = components, model._core_length, TAIL[model.dimension]
+        self._scale = model._scale
+        self._liquid = LIQUID * 2 * (model.amplitudes**2).sum() if len(model.G) else 0.0
+
+    def on_mesh(self, state: MeshState, resolution: Resolution) -> Sizes:
+        given = state.space.sizes, state, resolution
+        built = kept = self._sizes(state.estimate, *given)
+        if state.tuned:
+            built = self._sizes(state.estimate_with(state.tuned), *given)
+        return Sizes(_bounded(built, resolution), _bounded(HYSTERESIS * kept, resolution))
+
+    def on_grid(self, samples: Samples, resolution: Resolution) -> NDArray:
+        sizes = self._of(samples, resolution)
+        if samples.carried:
+            # The carriers will take away the beats, and leave the moduli and the change of the beats.
+            moduli = self._of(replace(samples, eta=np.abs(samples.eta) + 0j), resolution)
+            unbounded = replace(resolution, h_min=0.0, h_max=np.inf)
+            sizes[sizes > BESIDES * unbounded.for_waves(samples.wavenumber)] = np.inf
+            sizes = np.minimum(np.minimum(sizes, moduli), resolution.for_waves(np.sqrt(samples.bends)))
+        return _bounded(sizes, resolution)
+
+    def _of(self, samples: Samples, resolution: Resolution) -> NDArray:
+        rows = self._components.rows(samples.eta, samples.conserved, samples.velocity)
+        estimate = unit_errors(self._components, resolution.degree, samples.shape, samples.steps, rows)
+        return self._sizes(estimate, 1.0, samples, resolution)
+
+    def _sizes(
+        self,
+        estimate: Estimate,
+        present: NDArray | float,
+        state: MeshState | Samples,
+        resolution: Resolution,
+    ) -> NDArray:
+        """From the estimate in cells of the ``present`` size. It goes as the size to the power 2 × degree."""
+        degree, least, noise = resolution.degree, np.inf, state.noise
+        # With this, all sizes fall alike with the tolerance, and the whole error falls as fast as that.
+        length = self._core * degree / 2 * min(1.0, resolution.local_tolerance / TOLERANCE) ** (1 / degree)
+        faintest = self._components.faintest(noise)
+        for group, span in enumerate(self._components.spans(state.ranges, noise)):
+            share, tail = LOCAL_SCALAR, np.array(TAIL_SCALAR)
+            if group == 0 and self._components.amplitudes:
+                share, tail = LOCAL, np.where(state.Phi < self._liquid, TAIL_LIQUID, self._tail)
+                tail *= max(span / self._scale, WEAK)
+            room = share * resolution.local_tolerance / (estimate.errors[group] + 1e-100)
+            # Both are the factor on the size, to the power 2 × degree + 4.
+            relative = np.minimum(room * estimate.gradients[group], 1e50) ** (1 + 2 // degree)
+            floor = np.maximum(tail * (length * span) / present, NOISE * faintest[group])
+            absolute = room * (floor / present) ** 2
+            least = np.minimum(least, np.maximum(relative, absolute))
+        return present * least ** (1 / (2 * degree + 4))
+
+
+def _bounded(sizes: NDArray, resolution: Resolution) -> NDArray:
+    """An h_min that is given below its default is that of all defects and fronts."""
+    if resolution.h_min_given and resolution.h_min < resolution.default_h_min:
+        sizes = np.where(sizes < SHARP * resolution.default_h_min, 0, sizes)
+    return resolution.bounded(sizes)

@@ -1,0 +1,102 @@
+"""The error of a state on its mesh, cell by cell.
+
+Elements of degree p miss the derivatives of order p + 1. Those show in how the lower derivatives jump from
+cell to cell. So each cell compares its gradient, and with P2 its Hessian, with the mean around each corner.
+"""
+
+import functools
+from pathlib import Path
+from typing import NamedTuple
+
+import basix
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.codegen.compiler import REGISTER, Function, Library, initializer, source
+from apfc_fem.domain.mesh.cells import CELL_TYPE
+from apfc_fem.fem.adapt.indicators.components import Components
+from apfc_fem.fem.space.carriers import Basis, Carriers
+from apfc_fem.fem.space.space import Space
+
+# The mean square of the gradient's error, over that of the jumps of the gradient, by degree; and over that of
+# the jumps of the Hessian times the longest edge.
+FIRST_ORDER, SECOND_ORDER = {1: 0.4, 2: 0.15}, 1 / 400
+
+
+class Estimate(NamedTuple):
+    """The mean squares of the gradient's ``errors`` and of the ``gradients``, indexed [group, cell].
+
+    With carriers, the gradients are those of the envelopes.
+    """
+
+    errors: NDArray
+    gradients: NDArray
+
+
+class Estimator:
+    """Compiled for the meshes of one run. ``rows`` hold the components on all nodes, owned and ghost."""
+
+    def __init__(self, components: Components, dimension: int, degree: int, basis: Basis | None) -> None:
+        self.components, count = components, components.amplitudes
+        element = basix.create_element(basix.ElementFamily.P, CELL_TYPE[dimension], degree)
+        corners = element.points[: dimension + 1]
+        exchanges = basis.exchanges if basis else dict.fromkeys(("origins", "flipped"), np.zeros((3, 1), int))
+        tables = {
+            "slopes": element.tabulate(1, corners)[1:, :, :, 0].swapaxes(0, 1).round(12),
+            **components.tables,
+            **exchanges,
+        }
+        self._kernel = Library(
+            source(
+                Path(__file__).with_suffix(".c"),
+                dimension=dimension,
+                nodes=element.dim,
+                fields=len(components.group),
+                groups=len(components.least),
+                count=count,
+                carried=int(basis is not None),
+                first_order=FIRST_ORDER[degree],
+                second_order=SECOND_ORDER,
+                **{name: initializer(table) for name, table in tables.items()},
+            )
+        )
+        lanes, parts = REGISTER // 8, dimension + (degree - 1) * dimension * (dimension + 1) // 2
+        self._width = parts * lanes * -(-len(components.group) // lanes) + 1
+
+    def estimate(self, space: Space, rows: NDArray, carriers: Carriers | None) -> Estimate:
+        """Collective."""
+        cells = np.arange(len(space.cell_nodes), dtype=np.int32)
+        call = functools.partial(self._bound, space, rows, carriers, cells)
+        found = Estimate(*np.empty((2, len(self.components.least), len(cells))))
+        call("estimate")(self._sums(space, call("gather").bind(cells)), self.components.weights, *found)
+        return found
+
+    def roughness(self, space: Space, rows: NDArray, strengths: NDArray) -> NDArray:
+        """What a Jacobi sweep that lowers the error would take off the owned rows. Collective.
+
+        That is of third order with P2, and so small unless the fields change from node to node. The error
+        around each vertex counts for the ``strengths`` there, which are given for all nodes.
+        """
+        vertices = space.vertices
+        strengths = strengths[vertices.nodes]
+        cells = np.flatnonzero(strengths[vertices.of_cells] @ np.ones(space.dimension + 1)).astype(np.int32)
+        call = functools.partial(self._bound, space, rows, space.carriers, cells)
+        out = np.zeros((len(rows), rows.shape[1] + 1))
+        call("differentiate")(cells, self._sums(space, call("gather").bind(cells)), strengths, out)
+        out = space.halo.collect(out)
+        return out[:, :-1] / (out[:, -1:] + 1e-300)
+
+    def _sums(self, space: Space, gather: Function) -> NDArray:
+        sums = space.vertices.halo.buffer(self._width)
+        sums.rows[:] = 0
+        gather(sums.rows)
+        sums.collect()
+        sums.spread()
+        return sums.rows
+
+    def _bound(
+        self, space: Space, rows: NDArray, carriers: Carriers | None, cells: NDArray, name: str
+    ) -> Function:
+        mesh = space.cell_nodes, space.vertices.of_cells, space.reference_maps, space.volumes, space.sizes
+        waves = (carriers.vectors, carriers.factors, carriers.steps) if carriers else (0, 0, 0)
+        return getattr(self._kernel, name).bind(len(cells), *mesh, rows, *waves)

@@ -1,0 +1,68 @@
+"""The review's criterion: h_min where |∇Φ| is over a threshold, and the phase wavelength elsewhere."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.fem.adapt.indicators.components import Components
+from apfc_fem.fem.adapt.indicators.indicator import HYSTERESIS, Indicator, MeshState, Sizes
+from apfc_fem.fem.adapt.indicators.samples import Samples
+from apfc_fem.fem.adapt.resolution import Resolution
+from apfc_fem.fem.space.slopes import slopes, steepness_and_beats
+from apfc_fem.models.amplitude import AmplitudeModel
+
+# The slope of a further scalar asks for the cells of a beat with this wavenumber, per slope over span. By
+# default a P2 cell then holds at most a sixth of the span.
+WAVENUMBER = 7.5
+
+
+class GradientIndicator(Indicator):
+    """It also follows the conserved fields, the velocity, and the Σ|ηₘ|² that tells one solid from another.
+
+    With carriers, it follows what they leave of the beats. A slope that changes then asks for the cells of a
+    beat with the wavenumber √|∇k|. At a distance r from a dislocation that is 1/r, as its phase gradient is.
+    """
+
+    def __init__(self, model: AmplitudeModel, components: Components) -> None:
+        self._components, self._marks, self._solids = components, np.empty((0, len(model.G))), np.empty(0)
+        if len(model.G) and len(model._marks) > 1:
+            self._marks = np.array([*model._marks.values()], dtype=float)
+            self._solids = (self._marks * np.array([*model._solids.values()]) ** 2).sum(axis=1)
+
+    def on_mesh(self, state: MeshState, resolution: Resolution) -> Sizes:
+        space, steepness, built = state.space, np.zeros(1), np.zeros(1)
+        if state.eta.shape[1]:
+            steepness, built = steepness_and_beats(space, state.eta, resolution.faint)
+        kept = built
+        if space.carriers:
+            solid = state.currents.solid(resolution.faint)
+            built, kept = (
+                np.maximum(state.currents.beats(each, resolution.faint), np.sqrt(each.bends) * solid)
+                for each in (state.tuned or space.carriers, space.carriers)
+            )
+        if (scalars := self._scalars(state)).shape[1]:
+            change = self._as_wavenumber(slopes(space, scalars), state.ranges, state.noise)
+            built, kept = np.maximum(built, change), np.maximum(kept, change)
+        loose = steepness / HYSTERESIS, kept / HYSTERESIS
+        return Sizes(_sizes(steepness, built, resolution), _sizes(*loose, resolution))
+
+    def on_grid(self, samples: Samples, resolution: Resolution) -> NDArray:
+        wavenumber = np.sqrt(samples.bends) if samples.carried else samples.wavenumber
+        if (scalars := self._scalars(samples)).shape[1]:
+            rises = np.transpose([samples.slope(each) for each in scalars.T])
+            wavenumber = np.maximum(wavenumber, self._as_wavenumber(rises, samples.ranges))
+        return _sizes(samples.slope(samples.Phi), wavenumber, resolution)
+
+    def _scalars(self, state: MeshState | Samples) -> NDArray:
+        marked = [(state.eta.real**2 + state.eta.imag**2) @ self._marks.T] if len(self._marks) else []
+        return np.hstack([state.conserved, state.velocity, *marked])
+
+    def _as_wavenumber(self, rises: NDArray, ranges: NDArray, noise: float = 0.0) -> NDArray:
+        """A slope counts against the span of its scalar, so a faint wave counts as much as a strong one."""
+        components = self._components
+        spans = components.spans(ranges, noise)[components.group[2 * components.amplitudes :]]
+        return WAVENUMBER * (rises / np.append(spans, self._solids)).max(axis=1)
+
+
+def _sizes(steepness: NDArray, wavenumber: NDArray, resolution: Resolution) -> NDArray:
+    beats = resolution.for_waves(wavenumber, resolution.points_per_wavelength)
+    return np.where(steepness >= resolution.threshold, resolution.h_min, beats)

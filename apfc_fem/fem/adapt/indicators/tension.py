@@ -1,0 +1,43 @@
+"""The cell sizes at which a stretched crystal is stable.
+
+Continuous elements have waves, from node to node, whose first derivative projects to zero. Only the
+Laplacian holds them, with its eigenvalue λ, and in a crystal that is stretched so that 𝒢ₘηₘ = d ηₘ they
+grow at the rate AΓ|G|²(2dλ − λ²). So cells must be small enough for λ > 2d, once that rate, at most
+AΓ|G|²d², has had time to act. The pull of a substrate takes its own rate off that. A flow lets them grow
+without friction, and so far sooner.
+"""
+
+import numpy as np
+
+from apfc_fem.fem.adapt.indicators.indicator import HYSTERESIS, Indicator, MeshState, Sizes
+from apfc_fem.fem.adapt.resolution import POINTS_PER_WAVELENGTH, Resolution
+from apfc_fem.fem.space.slopes import slope_kernel
+from apfc_fem.forms.flow.transport import FlowProblem
+
+# Tension asks for the cells of a beat with this wavenumber, per √d. That leaves λ = 3d with P2.
+WAVENUMBER = 0.29
+# The most by which those waves may have grown, as a power of e: when a mesh is built, and while it is kept.
+BUILT, KEPT = 0.25, 2.0
+
+
+class TensionIndicator(Indicator):
+    def on_mesh(self, state: MeshState, resolution: Resolution) -> Sizes | None:
+        if state.solved is None or state.solved[0].real:
+            return None
+        (system, values), space = state.solved, state.space
+        model, stiffness, dim = system.model, system.stiffness, space.dimension
+        # The mean over the stretched amplitudes understates d along the worst direction by up to this factor.
+        weights = (dim + 1) / 2 * stiffness / (stiffness @ model.amplitudes**2)
+        found = np.empty((len(values), 1))
+        slope_kernel(dim, space.degree, len(weights)).stretch(
+            len(values), values.shape[1], system.evolving, values, weights, found
+        )
+        d = space.halo.spread(found)[space.cell_nodes[:, -1], 0]
+        pinning = model.substrate._pinning(model.amplitudes[0]) if model.substrate else 0.0
+        rate = float((2 * stiffness / system.friction[: system.parts : 2]).max()) * d * d - pinning
+        growth = state.time * (rate + (system.unrest * d if isinstance(system, FlowProblem) else 0))
+        wavenumber, points = WAVENUMBER * np.sqrt(d), POINTS_PER_WAVELENGTH[space.degree]
+        return Sizes(
+            resolution.for_waves(wavenumber * (growth > BUILT), points),
+            resolution.for_waves(wavenumber * (growth > KEPT), points / HYSTERESIS),
+        )

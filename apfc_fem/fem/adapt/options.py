@@ -1,0 +1,68 @@
+"""How fine the mesh is."""
+
+from dataclasses import replace
+from typing import Annotated, Self
+
+from pydantic import AfterValidator
+
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import Count, Flag, Positive, description, one_of
+from apfc_fem.models.amplitude import AmplitudeModel
+
+# Far below the cores of any model. Walls would be lined with such cells without end.
+SMALLEST_CELL = 1e-5
+# The default of the estimated relative error in the gradient energy, and the least that may be asked for.
+TOLERANCE, LEAST_TOLERANCE = 0.05, 1e-9
+
+
+def _degree(value: int) -> int:
+    if value > 2:
+        raise ValueError(f"must be 1 or 2, not {value}")
+    return value
+
+
+@description
+class MeshOptions:
+    """The ``[mesh]`` table. What is left out follows from the model and the initial state.
+
+    The methods on a grid solve at ``spacing``, and the rest shapes only the mesh of their output.
+    """
+
+    degree: Annotated[Count, AfterValidator(_degree)] = 2
+    adapt: Flag = True
+    h_min: Positive | None = None
+    h_max: Positive | None = None
+    threshold: Positive | None = None
+    points_per_wavelength: Positive | None = None
+    spacing: Positive | None = None
+    basis: Annotated[str, one_of("plain", "rotated", "polar")] | None = None
+    tolerance: Positive | None = None
+    criterion: Annotated[str, one_of("error", "gradient")] | None = None
+
+    def _filled(self, model: AmplitudeModel) -> Self:
+        """With its basis, its tolerance and its criterion."""
+        return replace(
+            self,
+            basis=self.basis or ("rotated" if model.symmetry_reduction else "plain"),
+            tolerance=self.tolerance or TOLERANCE,
+            criterion=self.criterion
+            or ("gradient" if self.threshold or self.points_per_wavelength else "error"),
+        )
+
+    def __post_init__(self) -> None:
+        if self.tolerance is not None and self.tolerance >= 1:
+            problem = f"is a relative error, and must be below 1, not {self.tolerance:g}"
+            raise InputError(f"{problem}; write 1 % as 0.01", "tolerance")
+        if self.tolerance is not None and self.tolerance < LEAST_TOLERANCE:
+            problem = f"must be at least {LEAST_TOLERANCE:g}, not {self.tolerance:g}"
+            raise InputError(f"{problem}; less is lost in the error of the linear solves", "tolerance")
+        if self.h_min is not None and self.h_min < SMALLEST_CELL:
+            problem = f"must be at least {SMALLEST_CELL:g}, not {self.h_min:g}"
+            raise InputError(
+                f"{problem}; lengths are in units where the shortest reciprocal vector is 1", "h_min"
+            )
+        if self.h_min is not None and self.h_max is not None and self.h_max < self.h_min:
+            raise InputError(f"must be at least h_min = {self.h_min:g}, not {self.h_max:g}", "h_max")
+        if self.points_per_wavelength is not None and self.points_per_wavelength < 2:
+            problem = f"must be at least 2 to represent a wave at all, not {self.points_per_wavelength:g}"
+            raise InputError(problem, "points_per_wavelength")

@@ -1,0 +1,43 @@
+"""Initial states that the first mesh can't hold. All functions are collective."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.parallel import together
+from apfc_fem.fem.space.space import Space
+from apfc_fem.initial.scene import typed
+from apfc_fem.initial.state import InitialFields
+from apfc_fem.models.amplitude import AmplitudeModel
+
+# The largest jump across a periodic face that is taken for a grain's faint tail, not for a seam.
+SEAM = 0.05
+# The most that the phase-field limit may drop of an initial amplitude, as a share of the crystal's.
+LOST = 0.1
+
+
+def refuse_phases(model: AmplitudeModel, space: Space, eta: NDArray) -> None:
+    shapes = model._shapes
+    lost = np.abs(eta - eta.real @ shapes @ np.linalg.pinv(shapes)).max(axis=1)
+    with together(space.comm):
+        for point in space.points[lost > LOST * model._scale][:1]:
+            problem = f'has amplitudes at {typed(point)} that phase_field = "{model.phase_field}" can\'t hold'
+            raise InputError(f"{problem}; leave out angles, strains and dislocations", "initial")
+
+
+def refuse_seams(initial: InitialFields, space: Space, fields: NDArray, spans: NDArray) -> None:
+    """``spans`` are those of the conserved fields and of the velocity."""
+    assert space.periodicity is not None
+    model, images = initial.scene.model, space.periodicity.is_image(space.plain_points)
+    points, shared = space.plain_points[images], space.unfold(fields.view(float))[images].view(complex)
+    measures = [("an amplitude", "the crystal's", model._scale)] * len(model.G)
+    measures += [(it.name, "its range", span) for it, span in zip(model._conserved, spans, strict=False)]
+    if model.hydrodynamics:
+        measures += [("the velocity", "its range", spans[-1])] * space.dimension
+    with together(space.comm):
+        jumps = np.abs(initial.fields(points.T).T - shared) / [size for *_, size in measures]
+        if not (jumps <= SEAM).all():
+            point, field = np.unravel_index(jumps.argmax(), jumps.shape)
+            name, measure, _ = measures[field]
+            problem = f"is not periodic: across the face at {typed(points[point])} {name}"
+            raise InputError(f"{problem} jumps by {jumps.max():.0%} of {measure}", "initial")

@@ -1,0 +1,157 @@
+"""Meshes with carriers, which follow what the carriers leave of the beats."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.parallel import root_first, together
+from apfc_fem.crystal.relabeling import STEP
+from apfc_fem.domain.mesh.base import BaseMesh
+from apfc_fem.domain.mesh.tags import BaseMeshTags
+from apfc_fem.fem.adapt.adaptor import Adaptor, Sampled, Wanted
+from apfc_fem.fem.adapt.indicators.indicator import MeshState
+from apfc_fem.fem.adapt.indicators.reflection import ReflectionIndicator
+from apfc_fem.fem.adapt.options import MeshOptions
+from apfc_fem.fem.adapt.resolution import Resolution
+from apfc_fem.fem.adapt.size_field import SizeField
+from apfc_fem.fem.space.carrier_fit import carried, outworn, reduced, tuned
+from apfc_fem.fem.space.carriers import Basis, Carriers
+from apfc_fem.fem.space.phase_gradients import PhaseGradients, current_kernel
+from apfc_fem.fem.space.polar import breakdown
+from apfc_fem.fem.space.space import Space
+from apfc_fem.initial.scene import typed
+
+# Carriers are renewed once better ones would differ by this many radians across one of the finest cells.
+DETUNED = 0.5
+# That counts where the amplitudes together exceed this share of the crystal's largest.
+SOUND = 0.5
+# Better ones are looked for after so many steps, and before a rebuild.
+PACE = 4
+
+
+class RotatedBasisAdaptor(Adaptor):
+    """A mesh keeps its carriers. New ones come with a rebuild, even if the cells stay as they are."""
+
+    basis: Basis
+    _tears: Sequence[str] = ()
+    _fits = -1  # the age of the mesh when carriers were last fitted on it, in units of PACE
+
+    def _choose(self, options: MeshOptions, noise: float) -> tuple[Resolution, Resolution]:
+        scene = self.initial.scene
+        self.basis = Basis(scene.model.G, scene.relabeling, options.basis == "polar")
+        return super()._choose(options, noise)
+
+    def _beats(self, resolution: Resolution) -> tuple[float, float]:
+        """Between two grains, the carriers lie halfway. A no-flux wall leaves no beat across it."""
+        largest, spread = self._scan.beats(resolution, with_rest=self.region.reflects)
+        if self.basis.relabeling:
+            spread = min(spread, np.sin(STEP / 4) * np.linalg.norm(self.basis.vectors, axis=1).max())
+        return largest, min(largest, spread)
+
+    def _found(self, ancestry: BaseMeshTags) -> None:
+        super()._found(ancestry)
+        every = self.region.conditions(ancestry.base, every=True) if self.region.reflects else []
+        self._reflection = ReflectionIndicator(ancestry, [each for each in every if each[0] == "no-flux"])
+        self.indicators.append(self._reflection)
+        with root_first(self.comm):
+            current_kernel(self.basis, self.resolution.degree)
+
+    def warnings(self) -> list[str]:
+        return [*super().warnings(), *self._tears]
+
+    def _adapt(self, state: MeshState) -> Space:
+        space, present = state.space, self._on(state.space)
+        due = self._age // PACE > self._fits  # a calm step may have been passed over
+        if not (due or self._stale or self._assess(state).too_coarse):
+            return space
+        fresh, h_min = self._fitted(state).tuned, self.resolution.h_min
+        assert fresh is not None
+        self._fits = self._age // PACE
+        change = fresh.wavevectors - present.wavevectors
+        sound = state.currents.solid(SOUND * self.initial.scene.model._scale) > 0.5
+        if self.basis.relabeling:  # around a junction, it is the descriptions that differ
+            sound &= (fresh.steps == present.steps).all(axis=1) & (present.bends * h_min**2 < DETUNED)
+        detuning = np.sqrt(np.einsum("cmd,cmd->cm", change, change)[sound].max(initial=0.0)) * h_min
+        detuned = self.comm.allreduce(float(detuning), MPI.MAX) > DETUNED
+        self._stale |= detuned and state.time >= self._held_until
+        self._tears = self._torn(space, fresh, state.currents)
+        return super()._adapt(state)
+
+    def refusal(self, space: Space, eta: NDArray) -> str:
+        return breakdown(space, self._on(space), eta, self.initial.scene.model) if self.basis.polar else ""
+
+    @staticmethod
+    def _on(space: Space) -> Carriers:
+        assert space.carriers is not None
+        return space.carriers
+
+    def _fitted(self, state: MeshState) -> MeshState:
+        state.tuned = tuned(state.space, self._on(state.space), state.currents, self.resolution.faint)
+        return state
+
+    def _carried(self, state: MeshState, space: Space) -> Space:
+        assert state.tuned is not None
+        space.carriers = carried(state.space, state.tuned, space)
+        self._fits = -1
+        return space
+
+    def save(self) -> dict[str, Any]:
+        return super().save() | {"fits": self._fits}
+
+    def resume(self, saved: dict[str, Any], base: BaseMesh | None) -> None:
+        super().resume(saved, base)
+        self._fits = saved.get("fits", -1)
+
+    def _sample(self, space: Space) -> Sampled:
+        basis, faint, currents = (
+            self.basis,
+            self.resolution.faint,
+            PhaseGradients.initial(space, self.initial),
+        )
+        rest = Carriers(
+            space, replace(basis, relabeling=None), np.zeros((space.owned, *[space.dimension] * 2))
+        )
+        space.carriers = found = tuned(space, rest, currents, faint)
+        if relabeling := basis.relabeling:
+            with together(self.comm):
+                angles = self.initial.oriented(space.points.T)[1]
+            angles = np.where(np.isnan(angles), relabeling.angles(found.slopes), angles)
+            found = tuned(space, Carriers(space, basis, relabeling.turned(angles)), currents, faint)
+            space.carriers = Carriers(space, basis, reduced(basis, found.slopes))
+            for problem in self._torn(space, found, currents):
+                raise InputError(problem, "domain")
+        eta, *others = super()._sample(space)
+        if relabeling:
+            steps = relabeling.steps(*map(relabeling.angles, (found.slopes, space.carriers.slopes)))
+            eta = relabeling.waves(eta, steps, space.points)
+        return eta, others[0], others[1]
+
+    def _torn(self, space: Space, carriers: Carriers, currents: PhaseGradients) -> list[str]:
+        """A complaint if a description changes, in space or time, on a periodic face that can't bear it."""
+        relabeling, scene = self.basis.relabeling, self.initial.scene
+        if relabeling is None:
+            return []
+        axes = np.flatnonzero(scene.periodic)[~relabeling.repeats(scene.periods)]
+        changing = (carriers.steps != 0) | outworn(relabeling, carriers.rows)[space.cell_nodes]
+        solid = currents.solid(self.resolution.faint) > 0.5
+        corners = space.corners[changing.any(axis=1) & solid][..., axes]
+        if not self.comm.allreduce(
+            bool(((corners == scene.lower[axes]) | (corners == scene.upper[axes])).any())
+        ):
+            return []
+        units = 4 * np.pi * np.array([3**-0.5, 1])
+        sides = np.where(scene.periodic, units * np.maximum(1, np.rint(scene.extent / units)), scene.extent)
+        return [
+            "symmetry reduction changes the reference of a crystal on a periodic face, which leaves a false "
+            "defect there unless the box holds whole cells of the lattice; the nearest sides that do are "
+            f"{typed(sides)}"
+        ]
+
+    def _field(self, state: MeshState, wanted: Wanted, margin: float) -> SizeField:
+        along_walls = self._reflection.lining(state, self.resolution)
+        return SizeField.union([super()._field(state, wanted, margin), along_walls])

@@ -1,0 +1,1 @@
+"""Energy, residual and Jacobian on one mesh."""

@@ -1,0 +1,187 @@
+"""What walls impose on the split system.
+
+A free wall holds ρ = 0, which leaves no traction. The equation is of fourth order, so a fixed wall
+takes two conditions from the prescribed state: η itself, and ∂ₙη as a load on the rows of ρ.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.parallel import largest, together
+from apfc_fem.domain.boundary import Fixed
+from apfc_fem.domain.influx import Influx
+from apfc_fem.domain.loading import Schedule
+from apfc_fem.fem.space.space import Space
+from apfc_fem.fem.space.walls import Wall
+from apfc_fem.forms.amplitudes import AmplitudeProblem
+from apfc_fem.initial.state import InitialFields
+
+# The gradient at a point on a wall is taken this share of the way to the centre of its cell, by a
+# difference a hundred times shorter, so that the initial state is never asked about the outside.
+INWARD = 1e-4
+# The phase in radians by which a wall's displacement may miss being periodic.
+SEAM = 1e-3
+# With ρ = 0 and nothing on η, solutions of 𝒢η = 0 that are singular at a corner of a free wall cost no
+# gradient energy, and stress excites them. Φ this far above the crystal's is the sign of one.
+SPIKE = 1.3
+
+
+@dataclass(frozen=True)
+class Held:
+    """The initial state at some points of a wall: η of shape (M, N), and ∇η of shape (dimension, M, N)."""
+
+    x: NDArray
+    eta: NDArray
+    gradient: NDArray
+
+    @classmethod
+    def sample(cls, initial: InitialFields, space: Space, points: NDArray, cells: NDArray) -> "Held":
+        inside = (points + INWARD * (space.corners[cells].mean(axis=1) - points)).T
+        step = INWARD / 100 * space.sizes[cells]
+        shifts = np.eye(space.dimension)[:, :, None] * step
+        gradient = [
+            (initial.amplitudes(inside + d) - initial.amplitudes(inside - d)) / (2 * step) for d in shifts
+        ]
+        return cls(points.T, initial.amplitudes(points.T), np.array(gradient))
+
+    def phase(self, vectors: NDArray, u: NDArray) -> NDArray:
+        """What the displacement ``u`` takes off each phase. A turned crystal has turned vectors."""
+        local = (self.eta.conj() * self.gradient).imag / (np.abs(self.eta) ** 2 + 1e-300)
+        return vectors @ u + np.einsum("dmn,dn->mn", local, u)
+
+
+class FixedWall:
+    def __init__(self, wall: Wall, fixed: Fixed, space: Space, initial: InitialFields) -> None:
+        self.wall, self._fixed, self._schedule = wall, fixed, Schedule(fixed.ramp)
+        self._scene, self._carriers = initial.scene, space.carriers
+        cell_of = np.empty(len(space.plain_points), dtype=int)
+        cell_of[space.plain.dofmap.list] = np.arange(len(space.corners))[:, None]
+        self._nodes = Held.sample(
+            initial, space, space.points[wall.nodes], cell_of[space.originals[wall.nodes]]
+        )
+        per_facet = wall.points.shape[1]
+        self._points = Held.sample(
+            initial, space, wall.points.reshape(-1, space.dimension), np.repeat(wall.cells, per_facet)
+        )
+        self._normals = np.repeat(wall.normals, per_facet, axis=0).T
+        if not all(np.isfinite(held.gradient).all() for held in (self._nodes, self._points)):
+            raise InputError("the amplitudes are not finite next to a fixed wall", "initial")
+
+    def _displacement(self, x: NDArray, time: float) -> NDArray:
+        return self._schedule(time) * self._fixed._displacement(x, self._scene.middle, time) if x.size else x
+
+    def displacement(self, time: float) -> NDArray:
+        """With a row for each of the wall's nodes."""
+        return self._displacement(self._nodes.x, time).T
+
+    def values(self, vectors: NDArray, time: float) -> NDArray:
+        """η on the wall's nodes, with a row for each."""
+        held, u = self._nodes, self._displacement(self._nodes.x, time)
+        for period in self._scene.periods:
+            on_face = held.x[period.argmax()] == self._scene.lower[period.argmax()]
+            jump = self._displacement(held.x[:, on_face] + period[:, None], time) - u[:, on_face]
+            if (np.abs(np.exp(1j * vectors @ jump) - 1) > SEAM).any():
+                problem = f"at t = {time:g} a wall's displacement differs on the two faces of a periodic axis"
+                raise InputError(
+                    f"{problem}; give a uniform stretch as the domain's strain", "domain.boundary"
+                )
+        return (held.eta * np.exp(-1j * held.phase(vectors, u))).T
+
+    def flux(self, vectors: NDArray, time: float) -> NDArray:
+        """∮ ∂ₙη v, indexed [facet, node of its cell, amplitude]."""
+        held, step = self._points, INWARD
+        u = self._displacement(held.x, time)
+        rise = (u - self._displacement(held.x - step * self._normals, time)) / step
+        slope = np.einsum("dmn,dn->mn", held.gradient, self._normals) - 1j * held.eta * held.phase(
+            vectors, rise
+        )
+        slope *= np.exp(-1j * held.phase(vectors, u))
+        wall, values = self.wall, slope.T.reshape(*self.wall.points.shape[:2], len(vectors))
+        if (carriers := self._carriers) is None:
+            return wall.weights @ values
+        return carriers.waves(
+            wall.weights @ (values * carriers.at(wall.points, wall.cells).conj()), wall.cells
+        )
+
+
+def _sources(system: AmplitudeProblem, space: Space, walls: list[Wall]) -> tuple[NDArray | None, NDArray]:
+    inlets = [(wall, wall.condition) for wall in walls if isinstance(wall.condition, Influx)]
+    if not inlets:
+        return None, np.zeros(len(system.conserved))
+    source = np.zeros((space.owned + space.index_map.num_ghosts, len(system.names)))
+    for wall, influx in inlets:
+        for field, potential, _ in system.conserved:
+            rate = getattr(influx, system.names[field])
+            np.add.at(source[:, potential], space.cell_nodes[wall.cells], rate * wall.weights.sum(axis=2))
+    source = space.halo.collect(source)
+    return source, space.comm.allreduce(source[:, [law.potential for law in system.conserved]].sum(axis=0))
+
+
+class Constraints:
+    """All methods are collective.
+
+    Attributes:
+        active: Whether any rank has a free or a fixed wall.
+        pinned: Marks the owned values that are prescribed.
+        source: ∮ influx × v in the rows of the potentials, if there is an influx.
+        inflow: What enters of each conserved field per time.
+    """
+
+    def __init__(
+        self, system: AmplitudeProblem, space: Space, walls: list[Wall], initial: InitialFields | None
+    ) -> None:
+        self._system, self._space = system, space
+        self.source, self.inflow = _sources(system, space, walls)
+        self.pinned = np.zeros((space.owned, len(system.names)), dtype=bool)
+        for wall in walls if system.model.hydrodynamics else ():
+            self.pinned[wall.nodes, system.velocity] = True
+        walls = [wall for wall in walls if wall.condition == "free" or isinstance(wall.condition, Fixed)]
+        self.active = bool(walls)
+        self._any_free = any(wall.condition == "free" for wall in walls)
+        self._fixed = []
+        with together(space.comm):
+            for wall in walls:
+                if isinstance(wall.condition, Fixed) and initial is not None:
+                    self._fixed.append(FixedWall(wall, wall.condition, space, initial))
+                    self.pinned[wall.nodes, : system.parts] = True
+                else:
+                    self.pinned[wall.nodes, system.evolving : system.evolving + system.parts] = True
+
+    def warning(self, u: NDArray) -> str:
+        """A reason to doubt the state ``u``, if its free walls give one."""
+        if not self._any_free:
+            return ""
+        system = self._system
+        squares = (u[self.pinned[:, system.evolving], : system.parts] ** 2).sum(axis=1)
+        if largest(self._space.comm, squares) <= SPIKE * system.scales.largest_square:
+            return ""
+        return (
+            "the amplitudes spike on a free wall, as they do at its corners under a high stress; values "
+            "within a few cells of there depend on the mesh, and so may the load at which it yields"
+        )
+
+    def driven(self, time: float) -> NDArray | None:
+        """The displacement of the nodes on fixed walls, and NaN on the others."""
+        if not self._fixed:
+            return None
+        u = np.full((self._space.owned, self._space.dimension), np.nan)
+        for fixed in self._fixed:
+            u[fixed.wall.nodes] = fixed.displacement(time)
+        return u
+
+    def at(self, time: float) -> tuple[NDArray, NDArray | None]:
+        """The pinned values, and the vector b of the term b·u that fixed walls add to L."""
+        system, space = self._system, self._space
+        if not self._fixed:
+            return np.zeros(np.count_nonzero(self.pinned)), None
+        vectors, values = system.vectors(time), np.zeros(self.pinned.shape)
+        load = np.zeros((space.owned + space.index_map.num_ghosts, len(system.names)))
+        with together(space.comm):
+            for fixed in self._fixed:
+                system.split(values)[0][fixed.wall.nodes] = fixed.values(vectors, time)
+                flux = 2 * system.stiffness * fixed.flux(vectors, time)
+                np.add.at(system.rho(load), space.cell_nodes[fixed.wall.cells], flux)
+        return values[self.pinned], space.halo.collect(load)

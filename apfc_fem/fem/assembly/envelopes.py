@@ -1,0 +1,111 @@
+"""Energy, residual and Jacobian in a basis with carriers. Nothing of them is assembled."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.core.parallel import together
+from apfc_fem.fem.assembly.constraints import Constraints
+from apfc_fem.fem.assembly.jacobian import Derivative
+from apfc_fem.fem.assembly.kernels.envelopes import EnvelopeKernels
+from apfc_fem.fem.assembly.kernels.integral import numbers
+from apfc_fem.fem.assembly.matrices import Matrices
+from apfc_fem.fem.assembly.operator import Equations
+from apfc_fem.fem.assembly.polar import Coordinates, PolarCoordinates
+from apfc_fem.fem.space.carriers import Carriers
+from apfc_fem.fem.space.space import Space
+from apfc_fem.forms.amplitudes import AmplitudeProblem
+
+
+class EnvelopeOperator(Equations):
+    """``cells`` are the first arguments of the Jacobian's kernel. ``state`` is in the ``coordinates``."""
+
+    def __init__(
+        self,
+        system: AmplitudeProblem,
+        space: Space,
+        carriers: Carriers,
+        matrices: Matrices,
+        kernels: EnvelopeKernels,
+        constraints: Constraints,
+    ) -> None:
+        super().__init__(system, space, matrices, constraints.pinned, constraints.source)
+        with together(space.comm):
+            media = [medium(space.points.T)[:, None] for medium in system.media]
+        exact, self.cells = kernels.cells(space, carriers, [space.halo.spread(it).copy() for it in media])
+        self.coordinates = (PolarCoordinates if carriers.basis.polar else Coordinates)(system)
+        self._second = matrices.halo.ghosted(len(system.names))
+        arrays = self._second.rows, self._result.rows
+        self._add = kernels.exact.add.bind(*exact, self._numbers, self.state, *arrays)
+        self._add_mass = kernels.exact.add_mass.bind(*exact, *arrays)
+        self.set_loads(system.coefficients(0.0), None)
+
+    def energy(self, u: NDArray) -> float:
+        own = self._integrate(u, None) + (0.0 if self.load is None else float(np.vdot(u, self.load)))
+        return self.space.comm.allreduce(own)
+
+    def slack(self) -> NDArray:
+        self._result.owned[:, [law.potential for law in self.system.conserved]] = 0
+        return self._result.owned[:, self.system.auxiliary]
+
+    def forces(self, u: NDArray) -> NDArray:
+        self._integrate(u, None)
+        return self._result.owned
+
+    def _moving(self, u: NDArray, rate: NDArray) -> NDArray:
+        self._integrate(u, rate)
+        return self._result.owned
+
+    def mass_times(self, auxiliary: NDArray) -> NDArray:
+        self._second.rows[:] = self._result.rows[:] = 0
+        self._second.owned[:, self.system.auxiliary] = auxiliary
+        self._second.spread()
+        self.coordinates.push(self._second.rows)
+        self._add_mass()
+        self.coordinates.pull(self._result.rows)
+        self._result.collect()
+        return self._result.owned[:, self.system.auxiliary].copy()
+
+    def _integrate(self, u: NDArray, rate: NDArray | None) -> float:
+        """Leaves the residual in its buffer, and returns this rank's share of L without the load."""
+        self._u.owned[:], self._result.rows[:] = u, 0
+        self._u.spread()
+        self.coordinates.place(self.state)
+        if rate is None:
+            self._second.rows[:] = 0
+        else:
+            self._second.owned[:, : self.system.evolving] = rate
+            self._second.spread()
+            self.coordinates.push(self._second.rows)
+        energy = self._add()
+        self.coordinates.pull(self._result.rows)
+        self._result.collect()
+        if self.load is not None:
+            self._result.owned += self.load
+        return energy
+
+
+class EnvelopeJacobian(Derivative):
+    def __init__(self, operator: EnvelopeOperator, kernels: EnvelopeKernels) -> None:
+        super().__init__(operator, kernels.precision)
+        self._operator, self.shared = operator, operator.matrices.inner
+        self._numbers = numbers(operator.system, operator.coefficients)
+        changed = isinstance(operator.coordinates, PolarCoordinates)
+        self._direction = self.x.rows.copy() if changed else self.x.rows
+        self._add = kernels.tangent.add.bind(
+            *operator.cells, self._numbers, self.state, self._direction, self.y.rows
+        )
+
+    def linearize(self, shift: float) -> None:
+        operator = self._operator
+        self.state[:], self._numbers[:] = (
+            operator.state,
+            numbers(operator.system, operator.coefficients, shift),
+        )
+
+    def _apply(self) -> None:
+        self.y.rows.fill(0)
+        if self._direction is not self.x.rows:
+            self._direction[:] = self.x.rows
+        self._operator.coordinates.push(self._direction)
+        self._add()
+        self._operator.coordinates.pull(self.y.rows)

@@ -1,0 +1,166 @@
+"""The residual of a system and its derivative in a basis with carriers, compiled."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import basix
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from apfc_fem.codegen.compiler import REGISTER, Library, initializer, source
+from apfc_fem.codegen.trace import Node, Trace
+from apfc_fem.domain.mesh.cells import CELL_TYPE
+from apfc_fem.fem.assembly.kernels.integral import numbers
+from apfc_fem.fem.assembly.kernels.local import ROWS, product
+from apfc_fem.fem.space.carriers import Basis, Carriers
+from apfc_fem.fem.space.space import Space
+from apfc_fem.forms import carriers as bases
+from apfc_fem.forms.amplitudes import AmplitudeProblem
+from apfc_fem.forms.problem import Jet
+from apfc_fem.forms.weak import quadrature_degree
+
+# A corner lies on a wall if the mean gradient of its hat function is above this share of the largest.
+ROUND_OFF = 1e-9
+
+
+class EnvelopeKernels:
+    """Both take the ``cells``, the ``numbers``, the state, a second array, and the array to add to.
+
+    Attributes:
+        exact: Its ``add`` gives the residual at a rate, and returns L. It also has ``add_mass``.
+        tangent: Its ``add`` gives the derivative along a direction, in the given ``precision``.
+    """
+
+    def __init__(self, system: AmplitudeProblem, basis: Basis, degree: int, precision: DTypeLike) -> None:
+        self._system, self._basis, self._degree, self.precision = system, basis, degree, precision
+        dim, count, shape = system.dimension, len(system.parameters), system.coefficients(0.0).shape
+        self._trace = trace = Trace()
+        self._u, self._v, w = (trace.inputs(name, len(system.names) * (1 + dim)) for name in "uvw")
+        *given, shift = trace.inputs("p", len(numbers(system, np.zeros(shape))))
+        *wavevectors, divergence = _rows(trace.inputs("c", (len(basis.vectors) + 1) * dim), dim)
+        constants = (
+            given[:count],
+            np.array(given[count:], dtype=object).reshape(shape),
+            trace.inputs("m", len(system.media)),
+        )
+        u, moving, test = map(self._jet, (self._u, self._v, w))
+        if basis.polar:
+            density = bases.density(system, *bases.from_polar(system, u), *constants)
+            moving, test = (bases.polar_change(system, u, each) for each in (moving, test))
+        else:
+            density = bases.density(system, bases.with_carriers(system, u, wavevectors), u.value, *constants)
+            density += bases.seams(system, u, _rows(trace.inputs("t", dim * dim), dim), divergence)
+        variation, direction = trace.gradient(density, self._u), dict(zip(self._u, self._v, strict=True))
+
+        def with_dissipation(terms: Sequence[Any], state: Jet, rate: Sequence[Any]) -> list[Any]:
+            more = trace.gradient(bases.dissipation(system, state, rate, test), w)
+            return [first + second for first, second in zip(terms, more, strict=True)]
+
+        self.exact = self._compiled([*with_dissipation(variation, u, moving.value), density], float, True)
+        changes = with_dissipation(
+            trace.tangent(variation, direction), moving, [shift * it for it in moving.value]
+        )
+        self.tangent = self._compiled([*changes, 0.0], precision, False)
+
+    def _jet(self, slots: Sequence[Node]) -> Jet:
+        fields = _rows(slots, 1 + self._system.dimension)
+        return Jet([field[0] for field in fields], [field[1:] for field in fields])
+
+    def _compiled(self, outputs: Sequence[Any], precision: DTypeLike, exact: bool) -> Library:
+        system, dim = self._system, self._system.dimension
+        points, weights = _quadrature(dim, self._degree)
+        element = basix.create_element(basix.ElementFamily.P, CELL_TYPE[dim], self._degree)
+        shares = np.column_stack([1 - points.sum(axis=1), points])
+        slopes = element.tabulate(1, basix.geometry(CELL_TYPE[dim]))[1:, :, :, 0].swapaxes(0, 1)
+        matrices = {
+            "interpolate": (element.tabulate(0, points)[0, :, :, 0], weights),
+            "differentiate": (slopes.reshape(-1, element.dim).round(12), 1),
+            "spread": (shares, weights),
+        }
+        values: dict[str, Any] = {
+            "dimension": dim,
+            "nodes": element.dim,
+            "points": len(weights),
+            "fields": len(system.names),
+            "stride": len(system.names),
+            "evolving": system.evolving,
+            "count": len(self._basis.vectors),
+            "media": len(system.media),
+            "parameters": len(numbers(system, system.coefficients(0.0))),
+            "weights": initializer(weights),
+            "shares": initializer(shares),
+            "integrand": self._trace.code(outputs),
+            "exact": int(exact),
+            "polar": int(self._basis.polar),
+            "relabeled": int(self._basis.relabeling is not None),
+            **{name: initializer(table) for name, table in self._basis.exchanges.items()},
+        }
+        for name, (matrix, scale) in matrices.items():
+            values |= {name: product(matrix), f"{name}_back": product(matrix.T * scale)}
+        needed = set(self._trace.needed(outputs))
+        for name, slots in (("state", self._u), ("second", self._v)):
+            fields, kinds = np.divmod([i for i, slot in enumerate(slots) if slot in needed], 1 + dim)
+            count = system.evolving if fields.max() < system.evolving else len(system.names)
+            values |= {f"{name}_fields": count, f"{name}_sloped": int(kinds.any())}
+        return Library(source(Path(__file__).with_suffix(".c"), precision, ROWS, **values))
+
+    def cells(self, space: Space, carriers: Carriers, media: Sequence[NDArray]) -> list[tuple[Any, ...]]:
+        """The first arguments of ``exact`` and of ``tangent``. ``media`` have ghost rows. Collective."""
+        dim, count = space.dimension, len(space.cell_nodes)
+        slopes = space.reference_maps @ np.column_stack([-np.ones(dim), np.eye(dim)])  # of each corner's hat
+        corners = space.cell_nodes[:, : dim + 1]
+        tilt = carriers.aligned(
+            np.where(_on_walls(space, slopes)[corners, None, None], 0, carriers.rows[corners])
+        )
+        shapes = space.basis(_quadrature(dim, space.degree)[0])[0]
+        parts = [
+            space.volumes,
+            space.reference_maps,
+            (carriers.phases + 0j if carriers.basis.polar else carriers.factors).view(float),
+            carriers.wavevectors,
+            np.einsum("cvij,cjv->ci", tilt, slopes),
+            tilt,
+        ]
+        if media:
+            parts.append(shapes @ np.column_stack(media)[space.cell_nodes])
+        if carriers.basis.relabeling:
+            parts.append(np.stack([carriers.steps < 0, carriers.steps > 0], axis=-1))
+        rows = np.hstack([part.reshape(count, int(np.prod(part.shape[1:]))) for part in parts])
+        return [_in_lanes(space.cell_nodes, rows, precision) for precision in (float, self.precision)]
+
+
+def _rows(values: Sequence[Any], width: int) -> list[Sequence[Any]]:
+    return [values[first : first + width] for first in range(0, len(values), width)]
+
+
+def _quadrature(dim: int, degree: int) -> tuple[NDArray, NDArray]:
+    points, weights = basix.make_quadrature(CELL_TYPE[dim], quadrature_degree(degree))
+    return points, weights / weights.sum()
+
+
+def _on_walls(space: Space, slopes: NDArray) -> NDArray:
+    """Marks corners among all rows. The gradient of a hat function has no mean, unless a wall cuts it off."""
+    weighted = space.volumes[:, None, None] * slopes
+    corners, rows = (
+        space.cell_nodes[:, : space.dimension + 1].ravel(),
+        space.owned + space.index_map.num_ghosts,
+    )
+    terms = [*weighted.swapaxes(0, 1), np.abs(weighted).sum(axis=1)]
+    sums = np.column_stack([np.bincount(corners, each.ravel(), rows) for each in terms]).astype(float)
+    sums = space.halo.spread(space.halo.collect(sums))
+    return np.abs(sums[:, :-1]).sum(axis=1) > ROUND_OFF * sums[:, -1]
+
+
+def _in_lanes(nodes: NDArray, rows: NDArray, precision: DTypeLike) -> tuple[int, NDArray, NDArray]:
+    """Spare lanes repeat the first node, and have zeros for all else."""
+    lanes = REGISTER // np.dtype(precision).itemsize
+    whole, count = len(nodes) // lanes, -(-len(nodes) // lanes)
+
+    def packed(values: NDArray, kind: DTypeLike) -> NDArray:
+        found = np.zeros((count, values.shape[1], lanes), kind)
+        found[:whole] = values[: whole * lanes].reshape(whole, lanes, values.shape[1]).mT
+        found[whole:, :, : len(values) % lanes] = values[whole * lanes :].T
+        return found
+
+    return count, packed(nodes, np.int32), packed(rows, precision)

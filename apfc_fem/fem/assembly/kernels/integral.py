@@ -1,0 +1,129 @@
+"""The texture and the flow of a system, and their derivatives, compiled."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import basix
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from apfc_fem.codegen.compiler import Function, Library, initializer, source
+from apfc_fem.codegen.trace import Node, Trace
+from apfc_fem.domain.mesh.cells import CELL_TYPE
+from apfc_fem.fem.space.space import Space
+from apfc_fem.forms.problem import Jet, Problem
+from apfc_fem.forms.weak import quadrature_degree
+
+# The arrays that a kernel reads, and the test functions.
+STATE, RATE, DIRECTION, TEST = range(4)
+
+# One of those, a field, and a kind of derivative: 0 for the value, then the first ones, then the second ones.
+Slot = tuple[int, int, int]
+
+
+def numbers(system: Problem, coefficients: NDArray, shift: float = 0.0) -> NDArray:
+    """The parameters of the kernels."""
+    return np.concatenate([system.parameters, coefficients.ravel(), [shift]])
+
+
+class IntegralKernels:
+    """Each kernel takes the ``numbers``, and the state, its rate, a direction and the array to add to.
+
+    Attributes:
+        energy: The texture, times the test function of the first field.
+        gradient: Its variation.
+        flow: That of the system.
+        tangent: The derivative of the last two along the direction, in the given ``precision``.
+    """
+
+    def __init__(self, system: Problem, degree: int, precision: DTypeLike) -> None:
+        self._system, self._degree, self._trace = system, degree, Trace()
+        self._slots: dict[Node, Slot] = {}
+        trace, shape, count = self._trace, system.coefficients(0.0).shape, len(system.parameters)
+        *given, shift = trace.inputs("p", len(numbers(system, np.zeros(shape))))
+        u, rate, w = self._jet(STATE), self._jet(RATE).value, self._jet(TEST)
+        variation, flow = {}, {}
+        self.energy = self.gradient = self.flow = self.tangent = None
+        if system.textured:
+            density = system.texture(u, given[:count])
+            variation = self._derivatives(density, STATE)
+            self.energy, self.gradient = self._compiled({(0, 0): density}), self._compiled(variation)
+        if system.flowing:
+            coefficients = np.array(given[count:], dtype=object).reshape(shape)
+            flow = self._derivatives(system.flow(u, rate, w, given[:count], coefficients), TEST)
+            self.flow = self._compiled(flow)
+        if both := {key: variation.get(key, 0.0) + flow.get(key, 0.0) for key in variation | flow}:
+            direction = {
+                node: self._slot(DIRECTION, field, kind) * (shift if array == RATE else 1.0)
+                for node, (array, field, kind) in list(self._slots.items())
+            }
+            changes = trace.tangent([*both.values()], direction)
+            self.tangent = self._compiled(dict(zip(both, changes, strict=True)), precision)
+
+    @staticmethod
+    def on(kernel: Library | None, space: Space, *arguments: NDArray) -> Function | None:
+        if kernel is None:
+            return None
+        cells = len(space.cell_nodes), space.cell_nodes, space.volumes, space.reference_maps
+        return kernel.add.bind(*cells, *arguments)
+
+    def _slot(self, *slot: int) -> Node:
+        array, field, kind = slot
+        self._slots[node := self._trace.record("input", f"slot{slot}")] = array, field, kind
+        return node
+
+    def _jet(self, array: int) -> Jet:
+        dim = self._system.dimension
+        fields, axes = range(len(self._system.names)), range(dim)
+        return Jet(
+            [self._slot(array, f, 0) for f in fields],
+            [[self._slot(array, f, 1 + i) for i in axes] for f in fields],
+            [
+                [[self._slot(array, f, 1 + dim * (1 + min(i, j)) + max(i, j)) for j in axes] for i in axes]
+                for f in fields
+            ],
+        )
+
+    def _derivatives(self, value: Node, array: int) -> dict[tuple[int, int], Any]:
+        """Those by the slots of an array that are not 0, by their field and kind."""
+        nodes = [node for node, slot in self._slots.items() if slot[0] == array]
+        found = zip(nodes, self._trace.gradient(value, nodes), strict=True)
+        return {self._slots[node][1:]: each for node, each in found if each != 0}
+
+    def _compiled(self, outputs: Mapping[tuple[int, int], Any], precision: DTypeLike = float) -> Library:
+        system, results = self._system, [*outputs.values()]
+        nodes = [node for node in self._trace.needed(results) if node in self._slots]
+        slots = [self._slots[node] for node in nodes]
+        columns, targets = sorted({slot[:2] for slot in slots}), sorted({field for field, _ in outputs})
+        tables: dict[str, Sequence[Any]] = {
+            "column": [(a, system.evolving if a == RATE else len(system.names), f) for a, f in columns],
+            "input": [(columns.index((a, f)), kind) for a, f, kind in slots],
+            "target": targets,
+            "output": [(targets.index(field), kind) for field, kind in outputs],
+        }
+        weights, shapes = _reference(system.dimension, self._degree)
+        values = {
+            "dimension": system.dimension,
+            "nodes": shapes.shape[-1],
+            "points": len(weights),
+            "stride": len(system.names),
+            "parameters": len(numbers(system, system.coefficients(0.0))),
+            "second": int(any(kind > system.dimension for *_, kind in slots)),
+            "weights": initializer(weights),
+            "shapes": initializer(shapes),
+            "integrand": self._trace.code(results, {node: f"u[{i}]" for i, node in enumerate(nodes)}),
+        }
+        for name, table in tables.items():
+            values |= {f"{name}_count": len(table), f"{name}s": initializer(np.array(table))}
+        return Library(source(Path(__file__).with_suffix(".c"), precision, **values))
+
+
+def _reference(dim: int, degree: int) -> tuple[NDArray, NDArray]:
+    """The weights of the quadrature, and the shape functions, indexed [point, kind, node]."""
+    points, weights = basix.make_quadrature(CELL_TYPE[dim], quadrature_degree(degree))
+    table = basix.create_element(basix.ElementFamily.P, CELL_TYPE[dim], degree).tabulate(2, points)[..., 0]
+    unit = np.eye(dim, dtype=int)
+    orders = [0 * unit[0], *unit, *(first + second for first, second in product(unit, unit))]
+    return weights / weights.sum(), table[[basix.index(*order.tolist()) for order in orders]].swapaxes(0, 1)

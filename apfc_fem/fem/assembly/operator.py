@@ -1,0 +1,176 @@
+"""Energy and residual on one mesh."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.fem.assembly.kernels.integral import IntegralKernels, numbers
+from apfc_fem.fem.assembly.kernels.local import LocalKernel
+from apfc_fem.fem.assembly.matrices import LinearKernels, LinearPart, Matrices, SharedMatrices
+from apfc_fem.fem.space.space import Space
+from apfc_fem.forms.matrices import couplings, transport
+from apfc_fem.forms.problem import Problem
+
+
+class Equations(ABC):
+    """A system's forms on one mesh, in any basis. Arrays hold owned rows. All methods are collective.
+
+    What they return lies in a buffer that the next call reuses.
+
+    Attributes:
+        pins: Marks the values that walls prescribe, whose equations are left out. ``pinned`` lists them.
+        state: The last ``u``, with its ghost rows.
+        couplings: Those of L, and of the transport of conserved fields.
+        source: What enters through the walls, in the rows of the potentials.
+    """
+
+    def __init__(
+        self, system: Problem, space: Space, matrices: Matrices, pins: NDArray, source: NDArray | None
+    ) -> None:
+        self.system, self.space, self.matrices, self.source = system, space, matrices, source
+        self.pins, self.pinned = pins, np.flatnonzero(pins)
+        self._u, self._result = (matrices.halo.ghosted(len(system.names)) for _ in range(2))
+        self.state, self._numbers = self._u.rows, numbers(system, system.coefficients(0.0))
+        self.coefficients = np.empty(0)
+
+    def set_loads(self, coefficients: NDArray, load: NDArray | None) -> None:
+        """The coefficients of the quadratic density, and the vector b of a term b·u in L."""
+        if not np.array_equal(coefficients, self.coefficients):
+            own = couplings(self.system, self.space.dimension, coefficients)
+            self.couplings = own + transport(self.system, own.shape)
+            self._numbers[:] = numbers(self.system, coefficients)
+            self._couple(own)
+        self.coefficients, self.load = coefficients, load
+
+    def _couple(self, own: NDArray) -> None:  # noqa: B027 (not all need them)
+        """Take in new ``couplings``, of which L has its ``own``."""
+
+    @abstractmethod
+    def energy(self, u: NDArray) -> float: ...
+
+    @abstractmethod
+    def slack(self) -> NDArray:
+        """δL by the auxiliary fields, at the state of a call of ``energy`` just before."""
+
+    @abstractmethod
+    def forces(self, u: NDArray) -> NDArray:
+        """The residual of a state at rest, with no source, and no equation left out."""
+
+    @abstractmethod
+    def mass_times(self, auxiliary: NDArray) -> NDArray:
+        """The mass matrix of these fields, at the state of the last ``forces``."""
+
+    @abstractmethod
+    def _moving(self, u: NDArray, rate: NDArray) -> NDArray:
+        """The ``forces`` with the terms of the rate."""
+
+    def residual(self, u: NDArray, rate: NDArray) -> NDArray:
+        """``rate`` is ∂u/∂t of the evolving fields."""
+        result = self._moving(u, rate)
+        if self.source is not None:
+            result -= self.source
+        result.put(self.pinned, 0.0)
+        return result
+
+    def kinetic_energy(self, u: NDArray) -> float:
+        """That part of the energy."""
+        return 0.0
+
+
+class Operator(Equations):
+    """The plain basis: the fast twin of the forms in ``forms/weak.py``.
+
+    If the system flows, ``rate`` is the last one, with its ghost rows.
+    """
+
+    matrices: SharedMatrices
+
+    def __init__(
+        self,
+        system: Problem,
+        space: Space,
+        matrices: SharedMatrices,
+        linear: LinearKernels,
+        local: LocalKernel,
+        integrals: IntegralKernels,
+        pinned: NDArray,
+        source: NDArray | None = None,
+    ) -> None:
+        super().__init__(system, space, matrices, pinned, source)
+        self._linear, self._flowing = (LinearPart(matrices, linear) for _ in range(2))
+        self._multiply = self._linear.bind(self._u.rows, self._result.rows)
+        self._multiply_flowing = self._flowing.bind(self._u.rows, self._result.rows)
+        self._local_energy = local.energy(space).bind(self._u.rows)
+        self._add_gradient = local.add_gradient(space).bind(self._u.rows, self._result.rows)
+        self._rate = matrices.halo.ghosted(system.evolving if system.flowing else 1)
+        self.rate = self._rate.rows
+        arrays = self._numbers, self.state, self.rate, self.state, self._result.rows
+        self._add_texture, self._add_variation, self._add_flow = (
+            integrals.on(kernel, space, *arrays)
+            for kernel in (integrals.energy, integrals.gradient, integrals.flow)
+        )
+        self.set_loads(system.coefficients(0.0), None)
+
+    def _couple(self, own: NDArray) -> None:
+        self._linear.couple(own)
+        self._flowing.couple(self.couplings)
+
+    def energy(self, u: NDArray) -> float:
+        rest = np.vdot(u, self._apply(self._multiply, u)) + (
+            0 if self.load is None else np.vdot(u, self.load)
+        )
+        if self._add_texture:
+            self._result.rows[:, 0] = 0
+            self._add_texture()
+            rest += 2 * self._result.rows[:, 0].sum()
+        return self.space.comm.allreduce(float(rest) / 2 + self._local_energy())
+
+    def kinetic_energy(self, u: NDArray) -> float:
+        if not (fields := self.system.inertial):
+            return 0.0
+        self._u.owned[:] = u
+        self._u.spread()
+        whole, self.state[:, fields] = self._local_energy(), 0
+        return self.space.comm.allreduce(whole - self._local_energy())
+
+    def slack(self) -> NDArray:
+        if self.system.local_fields > self.system.evolving:
+            self._add_local()
+        return self._result.owned[:, self.system.auxiliary]
+
+    def forces(self, u: NDArray) -> NDArray:
+        self._apply(self._multiply_flowing, u)
+        self._add_local()
+        return self._result.owned
+
+    def mass_times(self, auxiliary: NDArray) -> NDArray:
+        return self.matrices.mass_times(auxiliary)
+
+    def _moving(self, u: NDArray, rate: NDArray) -> NDArray:
+        result, drag = self.forces(u), self.matrices.mass_times(rate, self.system.friction)
+        if self._add_flow:
+            self._rate.owned[:], self._result.rows[len(result) :] = rate, 0
+            self._rate.spread()
+            self._add_flow()
+            self._result.collect()
+        for field, potential, _ in self.system.conserved:
+            result[:, potential] += drag[:, field]
+            drag[:, field] = 0
+        result[:, : self.system.evolving] += drag
+        return result
+
+    def _apply(self, multiply: Callable[[], None], u: NDArray) -> NDArray:
+        self._u.owned[:] = u
+        self._u.spread()
+        multiply()
+        if self.load is not None:
+            self._result.owned += self.load
+        return self._result.owned
+
+    def _add_local(self) -> None:
+        self._add_gradient()
+        if self._add_variation:
+            self._add_variation()
+        self._result.collect()

@@ -1,0 +1,123 @@
+"""Picks the operator, the Newton iteration and the preconditioner of a system."""
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from apfc_fem.core.parallel import root_first
+from apfc_fem.fem.assembly.constraints import Constraints
+from apfc_fem.fem.assembly.envelopes import EnvelopeJacobian, EnvelopeOperator
+from apfc_fem.fem.assembly.jacobian import Jacobian
+from apfc_fem.fem.assembly.kernels.envelopes import EnvelopeKernels
+from apfc_fem.fem.assembly.kernels.integral import IntegralKernels
+from apfc_fem.fem.assembly.kernels.local import LocalKernel
+from apfc_fem.fem.assembly.matrices import LinearKernels, MatrixForms, SharedMatrices
+from apfc_fem.fem.assembly.operator import Operator
+from apfc_fem.fem.assembly.wave_matrices import WaveKernel, WaveMatrices
+from apfc_fem.fem.discrete_problem import DiscreteProblem
+from apfc_fem.fem.linear.direct import DirectNewton
+from apfc_fem.fem.linear.flow_newton import FlowNewton
+from apfc_fem.fem.linear.flow_preconditioner import FlowForms, FlowPreconditioner
+from apfc_fem.fem.linear.gmres import gmres_kernel
+from apfc_fem.fem.linear.newton import IterativeNewton, Preconditioner
+from apfc_fem.fem.linear.petsc_options import options_of
+from apfc_fem.fem.linear.preconditioner import BlockPreconditioner
+from apfc_fem.fem.linear.rigid_body_modes import RigidBodyModes
+from apfc_fem.fem.space.carriers import Basis, Carriers
+from apfc_fem.fem.space.space import Space
+from apfc_fem.fem.space.walls import Wall
+from apfc_fem.forms.amplitudes import AmplitudeProblem
+from apfc_fem.forms.flow.equilibrium import PhaseRelaxation
+from apfc_fem.forms.flow.transport import FlowProblem
+from apfc_fem.initial.state import InitialFields
+from apfc_fem.timestep.levels import level_kernel
+from apfc_fem.timestep.options import SolverOptions
+
+
+class Discretization:
+    """What is compiled once for a run, and sets up the problem on each of its meshes. Collective."""
+
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        system: AmplitudeProblem,
+        degree: int,
+        coupled: bool,
+        options: SolverOptions,
+        basis: Basis | None = None,
+    ) -> None:
+        # On several ranks, PETSc keeps the solvers and matrices of a dropped simulation until it is asked.
+        PETSc.garbage_cleanup(comm)
+        self._system, self._coupled, self._direct = system, coupled, options.linear == "direct"
+        dimension = system.dimension
+        self._petsc, self._fill = options_of(options), options._filled(dimension).fill or 0
+        # In a flow, friction terms cancel, and their round-off in single precision outweighs long waves.
+        self._single = not (options.petsc or isinstance(system, FlowProblem))
+        self._krylov = None if self._single else self._petsc
+        precision = np.float32 if self._single else float
+        self._forms = MatrixForms(comm, dimension, degree, system)
+        self._flow = (
+            FlowForms(comm, system, degree) if isinstance(system, FlowProblem) and not self._direct else None
+        )
+        with root_first(comm):
+            if basis:
+                self._envelopes = EnvelopeKernels(system, basis, degree, precision)
+                self._waves = WaveKernel(basis, degree, precision)
+            else:
+                self._integrals = IntegralKernels(system, degree, precision)
+                self._local = LocalKernel(system, dimension, degree, coupled, precision)
+                self._exact, self._linear = (
+                    LinearKernels(system, dimension, each) for each in (float, precision)
+                )
+            gmres_kernel(len(system.names))
+            level_kernel(len(system.names), system.evolving)
+
+    def on(
+        self,
+        space: Space,
+        walls: list[Wall] | None = None,
+        initial: InitialFields | None = None,
+        time: float = 0.0,
+    ) -> DiscreteProblem:
+        """Fixed ``walls`` hold the ``initial`` state. The preconditioner suits the loads at ``time``."""
+        system = self._system
+        constraints = Constraints(system, space, walls or [], initial)
+        if space.carriers:
+            return self._with_carriers(space, space.carriers, constraints, time)
+        matrices = SharedMatrices(self._forms, space)
+        operator = Operator(
+            system,
+            space,
+            matrices,
+            self._exact,
+            self._local,
+            self._integrals,
+            constraints.pinned,
+            constraints.source,
+        )
+        if self._direct:
+            return DiscreteProblem(operator, DirectNewton(operator, self._coupled, self._petsc), constraints)
+        jacobian = Jacobian(operator, self._linear, self._local, self._integrals)
+        blocks: Preconditioner = BlockPreconditioner(
+            system, operator, jacobian, self._fill, split=not constraints.active
+        )
+        petsc = self._krylov
+        if not (isinstance(system, FlowProblem) and self._flow):
+            return DiscreteProblem(operator, IterativeNewton(operator, jacobian, blocks, petsc), constraints)
+        bodies = RigidBodyModes(system, operator) if isinstance(system, PhaseRelaxation) else None
+        blocks = FlowPreconditioner(system, operator, jacobian, blocks, self._flow, bodies)
+        return DiscreteProblem(
+            operator, FlowNewton(system, operator, jacobian, blocks, petsc, bodies), constraints
+        )
+
+    def _with_carriers(
+        self, space: Space, carriers: Carriers, constraints: Constraints, time: float
+    ) -> DiscreteProblem:
+        system = self._system
+        matrices = WaveMatrices(self._forms, self._waves, space, carriers, system.vectors(time))
+        operator = EnvelopeOperator(system, space, carriers, matrices, self._envelopes, constraints)
+        jacobian = EnvelopeJacobian(operator, self._envelopes)
+        blocks = BlockPreconditioner(system, operator, jacobian, self._fill, split=not constraints.active)
+        return DiscreteProblem(
+            operator, IterativeNewton(operator, jacobian, blocks, self._krylov), constraints
+        )

@@ -1,0 +1,1 @@
+"""The linear solve of a Newton iteration: Krylov methods and preconditioners."""

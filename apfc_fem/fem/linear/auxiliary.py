@@ -1,0 +1,61 @@
+"""The auxiliary fields that belong to given evolving fields."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.core.parallel import norm
+from apfc_fem.fem.assembly.operator import Equations
+from apfc_fem.fem.linear.krylov import Krylov
+from apfc_fem.forms.matrices import MASS
+
+# The relative error left in the auxiliary fields. The energy is stationary in them, so its own
+# error is the square of this.
+TOLERANCE = 1e-6
+# Fields this far below the scale of the system are round-off, and need no digits.
+NEGLIGIBLE = 1e-14
+
+
+class AuxiliarySolver:
+    """Each auxiliary field meets its own equation only through the mass matrix. Collective.
+
+    That of a potential stands in the row of its conserved field.
+    """
+
+    def __init__(self, operator: Equations) -> None:
+        system, self._operator = operator.system, operator
+        self._columns, rows = system.auxiliary, np.arange(len(system.names))
+        own = rows[self._columns].copy()
+        for law in system.conserved:
+            rows[law.potential] = law.field
+        self._rows = rows[self._columns]
+        self._coefficients = operator.couplings[MASS, self._rows, own]
+        # A potential may depend on the other auxiliary fields, so it comes after them.
+        potential = self._rows < system.evolving
+        self._rounds = [columns for columns in (~potential, potential) if columns.any()]
+        # Zeros in the preconditioner keep every search direction off the pinned values.
+        inverse_diagonal = ~operator.pins[:, self._columns] / operator.matrices.mass_diagonal[:, None]
+        self._inverse_diagonal = inverse_diagonal
+        self._krylov = Krylov(
+            operator.space.comm,
+            (operator.space.owned, len(self._coefficients)),
+            operator.mass_times,
+            lambda rows: rows * inverse_diagonal,
+            {"ksp_type": "cg", "ksp_rtol": TOLERANCE, "ksp_max_it": 200},
+        )
+
+    def complete(self, u: NDArray) -> None:
+        """Correct the auxiliary columns of ``u`` in place."""
+        space, auxiliary = self._operator.space, u[:, self._columns]
+        floor = NEGLIGIBLE * self._operator.system.scale * np.sqrt(space.node_count)
+        for columns in self._rounds:
+            self._krylov.ksp.setTolerances(atol=TOLERANCE * norm(space.comm, auxiliary * columns) + floor)
+            residual = self._operator.forces(u).take(self._rows, axis=1)
+            auxiliary += self._krylov.solve(residual * (columns / self._coefficients), -1.0)
+
+    def deficit(self, slack: NDArray) -> float:
+        """Roughly how far L lies below the energy, where ``slack`` is its derivative by these fields."""
+        squares = np.einsum("nf,nf,nf->f", slack, slack, self._inverse_diagonal)
+        return self._operator.space.comm.allreduce(float(squares @ np.abs(0.5 / self._coefficients)))
+
+    def close(self) -> None:
+        self._krylov.close()

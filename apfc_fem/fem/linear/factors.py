@@ -1,0 +1,178 @@
+"""Incomplete factors of one complex matrix for each pair of fields, all made and applied in one sweep.
+
+Each rank factors its own rows with one layer of its neighbours', and keeps its own part of the
+solution: restricted additive Schwarz. Without that layer, two ranks take twice the iterations of one.
+"""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+from dolfinx.common import IndexMap
+from mpi4py import MPI
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from apfc_fem.codegen.compiler import REGISTER, Library, initializer, source
+from apfc_fem.core.parallel import exchange, root_first
+from apfc_fem.domain.mesh.halo import Ghosted
+from apfc_fem.fem.assembly.matrices import Matrices, Rows
+
+CACHE_LINE = 64
+# The share by which the diagonal of real fields is raised: a few roundings of a stored factor.
+RAISED = 2.0**-6
+
+
+@functools.cache
+def _kernel(
+    amplitudes: int,
+    count: int,
+    block: int,
+    matrices: int,
+    own: bool,
+    slots: str,
+    stride: int,
+    precision: np.dtype,
+) -> Library:
+    path = Path(__file__).with_name("ilu.c")
+    sizes = {"complex": amplitudes, "count": count, "block": block, "matrices": matrices, "own": int(own)}
+    return Library(source(path, precision, raised=RAISED, slots=slots, stride=stride, **sizes))
+
+
+def _aligned(size: int) -> NDArray:
+    """Bytes that start on a cache line, with one more line for the spare lanes of the last entry to read."""
+    spare = np.zeros(size + 2 * CACHE_LINE, np.uint8)
+    return spare[-spare.ctypes.data % CACHE_LINE :]
+
+
+class IncompleteFactors:
+    """A node has a pair of complex fields for each of the ``amplitudes``, and pairs of real ones. Collective.
+
+    With ``block`` 2, the matrix of a pair couples the two. With ``block`` 1 it has two scalar matrices, for
+    two combinations of them. ``pinned`` marks, for each owned node, which of the two complex fields are held.
+    The matrices are combinations of ``shared``, and the right-hand side is ``given``. ``slots`` are its
+    columns for the first fields of all pairs, and then for the second ones, with −1 for one that is missing.
+    If the amplitudes have their ``own`` two matrices, those follow the first two of ``shared``.
+    """
+
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        matrices: Matrices,
+        shared: Rows,
+        given: Ghosted,
+        slots: NDArray,
+        amplitudes: int,
+        block: int,
+        fill: int,
+        pinned: NDArray,
+        own: bool = False,
+    ) -> None:
+        self._given, self._precision, count = given, given.rows.dtype, len(slots) // 2 - amplitudes
+        with root_first(comm):
+            kernel = _kernel(
+                amplitudes,
+                count,
+                block,
+                shared.entries.shape[1],
+                own,
+                initializer(slots),
+                given.rows.shape[1],
+                self._precision,
+            )
+        pattern, foreign = _overlapping(comm, matrices.column_map, shared)
+        rows = pattern.shape[0]
+        nodes = reverse_cuthill_mckee(pattern, symmetric_mode=True) if rows else np.empty(0, np.int32)
+        nodes = np.ascontiguousarray(nodes, dtype=np.int32)
+        pattern = _filled(pattern[nodes][:, nodes], fill)
+        starts, lengths = pattern.indptr.astype(np.int64), np.diff(pattern.indptr)
+        left = pattern.indices < np.repeat(np.arange(rows, dtype=np.int32), lengths)
+        below = np.concatenate([[0], np.cumsum(left)])[starts]
+        # Rows are divided by their size, which keeps the determinants of blocks within the range of a float.
+        extra = matrices.halo.spread(np.column_stack([matrices.mass_diagonal, pinned]))[nodes]
+        sizes, pinned = extra[:, 0].astype(self._precision), extra[:, 1:].astype(np.uint8)
+
+        used, itemsize, longest = 2 * count // block, self._precision.itemsize, int(lengths.max(initial=0))
+        self._lanes = REGISTER // itemsize
+        self._groups = -(-used // self._lanes)
+        number = 2 * REGISTER * self._groups
+        factors = [
+            _aligned(itemsize * used * block**2 * int(n)) for n in (below[-1], pattern.nnz - below[-1])
+        ]
+        structure = rows, starts, below, pattern.indices.astype(np.int32), *factors
+        work = _aligned(number * block * max(rows, block * longest))
+        self._factor = kernel.factor.bind(
+            *structure,
+            (pattern.data // 2 - 1).astype(np.int64),
+            len(shared.entries),
+            shared.entries,
+            foreign,
+            sizes,
+            pinned,
+            np.full(rows, -1, dtype=np.int32),
+            np.empty((longest + 1, 2), dtype=np.int32),
+            work,
+        )
+        self._solve = kernel.solve.bind(*structure, nodes, shared.count, sizes, work)
+
+    def factor(self, mix: NDArray, into: NDArray, out_of: NDArray) -> None:
+        """Matrix l is Σₖ (shared matrix k) ⊗ ``mix[k, :, :, l]``.
+
+        A scalar one is solved for Σ ``into[f, l]`` × field f, and adds ``out_of[f, l]`` × that to field f.
+        """
+        self._factor(self._in_lanes(mix))
+        self._bound = self._solve.bind(self._in_lanes(into), self._in_lanes(out_of), self._given.rows)
+
+    def solve(self, out: NDArray) -> None:
+        self._given.spread()
+        self._bound(out)
+
+    def _in_lanes(self, values: NDArray) -> NDArray:
+        """Register by register, with real and imaginary parts apart."""
+        values = values.take(np.arange(self._groups * self._lanes), axis=-1, mode="clip")
+        values = values.reshape(*values.shape[:-1], self._groups, self._lanes)
+        return np.stack([values.real, values.imag], axis=-2).astype(self._precision)
+
+
+def _overlapping(comm: MPI.Intracomm, index: IndexMap, shared: Rows) -> tuple[sparse.csr_array, NDArray]:
+    """The pattern among owned and ghost nodes, and the entries of the ghost rows.
+
+    Its values are twice the number of each entry, counted from 1, with the ghost rows' after ours.
+    """
+    starts, columns = shared.starts, shared.columns
+    size, entries = index.size_local + index.num_ghosts, shared.entries[:0]
+    if comm.size > 1:
+        by_owner = [np.flatnonzero(index.owners == rank) for rank in range(comm.size)]
+        asked = [
+            rows - index.local_range[0]
+            for rows in exchange(comm, [index.ghosts[which] for which in by_owner])
+        ]
+        lengths = [starts[rows + 1] - starts[rows] for rows in asked]
+        places = [
+            np.repeat(starts[rows + 1] - n.cumsum(), n) + np.arange(n.sum())
+            for rows, n in zip(asked, lengths, strict=True)
+        ]
+        row = np.repeat(np.concatenate(by_owner), np.concatenate(exchange(comm, lengths)))
+        named = np.concatenate(exchange(comm, [index.local_to_global(columns[which]) for which in places]))
+        column = index.global_to_local(named)
+        kept = np.flatnonzero(column >= 0)
+        kept = kept[np.argsort(row[kept], kind="stable")]
+        entries = np.concatenate(exchange(comm, [shared.entries[which] for which in places]))[kept]
+        starts = np.concatenate(
+            [starts, starts[-1] + np.bincount(row[kept], minlength=index.num_ghosts).cumsum()]
+        )
+        columns = np.concatenate([columns, column[kept]])
+    return sparse.csr_array(
+        (2 * np.arange(1, len(columns) + 1), columns, starts), shape=(size, size)
+    ), entries
+
+
+def _filled(pattern: sparse.csr_array, fill: int) -> sparse.csr_array:
+    """With the entries that ``fill`` rounds of elimination create, each with the value 1."""
+    for _ in range(fill):
+        marks = pattern.astype(bool)
+        created = sparse.tril(marks, -1, format="csr") @ sparse.triu(marks, 1, format="csr")
+        pattern = pattern.maximum(created.astype(pattern.dtype))
+    pattern.sort_indices()
+    return pattern

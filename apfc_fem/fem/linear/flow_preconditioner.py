@@ -1,0 +1,161 @@
+"""The preconditioner of a system with a velocity.
+
+A change is a displacement that the velocity carries, plus a velocity that slips through the crystal, plus
+a change of the other fields at rest. The first meets no friction, so elasticity alone holds it, and it
+takes multigrid. The second meets friction at once. The blocks of the plain system solve for the third, from
+what the other two leave of the residual.
+"""
+
+from pathlib import Path
+
+import basix.ufl
+import numpy as np
+import ufl
+from dolfinx import fem
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from apfc_fem.codegen.compiler import Library, source
+from apfc_fem.core.parallel import largest, root_first
+from apfc_fem.domain.mesh.cells import CELL_TYPE
+from apfc_fem.fem.assembly.jacobian import Jacobian
+from apfc_fem.fem.assembly.jit import precompiled
+from apfc_fem.fem.assembly.operator import Operator
+from apfc_fem.fem.linear.assembled import Assembled
+from apfc_fem.fem.linear.multigrid import Multigrid
+from apfc_fem.fem.linear.newton import Preconditioner
+from apfc_fem.fem.linear.rigid_body_modes import RigidBodyModes
+from apfc_fem.forms.flow.elasticity import elasticity, slip
+from apfc_fem.forms.flow.transport import FlowProblem
+from apfc_fem.forms.weak import Constants
+
+# The matrices are assembled again once their coefficients have changed by this factor anywhere.
+STALE = 2.0
+# Rigid motions get this share of the stiffness of the longest wave, which keeps the matrix regular.
+HOLD = 1e-2
+# The same share within each body. Its rigid motions are taken out, but what is missed must not be amplified.
+SPRING = 0.3
+# Jacobi's method and multigrid overlap, so the first is damped.
+DAMPING = 0.6
+
+
+class FlowForms:
+    """What is compiled once for a run. Collective."""
+
+    def __init__(self, comm: MPI.Intracomm, system: FlowProblem, degree: int) -> None:
+        dim, cell = system.dimension, CELL_TYPE[system.dimension]
+        geometry = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(dim,)))
+
+        def space(degree: int, *shape: int) -> ufl.FunctionSpace:
+            return ufl.FunctionSpace(
+                geometry, basix.ufl.element("Lagrange", cell, degree, shape=shape or None)
+            )
+
+        self.eta, self.spring = ufl.Coefficient(space(degree, system.parts)), ufl.Coefficient(space(degree))
+        shapes = (len(system.parameters),), system.coefficients(0.0).shape, (), (3,)
+        self.constants = [ufl.Constant(geometry, shape) for shape in shapes]
+        parameters, coefficients, shift, factors = self.constants
+        given = Constants([parameters[i] for i in range(len(system.parameters))], coefficients)
+        forms = (
+            elasticity(system, space(1, dim), self.eta, self.spring, shift, given),
+            slip(space(degree), self.eta, factors),
+        )
+        self.elasticity, self.slip = (
+            fem.compile_form(comm, it, jit_options=precompiled(comm, it)) for it in forms
+        )
+        path, count = Path(__file__).with_name("carry.c"), len(system.squares)
+        with root_first(comm):
+            self.carry = Library(
+                source(
+                    path, dimension=dim, count=count, stride=len(system.names), velocity=system.velocity.start
+                )
+            )
+
+
+class FlowPreconditioner:
+    """In double precision. All methods are collective."""
+
+    def __init__(
+        self,
+        system: FlowProblem,
+        operator: Operator,
+        jacobian: Jacobian,
+        blocks: Preconditioner,
+        forms: FlowForms,
+        bodies: RigidBodyModes | None,
+    ) -> None:
+        self._system, self._operator, self._jacobian = system, operator, jacobian
+        self._blocks, self._bodies, space = blocks, bodies, operator.space
+        self._eta, self._spring = fem.Function(space.blocked(system.parts)), fem.Function(space.scalar)
+        self._constants = [fem.Constant(space.mesh, np.zeros(each.ufl_shape)) for each in forms.constants]
+        given = {forms.eta: self._eta, forms.spring: self._spring} | dict(
+            zip(forms.constants, self._constants, strict=True)
+        )
+        stuck = operator.pins[:, system.velocity.start]
+        self._elasticity = Multigrid(forms.elasticity, space, given, stuck | operator.pins[:, 0])
+        self._slip = Assembled(forms.slip, space.scalar, given, stuck, {"pc_type": "bjacobi"})
+        self._built_for: NDArray | None = None
+        lower, upper = (np.array(ends) for ends in zip(*space.boxes, strict=True))
+        self._hold = HOLD * system.modulus / float((upper.max(axis=0) - lower.min(axis=0)).max()) ** 2
+        self._vectors, self._force = (
+            np.empty(operator.coefficients.shape),
+            np.empty((space.owned, system.dimension)),
+        )
+        shared = space.owned, jacobian.state, self._vectors
+        self._pull = forms.carry.pull.bind(*shared, jacobian.y.rows, self._force)
+        self._push = forms.carry.push.bind(*shared, jacobian.x.rows)
+        self._given = np.empty(jacobian.y.owned.shape)
+
+    def update(self, u: NDArray, shift: float) -> None:
+        system, operator, parts = self._system, self._operator, u[:, : self._system.parts]
+        self._blocks.update(u, shift)
+        self._shift, self._vectors[:] = shift, operator.coefficients
+        crystal, inertia = (system.model.amplitudes**2).sum(), shift * system.mass
+        solid, matrices = np.einsum("nf,nf->n", parts, parts) / crystal, operator.matrices
+        stiffness = system.modulus * solid + shift * system.viscosity
+        diagonal = stiffness * matrices.stiffness_diagonal + shift * inertia * matrices.mass_diagonal
+        # Multigrid has the corners of the cells, and Jacobi's method the nodes between them.
+        self._jacobi = DAMPING * np.outer(self._elasticity.between / diagonal, np.ones(system.dimension))
+        friction = system.drag * solid + inertia + system.viscosity / system.scales.core_length**2
+        spring = np.full(len(u), shift * inertia + self._hold)
+        if self._bodies:
+            spring += SPRING * stiffness * self._bodies.softest
+        state = np.array([friction, diagonal, np.full(len(u), shift * inertia + self._hold)])
+        comm, old = operator.space.comm, self._built_for
+        if old is None or largest(comm, np.log(state / old)) > np.log(STALE):
+            self._built_for, self._eta.x.array[:] = state, operator.space.halo.spread(parts).ravel()
+            self._spring.x.array[:] = operator.space.halo.spread(spring[:, None])[:, 0]
+            floor = self._hold * system.viscosity / system.modulus  # a box of liquid has no other friction
+            factors = system.drag / crystal, inertia + floor, system.viscosity
+            values = system.parameters, self._vectors, shift, factors
+            for constant, value in zip(self._constants, values, strict=True):
+                constant.value = value
+            self._elasticity.refresh()
+            self._slip.refresh()
+
+    def apply(self, out: NDArray) -> None:
+        velocity, jacobian = self._system.velocity, self._jacobian
+        x, y = jacobian.x.owned, jacobian.y.owned
+        self._pull()
+        self._push(self._displacement(self._force), self._shift)
+        for i in range(velocity.start, velocity.stop):
+            x[:, i] += self._slip.solve(y[:, i])
+        x.put(self._operator.pinned, 0.0)
+        self._given[:] = y
+        jacobian.multiply(whole=False)
+        np.subtract(self._given, y, out=y)
+        out.fill(0)
+        self._blocks.apply(out)
+        out += x
+
+    def _displacement(self, force: NDArray) -> NDArray:
+        if (bodies := self._bodies) is None:
+            return self._elasticity.solve(force) + self._jacobi * force
+        drift = bodies.yielding(force)
+        force -= bodies.friction * drift
+        u = self._elasticity.solve(force) + self._jacobi * force
+        return u - bodies.rigid(u) + drift / self._shift
+
+    def close(self) -> None:
+        for part in (self._blocks, self._elasticity, self._slip):
+            part.close()

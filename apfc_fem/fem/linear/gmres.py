@@ -1,0 +1,141 @@
+"""GMRES in single precision.
+
+A Newton correction needs three digits, and the time of an iteration goes into moving numbers, so half
+the bytes are half the time. PETSc is built for one precision, which is why this is not its GMRES.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+from scipy.linalg import solve_triangular
+
+from apfc_fem.codegen.compiler import Library, source
+from apfc_fem.core.parallel import largest
+from apfc_fem.domain.mesh.halo import Ghosted
+from apfc_fem.fem.linear.krylov import SolveFailed
+from apfc_fem.fem.linear.petsc_options import MOST_ITERATIONS, RESTART, RTOL
+
+# After a solve of this many iterations, the next one spends its first on that solution.
+WORTH_KEEPING = 4
+
+
+@functools.cache
+def gmres_kernel(fields: int) -> Library:
+    return Library(source(Path(__file__).with_suffix(".c"), np.float32, fields=fields))
+
+
+class Gmres:
+    """Preconditioned on the left, in the norm in which each field has its weight. Collective.
+
+    ``operator()`` takes ``x`` to ``y``, and ``preconditioner(out)`` takes ``y`` to ``out``. Corrections of
+    successive steps are much alike, so the last solution joins the space that is searched.
+    """
+
+    def __init__(
+        self,
+        comm: MPI.Intracomm,
+        x: Ghosted,
+        y: Ghosted,
+        operator: Callable[[], None],
+        preconditioner: Callable[[NDArray], None],
+        weights: NDArray,
+        floor: float,
+    ) -> None:
+        self._comm, self._x, self._y, self._floor = comm, x.owned, y.owned, floor
+        self._operator, self._preconditioner = operator, preconditioner
+        # Only the vectors that a solve reaches take up memory.
+        self._basis = np.empty((RESTART + 1, *x.owned.shape), np.float32)
+        self._numbers, self._square = np.zeros(RESTART + 1), np.zeros(1)
+        kernel = gmres_kernel(len(weights))
+        shared = x.owned.size, self._basis, np.resize(weights, int(kernel.chunk())).astype(np.float32)
+        self._project = kernel.project.bind(*shared, self._numbers)
+        self._combine = kernel.combine.bind(*shared, self._numbers, x.owned)
+        self._last: NDArray | None = None
+        self.iterations = 0
+
+    def close(self) -> None:
+        del self._last, self._basis, self._project, self._combine
+
+    def solve(self, b: NDArray, factor: float, rtol: float = RTOL) -> NDArray:
+        """The solution times ``factor``."""
+        self.iterations, size = 0, largest(self._comm, b)
+        if not math.isfinite(size):
+            raise SolveFailed("the residual is not finite")
+        if size == 0:
+            return np.zeros_like(b)
+        last, self._last, lengths = self._last, None, []
+        if last is not None:
+            self._x[:] = last
+            self._operator()
+            lengths, self.iterations = [self._enter([])[-1]], 1
+        np.divide(b, size, out=self._y, casting="same_kind")
+        right = self._enter(lengths)
+        goal, solution = max(rtol * math.hypot(*right), self._floor / size), None
+        while True:
+            converged = self._cycle([*lengths, right[-1]], right, last, goal)
+            if solution is not None:
+                self._x += solution
+            if converged:
+                self._last = self._x.copy() if self.iterations >= WORTH_KEEPING else None
+                return np.multiply(self._x, factor * size, dtype=float)
+            if self.iterations >= MOST_ITERATIONS:
+                raise SolveFailed(f"the linear solver did not converge in {self.iterations} iterations")
+            solution = self._x.copy()
+            self._operator()
+            self._y[:] = b / size - self._y
+            last, lengths, right = None, [], self._enter([])
+
+    def _enter(self, lengths: list[float], divisor: float = 1.0) -> list[float]:
+        """Precondition y, divide it, and add its new part to the basis, whose vectors have these ``lengths``.
+
+        That part is also left in x. Returns the components along all vectors, the new one last.
+        """
+        k, numbers = len(lengths), self._numbers
+        self._preconditioner(self._basis[k])
+        self._project(k)
+        self._comm.Allreduce(MPI.IN_PLACE, numbers[:k])
+        along = numbers[:k] / divisor / (known := np.array(lengths))
+        numbers[:k], numbers[k] = -along / known, 1 / divisor
+        self._square[0] = self._combine(k)
+        self._comm.Allreduce(MPI.IN_PLACE, self._square)
+        if not math.isfinite(self._square[0]):
+            raise SolveFailed("the linear solver met a number that is not finite")
+        return [*along.tolist(), math.sqrt(self._square[0])]
+
+    def _cycle(self, lengths: list[float], right: list[float], last: NDArray | None, goal: float) -> bool:
+        """Leave the best correction in x. The basis is not normalised, which would cost a pass over it.
+
+        It starts with the image of the ``last`` solution, if there is one, and with the residual, whose
+        components are ``right``.
+        """
+        k, triangle = len(lengths) - 1, np.zeros((RESTART, RESTART))
+        triangle[0, 0], rotations = lengths[0], [(1.0, 0.0)] * k
+        while abs(right[-1]) > goal and k < RESTART:
+            self._operator()
+            *entries, below = self._enter(lengths, lengths[-1])
+            for i, (c, s) in enumerate(rotations):
+                entries[i], entries[i + 1] = (
+                    c * entries[i] + s * entries[i + 1],
+                    c * entries[i + 1] - s * entries[i],
+                )
+            pivot = math.hypot(entries[-1], below)
+            if pivot == 0:
+                raise SolveFailed("the linear system is singular")
+            lengths.append(below)
+            rotations.append((entries[-1] / pivot, below / pivot))
+            triangle[:k, k], triangle[k, k] = entries[:-1], pivot
+            right[-1:] = rotations[-1][0] * right[-1], -rotations[-1][1] * right[-1]
+            k, self.iterations = k + 1, self.iterations + 1
+        shares = solve_triangular(triangle[:k, :k], right[:k], check_finite=False)
+        self._numbers[:k], self._numbers[k] = shares / lengths[:k], 0
+        if last is not None:
+            self._numbers[0] = 0
+        self._combine(k)
+        if last is not None:
+            self._x += float(shares[0]) * last
+        return abs(right[-1]) <= goal

@@ -1,0 +1,27 @@
+"""Keeps the integrals of the conserved fields, which inexact solves and new meshes change a little."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.fem.discrete_problem import DiscreteProblem
+from apfc_fem.timestep.levels import Level
+
+
+class MassCorrection:
+    """All methods are collective.
+
+    Attributes:
+        totals: The integrals at time 0.
+        largest: The most by which it has shifted a field since it was made.
+    """
+
+    def __init__(self, totals: NDArray) -> None:
+        self.totals, self.largest = totals, 0.0
+
+    def restore(self, problem: DiscreteProblem, level: Level) -> None:
+        """Shift each field evenly, so that its integral is what the walls have let in since the start."""
+        if len(self.totals):
+            wanted = self.totals + level.time * problem.constraints.inflow
+            shifts = (wanted - problem.integrals(level.values)) / problem.volume
+            level.values[:, [law.field for law in problem.system.conserved]] += shifts
+            self.largest = max(self.largest, float(np.abs(shifts).max()))

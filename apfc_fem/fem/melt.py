@@ -1,0 +1,70 @@
+"""Keeps the errors of the elements from growing into crystal in an unstable melt.
+
+They reach it in two ways. The mass matrix couples all nodes, so each solve leaves a trace of a front in every
+cell, which in large cells lies far ahead. And continuous elements have waves from node to node that grow as
+fast as the true ones, but spread three times as fast.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.core.parallel import largest
+from apfc_fem.fem.adapt.indicators.estimator import Estimator
+from apfc_fem.fem.space.space import Space
+from apfc_fem.forms.amplitudes import AmplitudeProblem
+from apfc_fem.models.thermo.instability import ROUND_OFF, Instability
+
+# Amplitudes that are 0 stay so until a step would give them this share of the largest. A cut-off ε slows a
+# pulled front by at most π²/(2 ln²ε), which is 0.9 %.
+CUT_OFF = 1e-10
+# Waves from node to node are damped at this multiple of the rate at which they grow, and in one sweep by at
+# most this share.
+DAMPING, SWEEP = 6.0, 0.5
+# Only fixed steps that are far too long would take more.
+MOST_SWEEPS = 20
+
+
+class Melt:
+    """``values`` are rows of all fields, and are changed in place. All methods are collective."""
+
+    def __init__(self, system: AmplitudeProblem, instability: Instability, estimator: Estimator) -> None:
+        self._system, self._instability, self._estimator = system, instability, estimator
+        self.parts = system.parts
+
+    def clear(self, space: Space, values: NDArray) -> None:
+        """Of the round-off in an initial state."""
+        self._hold(space, values, self._rates(values) > 0, ROUND_OFF)
+
+    def untouched(self, values: NDArray) -> NDArray:
+        """Marks the nodes whose amplitudes are held at 0. It is not collective."""
+        return (self._rates(values) > 0) & ~values[:, : self.parts].any(axis=1)
+
+    def restrain(self, space: Space, values: NDArray, old: NDArray, dt: float) -> bool:
+        """After a step of ``dt`` from the ``old`` values. Returns whether there is any unstable melt."""
+        system, rates = self._system, self._rates(values)
+        if not 0 < (fastest := largest(space.comm, rates)) < np.inf:
+            return False
+        held = (rates > 0) & ~old[:, : self.parts].any(axis=1)
+        self._hold(space, values, held, CUT_OFF)
+        eta, conserved = system.split(values)
+        sweeps = min(int(np.ceil(DAMPING * fastest * dt / SWEEP)), MOST_SWEEPS)
+        free = values[:, : self.parts].any(axis=1)
+        shares = np.minimum(DAMPING * dt / sweeps * rates, SWEEP) * free * (1 - self._instability.solid(eta))
+        strengths = space.halo.spread(shares[:, None])[:, 0].copy()
+        for _ in range(sweeps):
+            velocity = values[:, system.inertial or slice(0)]
+            rows = space.halo.spread(self._estimator.components.rows(*system.split(values), velocity))
+            rough = self._estimator.roughness(space, rows, strengths)[:, : 2 * eta.shape[1]]
+            change = system.pack(np.ascontiguousarray(rough).view(complex), conserved)[:, : self.parts]
+            values[:, : self.parts] -= change * free[:, None]
+        return True
+
+    def _rates(self, values: NDArray) -> NDArray:
+        eta, conserved = self._system.split(values)
+        return self._instability.in_melt(np.ascontiguousarray(eta), conserved)
+
+    def _hold(self, space: Space, values: NDArray, nodes: NDArray, share: float) -> None:
+        """Zero those of these ``nodes`` whose amplitudes are below a ``share`` of the largest."""
+        parts = values[:, : self.parts]
+        squares = np.einsum("nf,nf->n", parts, parts)
+        parts[nodes & (squares < share**2 * largest(space.comm, squares))] = 0

@@ -1,0 +1,1 @@
+"""The function space on one mesh, and the transfer between two."""

@@ -1,0 +1,129 @@
+"""Reading frames back, each rank its own share."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from apfc_fem.analysis.state import State
+from apfc_fem.analysis.torus import Torus
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.parallel import together
+from apfc_fem.crystal.relabeling import Relabeling
+from apfc_fem.domain.mesh.periodicity import Periodicity
+from apfc_fem.fem.space.carriers import Basis
+from apfc_fem.initial.scene import AXES
+from apfc_fem.io.formats.frame import opened
+from apfc_fem.io.formats.nodes import read_space
+from apfc_fem.io.formats.rows import read_rows
+from apfc_fem.io.observers.xdmf import SERIES, numbered_frames
+from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.terms.term import CONSERVED
+from apfc_fem.models.types import model_from
+
+# A time that is typed to this many digits names its frame.
+SAME_TIME = 1e-5
+
+
+@dataclass(frozen=True)
+class Header:
+    time: float
+    vectors: NDArray
+    reference: NDArray
+    box: Periodicity
+    parameters: dict[str, Any]
+    basis_name: str
+
+    def basis(self) -> Basis | None:
+        reduced = self.parameters.get("symmetry_reduction")
+        relabeling = Relabeling(self.vectors, self.reference) if reduced else None
+        return (
+            None
+            if self.basis_name == "plain"
+            else Basis(self.vectors, relabeling, self.basis_name == "polar")
+        )
+
+    def model(self) -> AmplitudeModel:
+        eigenstrain = [_lost if entry is None else entry for entry in self.parameters.get("eigenstrain", ())]
+        return model_from(self.parameters | {"eigenstrain": eigenstrain})
+
+
+def _lost(_: NDArray) -> NDArray:
+    raise InputError("was a Python function, which a frame can't hold; give it again", "model.eigenstrain")
+
+
+def frame_files(path: Path) -> list[Path]:
+    """``path`` is an output folder, its ``fields.xdmf``, or one frame."""
+    if not path.exists():
+        raise InputError(f"there is no {path}")
+    folder = path.parent if path.name == SERIES else path
+    files = [*numbered_frames(folder).values()] if folder.is_dir() else [path]
+    if not files:
+        raise InputError(f"{folder} holds no frames; name the output folder of a run")
+    return files
+
+
+def frame_at(times: Sequence[float], time: float) -> int:
+    order = np.argsort(np.abs(np.array(times) - time))
+    if abs(times[order[0]] - time) > SAME_TIME * abs(time):
+        nearest = " and ".join(f"{times[i]:g}" for i in sorted(order[:2]))
+        raise InputError(f"there is no frame at t = {time:g}; the nearest is at {nearest}", "time")
+    return int(order[0])
+
+
+def read_header(path: Path) -> Header:
+    with opened(path) as file:
+        attrs = file.attrs
+        box = Periodicity(attrs["box"][0], attrs["box"][1], attrs["periodic"].astype(bool))
+        return Header(
+            float(attrs["time"]),
+            attrs["vectors"],
+            attrs["reference"],
+            box,
+            json.loads(attrs["model"]),
+            attrs.get("basis", "plain"),
+        )
+
+
+def read_tracks(path: Path) -> NDArray:
+    """A row (id, x, y) for each dislocation in 2D."""
+    with opened(path) as file:
+        return file["state/defects"][:] if "state/defects" in file else np.empty((0, 3))
+
+
+def read_state(comm: MPI.Intracomm, path: Path) -> State:
+    """Collective."""
+    with together(comm):
+        header = read_header(path)
+        model = header.model()
+    with together(comm), opened(path) as file:
+        space, nodes = read_space(comm, file, header.box, header.basis())
+
+        def columns(names: Iterable[str]) -> NDArray:
+            return np.column_stack(
+                [np.empty((len(nodes), 0)), *(read_rows(file[f"fields/{it}"], nodes) for it in names)]
+            )
+
+        def stored(name: str, there: bool = True) -> NDArray:
+            return read_rows(file[f"state/{name}"], nodes).astype(float) if there else columns(())
+
+        names = (f"eta{m + 1}_{part}" for m in range(len(model.G)) for part in ("re", "im"))
+        eta = (stored("eta") if space.carriers else columns(names)).view(complex)
+        rho, conserved = (
+            stored("rho", len(model.G) > 0).view(complex),
+            columns(it.name for it in model._conserved),
+        )
+        potentials = stored("potentials", any(it.name in CONSERVED for it in model._conserved))
+        rate = stored("rate").view(complex) if "state/rate" in file else None
+        eigenstrain = stored("eigenstrain") if model.eigenstrain else None
+        driven = stored("driven") if "state/driven" in file else None
+        velocity = (
+            columns(f"velocity_{axis}" for axis in AXES[: model.dimension]) if model.hydrodynamics else None
+        )
+    fields = eta, rho, conserved, potentials, rate, eigenstrain, driven
+    return State(model, header.time, header.reference, space, *fields, Torus(header.box), velocity)

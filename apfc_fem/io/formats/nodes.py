@@ -1,0 +1,62 @@
+"""A mesh with all its nodes, as frames and checkpoints hold it: ``geometry`` and ``topology``."""
+
+import h5py
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+from scipy.spatial import KDTree
+
+from apfc_fem.core.parallel import together
+from apfc_fem.domain.mesh.partition import balanced_mesh
+from apfc_fem.domain.mesh.periodicity import Periodicity
+from apfc_fem.fem.space.carriers import Basis, Carriers
+from apfc_fem.fem.space.space import Space
+from apfc_fem.io.formats.rows import read_rows, read_share
+
+# By dimension and degree: XDMF's name of the cell, and which of Basix's nodes stands at each of its
+# places. XDMF lists the edges as 01, 12, 20, and then 03, 13, 23.
+CELLS = {
+    (2, 1): ("Triangle", [0, 1, 2]),
+    (2, 2): ("Triangle_6", [0, 1, 2, 5, 3, 4]),
+    (3, 1): ("Tetrahedron", [0, 1, 2, 3]),
+    (3, 2): ("Tetrahedron_10", [0, 1, 2, 3, 9, 6, 8, 7, 5, 4]),
+}
+# The same cells with their corners 1 and 2 swapped, as places in XDMF's order.
+MIRRORED = {3: [0, 2, 1], 6: [0, 2, 1, 5, 4, 3], 4: [0, 2, 1, 3], 10: [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]}
+# Those of the carriers, row by row.
+SLOPES = "slopes"
+
+
+def mesh_rows(space: Space, nodal: dict[str, NDArray]) -> dict[str, NDArray]:
+    """This rank's rows of the mesh, and of ``nodal`` values on the plain space."""
+    order = CELLS[space.dimension, space.degree][1]
+    # A viewer knows no periodicity, so a node and its images are each written.
+    index, nodes = space.plain.dofmap.index_map, space.plain.dofmap.list
+    topology = index.local_to_global(nodes.ravel()).reshape(nodes.shape)[:, order]
+    # VTK gives an inside-out cell a negative volume, which would cancel in its integrals.
+    flipped = np.linalg.det(space.corners[:, 1:] - space.corners[:, :1]) < 0
+    topology[flipped] = topology[flipped][:, MIRRORED[len(order)]]
+    if space.carriers:
+        nodal = nodal | {SLOPES: space.unfold(space.carriers.slopes.reshape(-1, space.dimension**2))}
+    nodal = {"geometry": np.pad(space.plain_points, ((0, 0), (0, 3 - space.dimension)))} | nodal
+    return {"topology": topology} | {name: values[: index.size_local] for name, values in nodal.items()}
+
+
+def read_space(
+    comm: MPI.Intracomm, file: h5py.File, box: Periodicity, basis: Basis | None = None
+) -> tuple[Space, NDArray]:
+    """The space, shared out anew, and the row in the file of each node that this rank owns. Collective."""
+    dim = len(box.lower)
+    with together(comm):
+        cells, points = read_share(file["topology"], comm), read_share(file["geometry"], comm)[:, :dim]
+        corners = np.ascontiguousarray(cells[:, : dim + 1])
+        centers = read_rows(file["geometry"], corners)[..., :dim].mean(axis=1)
+    mesh = balanced_mesh(comm, corners, np.ascontiguousarray(points), centers)
+    space = Space(comm, mesh, 1 if cells.shape[1] == dim + 1 else 2, box)
+    with together(comm):
+        rows = np.unique(read_rows(file["topology"], mesh.topology.original_cell_index))
+        rows = rows[KDTree(read_rows(file["geometry"], rows)[:, :dim]).query(space.points)[1]]
+        slopes = read_rows(file[SLOPES], rows).reshape(-1, dim, dim) if basis else None
+    if basis and slopes is not None:
+        space.carriers = Carriers(space, basis, slopes)
+    return space, rows

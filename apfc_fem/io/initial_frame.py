@@ -1,0 +1,150 @@
+"""A frame of earlier output as a piece of an initial state."""
+
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+from pydantic import PlainValidator
+
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import Number, description, inside
+from apfc_fem.fem.space.transfer import Sampler, slope_rule, wave_rule
+from apfc_fem.initial.piece import Layer, Piece, Support
+from apfc_fem.initial.scene import Scene
+from apfc_fem.io.formats.frame import WrittenFrame
+from apfc_fem.io.formats.loader import frame_at, frame_files, read_header, read_state
+
+# The peak of reading a frame and searching it, in bytes: for each cell by dimension, and for each real field
+# at a node. With quadratic cells this is about a fifth above what the process grows by.
+PER_CELL, PER_VALUE = {2: 600, 3: 900}, 48
+
+
+def _path(value: Any) -> Path:
+    if not isinstance(value, str | PathLike) or "\0" in str(value):
+        raise ValueError(f"must be the path of an output folder, not {value!r}")
+    return Path(value)
+
+
+@description
+class Frame(Piece):
+    """The fields that a run wrote at ``time``, or last, wherever its mesh reaches.
+
+    ``path`` is the output folder, its ``fields.xdmf``, or one frame's HDF5 file.
+    """
+
+    path: Annotated[str | PathLike, PlainValidator(_path)]
+    time: Number | None = None
+
+    _stored: ClassVar[bool] = True
+
+    def _file(self) -> Path:
+        with inside("path"):
+            files = frame_files(Path(self.path))
+            times = [] if self.time is None else [read_header(file).time for file in files]
+        return files[-1 if self.time is None else frame_at(times, self.time)]
+
+    def _reference(self, scene: Scene) -> NDArray:
+        file, G = self._file(), scene.model.G
+        with inside("path"):
+            header = read_header(file)
+        if header.vectors.shape != G.shape or not np.allclose(header.vectors, G, atol=1e-9):
+            raise InputError("was written for another lattice; use the lattice and modes of that run", "path")
+        if header.parameters.get("symmetry_reduction") and not scene.model.symmetry_reduction:
+            problem = "was written with model.symmetry_reduction, without which its amplitudes would jump"
+            raise InputError(f"{problem}; set that here too", "path")
+        return header.reference
+
+    def _bytes(self) -> float:
+        file = self._file()
+        with inside("path"):
+            header, written = read_header(file), WrittenFrame.read(file)
+            model = header.model()
+        fields = 2 * len(model.G) + len(model._conserved) + model.dimension * bool(model.hydrodynamics)
+        fields += model.dimension**2 * (header.basis_name != "plain")
+        return PER_CELL[model.dimension] * written.topology_shape[0] + PER_VALUE * fields * written.nodes
+
+    def _layers(self, scene: Scene) -> list[Layer]:
+        file = self._file()
+        with inside("path"):
+            return [Stored(file, scene)]
+
+
+class Stored(Layer):
+    """Reads the frame when it is first asked about a point. That may be any, so every rank reads it whole."""
+
+    beat = None
+
+    def __init__(self, path: Path, scene: Scene) -> None:
+        header = read_header(path)
+        self._path, self._scene, model = path.absolute(), scene, header.model()
+        self.uneven = bool({it.name for it in model._conserved} & {it.name for it in scene.model._conserved})
+        self.supports = [Support(header.box.lower, header.box.upper)]
+
+    @cached_property
+    def _fields(self) -> "Fields":
+        return Fields(self._path, self._scene)
+
+    def load(self) -> None:
+        with inside("path"):
+            self._fields  # noqa: B018
+
+    def release(self) -> None:
+        vars(self).pop("_fields", None)
+
+    def lay(self, x: NDArray, eta: NDArray) -> None:
+        self._fields.lay(x, eta)
+
+    def lay_reduced(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
+        self._fields.lay_reduced(x, eta, angles)
+
+    def stir(self, x: NDArray, velocity: NDArray) -> None:
+        self._fields.stir(x, velocity)
+
+    def mix(self, x: NDArray, values: NDArray) -> None:
+        self._fields.mix(x, values)
+
+
+class Fields:
+    """Those of a frame, in memory."""
+
+    def __init__(self, path: Path, scene: Scene) -> None:
+        state = read_state(MPI.COMM_SELF, path)
+        if state.eta.shape[1]:  # the front equation has none, and never asks
+            rule = wave_rule(state.space, 2 * np.arange(state.eta.shape[1])[None])
+            self._sampler = Sampler(state.space, state.eta.view(float), rule=rule)
+        self._slopes, self._relabeling = None, state.relabeling
+        if (carriers := state.space.carriers) and state.relabeling:
+            rule = slope_rule(state.space, carriers)
+            self._slopes = Sampler(state.space, carriers.slopes.reshape(-1, 4), rule=rule)
+        stored = [field.name for field in state.model._conserved]
+        shared = [field.name for field in scene.model._conserved if field.name in stored]
+        self._rows = [i for i, field in enumerate(scene.model._conserved) if field.name in shared]
+        if shared:
+            self._conserved = Sampler(state.space, state.conserved[:, [*map(stored.index, shared)]])
+        self._velocity = None if state.velocity is None else Sampler(state.space, state.velocity)
+
+    def lay(self, x: NDArray, eta: NDArray) -> None:
+        found = self._sampler.here(x.T).view(complex)
+        within = ~np.isnan(found[:, 0])
+        eta[:, within] = found[within].T
+
+    def lay_reduced(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
+        found = self._sampler.here(x.T).view(complex)
+        within = ~np.isnan(found[:, 0])
+        eta[:, within], angles[within] = found[within].T, np.nan
+        if self._slopes and self._relabeling:
+            angles[within] = self._relabeling.angles(self._slopes.here(x.T[within]).reshape(-1, 2, 2))
+
+    def stir(self, x: NDArray, velocity: NDArray) -> None:
+        if self._velocity:
+            found = self._velocity.here(x.T).T
+            np.copyto(velocity, found, where=~np.isnan(found))
+
+    def mix(self, x: NDArray, values: NDArray) -> None:
+        if self._rows:
+            found = self._conserved.here(x.T).T
+            values[self._rows] = np.where(np.isnan(found), values[self._rows], found)

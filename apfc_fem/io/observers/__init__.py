@@ -1,0 +1,1 @@
+"""The observers of a run, and when each is called."""

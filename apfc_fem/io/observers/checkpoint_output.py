@@ -1,0 +1,61 @@
+"""When checkpoints are written."""
+
+import time as clock
+from os import PathLike
+from pathlib import Path
+
+from apfc_fem.core.parallel import together
+from apfc_fem.core.validation import Positive, checked
+from apfc_fem.io.checkpoint.checkpoint import CHECKPOINTS, checkpoint_files, write_checkpoint
+from apfc_fem.io.files import flush, remove, writing
+from apfc_fem.io.observers.defects import TABLE
+from apfc_fem.io.observers.history import HISTORY
+from apfc_fem.io.observers.observer import Run
+from apfc_fem.io.observers.writer import Writer
+
+MINUTES = 15.0
+
+
+class CheckpointOutput(Writer):
+    """Keeps the two newest checkpoints in ``folder``, from which ``Simulation(resume=folder)`` goes on.
+
+    One is written at each multiple of ``every``, or else at each time that an observer asks for, and at
+    least every ``minutes`` of wall time. With it, a run stops in good order when a rank gets SIGUSR1,
+    SIGTERM or Ctrl-C. Only SIGUSR1 is passed on by every launcher.
+    """
+
+    def __init__(
+        self,
+        folder: str | PathLike[str],
+        every: float | None = None,
+        minutes: float = MINUTES,
+        overwrite: bool = False,
+    ) -> None:
+        super().__init__(folder, every, overwrite)
+        self._seconds, self._written = 60 * checked(Positive, minutes, "minutes"), clock.monotonic()
+
+    def _files(self) -> list[Path]:
+        return [*checkpoint_files(self._folder).values()]
+
+    def _rewind(self, run: Run, time: float, steps: int) -> bool:
+        remove(path for step, path in checkpoint_files(self._folder).items() if step > steps)
+        remove((self._folder / CHECKPOINTS).glob(".step*.new"))
+        self._written = clock.monotonic()
+        return steps in checkpoint_files(self._folder)
+
+    def _wants(self, run: Run) -> bool:
+        return run._landed
+
+    def _overdue(self, ahead: float) -> bool:
+        """Whether it would be, ``ahead`` seconds from now, by this rank's clock."""
+        return clock.monotonic() + ahead >= self._written + self._seconds
+
+    def _write(self, run: Run) -> None:
+        with together(run.comm):
+            # No checkpoint may be on the disk before the rows that lead up to it.
+            for path in (self._folder / HISTORY, self._folder / TABLE) if run.comm.rank == 0 else ():
+                if path.exists():
+                    with writing(path):
+                        flush(path)
+        write_checkpoint(run.comm, self._folder, run.steps, run._save())
+        self._written = clock.monotonic()

@@ -1,0 +1,68 @@
+"""The dislocations of a run: ``defects.csv`` in 2D, and the time series ``lines.pvd`` in 3D."""
+
+from os import PathLike
+from pathlib import Path
+
+from apfc_fem.core.errors import InputError
+from apfc_fem.io.files import numbered, remove, replace_text, writing
+from apfc_fem.io.formats.polylines import collection_text, polylines_text, read_collection
+from apfc_fem.io.formats.table import add_rows, cut_after, rows_until
+from apfc_fem.io.observers.observer import Run
+from apfc_fem.io.observers.writer import Writer
+from apfc_fem.io.observers.xdmf import FRAMES
+
+TABLE, SERIES = "defects.csv", "lines.pvd"
+HEADER = "time,x,y,bx,by,id,vx,vy,fx,fy"
+
+
+def _line_files(folder: Path) -> dict[int, Path]:
+    return numbered(folder / FRAMES, "lines", ".vtp")
+
+
+class DefectOutput(Writer):
+    """Writes the dislocations into ``folder``."""
+
+    def __init__(
+        self, folder: str | PathLike[str], every: float | None = None, overwrite: bool = False
+    ) -> None:
+        super().__init__(folder, every, overwrite)
+        self._frames: list[tuple[float, str]] = []
+        self._number = 0
+
+    def _files(self) -> list[Path]:
+        return [self._folder / TABLE, self._folder / SERIES, *_line_files(self._folder).values()]
+
+    def _check_earlier(self, run: Run) -> None:
+        rows_until(self._folder / TABLE, "time", run.time)
+        if not (self._folder / SERIES).exists() and _line_files(self._folder):
+            raise InputError(f"{self._folder / SERIES} is missing; put it back, or move its .vtp files away")
+        read_collection(self._folder / SERIES)
+
+    def _rewind(self, run: Run, time: float, steps: int) -> bool:
+        if run.model.dimension == 2:
+            return cut_after(self._folder / TABLE, "time", time)[:1] == [time]
+        files = {f"{FRAMES}/{path.name}": number for number, path in _line_files(self._folder).items()}
+        listed = read_collection(self._folder / SERIES)
+        self._frames = [(then, name) for then, name in listed if then <= time and name in files]
+        self._number = max((files[name] + 1 for _, name in self._frames), default=0)
+        replace_text(self._folder / SERIES, collection_text(self._frames))
+        remove(self._folder / name for name, number in files.items() if number >= self._number)
+        return time in dict(self._frames)
+
+    def _write(self, run: Run) -> None:
+        reading = run._read()
+        planar = reading.state.model.dimension == 2
+        defects, lines = (reading.defects(run._ids()), []) if planar else ([], reading.lines)
+        if run.comm.rank > 0:
+            return
+        if planar:
+            rows = [(run.time, *d.position, *d.burgers, d.id, *d.velocity, *d.force) for d in defects]
+            add_rows(self._folder / TABLE, HEADER, rows)
+            return
+        name = f"{FRAMES}/lines{self._number:06d}.vtp"
+        with writing(self._folder):
+            (self._folder / FRAMES).mkdir(exist_ok=True)
+        replace_text(self._folder / name, polylines_text(lines, reading.state.torus))
+        replace_text(self._folder / SERIES, collection_text([*self._frames, (run.time, name)]))
+        self._frames.append((run.time, name))
+        self._number += 1

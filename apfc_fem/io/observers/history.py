@@ -1,0 +1,87 @@
+"""``history.csv``: a row for each step."""
+
+import csv
+from os import PathLike
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.parallel import warn
+from apfc_fem.core.validation import checked, one_of
+from apfc_fem.io.formats.table import add_rows, cut_after, rows_until
+from apfc_fem.io.observers.observer import Run
+from apfc_fem.io.observers.writer import Writer
+
+HISTORY = "history.csv"
+Counting = Annotated[str, one_of("steps", "frames")]
+
+
+class HistoryOutput(Writer):
+    """Writes ``history.csv`` into ``folder``.
+
+    It counts ``defects`` at all ``"steps"``, or only at ``"frames"``: the times that an observer asks for.
+    """
+
+    def __init__(self, folder: str | PathLike[str], overwrite: bool = False, defects: str = "steps") -> None:
+        super().__init__(folder, None, overwrite)
+        self._eager = checked(Counting, defects, "defects") == "steps"
+        self._path, self._estimates = self._folder / HISTORY, True
+
+    def _files(self) -> list[Path]:
+        return [self._path]
+
+    def _check_earlier(self, run: Run) -> None:
+        row = rows_until(self._path, "step", run.steps)[1]
+        comparable = run._resumed_from(self._folder) and row[:1] == [run.steps]
+        if comparable and not np.allclose(row[1:4:2], [run.time, run.energy()], rtol=1e-5):
+            raise InputError(f"{self._path} is of another run than the checkpoint; move one of them away")
+
+    def _rewind(self, run: Run, time: float, steps: int) -> bool:
+        written = cut_after(self._path, "step", steps)[:1] == [steps]
+        if self._resumes and not written:
+            warn(run.comm, f"{self._path} lacks rows up to step {steps}, and goes on without them")
+        if self._path.exists():  # a table keeps the columns that it was begun with
+            with self._path.open("rb") as file:
+                self._estimates = b"spatial_error" in file.readline()
+        return written
+
+    def _write(self, run: Run) -> None:
+        row = {
+            "step": run.steps,
+            "time": run.time,
+            "dt": run.dt,
+            "energy": run.energy(),
+            "cells": run.cells,
+            "nodes": run.nodes,
+            "iterations": run.iterations,
+            "wall": round(run._wall, 3),
+        }
+        reading = run._glance(self._eager)
+        if run.model.dimension == 2 and len(run.model.G):
+            row["dislocations"] = len(reading.cores.positions) if reading else np.nan
+        elif run.model.dimension == 3:
+            lengths = (line.length for line in reading.lines) if reading else [np.nan]
+            row["line_length"] = round(sum(lengths, 0.0), 3)
+        row |= {f"mean_{name}": mean for name, mean in run._means().items()}
+        row |= {"kinetic_energy": run.kinetic_energy()} if run.model.hydrodynamics else {}
+        if self._estimates:
+            row["spatial_error"] = np.nan if run.spatial_error is None else float(f"{run.spatial_error:.3g}")
+        if run.comm.rank == 0:
+            add_rows(self._path, ",".join(row), [row.values()])
+
+
+def read_history(folder: Path) -> dict[str, NDArray]:
+    path = folder / HISTORY
+    try:
+        names, *rows = (row for row in csv.reader(path.read_text(encoding="utf-8-sig").splitlines()) if row)
+        columns = dict(zip(names, np.array(rows, dtype=float).T, strict=True))
+    except FileNotFoundError:
+        raise InputError(f"there is no {path}; a script writes it with HistoryOutput") from None
+    except (OSError, ValueError, csv.Error):
+        columns = {}
+    if "time" not in columns:
+        raise InputError(f"{path} is not the table of numbers that the run wrote")
+    return columns

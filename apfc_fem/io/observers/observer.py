@@ -1,0 +1,105 @@
+"""Observers, and what they see of a run."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, Protocol
+
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from apfc_fem.analysis.derived_fields import DerivedFields
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.limits import Limits
+from apfc_fem.core.parallel import together
+from apfc_fem.core.validation import Positive, checked
+from apfc_fem.domain.loading import SAME_TIME
+from apfc_fem.io.checkpoint.checkpoint import Saved
+from apfc_fem.models.amplitude import AmplitudeModel
+
+# The name, inode, size and time of change of a file, by which a simulation knows its own.
+Stamp = tuple[str, int, int, int]
+
+
+class Run(Protocol):
+    """What the package's own observers see of a simulation."""
+
+    _started: float  # on the clock; it also tells one simulation from another
+    _landed: bool  # whether the last step ended on a time that was asked for
+    _limits: Limits
+    _outputs: dict[tuple[object, Path], set[Stamp]]  # on rank 0: what it left, by kind of writer and folder
+
+    @property
+    def comm(self) -> MPI.Intracomm: ...
+    @property
+    def time(self) -> float: ...
+    @property
+    def steps(self) -> int: ...
+    @property
+    def dt(self) -> float: ...
+    @property
+    def iterations(self) -> int: ...
+    @property
+    def cells(self) -> int: ...
+    @property
+    def nodes(self) -> int: ...
+    @property
+    def spatial_error(self) -> float | None: ...
+    @property
+    def _wall(self) -> float: ...
+    @property
+    def _coarse(self) -> bool: ...
+    def energy(self) -> float: ...
+    def kinetic_energy(self) -> float: ...
+    def _means(self) -> dict[str, float]: ...
+    def _read(self) -> DerivedFields: ...
+    def _glance(self, eager: bool) -> DerivedFields | None: ...
+    def _ids(self) -> NDArray: ...
+    def _save(self) -> Saved: ...
+    def _resumed_from(self, folder: Path) -> bool: ...
+    def _branched_from(self, folder: Path) -> tuple[float, int] | None: ...
+    def _out_of_time(self, ahead: float) -> bool: ...
+    @property
+    def model(self) -> AmplitudeModel: ...
+
+
+class Observer:
+    """Calls ``function(simulation)`` on every rank, once for each state that it is due at.
+
+    It is due at the start and the end of a run, and between them at each multiple of ``every``, or
+    after each step if that is None.
+    """
+
+    def __init__(self, function: Callable[[Any], object], every: float | None = None) -> None:
+        if not callable(function):
+            raise InputError(f"must be functions of the simulation, not {function!r}", "observers")
+        self._function = function
+        self.every: float | None = None if every is None else checked(Positive, every, "every")
+        self._seen: tuple[float, int] | None = None
+
+    def _begin(self, run: Run, until: float) -> None:
+        """A run starts. Raising an InputError here stops it before any observer has been called."""
+
+    def _open(self, run: Run) -> float:
+        """All observers have begun. Returns the time at which this one is first due. Collective."""
+        return run.time
+
+    def _wants(self, run: Run) -> bool:
+        """Whether it is due after this step, if it has no ``every``."""
+        return True
+
+    def _end(self) -> None:
+        """The run has ended, well or badly."""
+
+    def _show(self, run: Run) -> None:
+        if self._seen != (state := (run._started, run.steps)):
+            with together(run.comm):
+                self._function(run)
+            self._seen = state
+
+    def _next(self, time: float) -> float:
+        """The first time after ``time`` that a step must land on."""
+        if self.every is None:
+            return math.inf
+        count = math.floor(time / self.every * (1 + SAME_TIME)) + 1
+        return float(f"{count * self.every:.15g}")

@@ -1,0 +1,141 @@
+"""The time series that ParaView opens, with each frame on its own mesh."""
+
+from collections.abc import Iterable
+from itertools import groupby
+from os import PathLike
+from pathlib import Path
+from xml.etree import ElementTree as XML
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.analysis.fields.catalog import FIELDS, Selection, Shape, scalars, select_on_mesh
+from apfc_fem.analysis.fields.elastic import spans
+from apfc_fem.analysis.fields.points import EvaluationPoints
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.parallel import warn
+from apfc_fem.core.validation import Names, checked
+from apfc_fem.io.files import numbered, remove, replace_text
+from apfc_fem.io.formats.frame import FORMAT, WrittenFrame, write_frame
+from apfc_fem.io.observers.observer import Run
+from apfc_fem.io.observers.writer import Writer
+from apfc_fem.models.amplitude import AmplitudeModel
+
+SERIES, FRAMES = "fields.xdmf", "frames"
+
+
+def written_fields(names: Iterable[str], model: AmplitudeModel, coarse: bool) -> list[Selection]:
+    """The scalars of a frame that has these fields too, each once, and family by family.
+
+    If the mesh is too ``coarse`` for the beats, what is left of η without them stands in its place.
+    """
+    shown = ["modulus", *["orientation"] * spans(model)] if coarse else ["eta"]
+    always = [*(["Phi", *shown] if len(model.G) else ()), *(field.name for field in model._conserved)]
+    always += ["velocity"] if model.hydrodynamics else []
+    asked = [
+        select_on_mesh(name, model, f"fields[{i}]", coarse)
+        for i, name in enumerate([*always, *names], -len(always))
+    ]
+    parts = dict.fromkeys(part for selection in asked for part in scalars(selection, model))
+    return sorted(parts, key=lambda part: list(FIELDS).index(part.family))
+
+
+def _point_data(site: EvaluationPoints, parts: list[Selection]) -> dict[str, NDArray]:
+    data: dict[str, NDArray] = {}
+    for family, members in groupby(parts, key=lambda part: part.family):
+        values = FIELDS[family].values(site)
+        data |= {part.name: part.pick(values) for part in members}
+        if FIELDS[family].shape is Shape.VECTOR:  # which ParaView can warp by
+            data[family] = np.pad(values, ((0, 0), (0, 3 - values.shape[1])))
+    return data
+
+
+def numbered_frames(folder: Path) -> dict[int, Path]:
+    return numbered(folder / FRAMES, "frame", ".h5")
+
+
+class XDMFOutput(Writer):
+    """Writes ``fields.xdmf`` and its frames into ``folder``."""
+
+    def __init__(
+        self,
+        folder: str | PathLike[str],
+        every: float | None = None,
+        fields: Iterable[str] = (),
+        overwrite: bool = False,
+    ) -> None:
+        super().__init__(folder, every, overwrite)
+        self._fields = checked(Names, fields, "fields")
+        self._grids: list[str] = []  # on rank 0
+        self._number = 0
+
+    def _files(self) -> list[Path]:
+        return [self._folder / SERIES, *numbered_frames(self._folder).values()]
+
+    def _begin(self, run: Run, until: float) -> None:
+        self._parts = written_fields(self._fields, run.model, run._coarse)
+        super()._begin(run, until)
+
+    def _rewind(self, run: Run, time: float, steps: int) -> bool:
+        """The series is made anew from the frames, so that any which were deleted drop out of it."""
+        later, written = [], False
+        self._grids, self._number = [], 0
+        for number, path in numbered_frames(self._folder).items():
+            try:
+                frame = WrittenFrame.read(path)
+            except InputError as error:
+                warn(run.comm, f"{error}; {SERIES} goes on without it")
+                continue
+            if frame.time > time:
+                later.append(path)
+            else:
+                self._grids.append(_grid(frame))
+                self._number, written = number + 1, frame.time == time
+        replace_text(self._folder / SERIES, _document(self._grids))
+        remove(later)
+        return written
+
+    def _write(self, run: Run) -> None:
+        path = self._folder / FRAMES / f"frame{run.comm.bcast(self._number):06d}.h5"
+        reading, tracks = run._read(), np.empty((0, 3))
+        if run.model.dimension == 2 and len(run.model.G):
+            tracks = np.column_stack([run._ids(), reading.cores.positions])
+        write_frame(path, reading.state, _point_data(EvaluationPoints.nodes(reading), self._parts), tracks)
+        if run.comm.rank == 0:
+            grid = _grid(WrittenFrame.read(path))
+            replace_text(self._folder / SERIES, _document([*self._grids, grid]))
+            self._grids.append(grid)
+            self._number += 1
+
+
+def _document(grids: list[str]) -> str:
+    """The collection holds nothing but frames, for meshio takes each of its children for a step."""
+    return (
+        '<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n<Domain>\n'
+        f'<Information Name="apfc-fem format" Value="{FORMAT}"/>\n'
+        '<Grid Name="fields" GridType="Collection" CollectionType="Temporal">\n'
+        f"{''.join(grids)}</Grid>\n</Domain>\n</Xdmf>\n"
+    )
+
+
+def _grid(frame: WrittenFrame) -> str:
+    def data(parent: XML.Element, dataset: str, shape: tuple[int, ...], kind: str = "Float") -> None:
+        dimensions = " ".join(map(str, shape))
+        item = XML.SubElement(
+            parent, "DataItem", Format="HDF", NumberType=kind, Precision="8", Dimensions=dimensions
+        )
+        item.text = f"{FRAMES}/{frame.path.name}:/{dataset}"
+
+    grid = XML.Element("Grid", Name="mesh", GridType="Uniform")
+    XML.SubElement(grid, "Time", Value=repr(frame.time))
+    cells = XML.SubElement(
+        grid, "Topology", TopologyType=frame.cell_type, NumberOfElements=str(frame.topology_shape[0])
+    )
+    data(cells, "topology", frame.topology_shape, "Int")
+    data(XML.SubElement(grid, "Geometry", GeometryType="XYZ"), "geometry", (frame.nodes, 3))
+    for name, shape in frame.fields.items():
+        kind = "Vector" if shape[1:] else "Scalar"
+        attribute = XML.SubElement(grid, "Attribute", Name=name, AttributeType=kind, Center="Node")
+        data(attribute, f"fields/{name}", shape)
+    XML.indent(grid)
+    return XML.tostring(grid, encoding="unicode") + "\n"

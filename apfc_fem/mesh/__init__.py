@@ -1,1 +1,0 @@
-"""Domains, and the mesh that follows the solution."""

@@ -1,0 +1,1 @@
+"""How the fields move, given the free energy."""

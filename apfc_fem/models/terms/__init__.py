@@ -1,0 +1,1 @@
+"""The terms that can be added to the free energy."""

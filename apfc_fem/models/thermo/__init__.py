@@ -1,0 +1,1 @@
+"""The uniform phases of a model: its crystals, their coexistence, and their stability."""

@@ -1,0 +1,35 @@
+"""Colour maps and their limits."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from apfc_fem.analysis.fields.catalog import Scale
+from apfc_fem.plotting.options import PlotOptions
+from apfc_fem.plotting.sketch import Sketch
+
+MAPS = {Scale.SIZE: "viridis", Scale.SIGN: "RdBu_r", Scale.CYCLE: "twilight"}
+# Where a field has no meaning. None of the maps has this colour.
+MEANINGLESS = "#808080"
+# The share of a signed field that stays within its limits. The rest is at cores, and would wash it out.
+SHOWN = 0.997
+# A narrower range would paint round-off.
+NARROWEST = 1e-8
+
+
+def color_limits(look: PlotOptions, sketches: Iterable[Sketch]) -> tuple[float, float]:
+    """One range for all panels and all ``sketches``."""
+    if look.limits or not look.parts:
+        return look.limits or (0.0, 1.0)
+    scale = look.parts[0].field.scale
+    if scale is Scale.CYCLE:
+        return -np.pi, np.pi
+    values = np.concatenate([plane.values.ravel() for sketch in sketches for plane in sketch.planes])
+    values = values[np.isfinite(values)]
+    if scale is Scale.SIGN:
+        sizes = np.abs(values[np.abs(values) > NARROWEST])
+        reach = float(np.quantile(sizes, SHOWN)) if len(sizes) else NARROWEST
+        return -reach, reach
+    # From 0, which is the liquid's Φ and energy density alike.
+    low, high = float(values.min(initial=0.0)), float(values.max(initial=0.0))
+    return low, max(high, low + NARROWEST)

@@ -1,0 +1,112 @@
+"""The numbers that a picture is drawn from, taken from all ranks to the first."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.analysis.derived_fields import DerivedFields
+from apfc_fem.analysis.fields.points import EvaluationPoints
+from apfc_fem.analysis.torus import Torus
+from apfc_fem.core.errors import InputError
+from apfc_fem.plotting.options import PlotOptions
+
+# Samples along the longest side of the window, for one plane and for three.
+SAMPLES = {1: 800, 3: 300}
+# The atomic density needs this many samples to a wave.
+SAMPLES_PER_WAVE = 5
+
+
+@dataclass(frozen=True)
+class Plane:
+    """A rectangle of samples, which is flat across the axis ``across``. In 2D that is z.
+
+    Attributes:
+        values: Indexed [part, x, y, z].
+        inside: Whether each sample lies in the domain.
+        cells: The corners of the cells that it meets, if the mesh is drawn.
+    """
+
+    lower: NDArray
+    upper: NDArray
+    across: int
+    values: NDArray
+    inside: NDArray
+    cells: NDArray
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """Positions have three coordinates. ``dislocations`` pairs each point or path with its b."""
+
+    time: float
+    dimension: int
+    lower: NDArray
+    upper: NDArray
+    planes: list[Plane]
+    dislocations: list[tuple[NDArray, NDArray]]
+
+
+def _spatial(vectors: NDArray) -> NDArray:
+    return np.pad(vectors, [(0, 0)] * (vectors.ndim - 1) + [(0, 3 - vectors.shape[-1])])
+
+
+def make_sketch(reading: DerivedFields, look: PlotOptions, coarsening: int = 1) -> Sketch:
+    """A solid window is cut by three planes through its middle. Only rank 0 gets values. Collective."""
+    state, box = reading.state, reading.state.torus.box
+    lower, upper = map(_spatial, look.window or (box.lower, box.upper))
+    dim = state.model.dimension
+    if (~box.axes & ((lower[:dim] > box.upper) | (upper[:dim] < box.lower))).any():
+        problem = f"lies outside the domain, which reaches from {box.lower.tolist()} to {box.upper.tolist()}"
+        raise InputError(problem, "window")
+    flat = np.flatnonzero(lower == upper).tolist() or [0, 1, 2]
+    step = (upper - lower).max() / SAMPLES[len(flat)]
+    if any(part.family == "density" for part in look.parts):
+        longest = 2 * np.pi / np.linalg.norm(state.model.G, axis=1).max() / SAMPLES_PER_WAVE
+        if step > longest:
+            most = longest * SAMPLES[len(flat)]
+            raise InputError(f"must be at most {most:.0f} across for atoms to show", "window")
+    planes = []
+    for axis in flat if look.parts or look.mesh else ():
+        corners = (np.where(np.arange(3) == axis, (lower + upper) / 2, corner) for corner in (lower, upper))
+        planes.append(_plane(reading, look, axis, step * coarsening, *corners))
+    found = _dislocations(reading) if look.dislocations else []
+    shifts = _shifts(state.torus, lower, upper)
+    copies = [(place + shift, burgers) for shift in shifts for place, burgers in found]
+    return Sketch(state.time, dim, lower, upper, planes, copies)
+
+
+def _shifts(torus: Torus, lower: NDArray, upper: NDArray) -> NDArray:
+    dim = len(torus.periods)
+    return _spatial(torus.images(lower[:dim], upper[:dim]))
+
+
+def _plane(
+    reading: DerivedFields, look: PlotOptions, across: int, step: float, lower: NDArray, upper: NDArray
+) -> Plane:
+    space = reading.state.space
+    counts = np.maximum(1, np.rint((upper - lower) / step)).astype(int) * (space.comm.rank == 0)
+    axes = [
+        low + (high - low) * (np.arange(n) + 0.5) / max(n, 1)
+        for low, high, n in zip(lower, upper, counts, strict=True)
+    ]
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
+    site = EvaluationPoints.anywhere(reading, points[:, : space.dimension])
+    whole = look.parts[0].field.values(site) if look.parts else np.empty(0)
+    values = np.array([part.pick(whole) for part in look.parts]).reshape(len(look.parts), *counts)
+    inside = np.isfinite(site.at(np.zeros(space.owned))).reshape(counts)
+    corners = _spatial(space.corners if look.mesh else space.corners[:0])
+    least, most = corners.min(axis=1), corners.max(axis=1)
+    met = np.concatenate(
+        [
+            corners[((most + shift >= lower) & (least + shift <= upper)).all(axis=1)] + shift
+            for shift in _shifts(reading.state.torus, lower, upper)
+        ]
+    )
+    return Plane(lower, upper, across, values, inside, np.concatenate(space.comm.gather(met) or [met[:0]]))
+
+
+def _dislocations(reading: DerivedFields) -> list[tuple[NDArray, NDArray]]:
+    if reading.state.model.dimension == 2:
+        return list(zip(_spatial(reading.cores.positions), _spatial(reading.cores.burgers), strict=True))
+    return [(path, line.burgers) for line in reading.lines for path in reading.state.torus.cut(line.points.T)]

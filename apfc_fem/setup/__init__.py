@@ -1,0 +1,1 @@
+"""A set-up, checked as a whole before anything is built."""

@@ -1,0 +1,91 @@
+"""A set-up as plain values by key, so that a checkpoint can tell whether it is resumed with the same."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from apfc_fem.core.errors import InputError
+from apfc_fem.domain.mesh.cells import volumes
+from apfc_fem.fem.adapt.options import TOLERANCE
+from apfc_fem.io.formats.loader import read_header
+from apfc_fem.io.initial_frame import Frame
+from apfc_fem.models.combinations import extras
+from apfc_fem.setup.plan import Plan
+
+# The stored fields have no meaning under other values of these.
+FIXED = ("model", "domain", "initial", "mesh.degree", "mesh.basis", "mesh.spacing", "solver.method")
+# But a polar state is a rotated one too.
+FREED = "mesh.basis", "polar", "rotated"
+# What a checkpoint means if it doesn't name these keys of the mesh.
+IMPLIED = {"basis": "plain", "criterion": "gradient", "tolerance": TOLERANCE}
+CURE = "start a new run from the last frame instead, with [[initial.frame]]"
+
+
+def fingerprint(plan: Plan) -> dict[str, Any]:
+    """Values that are at their default are left out, so that later releases can add keys."""
+    region, scene = plan.region, plan.initial.scene
+    time = (
+        dataclasses.replace(plan.time, scheme=None) if plan.time.scheme == plan.system.scheme else plan.time
+    )
+    unsaid: dict[str, Any] = {key: None for key, it in IMPLIED.items() if getattr(plan.mesh, key) == it}
+    mesh = dataclasses.replace(plan.mesh, **unsaid)
+    parts: dict[str, Any] = {"model": plan.model, "solver": plan.solver, "time": time, "mesh": mesh}
+    if (given := region.given) is None:
+        parts["domain.box"] = [region.lower, region.upper]
+    else:  # by figures that don't depend on the order of its cells
+        corners = given.points[given.cells] - region.lower
+        parts["domain.mesh"] = [len(corners), *region.lower, *volumes(corners) @ corners.mean(axis=1)]
+    parts["domain.boundary"] = list(region.parts)
+    parts |= {f"domain.boundary.{name}": condition for name, condition in region.parts.items()}
+    parts |= {"domain.strain": plan.domain.strain, "domain.ramp": plan.domain.ramp}
+    parts |= {f"domain.influx.{part}": influx for part, influx in (plan.domain.influx or {}).items()}
+    tables = [
+        *plan.model._terms,
+        *(key for key in extras(plan.model) if dataclasses.is_dataclass(getattr(plan.model, key))),
+    ]
+    parts |= {f"model.{key}": "there" for key in tables}  # also one that has only defaults
+    parts |= {f"initial.{name}": value for name, value in plan.state._given().items()}
+    parts["initial.background"] = type(plan.state).__name__.lower()
+    for key, piece in plan.state._keyed():
+        # A frame is copied along with the case, so its path says nothing.
+        parts[key] = read_header(piece._file()).time if isinstance(piece, Frame) else piece._filled(scene)
+    parts["initial"] = [key.removeprefix("initial.") for key, _ in plan.state._keyed()]
+    return dict(item for key, value in parts.items() for item in _flat(key, value))
+
+
+def _flat(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if callable(value):
+        yield key, "a function"
+    elif dataclasses.is_dataclass(value):
+        for field in dataclasses.fields(value):
+            if (entry := getattr(value, field.name)) != field.default:
+                yield from _flat(f"{key}.{field.name}", entry)
+    elif isinstance(value, tuple) and any(callable(each) or dataclasses.is_dataclass(each) for each in value):
+        for i, entry in enumerate(value):
+            yield from _flat(f"{key}[{i}]", entry)
+    elif value is not None:
+        yield key, np.array(value).tolist() if isinstance(value, tuple | list) else value
+
+
+def _same(old: Any, new: Any) -> bool:
+    if isinstance(old, list) and isinstance(new, list):
+        return len(old) == len(new) and all(map(_same, old, new))
+    if isinstance(old, float) and isinstance(new, float):
+        return math.isclose(old, new, rel_tol=1e-12)
+    return old == new
+
+
+def changes(old: dict[str, Any], new: dict[str, Any]) -> dict[str, str]:
+    """What each key that has changed was before. Raises an InputError for one that can't change."""
+    found = {
+        key: str(old.get(key, "its default"))[:200]
+        for key in new | old
+        if not _same(old.get(key), new.get(key))
+    }
+    for key in sorted(found, key=lambda key: key != "solver.method"):  # which changes others with it
+        if key.startswith(FIXED) and (key, old.get(key), new.get(key)) != FREED:
+            raise InputError(f"can't change when a run is resumed, and was {found[key]}; {CURE}", key)
+    return found

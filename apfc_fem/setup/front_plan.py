@@ -1,0 +1,58 @@
+"""The set-up of the front equation, and the choice between it and that of the other models."""
+
+from dataclasses import replace
+from typing import Any
+
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.limits import Budget
+from apfc_fem.fem.adapt.front_adaptor import FrontAdaptor
+from apfc_fem.fem.adapt.options import MeshOptions
+from apfc_fem.fem.adapt.resolution import TOO_COARSE
+from apfc_fem.forms.front import FrontProblem
+from apfc_fem.initial.surface import InitialHeight, Surface
+from apfc_fem.models.front import FrontEquation
+from apfc_fem.setup.plan import Plan
+from apfc_fem.timestep.options import SolverOptions
+
+# A flat front moves as a whole. What a rougher solve leaves of that motion, the mesh would take for ripples.
+ACCURATE = {"ksp_rtol": 1e-7}
+
+
+class FrontPlan(Plan):
+    model: FrontEquation
+
+    def __init__(self, *parts: Any) -> None:
+        super().__init__(*parts)
+        if self.solver.linear == "iterative":
+            self.solver = replace(self.solver, petsc=ACCURATE | self.solver.petsc)
+
+    def _place(self, solver: SolverOptions) -> None:
+        if not isinstance(self.state, Surface):
+            raise InputError(
+                'must be "surface" for the front equation; in Python, Surface(...)', "initial.background"
+            )
+        if solver.method != "fem":
+            raise InputError(f'"{solver.method}" can\'t do the front equation; use "fem"', "solver.method")
+        self.initial, self.system = (
+            InitialHeight(self.state, self.region.scene(self.model)),
+            FrontProblem(self.model),
+        )
+        self.initial.findings.update(self._found)
+
+    def _adaptor(self, mesh: MeshOptions, budget: Budget, solves: bool) -> FrontAdaptor:
+        return FrontAdaptor(self.comm, self.region, self.initial, mesh, budget)
+
+    def _doubts(self) -> list[str]:
+        return []
+
+    def too_coarse(self) -> list[str]:
+        used, advised = self.adaptor.resolution, self.adaptor.advised.h_min
+        problem = (
+            f"{used.finest_setting} is too coarse for the steps of this front, which need about {advised:g}"
+        )
+        return [f"{problem}; expect wrong speeds"] if used.h_min > TOO_COARSE * advised else []
+
+
+def plan_of(model: Any, *rest: Any) -> Plan:
+    """The arguments are those of a Plan. Collective."""
+    return (FrontPlan if isinstance(model, FrontEquation) else Plan)(model, *rest)

@@ -1,0 +1,284 @@
+"""A set-up that has been checked as a whole, with every default filled in. Nothing is built yet."""
+
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+from dolfinx.mesh import Mesh
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.launcher import refuse_copies
+from apfc_fem.core.limits import Budget, Limits
+from apfc_fem.core.parallel import together
+from apfc_fem.core.validation import inside
+from apfc_fem.domain.boundary import Fixed
+from apfc_fem.domain.description import Domain, as_domain
+from apfc_fem.domain.loading import Schedule
+from apfc_fem.domain.region import Region
+from apfc_fem.fem.adapt.adaptor import Adaptor
+from apfc_fem.fem.adapt.indicators.indicator import Indicator
+from apfc_fem.fem.adapt.indicators.instability import MeltIndicator, SpinodalIndicator
+from apfc_fem.fem.adapt.options import MeshOptions
+from apfc_fem.fem.adapt.resolution import TOO_COARSE
+from apfc_fem.fem.adapt.rotated_basis_adaptor import RotatedBasisAdaptor
+from apfc_fem.fem.adapt.scan import uneven_levels
+from apfc_fem.fem.footprint import bytes_per_node, total_memory
+from apfc_fem.fem.linear.petsc_options import try_options
+from apfc_fem.forms.amplitudes import AmplitudeProblem
+from apfc_fem.forms.split import SplitProblem
+from apfc_fem.forms.systems import system_for
+from apfc_fem.grid.setup import GridSetup, refuse_unfit
+from apfc_fem.initial.eigenstrain import EigenstrainField
+from apfc_fem.initial.function import AmplitudeFunction
+from apfc_fem.initial.state import InitialFields, InitialState, as_state
+from apfc_fem.initial.surface import Surface
+from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.thermo.instability import Instability
+from apfc_fem.models.warnings import warnings
+from apfc_fem.setup.conflicts import refuse_conflicts
+from apfc_fem.timestep.options import SolverOptions, TimeOptions
+
+# At twice this multiple of the default threshold, a seed of the default width goes unseen.
+TOO_STEEP = 10.0
+# The spacing of the lattice planes. A smaller mesh was drawn in other units.
+SMALLEST_MESH = 2 * np.pi
+# A wall that starts this many radians out of phase with the crystal may slip by a whole plane.
+SUDDEN = np.pi / 2
+
+
+def _expect(value: Any, kind: type, key: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"must be a {kind.__name__}(...), not {value!r}", key)
+
+
+def _idle_keys(time: TimeOptions, mesh: MeshOptions, solver: SolverOptions) -> list[str]:
+    """Of the keys that were given, those that belong to another method. A case may hold them for it."""
+    idle: dict[str, tuple[object, str]]
+    if solver.method == "fem":
+        idle = {
+            "mesh.spacing": (mesh.spacing, "set mesh.h_min"),
+            "solver.threads": (solver.threads, "use mpirun"),
+        }
+    else:
+        idle = {
+            "time.tolerance": (None if time.dt else time.tolerance, "set time.dt"),
+            "mesh.h_min": (None if mesh.spacing else mesh.h_min, "set mesh.spacing"),
+            "mesh.basis": (None if mesh.basis == "plain" else mesh.basis, "leave it out"),
+        }
+    return [
+        f'{key} has no effect on how method = "{solver.method}" solves; {cure}'
+        for key, (value, cure) in idle.items()
+        if value is not None
+    ]
+
+
+class Plan:
+    """Collective. Raises an InputError for parts that don't fit together.
+
+    With a ``grid``, the adaptor's meshes only show its states. ``found`` is what ``findings`` gave in the
+    run that this one resumes.
+    """
+
+    instability: Instability | None = None
+
+    def __init__(
+        self,
+        model: AmplitudeModel,
+        domain: Domain | Mesh,
+        initial: InitialState | AmplitudeFunction,
+        time: TimeOptions,
+        mesh: MeshOptions,
+        solver: SolverOptions,
+        limits: Limits,
+        comm: MPI.Intracomm,
+        found: dict[str, Any] | None = None,
+    ) -> None:
+        refuse_copies(comm)
+        if not isinstance(model, AmplitudeModel):
+            raise InputError(f"must be a Model(...) or an XPFC(...), not {model!r}", "model")
+        _expect(time, TimeOptions, "time")
+        _expect(mesh, MeshOptions, "mesh")
+        _expect(solver, SolverOptions, "solver")
+        _expect(limits, Limits, "limits")
+        self.comm, self.model, self.limits = comm, model, limits
+        self.domain, self.state = as_domain(domain), as_state(initial)
+        limits._check_grains(len(self.state.pieces), "initial")
+        for key, piece in self.state._keyed():
+            limits._check_grains(getattr(piece, "count", 1), f"{key}.count")
+        with inside("domain"):
+            self.region = region = Region(comm, self.domain, limits.mesh_mb)
+        if (dimension := region.dimension) != model.dimension:
+            if not len(model.G):
+                raise InputError("must be 2D for the front equation: the plane under the front", "domain")
+            raise InputError(
+                f"is a {model.dimension}D lattice, but the domain is {dimension}D; change one of them",
+                "model.lattice" if model.lattice else "model.vectors",
+            )
+        mesh = mesh._filled(model)
+        refuse_conflicts(model, region, time, mesh, solver)
+        on_grid, memory = (
+            solver.method != "fem",
+            1e9 * limits.memory_gb if limits.memory_gb else total_memory(comm),
+        )
+        # Another model is refused later, by the key that has changed.
+        self._found = found["scans"] if found and found["model"] == repr(model._table()) else {}
+        self._walls_ask = any(isinstance(part, Fixed) for part in region.parts.values())
+        reads = not self._found or on_grid or self._walls_ask or len(model._phases) > 1
+        self._held = self._frame_bytes(memory) if reads else 0.0
+        self._place(solver)
+        if on_grid:
+            refuse_unfit(comm, self.split, region, time, solver)
+        self._unused = try_options(comm, solver)
+        self._idle = _idle_keys(time, mesh, solver)
+        self.bytes_per_node = bytes_per_node(
+            self.system, dimension, mesh.degree, None if on_grid else solver.linear, mesh.basis != "plain"
+        )
+        indexed = np.inf if on_grid else np.iinfo(PETSc.IntType).max / len(self.system.names)
+        budget = Budget(limits.nodes, memory, self.bytes_per_node, indexed, held=self._held)
+        self.adaptor = self._adaptor(replace(mesh, basis="plain") if on_grid else mesh, budget, not on_grid)
+        self.mesh = replace(self.adaptor.resolution.options(), basis=mesh.basis)
+        self.grid: GridSetup | None = None
+        if on_grid:
+            self.grid = grid = GridSetup.choose(
+                solver.method, self.split, region, self.adaptor.beat, mesh.spacing, time.dt, budget
+            )
+            self.time, self.mesh = replace(time, dt=grid.dt), replace(self.mesh, spacing=grid.spacing)
+            self.solver = solver
+        else:
+            self.time, self.solver = time._filled(self.system), solver._filled(dimension)
+
+    def _frame_bytes(self, memory: float) -> float:
+        """What the initial frames will take on all ranks. Raises an InputError unless there is as much."""
+        total, ranks = 0.0, self.comm.size
+        with together(self.comm):
+            for key, piece in self.state._keyed():
+                with inside(key):
+                    total += ranks * piece._bytes()
+                    if total > memory:
+                        each = f" on {ranks} ranks, each of which reads it whole" if ranks > 1 else ""
+                        cure = "use fewer ranks, or a smaller frame" if ranks > 1 else "use a smaller frame"
+                        raise InputError(
+                            f"takes about {total / 1e9:.3g} GB{each}, but the memory is {memory / 1e9:.3g} "
+                            f"GB; {cure}. If there is more, set limits.memory_gb"
+                        )
+        return total
+
+    def findings(self) -> dict[str, Any] | None:
+        """What a resumed run would otherwise have to read the initial frames for, as plain values."""
+        if not any(piece._stored for piece in self.state.pieces):
+            return None
+        return {"model": repr(self.model._table()), "scans": self.initial.findings}
+
+    def release_frames(self) -> None:
+        """Once the run has its state. Fixed walls go on asking for the initial one on each new mesh."""
+        if not self._walls_ask:
+            for layer in self.initial.layers:
+                layer.release()
+            self.adaptor.budget = replace(self.adaptor.budget, held=0.0)
+
+    def _place(self, solver: SolverOptions) -> None:
+        """Set the initial state and the system."""
+        model, region = self.model, self.region
+        if isinstance(self.state, Surface):
+            raise InputError(
+                '"surface" is for the front equation; give "liquid" or "crystal"', "initial.background"
+            )
+        with together(self.comm):
+            self.initial = InitialFields(self.state, region.scene(model))
+            self.initial.findings.update(self._found)
+            for key, layer in self.initial.keyed if self._held else ():
+                with inside(key):
+                    layer.load()
+        fed = {name for _, influx in region.inlets for name in influx._given()}
+        self.initial.allow_for(uneven_levels(self.comm, self.initial), fed)
+        reference = self.initial.scene.reference
+        self._eigenstrain = EigenstrainField(self.initial.scene)
+        self.system: AmplitudeProblem = system_for(model)(
+            model,
+            lambda time: reference @ (np.eye(region.dimension) - region.strain(time)),
+            self._eigenstrain if model.eigenstrain else None,
+            self.initial.scales,
+        )
+        self.instability = Instability(model, self.initial.scales)
+
+    def _adaptor(self, mesh: MeshOptions, budget: Budget, solves: bool) -> Adaptor:
+        """Errors grow only on a mesh that ``solves``, not on one that shows a grid."""
+        others: list[Indicator] = []
+        if solves and (it := self.instability):
+            others = [*[MeltIndicator(it)] * it.melts, *[SpinodalIndicator(it)] * it.parts]
+        kind = Adaptor if mesh.basis == "plain" else RotatedBasisAdaptor
+        return kind(self.comm, self.region, self.initial, mesh, budget, others)
+
+    @property
+    def split(self) -> SplitProblem:
+        """The system of a method on a grid, which can solve no other kind."""
+        assert isinstance(self.system, SplitProblem)
+        return self.system
+
+    def warnings(self) -> list[str]:
+        """Reasons why the result may not be the one that was meant."""
+        unused = [f"solver.petsc.{name} is not used by PETSc; check its spelling" for name in self._unused]
+        return self._doubts() + self._idle + unused + self.too_coarse()
+
+    def _doubts(self) -> list[str]:
+        """Those about the model, the domain and the initial state."""
+        found, scene = (
+            warnings(self.model) + (self.grid.warnings(self.split) if self.grid else []),
+            self.initial.scene,
+        )
+        for key, layer in self.initial.keyed:
+            if not any(support.within(scene) for support in layer.supports):
+                found.append(f"{key} lies outside the domain")
+        for key, piece in self.state._keyed():
+            for name in self.state._levels() if piece._fills else ():
+                if not self.state._solid or getattr(piece, name) is not None:
+                    found.append(f"initial.{name} has no effect, for {key} fills the domain with its own")
+        for i, support in enumerate(self._eigenstrain.supports):
+            if not support.within(scene):
+                found.append(f"model.eigenstrain[{i}] lies outside the domain")
+        if self.region.given is not None and scene.extent.max() < SMALLEST_MESH:
+            found.append(
+                f"the mesh is only {scene.extent.max():g} across, which is less than one atom; "
+                "lengths are in units where the shortest reciprocal vector is 1"
+            )
+        found += self.region.warnings
+        for name, part in self.region.parts.items():
+            if isinstance(part, Fixed) and self._sudden(part):
+                found.append(
+                    f"the {name} boundary starts displaced by much of a lattice spacing; the crystal will "
+                    "slip along it rather than strain, so give it a ramp"
+                )
+        return found
+
+    def too_coarse(self) -> list[str]:
+        """Settings that can't resolve a core, or a beat of the initial state."""
+        used, advised, found = self.adaptor.resolution, self.adaptor.advised, []
+        effect = "output" if self.grid else "energies and pinned defects"
+        if used.h_min > TOO_COARSE * advised.h_min:
+            found.append(
+                f"{used.finest_setting} is too coarse for the cores and rotations here, "
+                f"which need about {advised.h_min:g}; expect wrong {effect}"
+            )
+        if used.adapt and used.threshold > TOO_STEEP * advised.threshold:
+            found.append(
+                f"mesh.threshold = {used.threshold:g} is so high that cores and fronts may stay in coarse "
+                f"cells; they need about {advised.threshold:g}, so expect wrong {effect}"
+            )
+        if used.adapt and TOO_COARSE * used.points_per_wavelength < advised.points_per_wavelength:
+            found.append(
+                f"mesh.points_per_wavelength = {used.points_per_wavelength:g} can't resolve the beats of a "
+                f"turned or strained crystal, which need about {advised.points_per_wavelength:g}; "
+                f"expect wrong {effect}"
+            )
+        return found
+
+    def _sudden(self, wall: Fixed) -> bool:
+        if callable(wall.displacement):
+            return False
+        scene = self.initial.scene
+        corners = np.array(list(product(*zip(scene.lower, scene.upper, strict=True)))).T
+        u = Schedule(wall.ramp)(0.0) * wall._displacement(corners, scene.middle, 0.0)
+        return bool(np.abs(self.model.G @ u).max() > SUDDEN)

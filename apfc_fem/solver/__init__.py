@@ -1,1 +1,0 @@
-"""Time stepping, and the linear solve of each step."""

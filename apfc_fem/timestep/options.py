@@ -1,0 +1,123 @@
+"""How steps are taken and solved."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import field, replace
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator
+
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import (
+    Count,
+    Flag,
+    Number,
+    Positive,
+    checked,
+    description,
+    inside,
+    lowered,
+    one_of,
+)
+from apfc_fem.forms.problem import Problem
+
+# The distance allowed between predictor and result, as a share of the crystal's amplitude.
+TOLERANCE = 0.01
+# No step meets a tolerance much below this, for round-off.
+LEAST_TOLERANCE = 1e-10
+# More than any machine has cores.
+MOST_THREADS = 4096
+# The IMEX step, in units of the fastest local time. The scheme slows all motion by about this share.
+IMEX_STEP = 0.05
+
+# The residual is in units of the amplitudes. A step whose change is below ksp_atol is not solved for at all.
+MOST_ATOL = 1e-4
+
+# The options whose value is a viewer, type:file:format.
+VIEWING = (
+    r"(^|_)(view|monitor|converged_reason|converged_rate$|final_residual|compute_(eigen|singular)values)"
+)
+
+
+@description
+class TimeOptions:
+    """The ``[time]`` table, less ``end``. Steps are automatic unless ``dt`` fixes them."""
+
+    scheme: Annotated[str, one_of("bdf2", "midpoint", "imex")] | None = None
+    tolerance: Positive | None = None
+    dt: Positive | None = None
+    energy_check: Flag = True
+
+    def __post_init__(self) -> None:
+        if self.tolerance is not None and self.tolerance >= 1:
+            problem = f"is a share of the crystal's amplitude, and must be below 1, not {self.tolerance:g}"
+            raise InputError(problem, "tolerance")
+        if self.tolerance is not None and self.tolerance < LEAST_TOLERANCE:
+            problem = f"must be at least {LEAST_TOLERANCE:g}, not {self.tolerance:g}"
+            raise InputError(f"{problem}; less is lost in round-off", "tolerance")
+
+    def _filled(self, system: Problem) -> Self:
+        filled = replace(self, scheme=self.scheme or system.scheme, tolerance=self.tolerance or TOLERANCE)
+        if self.scheme == "imex" and self.dt is None:
+            return replace(filled, dt=float(f"{IMEX_STEP / system.fastest_rate:.1g}"))
+        return filled
+
+
+def _petsc_table(options: Any) -> dict[str, Any]:
+    if not isinstance(options, Mapping):
+        raise ValueError(f"must be a table such as {{ ksp_rtol = 1e-4 }}, not {options!r}")
+    table = {}
+    for given, value in lowered(options).items():
+        name = given.lstrip("-")
+        with inside(given):
+            if not name.isidentifier() or not name.isascii():
+                raise InputError("is not the name of a PETSc option")
+            if name in table:
+                raise InputError("is given twice, with and without a dash")
+            table[name] = _petsc_value(name, value)
+    # PETSc would take false for the name of a viewer.
+    return {
+        name: value for name, value in table.items() if value is not False or not re.search(VIEWING, name)
+    }
+
+
+def _petsc_value(name: str, value: Any) -> str | int | float:
+    if not isinstance(value, str | int | float):
+        raise InputError(f"must be a number, a string, true or false, not {value!r}")
+    if isinstance(value, str) and name.endswith("_type") and "python" not in name:  # others may name files
+        value = value.strip().lower()
+    if name in ("ksp_rtol", "ksp_atol"):
+        with suppress(ValueError):
+            value = float(value) if isinstance(value, str) else value  # PETSc takes quoted numbers
+        if (tolerance := checked(Number, value, "")) > MOST_ATOL and name == "ksp_atol":
+            problem = f"must be at most {MOST_ATOL:g}, not {tolerance:g}"
+            raise InputError(f"{problem}; steps that change the amplitudes by less would go unsolved")
+    elif isinstance(value, float):
+        checked(Number, value, "")
+    return value
+
+
+def _fill(value: Any) -> int:
+    if isinstance(value, bool) or value not in range(4):
+        raise ValueError(f"must be 0, 1, 2 or 3, not {value!r}")
+    return int(value)
+
+
+@description
+class SolverOptions:
+    """The ``[solver]`` table."""
+
+    method: Annotated[str, one_of("fem", "spectral", "finite-difference")] = "fem"
+    linear: Annotated[str, one_of("iterative", "direct")] = "iterative"
+    fill: Annotated[int, BeforeValidator(_fill)] | None = None
+    petsc: Annotated[dict[str, Any], BeforeValidator(_petsc_table)] = field(default_factory=dict)
+    threads: Count | None = None
+
+    def __post_init__(self) -> None:
+        if self.threads is not None and self.threads > MOST_THREADS:
+            raise InputError(f"must be at most {MOST_THREADS}; leave it out to use all cores", "threads")
+
+    def _filled(self, dimension: int) -> Self:
+        # In 3D, fill costs more than it saves.
+        return self if self.fill is not None else replace(self, fill=1 if dimension == 2 else 0)

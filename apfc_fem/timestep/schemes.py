@@ -1,0 +1,47 @@
+"""Time schemes: how the past levels give a first guess and a time derivative."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from numpy.typing import NDArray
+
+from apfc_fem.timestep.levels import Level
+
+
+def _lagrange(known: Sequence[Level], level: Level, time: float) -> float:
+    """The polynomial that is 1 at the time of ``level``, and 0 at those of the other ``known`` levels."""
+    return math.prod((time - other.time) / (level.time - other.time) for other in known if other is not level)
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A backward difference of the given ``order``, linearised about an extrapolation.
+
+    The extrapolation runs through ``memory`` levels. While there are fewer, both drop in order.
+    """
+
+    order: int
+    memory: int
+    coupled: bool
+    centered: bool = False  # whether the equations hold in the middle of a step, unless the fields ring
+
+    def predict(self, levels: Sequence[Level], time: float) -> Level:
+        """``levels`` are newest first."""
+        known = levels[: self.memory]
+        values = known[0].plus([(_lagrange(known, level, time), level) for level in known[1:]])
+        return Level(time, values, known[0].evolving)
+
+    def rate(self, levels: Sequence[Level], new: Level) -> tuple[NDArray, float]:
+        """∂u/∂t of the evolving fields at the ``new`` level, and its derivative by that level."""
+        known = levels[: self.order]
+        terms = [(_lagrange(known, level, new.time) / (level.time - new.time), level) for level in known]
+        return new.differences(terms), -sum(weight for weight, _ in terms)
+
+
+SCHEMES = {
+    "bdf2": Scheme(order=2, memory=3, coupled=True),
+    "midpoint": Scheme(order=2, memory=3, coupled=True, centered=True),
+    # The review's: Euler, linearised about the old step, and implicit in one amplitude at a time.
+    "imex": Scheme(order=1, memory=1, coupled=False),
+}

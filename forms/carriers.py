@@ -1,0 +1,90 @@
+"""A system's densities in terms of envelopes: the amplitudes over a carrier exp(iθₘ) that is known.
+
+Every density stays as it is if the phases change as a displacement would change them. So it can be taken of
+the envelopes, once their gradients have gained what the carrier adds.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from apfc_fem.forms.amplitudes import AmplitudeProblem
+from apfc_fem.forms.problem import Jet, dot
+
+
+def with_carriers(system: AmplitudeProblem, u: Jet, wavevectors: Sequence[Sequence[Any]]) -> Jet:
+    """∇ becomes ∇ + i∇θₘ, for ηₘ and for ρₘ."""
+    grad = list(u.grad)
+    for columns in system.waves.tolist():
+        for real, k in zip(columns, wavevectors, strict=True):
+            grad[real] = [
+                slope - each * u.value[real + 1] for slope, each in zip(u.grad[real], k, strict=True)
+            ]
+            grad[real + 1] = [
+                slope + each * u.value[real] for slope, each in zip(u.grad[real + 1], k, strict=True)
+            ]
+    return Jet(u.value, grad)
+
+
+def seams(system: AmplitudeProblem, u: Jet, tilt: Sequence[Sequence[Any]], divergence: Sequence[Any]) -> Any:
+    """−2A Σₘ Γₘ ∇·(Gₘ T Im ρₘ*ηₘ), for a continuous ``tilt`` T that vanishes on the walls.
+
+    It adds nothing to the energy of continuous fields. But envelopes meet with small jumps, on which the
+    Laplacian puts the flux ∂ₙη, and this term takes the part iGₘTη off that. With T near the crystal's slope,
+    little is left. Between cells that describe a crystal from different references, it also makes up for the
+    difference of their Gₘ.
+    """
+    total = 0
+    for G, stiffness, eta, rho in zip(
+        system.model.G.tolist(), system.stiffness.tolist(), *system.waves.tolist(), strict=True
+    ):
+        along = [dot(G, column) for column in zip(*tilt, strict=True)]
+        a, b, c, d = (u.value[i] for i in (eta, eta + 1, rho, rho + 1))
+        da, db, dc, dd = (dot(along, u.grad[i]) for i in (eta, eta + 1, rho, rho + 1))
+        total -= 2 * stiffness * (dot(G, divergence) * (c * b - d * a) + c * db + b * dc - d * da - a * dd)
+    return total
+
+
+def from_polar(system: AmplitudeProblem, u: Jet) -> tuple[Jet, list[Any]]:
+    """Where each ηₘ is given by its modulus and phase: the envelopes over that phase, and the true values."""
+    moduli, rho = system.waves.tolist()
+    value, grad, whole = list(u.value), list(u.grad), list(u.value)
+    for first, second in zip(moduli, rho, strict=True):
+        value[first + 1], grad[first + 1] = 0.0, [0.0] * system.dimension
+        cosine, sine = u.value[first + 1].cos(), u.value[first + 1].sin()
+        for i in (first, second):
+            whole[i : i + 2] = (
+                cosine * value[i] - sine * value[i + 1],
+                sine * value[i] + cosine * value[i + 1],
+            )
+    return with_carriers(system, Jet(value, grad), [u.grad[first + 1] for first in moduli]), whole
+
+
+def polar_change(system: AmplitudeProblem, u: Jet, change: Jet) -> Jet:
+    """That of the envelopes of η, from that of their moduli and phases."""
+    value = list(change.value)
+    for first in system.waves[0].tolist():
+        value[first + 1] = u.value[first] * value[first + 1]
+    return Jet(value, change.grad)
+
+
+def density(
+    system: AmplitudeProblem,
+    u: Jet,
+    whole: Sequence[Any],
+    parameters: Sequence[Any],
+    coefficients: Any,
+    media: Any,
+) -> Any:
+    """That of L. In the ``whole`` values, resonant phases must add up as the true ones do."""
+    total = system.local(whole[: system.local_fields], parameters)
+    total += system.quadratic(u.value, u.grad, coefficients, media)
+    return total + (system.texture(u, parameters) if system.textured else 0)
+
+
+def dissipation(system: AmplitudeProblem, u: Jet, rate: Sequence[Any], w: Jet) -> Any:
+    """Friction and transport, which come from no energy, with the test functions ``w``."""
+    rows = {law.field: law.potential for law in system.conserved}
+    total = sum(each * rate[i] * w.value[rows.get(i, i)] for i, each in enumerate(system.friction.tolist()))
+    for c, mu, mobility in system.conserved:
+        total += mobility * dot(u.grad[mu], w.grad[mu]) - u.value[mu] * w.value[c]
+    return total

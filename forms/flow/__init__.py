@@ -1,0 +1,1 @@
+"""The forms of crystals that a velocity carries along."""
