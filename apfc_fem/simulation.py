@@ -80,7 +80,7 @@ class Simulation(View):
             found = origin.state.get("findings") if origin else None
             self._plan = plan = plan_of(model, domain, initial, *options, self._limits, comm, found)
             self._fingerprint = fingerprint(plan)
-            self._changes = changes(origin.state["setup"], self._fingerprint) if origin else {}
+            self._changes = changes(origin.state["setup"], self._fingerprint, plan) if origin else {}
             self._engine: Engine = (GridEngine if plan.grid else ElementEngine)(plan, origin)
             self._stepper = self._engine.stepper
             plan.release_frames()

@@ -8,12 +8,13 @@ from pathlib import Path
 
 from mpi4py import MPI
 
-from apfc_fem.case.order import UNSTATED, interleaved, unstated
+from apfc_fem.case.order import UNSTATED, unstated, unusual
 from apfc_fem.case.record import RECORD, Record, change_notes, is_record
 from apfc_fem.case.schema import kinds_of, parse
 from apfc_fem.case.text import read_case, split_setting
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.parallel import WORLD, together, warn
+from apfc_fem.domain.overlaps import wall_concerns
 from apfc_fem.io.checkpoint.checkpoint import checkpoint_files
 from apfc_fem.io.files import claim, remove
 from apfc_fem.io.formats.table import rows_until
@@ -42,7 +43,8 @@ class Case:
             read = read_case(Path(path), settings) if comm.rank == 0 else None
         tables, headings, unordered = comm.bcast(read)
         self._contents = parse(tables, headings, self._path.parent)
-        if unordered and interleaved(kinds := kinds_of(self._contents.initial)):
+        kinds = kinds_of(self._contents.initial)
+        if unusual([kind for kind in kinds if kind in unordered]):
             with together(comm):  # a filter may make it an error
                 warn(comm, unstated(kinds))
 
@@ -117,7 +119,7 @@ class Case:
 
     def _simulation(self, resume: Path | None) -> Simulation:
         it = self._contents
-        return Simulation(
+        simulation = Simulation(
             it.model,
             it.domain,
             it.initial,
@@ -128,10 +130,20 @@ class Case:
             resume=resume,
             comm=self._comm,
         )
+        if resume is None:  # else the checkpoint vouches for the order
+            self._warn_of_walls(simulation._plan)
+        return simulation
 
     def _plan(self) -> Plan:
         it = self._contents
-        return plan_of(it.model, it.domain, it.initial, it.time, it.mesh, it.solver, it.limits, self._comm)
+        plan = plan_of(it.model, it.domain, it.initial, it.time, it.mesh, it.solver, it.limits, self._comm)
+        self._warn_of_walls(plan)
+        return plan
+
+    def _warn_of_walls(self, plan: Plan) -> None:
+        with together(self._comm):  # a filter may make it an error
+            for warning in wall_concerns(plan.domain, plan.region) if self._comm.rank == 0 else ():
+                warn(self._comm, warning)
 
     def _writers(self, folder: Path, overwrite: bool) -> list[Writer]:
         it = self._contents.output

@@ -9,6 +9,21 @@ from apfc_fem.core.errors import InputError, choices
 from apfc_fem.core.validation import Names, checked
 
 UNSTATED = "the order of the initial pieces rests on"
+# From pieces that fill the domain to those that change what is there.
+USUAL = (
+    "frame",
+    "polycrystal",
+    "bicrystal",
+    "film",
+    "front",
+    "slab",
+    "grain",
+    "seeds",
+    "dislocation",
+    "fluctuations",
+)
+# These add their displacements, so it is all one which comes first.
+ALIKE = {"dipole": "dislocation", "loop": "dislocation"}
 
 
 def by_mention(counts: Mapping[str, int], mentions: Sequence[str]) -> list[str]:
@@ -50,16 +65,17 @@ def stating(kinds: Sequence[str]) -> list[str]:
     return [kind for kind, count in runs for _ in range(count if spells[kind] > 1 else 1)]
 
 
-def interleaved(kinds: Sequence[str]) -> bool:
-    """Whether a kind comes back after another. Only headings can say that, and no library keeps those."""
-    return len([*groupby(kinds)]) > len(set(kinds))
+def unusual(kinds: Sequence[str]) -> bool:
+    """Whether they leave the USUAL order. Of two orders that give different states, at least one does."""
+    places = [USUAL.index(ALIKE.get(kind, kind)) for kind in kinds]
+    return places != sorted(places)
 
 
 def unstated(kinds: Sequence[str]) -> str:
     """The warning for a file that lays pieces of these kinds, and has no ``order``."""
     value = ", ".join(f'"{kind}"' for kind in stating(kinds))
     return (
-        f"{UNSTATED} where their headings stand in the file, which a TOML library would change; "
+        f"{UNSTATED} where their headings stand in the file, which a TOML library may change; "
         f"to fix it as it is now, put under [initial]: order = [{value}]"
     )
 

@@ -111,7 +111,7 @@ def _grid(plan: Plan, setup: GridSetup, nodes: float) -> list[tuple[str, str]]:
         ("resolution", f"{setup.method}, spacing = {setup.spacing:g}"),
         ("time", f"dt = {setup.dt:g}, stable up to {setup.stable:.3g}"),
         ("grid", " x ".join(map(str, setup.grid.counts)) + " points"),
-        ("memory", f"about {(setup.memory + shown) / 1e9:.2g} GB, plus 0.2 GB"),
+        ("memory", f"about {(setup.memory + shown) / 1e9:.2g} GB{_frames(plan)}, plus 0.2 GB"),
     ]
 
 
@@ -130,6 +130,12 @@ def _numerics(plan: Plan, nodes: float) -> list[tuple[str, str]]:
         ("first mesh", f"about {float(f'{nodes:.2g}'):,.0f} nodes"),
         (
             "memory",
-            f"about {nodes * plan.bytes_per_node / 1e9:.2g} GB for that mesh, plus 0.2 GB a rank",
+            f"about {nodes * plan.bytes_per_node / 1e9:.2g} GB for that mesh{_frames(plan)}, "
+            "plus 0.2 GB a rank",
         ),
     ]
+
+
+def _frames(plan: Plan) -> str:
+    each = plan.frame_bytes / plan.comm.size
+    return f", {each / 1e9:.2g} GB a rank for the initial frames" if each else ""

@@ -39,7 +39,7 @@ class Tables(NamedTuple):
 
     tables: dict[str, Any]
     headings: list[str]  # the kind of piece that each names
-    unordered: bool  # whether only the layout of the file tells which pieces are laid first
+    unordered: list[str]  # the kinds whose order only the layout of the file tells
 
 
 def read_case(path: Path, settings: list[str]) -> Tables:
@@ -49,11 +49,10 @@ def read_case(path: Path, settings: list[str]) -> Tables:
     initial = initial_table(tables)
     keys = {".".join(split_setting(setting)[1][:2]).lower() for setting in settings}
     if keys & {"initial", "initial.order"}:
-        return Tables(tables, headings, unordered=False)
+        return Tables(tables, headings, unordered=[])
     with inside("initial"):
         refit(initial, before)
-    mixed = len(before & piece_counts(initial)) > 1
-    return Tables(tables, headings, mixed and "order" not in map(str.lower, initial))
+    return Tables(tables, headings, [] if "order" in map(str.lower, initial) else [*before])
 
 
 def _size_limit(head: bytes, settings: list[str]) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import groupby, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +10,8 @@ from scipy.linalg import null_space
 
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Place, Point, Positive, description
-from apfc_fem.initial.line_sum import FEW, OpenSum, Sources, periodic_sum
+from apfc_fem.initial.line_sum import FEW, ROW_POWER, OpenSum, Sources, faded, periodic_sum, rest_of_row
+from apfc_fem.initial.loop_sum import FEW_LOOPS, Cube, Rings
 from apfc_fem.initial.piece import Layer, Piece, Support
 from apfc_fem.initial.scene import Scene, typed
 from apfc_fem.initial.volterra import emptied, line_weights, loop_displacement
@@ -23,7 +24,7 @@ LONGEST = 150.0
 FEATURES = 16.0
 # The periods over which the images of a row of lines fade out. The field of a loop falls off faster and
 # costs more, so the nearest images do.
-LINE_FADE, LOOP_FADE = 3.0, 0.75
+LINE_FADE, LOOP_FADE = 6.0, 0.75
 
 # From offsets to the displacement, and the logarithm of the factor on each modulus.
 Field = Callable[[NDArray], tuple[NDArray, NDArray]]
@@ -53,7 +54,7 @@ class Displaced(Layer):
 
     Along the ``periods`` it is summed over its images, under a smooth window. The sum is exactly
     periodic. The window is 1 out to ``flat``, which must cover the cuts, and falls to 0
-    over ``fade`` periods.
+    over ``fade`` periods. The ``rest`` is a displacement that is added once.
     """
 
     def __init__(
@@ -65,20 +66,21 @@ class Displaced(Layer):
         fade: float,
         periods: NDArray,
         supports: list[Support],
+        rest: Callable[[NDArray], NDArray] = np.zeros_like,
+        power: int = 3,
     ) -> None:
         self._scene, self._field, self._center, self._periods = scene, field, center, periods
         self._flat, self._fade = flat, fade * periods.max(initial=0.0)
-        self.supports = supports
+        self.supports, self._rest, self._power = supports, rest, power
 
     def lay(self, x: NDArray, eta: NDArray) -> None:
         offset, lengths = self._scene.offset(x, self._center), self._periods.sum(axis=1)
         axes = self._periods.argmax(axis=1)
-        total, logarithm = np.zeros_like(x), np.zeros(eta.shape)
+        total, logarithm = self._rest(offset), np.zeros(eta.shape)
         counts = np.ceil((self._flat + self._fade) / lengths - 0.5).astype(int)
         for image in product(*(range(-count, count + 1) for count in counts)):
             shifted = offset + (np.array(image) @ self._periods)[:, None]
-            fade = np.clip((np.abs(shifted[axes]) - self._flat) / self._fade, 0, 1)
-            window = (1 - fade**3 * (10 - 15 * fade + 6 * fade**2)).prod(axis=0)
+            window = faded((np.abs(shifted[axes]) - self._flat) / self._fade, self._power).prod(axis=0)
             near = np.flatnonzero(window > 0)
             u, factors = self._field(shifted[:, near])
             total[:, near] += window[near] * u
@@ -88,11 +90,15 @@ class Displaced(Layer):
 
 @dataclass(frozen=True)
 class Line:
-    """A straight dislocation. In 2D its direction is out of the plane, and has no entries in it."""
+    """A straight dislocation. In 2D its direction is out of the plane, and has no entries in it.
+
+    Its ``pivot``, if it has one, is a point that it shares with an opposite line.
+    """
 
     position: NDArray
     burgers: NDArray
     direction: NDArray
+    pivot: NDArray | None = None
 
     def plane(self) -> NDArray:
         """Two rows that span the normal plane, right-handed about the line."""
@@ -113,7 +119,9 @@ def lay_lines(scene: Scene, lines: Sequence[Line]) -> list[Layer]:
         for family in families:
             cosine = 1.0 if scene.dimension == 2 else float(line.direction @ family[0].direction)
             if abs(cosine) > 1 - 1e-12:
-                family.append(Line(line.position, np.sign(cosine) * line.burgers, family[0].direction))
+                family.append(
+                    replace(line, burgers=np.sign(cosine) * line.burgers, direction=family[0].direction)
+                )
                 break
         else:
             families.append([line])
@@ -146,28 +154,48 @@ def _family(scene: Scene, lines: list[Line]) -> Layer:
 
     burgers, flat = np.array([line.burgers for line in lines]), np.abs(places).max() + core
     weights = line_weights(burgers, plane, _windings(scene, burgers))
-    sources = Sources(places, weights, core, places[0] if len(periods) else None)
+    # Cuts that are short keep the sums fast, and stay out of another solid, which would show them.
+    single, sources = np.array([line.pivot is None for line in lines]), Sources(places, weights, core)
+    pivots = np.array([lines[single.argmax()].position if it.pivot is None else it.pivot for it in lines])
+    cut, shows = replace(sources, pivot=(pivots - center) @ to_complex), len(scene.model._phases) > 1
     total: Callable[[NDArray], NDArray]
-    if len(scene.model._phases) > 1:  # the other solid would show a cut, so each must stay where it is
-        total = sources.at
-    elif len(periods) == 2:
-        total, periods = periodic_sum(sources, *periods.sum(axis=1)).at, periods[:0]
+    if len(periods) == 2:
+        total, periods = periodic_sum(cut if shows else sources, *periods.sum(axis=1)).at, periods[:0]
+    elif len(periods):
+        total = OpenSum(cut).at if shows else _in_a_row(cut, flat)
     else:
-        total = _in_a_row(sources, flat) if len(periods) else OpenSum(sources).at
+        total = _between_walls(cut, single) if shows else OpenSum(sources).at
 
     def field(offset: NDArray) -> tuple[NDArray, NDArray]:
         rows = total(to_complex @ offset).T
         return rows[: len(offset)], rows[len(offset) :]
 
-    return Displaced(scene, field, center, flat, LINE_FADE, periods, _supports(lines, FEATURES * core))
+    supports = _fewest_points([line.support(FEATURES * core) for line in lines], lines[0].direction == 0)
+    if not len(periods):
+        return Displaced(scene, field, center, flat, LINE_FADE, periods, supports)
+    period, reach = to_complex @ periods[0], np.linalg.norm(np.abs(scene.middle - center) + scene.extent)
+    rest = rest_of_row(total, period, flat, LINE_FADE * abs(period), float(reach))
+
+    def missing(offset: NDArray) -> NDArray:
+        return rest(to_complex @ offset).T[: len(offset)]
+
+    return Displaced(scene, field, center, flat, LINE_FADE, periods, supports, missing, ROW_POWER)
 
 
-def _supports(lines: list[Line], reach: float) -> list[Support]:
-    """One for each line, or one for all if that has fewer points to look at."""
-    each = [line.support(reach) for line in lines]
+def _between_walls(sources: Sources, single: NDArray) -> Callable[[NDArray], NDArray]:
+    """Their sum with every cut in its place. Those of the ``single`` lines run out to a wall."""
+    alone = replace(sources.only(single), pivot=None)
+    if single.all():
+        return alone.at
+    pairs = OpenSum(sources.only(~single))
+    return lambda z: pairs.at(z) + alone.at(z)
+
+
+def _fewest_points(each: list[Support], bounded: NDArray) -> list[Support]:
+    """These, or one for all if that has fewer points to look at. They end along the ``bounded`` axes."""
     whole = Support(np.min([it.lower for it in each], axis=0), np.max([it.upper for it in each], axis=0))
-    sides = (whole.upper - whole.lower)[lines[0].direction == 0]
-    return [whole] if len(lines) > FEW and (sides / (2 * reach)).prod() < len(lines) else each
+    volume, *volumes = ((it.upper - it.lower)[bounded].prod() for it in (whole, *each))
+    return [whole] if len(each) > FEW and volume < sum(volumes) else each
 
 
 def _in_a_row(sources: Sources, flat: float) -> Callable[[NDArray], NDArray]:
@@ -240,7 +268,7 @@ class Dipole(Straight):
         burgers, direction = lattice_vector(scene, self.burgers), _direction(scene, self.direction)
         if np.linalg.norm(half - direction * (direction @ half)) < 1e-9:
             raise InputError("puts both dislocations in one place, where they cancel", "separation")
-        return [Line(center + half, burgers, direction), Line(center - half, -burgers, direction)]
+        return [Line(center + sign * half, sign * burgers, direction, center) for sign in (1, -1)]
 
     def _place(self, scene: Scene) -> NDArray:
         return scene.vector(self.center, "center") + scene.vector(self.separation, "separation") / 2
@@ -259,23 +287,57 @@ class Loop(Piece):
         if scene.dimension != 3:
             raise InputError("loops need a 3D lattice; in 2D use a dipole")
         center, normal = scene.vector(self.center, "center"), scene.direction(self.normal, "normal")
-        burgers, core = lattice_vector(scene, self.burgers), scene.model._core_length
+        burgers = lattice_vector(scene, self.burgers)
         if scene.periodic.any() and self.radius > scene.extent.max():
             raise InputError("takes the loop several times around the periodic box; lower it", "radius")
+        return [Ring(scene, center, self.radius, normal, burgers)]
+
+
+class Ring(Displaced):
+    """The layer of one loop."""
+
+    def __init__(
+        self, scene: Scene, center: NDArray, radius: float, normal: NDArray, burgers: NDArray
+    ) -> None:
+        core, windings = scene.model._core_length, _windings(scene, burgers)
+        self.row = center, radius, normal, burgers, windings
 
         def field(offset: NDArray) -> tuple[NDArray, NDArray]:
-            u, distance = loop_displacement(offset, self.radius, normal, burgers, core)
-            return u, np.outer(_windings(scene, burgers), emptied(distance, core))
+            u, distance = loop_displacement(offset, radius, normal, burgers, core)
+            return u, np.outer(windings, emptied(distance, core))
 
-        half = self.radius * np.sqrt(np.maximum(0, 1 - normal**2)) + FEATURES * core
-        return [
-            Displaced(
-                scene,
-                field,
-                center,
-                self.radius + core,
-                LOOP_FADE,
-                scene.periods,
-                [Support(center - half, center + half)],
-            )
-        ]
+        half = radius * np.sqrt(np.maximum(0, 1 - normal**2)) + FEATURES * core
+        supports = [Support(center - half, center + half)]
+        super().__init__(scene, field, center, radius + core, LOOP_FADE, scene.periods, supports)
+
+
+class ManyRings(Layer):
+    """Lays what these would lay one by one."""
+
+    def __init__(self, rings: list[Ring]) -> None:
+        self._scene = scene = rings[0]._scene
+        centers, radii, normals, burgers, windings = map(
+            np.array, zip(*(it.row for it in rings), strict=True)
+        )
+        core, fade = scene.model._core_length, rings[0]._fade
+        every = Rings(centers, radii, normals, burgers, windings, core, scene.periodic, fade)
+        self._rings = every.repeated(scene.lower, scene.upper)
+        self._cube = Cube.around(self._rings, scene.lower, scene.upper)
+        self.supports = _fewest_points([ring.supports[0] for ring in rings], np.ones(3, dtype=bool))
+
+    def lay(self, x: NDArray, eta: NDArray) -> None:
+        within = (np.abs(x - self._cube.center[:, None]) <= self._cube.half).all(axis=0)
+        for chosen, total in ((within, self._cube.at), (~within, self._rings.at)):
+            if chosen.any():
+                rows = total(x[:, chosen])
+                eta[:, chosen] *= np.exp(rows[3:] - 1j * (self._scene.model.G @ rows[:3]))
+
+
+def loops_together(layers: list[Layer]) -> list[Layer]:
+    """With one layer for each run of many loops."""
+    found: list[Layer] = []
+    for _, each in groupby(layers, key=type):
+        run = list(each)
+        rings = [layer for layer in run if isinstance(layer, Ring)]
+        found += [ManyRings(rings)] if len(rings) > FEW_LOOPS else run
+    return found

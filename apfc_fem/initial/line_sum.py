@@ -5,13 +5,16 @@ square has few lines near it. Those are summed one by one. The field of all othe
 and is a polynomial there, which each quarter inherits and adds to.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1
+from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
-from scipy.special import erfc
+from scipy.interpolate import make_interp_spline
+from scipy.special import betainc, erfc
 
 from apfc_fem.initial.volterra import line_shapes
 
@@ -26,11 +29,18 @@ PAIRS = 2**14
 ASKEW = 0.01 * (np.sqrt(2) + 1j * np.sqrt(3))
 # Periodic images fade as erfc(distance / longest period), which is 1 or 0 this many periods from its middle.
 FADE = 4.0
+# That of the window on a row of images. It is so smooth that their sum is as good as an integral.
+ROW_POWER = 5
 
 _POINTS = chebpts1(ORDER)
 _NODES = (_POINTS[:, None] + 1j * _POINTS).ravel()
 # From values at the nodes to the coefficients of their polynomial.
 _FIT = np.kron(*[np.linalg.inv(np.vander(_POINTS, increasing=True))] * 2)
+
+
+def faded(share: NDArray, power: int = 3) -> NDArray:
+    """Falls from 1 to 0 as the ``share`` goes from 0 to 1, and starts and ends as this ``power``."""
+    return betainc(power, power, 1 - np.clip(share, 0, 1))
 
 
 def _monomials(z: NDArray) -> NDArray:
@@ -46,14 +56,14 @@ def _monomials(z: NDArray) -> NDArray:
 class Sources:
     """Lines at ``places``, with the ``weights`` [shape, line, column] of their ``line_shapes``.
 
-    Angles count from the direction to the ``pivot``, if there is one, so that all cuts run to it. This
-    changes nothing else if the Burgers vectors cancel.
+    Angles count from the direction to the ``pivot``, if there is one, so that all cuts run to it. Each line
+    may have its own. This changes nothing else if the Burgers vectors that share a pivot cancel.
     """
 
     places: NDArray
     weights: NDArray
     core: float
-    pivot: complex | None = None
+    pivot: complex | NDArray | None = None
 
     def at(self, z: NDArray, center: complex | None = None) -> NDArray:
         """A row for each of ``z``. Without a pivot, the cuts point away from ``center``, if that is given."""
@@ -76,7 +86,8 @@ class Sources:
         return np.abs(z - self.pivot - share.clip(0, 1) * cuts)
 
     def only(self, chosen: NDArray) -> Self:
-        return replace(self, places=self.places[chosen], weights=self.weights[:, chosen])
+        pivot = self.pivot[chosen] if isinstance(self.pivot, np.ndarray) else self.pivot
+        return replace(self, places=self.places[chosen], weights=self.weights[:, chosen], pivot=pivot)
 
     def condensed(self, half: float) -> Self:
         """Few with the same field far from the square of this ``half`` side about 0, which holds them all."""
@@ -148,8 +159,9 @@ class OpenSum:
 
 
 def periodic_sum(sources: Sources, width: float, height: float) -> Square:
-    """In the cell about 0 of a rectangular array, up to whole Burgers vectors. These must cancel.
+    """In the cell about 0 of a rectangular array. The Burgers vectors must cancel.
 
+    Unless the sources have a pivot, it is right only up to whole Burgers vectors.
     The images are summed under a smooth window that moves with the point, which makes the sum periodic.
     """
     period, radius = max(width, height), np.abs(sources.places).max() + sources.core
@@ -167,5 +179,32 @@ def periodic_sum(sources: Sources, width: float, height: float) -> Square:
         window = erfc((np.abs([z.real, z.imag]) - middle) / period).prod(axis=0) / 4
         others += (window[:, None] * distant.at(z)).reshape(len(some), *others.shape).sum(axis=0)
     places = (images[near, None] + sources.places).ravel()
-    nearby = Sources(places, np.tile(sources.weights, (1, near.sum(), 1)), sources.core)
+    pivots = None
+    if sources.pivot is not None:
+        pivots = (images[near, None] + np.broadcast_to(sources.pivot, sources.places.shape)).ravel()
+    nearby = Sources(places, np.tile(sources.weights, (1, near.sum(), 1)), sources.core, pivots)
     return Square.among(nearby, center, half, others)
+
+
+def rest_of_row(
+    field: Callable[[NDArray], NDArray], period: complex, flat: float, fade: float, reach: float
+) -> Callable[[NDArray], NDArray]:
+    """What the images of a ``field`` lack of an endless row, if they are ``faded`` beyond ``flat``.
+
+    Those that are missing lie far along the row, so their sum is an integral, and depends only on the
+    distance from the row. That may be up to ``reach``.
+    """
+    along, scale = period / abs(period), flat + fade
+    # Panels double in length, until the rest of an integrand that falls as 1/x² is of no account.
+    edges = np.append(
+        np.linspace(flat, scale, 4), scale * 2.0 ** np.arange(1, 22 + np.log2(1 + reach / scale))
+    )
+    nodes, shares = leggauss(6)
+    halves = np.diff(edges)[:, None] / 2
+    x = (edges[:-1, None] + halves * (1 + nodes)).ravel()
+    weights = (halves * shares).ravel() * (1 - faded((x - flat) / fade, ROW_POWER)) / abs(period)
+    most = np.arcsinh(1 + reach / scale)
+    steps = np.linspace(-most, most, int(40 * most))
+    z = along * (np.append(x, -x) + 1j * scale * np.sinh(steps)[:, None])
+    spline = make_interp_spline(steps, np.tile(weights, 2) @ field(z.ravel()).reshape(*z.shape, -1), k=5)
+    return lambda z: spline(np.arcsinh((z / along).imag / scale))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Level, Point, checked, inside
-from apfc_fem.initial.dislocations import Straight, lay_lines
+from apfc_fem.initial.dislocations import Loop, Straight, lay_lines, loops_together
 from apfc_fem.initial.function import AmplitudeFunction, Function
 from apfc_fem.initial.piece import Layer, Piece, Solid
 from apfc_fem.initial.profile import InitialVelocity, Profile, ProfileFunction
@@ -103,7 +103,8 @@ def as_state(initial: InitialState | AmplitudeFunction) -> InitialState:
 class InitialFields:
     """An initial state in its scene: the fields as functions of position."""
 
-    def __init__(self, state: InitialState, scene: Scene) -> None:
+    def __init__(self, state: InitialState, scene: Scene, found: dict[str, Any] | None = None) -> None:
+        self.findings.update(found or {})
         self.scene = scene = replace(scene, reference=_common_reference(state, scene))
         self._variants: dict[tuple[Any, ...], AmplitudeModel] = {(None,) * (1 + len(CONSERVED)): scene.model}
         self._fed: Collection[str] = ()
@@ -126,18 +127,20 @@ class InitialFields:
             self.keyed.append(("initial.velocity", InitialVelocity(state.velocity, scene)))
         if not state._solid:  # what the melt has says nothing of its crystals
             numbers, profiles = {}, {}
-        for _, run in groupby(state._keyed(), key=lambda item: isinstance(item[1], Straight)):
+        for _, run in groupby(state._keyed(), key=lambda item: isinstance(item[1], Straight | Loop)):
             lines = []
             for key, piece in run:
                 with inside(key):
-                    its = self._scene_of(piece, numbers, profiles)
+                    its = self._scene_of(key, piece, numbers, profiles)
                     if isinstance(piece, Straight):
                         lines += piece._lines(its)
+                        last, around = key, its
                     else:
                         self.keyed += [(key, layer) for layer in piece._layers(its)]
-            with inside(key):
-                self.keyed += [(key, layer) for layer in lay_lines(its, lines)]
-        self.layers = [layer for _, layer in self.keyed]
+            if lines:
+                with inside(last):
+                    self.keyed += [(last, layer) for layer in lay_lines(around, lines)]
+        self.layers = loops_together([layer for _, layer in self.keyed])
         balls = [layer.ball or (scene.middle, np.inf) for layer in self.layers]
         self._centers = np.array([center for center, _ in balls]).reshape(-1, scene.dimension).T
         self._radii = np.array([radius for _, radius in balls])
@@ -185,14 +188,18 @@ class InitialFields:
             raise InputError(model._no_crystal().problem)
         return self._variants[key]
 
-    def _scene_of(self, piece: Piece, numbers: dict[str, float], profiles: dict[str, Profile]) -> Scene:
+    def _scene_of(
+        self, key: str, piece: Piece, numbers: dict[str, float], profiles: dict[str, Profile]
+    ) -> Scene:
         """With the crystal that the piece lays or acts on. The conserved fields are by default as given."""
         own, phase = {}, None
         if isinstance(piece, Solid):
             own = {name: value for name in CONSERVED if (value := getattr(piece, name)) is not None}
             phase = piece.phase
         elif isinstance(piece, Straight) and len(self.scene.model._phases) > 1:
-            phase = self._phase_at(piece._place(self.scene))
+            if key not in (phases := self.findings.setdefault("phases", {})):
+                phases[key] = self._phase_at(piece._place(self.scene))
+            phase = phases[key]
         model = self._variant(phase, numbers | own, solid=isinstance(piece, Solid))
         kept = {it.row: it.at for name, it in profiles.items() if name not in own}
         return (

@@ -9,6 +9,7 @@ import numpy as np
 
 from apfc_fem.core.errors import InputError
 from apfc_fem.domain.mesh.cells import volumes
+from apfc_fem.domain.overlaps import in_any_order
 from apfc_fem.fem.adapt.options import TOLERANCE
 from apfc_fem.io.formats.loader import read_header
 from apfc_fem.io.initial_frame import Frame
@@ -78,8 +79,11 @@ def _same(old: Any, new: Any) -> bool:
     return old == new
 
 
-def changes(old: dict[str, Any], new: dict[str, Any]) -> dict[str, str]:
+def changes(old: dict[str, Any], new: dict[str, Any], plan: Plan) -> dict[str, str]:
     """What each key that has changed was before. Raises an InputError for one that can't change."""
+    before, now = old["domain.boundary"], new["domain.boundary"]
+    if before != now and sorted(before) == sorted(now) and in_any_order(plan.domain, plan.region):
+        old = old | {"domain.boundary": now}
     found = {
         key: str(old.get(key, "its default"))[:200]
         for key in new | old

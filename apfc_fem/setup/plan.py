@@ -31,6 +31,7 @@ from apfc_fem.forms.amplitudes import AmplitudeProblem
 from apfc_fem.forms.split import SplitProblem
 from apfc_fem.forms.systems import system_for
 from apfc_fem.grid.setup import GridSetup, refuse_unfit
+from apfc_fem.initial.dislocations import Straight
 from apfc_fem.initial.eigenstrain import EigenstrainField
 from apfc_fem.initial.function import AmplitudeFunction
 from apfc_fem.initial.state import InitialFields, InitialState, as_state
@@ -126,8 +127,11 @@ class Plan:
         # Another model is refused later, by the key that has changed.
         self._found = found["scans"] if found and found["model"] == repr(model._table()) else {}
         self._walls_ask = any(isinstance(part, Fixed) for part in region.parts.values())
-        reads = not self._found or on_grid or self._walls_ask or len(model._phases) > 1
-        self._held = self._frame_bytes(memory) if reads else 0.0
+        # A line takes its Burgers vector from the solid that it lies in.
+        lines_ask = len(model._phases) > 1 and any(isinstance(it, Straight) for it in self.state.pieces)
+        # The meshes that show a grid stem from the one that was made for its initial state.
+        reads = not self._found or on_grid or self._walls_ask or (lines_ask and "phases" not in self._found)
+        self.frame_bytes = self._frame_bytes(memory) if reads else 0.0
         self._place(solver)
         if on_grid:
             refuse_unfit(comm, self.split, region, time, solver)
@@ -137,7 +141,7 @@ class Plan:
             self.system, dimension, mesh.degree, None if on_grid else solver.linear, mesh.basis != "plain"
         )
         indexed = np.inf if on_grid else np.iinfo(PETSc.IntType).max / len(self.system.names)
-        budget = Budget(limits.nodes, memory, self.bytes_per_node, indexed, held=self._held)
+        budget = Budget(limits.nodes, memory, self.bytes_per_node, indexed, held=self.frame_bytes)
         self.adaptor = self._adaptor(replace(mesh, basis="plain") if on_grid else mesh, budget, not on_grid)
         self.mesh = replace(self.adaptor.resolution.options(), basis=mesh.basis)
         self.grid: GridSetup | None = None
@@ -187,9 +191,8 @@ class Plan:
                 '"surface" is for the front equation; give "liquid" or "crystal"', "initial.background"
             )
         with together(self.comm):
-            self.initial = InitialFields(self.state, region.scene(model))
-            self.initial.findings.update(self._found)
-            for key, layer in self.initial.keyed if self._held else ():
+            self.initial = InitialFields(self.state, region.scene(model), self._found)
+            for key, layer in self.initial.keyed if self.frame_bytes else ():
                 with inside(key):
                     layer.load()
         fed = {name for _, influx in region.inlets for name in influx._given()}

@@ -2,13 +2,16 @@
 
 import re
 import tomllib
+from contextlib import nullcontext
 
 import pytest
 import tomlkit
 
 import apfc_fem as apfc
+from apfc_fem.case.order import ALIKE, USUAL
+from apfc_fem.case.schema import PIECES
 
-from support.runs import SMALL_CASE
+from support.runs import SMALL_CASE, apfc_fem, succeed
 
 MORE = """
 [[initial.seeds]]
@@ -60,20 +63,27 @@ def test_a_kind_that_is_named_once_stands_for_all_its_pieces(case):
     assert pieces(case(ordered(["Seeds", "grain"]))) == (SEEDS, GRAIN, LAST)
 
 
+def test_kinds_in_their_usual_order_draw_no_warning(case):
+    assert pieces(case(rewritten(HEADED))) == (GRAIN, LAST, SEEDS)
+    assert len(pieces(case(rewritten(HEADED), "initial.polycrystal.count=2"))) == 4  # a setting comes last
+    assert set(USUAL) | set(ALIKE) == set(PIECES)
+
+
 @pytest.mark.parametrize(
     ("text", "laid"),
     [
-        (rewritten(HEADED), (GRAIN, LAST, SEEDS)),
+        (rewritten(SMALL_CASE + "[initial.fluctuations]"), (apfc.Fluctuations(), GRAIN)),
         (rewritten(HEADED, reverse=True), (SEEDS, GRAIN, LAST)),
         (
             SMALL_CASE.replace("[initial]", "[initial]\nseeds = {count = 2, radius = 10, max_angle = 5}"),
             (SEEDS, GRAIN),
         ),
     ],
-    ids=["grouped", "reversed", "inline"],
+    ids=["sorted", "reversed", "inline"],
 )
-def test_kinds_that_stand_together_are_laid_in_the_order_of_their_keys(case, text, laid):
-    assert pieces(case(text)) == laid
+def test_kinds_that_a_library_has_moved_are_laid_as_they_stand_with_a_warning(case, text, laid):
+    with pytest.warns(apfc.ResultWarning, match="order of the initial pieces"):
+        assert pieces(case(text)) == laid
 
 
 def test_an_order_that_rests_on_the_headings_draws_the_line_that_fixes_it(case):
@@ -129,3 +139,52 @@ def test_settings_keep_a_stated_order_whole(case, settings, laid):
 def test_an_order_that_does_not_fit_the_pieces_is_refused(case, order, message):
     with pytest.raises(apfc.InputError, match=f"initial.order: .*{message}"):
         case(ordered(order))
+
+
+def walled(boundary):
+    return SMALL_CASE.replace("[domain]", f"[domain]\nboundary = {{ {boundary} }}")
+
+
+MOVED = '{ type = "fixed", displacement = [1, 0], ramp = 10 }'
+SHEARED = '{ type = "fixed", strain = [[0, 0.0125], [0, 0]], ramp = 10 }'
+
+
+@pytest.mark.parametrize(
+    ("boundary", "problem"),
+    [
+        ('x = "free", xmin = "fixed", default = "free"', None),
+        ('xmin = "fixed", X = "free"', "xmin has no effect, for X comes later"),
+        ('xmin = "free", x = "periodic"', "xmin has no effect"),
+        ('xmin = "fixed", x = { type = "fixed" }', None),
+        (f'ymin = "fixed", x = "free", ymax = {MOVED}', None),
+        (f'xmin = "fixed", ymax = {MOVED}', r"xmin and ymax meet at \[-96, 80\]"),
+        (f"xmin = {SHEARED}, ymax = {MOVED}", None),  # 0.0125 × 80 = 1
+    ],
+)
+def test_walls_that_rest_on_the_order_of_their_keys_draw_a_warning(case, boundary, problem):
+    with pytest.warns(apfc.ResultWarning, match=problem) if problem else nullcontext():
+        case(walled(boundary)).simulation()
+
+
+def test_groups_that_overlap_draw_a_warning_in_either_order(tmp_path):
+    (tmp_path / "m.geo").write_text(
+        'SetFactory("OpenCASCADE"); Rectangle(1) = {-50, -50, 0, 100, 100}; Physical Surface(1) = {1};'
+        'Physical Curve("a") = {1, 2}; Physical Curve("b") = {2, 3};\n'
+    )
+    for boundary in ('a = "free", b = "fixed"', 'b = "fixed", a = "free"'):
+        (tmp_path / "c.toml").write_text(re.sub("box = .*", 'mesh = "m.geo"', walled(boundary)))
+        result = succeed(apfc_fem("check", tmp_path / "c.toml", ranks=2))
+        assert (result.stdout + result.stderr).count(f"overlap, and there {boundary.split()[-3]} holds") == 1
+
+
+def test_a_run_resumes_with_its_walls_in_another_order_unless_that_changes_them(case, tmp_path):
+    def resumed(out, first, second):
+        case(walled(f"{first}, {second}"), "time.end=0.01").run(tmp_path / out)
+        return apfc.Case.resume(tmp_path / out, [f"domain.boundary={{{second}, {first}}}", "time.end=0.02"])
+
+    assert resumed("apart", f"ymax = {MOVED}", 'ymin = "fixed"').time == 0.02
+    with (
+        pytest.warns(apfc.ResultWarning, match="meet at"),
+        pytest.raises(apfc.InputError, match="can't change when a run is resumed"),
+    ):
+        resumed("meeting", f"ymax = {MOVED}", 'xmin = "fixed"')

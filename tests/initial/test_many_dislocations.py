@@ -3,10 +3,11 @@ import pytest
 
 import apfc_fem as apfc
 
-from support.models import SPACING, model_of, placed
+from support.models import SPACING, model_of, placed, xpfc
 from support.theory import displacement_gradient
 
 MODEL, BCC = model_of(), model_of("bcc-1")
+TWO = xpfc("triangular-square", phase="triangular")
 BURGERS = SPACING * np.array([[np.cos(angle), np.sin(angle)] for angle in np.pi / 3 * np.arange(6)])
 ROW = {"xmin": "periodic", "xmax": "periodic", "ymin": "no-flux", "ymax": "no-flux"}
 
@@ -53,19 +54,29 @@ def test_between_walls_they_add_up_as_they_do_one_by_one(side):
     np.testing.assert_allclose(eta, crystal(*textbook(lines_of(dipoles), x)), atol=1e-5 * MODEL._scale)
 
 
-def test_in_a_periodic_row_they_add_up_as_their_fading_images_do():
-    dipoles, x = scattered(40, (400, 300)), 400 * np.random.default_rng(1).random((2, 500))
-    lines = lines_of(dipoles)
-    places = np.array([place for place, _ in lines])
-    center = (places.min(axis=0) + places.max(axis=0)) / 2
-    flat, u, logarithm = np.linalg.norm(places - center, axis=1).max() + MODEL._core_length, 0, 0
-    for image in range(-5, 6):
-        shifted = x + np.array([[400 * image], [0]])
-        t = np.clip((abs(shifted[0] - center[0]) - flat) / 1200, 0, 1)
-        window, own = 1 - t**3 * (10 - 15 * t + 6 * t**2), textbook(lines, shifted, places[0])
-        u, logarithm = u + window * own[0], logarithm + window * own[1]
-    eta = placed(apfc.Crystal(*dipoles), MODEL, apfc.Box((0, 0), (400, 400), ROW)).amplitudes(x)
-    np.testing.assert_allclose(eta, crystal(u, logarithm), atol=1e-5 * MODEL._scale)
+def test_in_a_periodic_row_they_add_up_as_all_their_images_do():
+    """The sum over n images on each side errs as 1/n, which two such sums take out."""
+    dipoles, x = scattered(40, (400, 300)), np.random.default_rng(1).random((2, 20)) * [[400], [2000]]
+    lines, images = lines_of(dipoles), np.arange(-400, 401)
+    shifted = (x[:, :, None] + np.outer([400, 0], images)[:, None]).reshape(2, -1)
+    weights = np.where(abs(images) <= 200, 1, 2) + 0.5 * (abs(images) == 200) - (abs(images) == 400)
+    sums = (each.reshape(len(each), 20, -1) @ weights for each in textbook(lines, shifted, lines[0][0]))
+    eta = placed(apfc.Crystal(*dipoles), MODEL, apfc.Box((0, 0), (400, 2000), ROW)).amplitudes(x)
+    np.testing.assert_allclose(eta, crystal(*sums), atol=1e-3 * MODEL._scale)
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_a_row_of_screws_has_its_strain_at_any_distance(axis):
+    """It is ∂u/∂y + i ∂u/∂x = (b/2L) cot(πz/L) for each, so none is left far from a row of dipoles."""
+    along, first, second = np.roll(np.eye(3), -axis, axis=0)
+    b, width, half = 2 * np.pi * np.sqrt(2), 100, 15 + 20j
+    sides, boundary = 50 * along + width * first + 6000 * second, np.where(first, "periodic", "free").tolist()
+    dipole = apfc.Dipole((0, 0, 0), 2 * (half.real * first + half.imag * second), b * along, along)
+    eta = placed(apfc.Crystal(dipole), BCC, apfc.Box(-sides / 2, sides / 2, boundary)).amplitudes
+    for z in (0j, 30 + 60j, -40 - 150j, 10 + 300j, -700j, 2900j):
+        cotangents = 1 / np.tan(np.pi * (z - half) / width) - 1 / np.tan(np.pi * (z + half) / width)
+        gradient = along @ displacement_gradient(BCC.G, eta, z.real * first + z.imag * second)
+        assert gradient @ (second + 1j * first) == pytest.approx(b / (2 * width) * cotangents, abs=1e-5)
 
 
 @pytest.mark.parametrize("sides", [(500, 500), (900, 200)])
@@ -111,20 +122,70 @@ def test_periodic_screws_have_the_strain_of_their_array(axis):
         assert gradient @ (second + 1j * first) == pytest.approx(expected, abs=1e-6)
 
 
-@pytest.mark.parametrize("boundary", ["no-flux", ROW, "periodic"], ids=["walls", "row", "periodic"])
-def test_the_work_is_in_proportion_to_their_number(boundary, monkeypatch):
-    """A line takes one tanh for each point at which its field is computed."""
+@pytest.fixture
+def work(monkeypatch):
+    """A line or a loop takes one tanh for each point at which its field is computed."""
     work, tanh = [], np.tanh
 
     def counted(x):
         work[-1] += np.size(x)
         return tanh(x)
 
-    MODEL._core_length  # noqa: B018
+    MODEL._core_length, BCC._core_length, TWO._core_length  # noqa: B018
     monkeypatch.setattr(np, "tanh", counted)
+    return work
+
+
+@pytest.mark.parametrize("model", [MODEL, TWO], ids=["one solid", "two solids"])
+@pytest.mark.parametrize("boundary", ["no-flux", ROW, "periodic"], ids=["walls", "row", "periodic"])
+def test_the_work_is_in_proportion_to_their_number(boundary, model, work):
     for count in (40, 160):
         work.append(0)
         side = 100 * np.sqrt(count)
-        state = placed(apfc.Crystal(*scattered(count, side)), MODEL, apfc.Box((0, 0), (side, side), boundary))
+        state = placed(apfc.Crystal(*scattered(count, side)), model, apfc.Box((0, 0), (side, side), boundary))
         state.amplitudes(side * np.random.default_rng(1).random((2, 500 * count)))
     assert 0 < work[1] < 8 * work[0]  # 4 if linear, and 16 if quadratic
+
+
+@pytest.mark.parametrize("boundary", ["no-flux", ROW, "periodic"], ids=["walls", "row", "periodic"])
+def test_dipoles_in_one_solid_leave_no_cut_in_the_other(boundary):
+    dipoles = [
+        apfc.Dipole(np.add(it.center, (350, 150)), it.separation, it.burgers) for it in scattered(30, 300)
+    ]
+    state = apfc.Crystal(apfc.Grain((100, 300), 80, phase="square"), *dipoles)
+    x = np.linspace((100, 250), (100, 350), 2000).T
+    eta = placed(state, TWO, apfc.Box((0, 0), (800, 600), boundary)).amplitudes(x)
+    assert abs(np.diff(eta, 4)).max() < 3e-5 * TWO._scale
+
+
+def loops(count, side):
+    random, half = np.random.default_rng(0), np.pi * np.sqrt(2)
+    return [
+        apfc.Loop(side * random.random(3), 15, random.normal(size=3), half * random.choice([-1, 1], 3))
+        for _ in range(count)
+    ]
+
+
+@pytest.mark.parametrize("boundary", ["free", ["periodic", "free", "free"], "periodic"], ids=str)
+def test_many_loops_add_up_as_they_do_one_by_one(boundary):
+    box, many = apfc.Box((0, 0, 0), (300, 250, 200), boundary), loops(20, 250)
+    x = np.random.default_rng(1).random((3, 200)) * [[150], [250], [100]]
+    factors = [placed(apfc.Crystal(it), BCC, box).amplitudes(x) / BCC.amplitudes[:, None] for it in many]
+    eta = placed(apfc.Crystal(*many), BCC, box).amplitudes(x)
+    np.testing.assert_allclose(eta / BCC.amplitudes[:, None], np.prod(factors, axis=0), atol=3e-4)
+
+
+def test_the_work_at_a_point_does_not_grow_with_the_loops_and_lines_between_them(work):
+    for count in (40, 320):
+        side, line = (
+            80 * count ** (1 / 3),
+            {"burgers": (0, 0, 2 * np.pi * np.sqrt(2)), "direction": (0, 0, 1)},
+        )
+        pieces = [it for loop in loops(count, side) for it in (loop, apfc.Dislocation(loop.center, **line))]
+        work.append(0)
+        state = placed(apfc.Crystal(*pieces), BCC, apfc.Box((0, 0, 0), (side,) * 3))
+        x = side / 2 + 40 * np.random.default_rng(1).random((3, 1000))
+        state.amplitudes(x)
+        work[-1] = 0
+        state.amplitudes(x)
+    assert 0 < work[1] < 2 * work[0]  # 8 if each is asked

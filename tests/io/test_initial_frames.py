@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 import apfc_fem as apfc
+from apfc_fem.case.report import report
 from apfc_fem.io import initial_frame
 from apfc_fem.io.checkpoint.checkpoint import Checkpoint
 
-from support.models import cube, model_of, uniform
-from support.runs import python
+from support.models import SPACING, cube, model_of, uniform, xpfc
+from support.runs import SMALL_CASE, python
 
 MODEL = model_of()
 TIME = apfc.TimeOptions(dt=0.5)
@@ -122,3 +123,36 @@ def test_a_checkpoint_with_no_findings_resumes_and_another_model_is_refused(tmp_
     assert apfc.Simulation(MODEL, cube(10), large, time=TIME, resume=tmp_path).energy() == pytest.approx(
         first.energy()
     )
+
+
+def test_two_solids_resume_without_it(tmp_path, reads):
+    model = xpfc("triangular-square")
+    frame = frame_of(tmp_path / "first", model, 20, apfc.Crystal(apfc.Grain((0, 0), 14, phase="triangular")))
+    state = apfc.Crystal(*frame.pieces, apfc.Dislocation((0, 0), (SPACING, 0)))  # no vector of the square one
+    first = apfc.Simulation(model, cube(20), state, time=TIME)
+    first.run(0.5, [apfc.CheckpointOutput(tmp_path / "out", 1)])
+    reads.clear()
+    resumed = apfc.Simulation(model, cube(20), state, time=TIME, resume=tmp_path / "out")
+    assert resumed.energy() == pytest.approx(first.energy())
+    assert not reads
+
+
+@pytest.mark.parametrize(("boundary", "method"), [("fixed", "fem"), ("periodic", "spectral")])
+def test_a_resumed_run_that_reads_it_counts_it(tmp_path, large, boundary, method):
+    parts, solver = (MODEL, cube(10, 2, boundary), large), apfc.SolverOptions(method=method)
+    apfc.Simulation(*parts, solver=solver).run(0.5, [apfc.CheckpointOutput(tmp_path, 1)])
+    with pytest.raises(apfc.InputError, match=r"initial\.frame\[0\]: takes about"):
+        apfc.Simulation(*parts, solver=solver, limits=apfc.Limits(memory_gb=1e-3), resume=tmp_path)
+
+
+@pytest.mark.parametrize("method", ["fem", "spectral"])
+def test_check_shows_its_memory(tmp_path, large, method):
+    (tmp_path / "case.toml").write_text(SMALL_CASE)
+    frame = large.pieces[0]
+    settings = [
+        f"initial.frame.path={frame.path}",
+        "initial.order=['frame', 'grain']",
+        f"solver.method={method}",
+    ]
+    case = apfc.Case(tmp_path / "case.toml", [*settings, "domain.boundary=periodic"])
+    assert f"{frame._bytes() / 1e9:.2g} GB a rank for the initial frames" in report(case._plan())

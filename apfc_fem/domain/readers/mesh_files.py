@@ -1,9 +1,10 @@
 """Reading a base mesh from a file or from DOLFINx, and writing one."""
 
+import re
 import struct
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,8 @@ READERS: dict[str, Callable[[Path], Elements]] = {
     ".unv": read_universal,
     **dict.fromkeys((".bdf", ".nas", ".fem"), read_nastran),
 }
+# A copy has only the corners of its cells, so it says in a comment what the curves gave cause to warn of.
+CONCERN = "apfc-fem warns: "
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +53,11 @@ def read_mesh(path: Path) -> GivenMesh:
     except OSError as error:
         raise InputError(f"can't read {path}: {error.strerror}") from None
     try:
-        return _given(_read(path, head))
+        mesh = _given(_read(path, head))
     except InputError as error:
         raise InputError(f"can't use {path.name}: {error}") from None
+    noted = re.findall(rf"^{CONCERN}([^\r\n]*)", head.decode(errors="replace"), re.M)
+    return replace(mesh, warnings=(*mesh.warnings, *noted))
 
 
 def _read(path: Path, head: bytes) -> Elements:
@@ -133,4 +138,6 @@ def msh_text(mesh: BaseMesh) -> str:
     body = (
         "\n".join([f"${name}", str(len(lines)), *lines, f"$End{name}\n"]) for name, lines in sections.items()
     )
-    return "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n" + "".join(body)
+    warnings = mesh.warnings if isinstance(mesh, GivenMesh) else ()
+    comments = (f"$Comments\n{CONCERN}{warning}\n$EndComments\n" for warning in warnings)
+    return "".join(["$MeshFormat\n2.2 0 8\n$EndMeshFormat\n", *comments, *body])

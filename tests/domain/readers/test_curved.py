@@ -86,3 +86,13 @@ def test_two_ranks_warn_once(tmp_path):
     (tmp_path / "case.toml").write_text(re.sub("box = .*", 'mesh = "m.geo"', SMALL_CASE))
     result = succeed(apfc_fem("check", tmp_path / "case.toml", ranks=2))
     assert (result.stdout + result.stderr).count("stays a polygon") == 1
+
+
+def test_a_run_from_the_record_warns_too(tmp_path):
+    (tmp_path / "m.geo").write_text(disc(100, 8))
+    case = tmp_path / "case.toml"
+    case.write_text(re.sub("box = .*", 'mesh = "m.geo"', SMALL_CASE))
+    for out in (tmp_path / "first", tmp_path / "second"):
+        with pytest.warns(apfc.ResultWarning, match="lies 7.6 from the curve, with corners of 45°"):
+            apfc.Case(case, ["time.end=0.01"]).run(out)
+        case = out / "case.toml"
