@@ -66,8 +66,13 @@ def test_open_mpi_passes_on_sigusr1_and_waits_for_a_long_step(tmp_path):
         except apfc.Stopped as stop:
             print(stop)
             exit(3)"""
-    command = [OPEN_MPI, "--allow-run-as-root", "-n", "1", sys.executable, "-c", program]
-    local = os.environ | {"OMPI_MCA_oob_tcp_if_include": "lo", "PRTE_MCA_prte_if_include": "lo"}
+    launcher = [OPEN_MPI, "--allow-run-as-root", "-n", "1"]
+    version = subprocess.check_output([OPEN_MPI, "--version"], text=True, timeout=60)
+    # Version 5 doesn't start if it is held to the loopback.
+    local = os.environ | ({"OMPI_MCA_oob_tcp_if_include": "lo"} if re.search(r"\) [34]\.", version) else {})
+    if subprocess.run(["timeout", "-k", "5", "60", *launcher, "true"], env=local).returncode:
+        pytest.skip("Open MPI doesn't start here")
+    command = [*launcher, sys.executable, "-c", program]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE}
     with psutil.Popen(command, cwd=tmp_path, env=local, text=True, **pipes) as process:
         try:
@@ -92,22 +97,26 @@ def test_under_slurm_the_job_script_stops_before_its_time_limit_and_goes_on(tmp_
     (tmp_path / "case.toml").write_text(ENDLESS)
     (tmp_path / "job").write_text(job_script())
     # Slurm looks at the time limits every 30 seconds, and sends the signal up to a minute early.
+    # Job 1 is the one that shows that Slurm has started.
     user = """
         rows() { cat out/history.csv 2>/dev/null | wc -l; }
         stepped() { until [ "$(rows)" -gt $(($1 + 5)) ]; do sleep 0.2; done; }
         sed -i 's/--nodes=2/--nodes=1/; s/per-node=64/per-node=2/' job
-        until sbatch job; do sleep 1; done
+        sbatch job
         stepped 0
-        scontrol update job=1 TimeLimit=10
-        until [ -e slurm-2.out ]; do sleep 0.2; done
+        scontrol update job=2 TimeLimit=10
+        until [ -e slurm-3.out ]; do sleep 0.2; done
         stepped "$(rows)"
-        touch stop; scancel --signal=USR1 2
+        touch stop; scancel --signal=USR1 3
         while [ -n "$(squeue --noheader)" ]; do sleep 0.2; done
         scontrol --oneliner show jobs >jobs"""
     command = ["timeout", "450", "unshare", "--net", "sh", PROGRAMS / "slurm.sh", "sh", "-ec", user]
-    subprocess.run(command, cwd=tmp_path, env=path_with(Path(sys.executable).parent), check=True)
-    assert re.findall(r" ExitCode=(\S+)", (tmp_path / "jobs").read_text()) == ["3:0", "3:0"]
-    for job in (1, 2):
+    done = subprocess.run(command, cwd=tmp_path, env=path_with(Path(sys.executable).parent))
+    if not (tmp_path / "slurm/ready").exists():
+        pytest.skip(f"Slurm doesn't start here; see {tmp_path / 'slurm'}")
+    assert done.returncode == 0
+    assert re.findall(r" ExitCode=(\S+)", (tmp_path / "jobs").read_text())[-2:] == ["3:0", "3:0"]
+    for job in (2, 3):
         assert (tmp_path / f"slurm-{job}.out").read_text().count("SIGUSR1 stopped the run") == 1
     steps = history(tmp_path / "out")["step"]
     assert steps.tolist() == list(range(len(steps)))

@@ -152,7 +152,7 @@ class _Model:
         """Each word is a number or the name of a set, perhaps after an instance's name and a dot."""
         found = [scope.numbered(kind, np.array([word for word in words if word.isdecimal()], np.int64))]
         for word in (word for word in words if not word.isdecimal()):
-            owner, _, rest = word.upper().partition(".")
+            owner, _, rest = (each.strip('"') for each in word.upper().partition("."))
             if (kind, word.upper()) in scope.sets:
                 found += scope.sets[kind, word.upper()]
             elif rest and owner in self.scopes:

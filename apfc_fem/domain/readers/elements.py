@@ -90,6 +90,8 @@ def clean(found: Elements) -> BaseMesh:
     if any(block.nodes.min() < 0 or block.nodes.max() >= len(points) for block in blocks):
         raise InputError("its cells name nodes that it doesn't have; it is damaged")
     cells, cell_groups = _simplices(points, blocks, dim)
+    if not len(cells):
+        raise InputError("all of its cells are flat, for they name their nodes twice; mesh it again")
     _, first, copies = np.unique(row_keys(np.sort(cells, axis=1)), return_index=True, return_inverse=True)
     used, renumbered = np.unique(cells[first], return_inverse=True)
     mesh = BaseMesh(_coordinates(points[used], dim), renumbered.reshape(-1, dim + 1))

@@ -3,11 +3,15 @@
 import math
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
+from typing import IO
 
+import psutil
 from numpy.typing import NDArray
 
 from apfc_fem.core.errors import InputError
@@ -34,23 +38,37 @@ def _seconds() -> float:
     raise InputError(f"{TIME_OUT} must be a positive number, not {given!r}")
 
 
+def _run_worker(path: Path, target: Path, messages: IO[bytes], seconds: float) -> None:
+    """The worker leads a process group, so that the programs which a script starts can end with it."""
+    with psutil.Popen(
+        [sys.executable, "-P", str(Path(__file__).with_name("gmsh_worker.py")), str(path), str(target)],
+        stdin=subprocess.PIPE,  # it closes if we are killed, and the worker then ends its group
+        stdout=subprocess.DEVNULL,
+        stderr=messages,
+        env={name: value for name, value in os.environ.items() if not name.startswith(INHERITED)},
+        start_new_session=True,
+    ) as worker:
+        try:
+            worker.wait(seconds)
+        except BaseException:
+            with suppress(psutil.Error, ProcessLookupError):
+                started = worker.children(recursive=True)  # some programs make a group of their own
+                os.killpg(worker.pid, signal.SIGKILL)
+                for program in started:
+                    with suppress(psutil.Error):
+                        program.kill()
+            raise
+
+
 def through_gmsh(path: Path) -> tuple[Elements, NDArray]:
     """What gmsh reads or makes, and its numbers for the points."""
-    worker, seconds = Path(__file__).with_name("gmsh_worker.py"), _seconds()
+    seconds = _seconds()
     # A file takes its messages, since a program that the script starts could hold a pipe open for ever.
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as messages:
         target = Path(folder) / "blocks"
         try:
-            subprocess.run(
-                [sys.executable, "-P", str(worker), str(path), str(target)],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=messages,
-                env={name: value for name, value in os.environ.items() if not name.startswith(INHERITED)},
-                timeout=seconds,
-                check=False,
-            )
-        except subprocess.TimeoutExpired:
+            _run_worker(path, target, messages, seconds)
+        except psutil.TimeoutExpired:
             raise InputError(
                 f"gmsh had no mesh after {seconds:g} s; look for an endless loop or a tiny mesh size, or "
                 f"allow more time with the environment variable {TIME_OUT}"

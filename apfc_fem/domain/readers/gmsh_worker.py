@@ -6,7 +6,9 @@ imports nothing of this package, for that would start MPI.
 
 import os
 import pickle
+import signal
 import sys
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -111,5 +113,18 @@ def main(source: str, target: str) -> None:
         Path(target).write_bytes(pickle.dumps((tags, mesh, curved)))
 
 
+def _end_with_the_caller() -> None:
+    """Signals to the caller's process group don't reach ours, but its end closes our standard input."""
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # for the programs that a script starts
+
+    def watch() -> None:
+        os.read(pipe, 1)
+        os.killpg(os.getpid(), signal.SIGKILL)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
 if __name__ == "__main__":
+    _end_with_the_caller()
     main(*sys.argv[1:])

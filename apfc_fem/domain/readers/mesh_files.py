@@ -17,6 +17,7 @@ from apfc_fem.domain.readers import neper
 from apfc_fem.domain.readers.abaqus import read_abaqus
 from apfc_fem.domain.readers.curved import polygon_concerns
 from apfc_fem.domain.readers.elements import Block, Elements, clean
+from apfc_fem.domain.readers.exodus import read_exodus
 from apfc_fem.domain.readers.gmsh_process import through_gmsh as _through_gmsh
 from apfc_fem.domain.readers.meshio_formats import through_meshio
 from apfc_fem.domain.readers.msh_entities import entity_groups, group_names
@@ -29,6 +30,7 @@ READERS: dict[str, Callable[[Path], Elements]] = {
     ".inp": read_abaqus,
     ".unv": read_universal,
     **dict.fromkeys((".bdf", ".nas", ".fem"), read_nastran),
+    **dict.fromkeys((".e", ".exo", ".ex2"), read_exodus),
 }
 # A copy has only the corners of its cells, so it says in a comment what the curves gave cause to warn of.
 CONCERN = "apfc-fem warns: "

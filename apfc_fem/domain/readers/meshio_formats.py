@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.core.errors import InputError
 from apfc_fem.domain.readers.elements import SHAPES, Block, Elements
-from apfc_fem.domain.readers.meshio_losses import refuse_after, refuse_before
+from apfc_fem.domain.readers.meshio_losses import opened, refuse_after, refuse_before
 from apfc_fem.domain.readers.msh_entities import Entities, Names
 
 # The cell data in which formats keep the number of a group.
@@ -29,8 +29,8 @@ def through_meshio(
     said = io.StringIO()
     try:
         refuse_before(path)
-        with redirect_stdout(said), redirect_stderr(said):
-            mesh = meshio.read(path, file_format)
+        with redirect_stdout(said), redirect_stderr(said), opened(path, file_format) as source:
+            mesh = meshio.read(*source)
     except InputError:
         raise
     except ImportError as error:

@@ -1,7 +1,11 @@
-"""Files of which meshio would read only a part, or read it wrongly, without raising an error."""
+"""Files of which meshio would read only a part, or read it wrongly or for ever, without raising an error."""
 
+import io
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,17 +25,80 @@ PIECES = {
 }
 # What meshio prints as it skips cells, in VTK's formats and in Medit's.
 SKIPPED = r"cells that meshio cannot handle \(type \d+\)|know Gmf(?:Tri|Quad|Tet|Pri|Pyr|Hex|Poly)\w+ type"
+# By suffix: what shows that a file is of this kind, and what it must then hold as well.
+ENDS = {
+    ".stl": (rb"\A\s*solid.*\s+facet normal", rb"endsolid"),
+    **dict.fromkeys((".post", ".dato"), (rb"\$", rb"(?i)\$(FIN|EXIT|END STRUCTURE)")),
+    ".wkt": (rb"TIN", rb"\)\s*\)\s*\)"),
+    **dict.fromkeys((".node", ".ele"), (rb"", rb"(?m)^\s*\d")),
+}
+CUT_SHORT = "it is cut short; save it again"
+# By suffix, the formats in which meshio waits at the end of a file for more, and whether it reads text.
+ENDLESS = {
+    **{".msh": ("ansys", False), ".mdpa": ("mdpa", False), ".ply": ("ply", False), ".off": ("off", True)},
+    **dict.fromkeys((".dat", ".tec"), ("tecplot", True)),
+}
+
+
+class _Finite(io.FileIO):
+    """Raises an error once its end has been read again and again."""
+
+    ends = 0
+
+    def readinto(self, buffer: Any) -> int | None:
+        count = super().readinto(buffer)
+        self.ends += not count
+        if self.ends > 1000:
+            raise InputError(CUT_SHORT)
+        return count
+
+
+@contextmanager
+def opened(path: Path, file_format: str | None) -> Iterator[tuple[Any, str | None]]:
+    """The arguments for ``meshio.read``."""
+    name, text = ENDLESS.get(path.suffix.lower(), (None, False))
+    if file_format or not name or (name == "ansys" and not _is_fluent(path.read_bytes())):
+        yield path, file_format
+        return
+    with io.BufferedReader(_Finite(path)) as file:
+        yield io.TextIOWrapper(file) if text else file, name
+
+
+def _is_fluent(data: bytes) -> bool:
+    return re.match(rb"\s*\(", data) is not None
+
+
+def _refuse_fluent(data: bytes) -> None:
+    """meshio reads only the zones that list the nodes of their cells, as its own files do."""
+    header = rb"\(\s*(?:20|30)?12\s*\(\s*(\w+)\s+\w+\s+\w+\s+(\w+)\s*(\w*)\s*\)\s*(\((?!\s*\)\s*\)))?"
+    for zone, active, shape, body in re.findall(header, data):
+        if (int(zone, 16) and int(active, 16) and not body) or (body and shape == b"0"):
+            raise InputError(
+                f"its Fluent zone {int(zone, 16)} is mixed, or gives its cells only by their faces, which "
+                "meshio would skip; export the mesh in another format, such as Abaqus's or Nastran's"
+            )
+
+
+def _refuse_cut_short(path: Path, suffix: str) -> None:
+    start, end = ENDS[suffix]
+    for each in map(path.with_suffix, (".node", ".ele")) if suffix in (".node", ".ele") else [path]:
+        if re.search(start, data := each.read_bytes()) and not re.search(end, data):
+            raise InputError(CUT_SHORT if each == path else f"{each.name} is cut short; save it again")
 
 
 def refuse_before(path: Path) -> None:
     suffix = Path(path.name.lower().removesuffix(".gz")).suffix  # meshio reads a .post.gz as plain text
     if suffix in (".cgns", ".h5m"):
         _refuse_hdf5(path, suffix)
+    if suffix in ENDS:
+        _refuse_cut_short(path, suffix)
     if suffix not in PIECES:
         return
     data = path.read_bytes()
     pattern, pieces = PIECES[suffix]
     _refuse_several(len(re.findall(pattern, data.partition(b"<AppendedData")[0])), pieces)
+    if suffix == ".msh" and _is_fluent(data):
+        _refuse_fluent(data)
     if suffix == ".mdpa":  # meshio takes a node's place for its number
         rows = data.partition(b"Begin Nodes")[2].partition(b"End Nodes")[0].splitlines()[1:]
         numbers = [int(row.split()[0]) for row in rows if row.strip()]

@@ -59,7 +59,7 @@ def _cards(path: Path) -> list[list[str]]:
             cards.append([head.rstrip("* "), *fields])
         elif cards:
             cards[-1] += fields
-    if begins:
+    if begins or text_lines(path)[:1] == ["$ Created by Gmsh"]:
         raise InputError("it has no ENDDATA, so it may be cut short; save it again")
     return cards
 

@@ -16,7 +16,7 @@ OLD_ELEMENTS = ("71", "780")
 NODE_MEMBER, ELEMENT_MEMBER = 7, 8
 # By descriptor: the shape, and where the corners stand among the nodes.
 KINDS = {
-    **dict.fromkeys((11, 21, 22, 23, 24), ("line", (0, -1))),
+    **dict.fromkeys((11, 21, 22, 23, 24), ("line", (0, 1))),
     **dict.fromkeys((41, 51, 61, 74, 81, 91), ("triangle", (0, 1, 2))),
     **dict.fromkeys((42, 52, 62, 72, 82, 92), ("triangle", (0, 2, 4))),
     **dict.fromkeys((44, 54, 64, 71, 84, 94), ("quad", (0, 1, 2, 3))),
@@ -75,7 +75,9 @@ def read_universal(path: Path) -> Elements:
     numbering, found = Numbering(numbers), Elements(np.reshape(points, (-1, 3)), [])
     for (kind, count), listed in rows.items():
         (shape, corners), table = KINDS[kind], np.array(listed)
-        order = list(dict.fromkeys([*(corner % count for corner in corners), *range(count)]))
+        if shape == "line" and count == 3:  # a parabolic line has its middle second; gmsh's cubic one doesn't
+            corners = (0, 2)
+        order = list(dict.fromkeys([*corners, *range(count)]))
         groups = {
             name: np.isin(table[:, 0], held) for (of, name), held in members.items() if of == ELEMENT_MEMBER
         }

@@ -74,6 +74,12 @@ def test_each_instance_is_shifted_and_then_turned(tmp_path):
         np.testing.assert_allclose(mesh.points[mesh.facets[mesh.groups[name]]].mean(axis=1).ravel(), middles)
 
 
+def test_names_in_quotes_before_and_after_the_dot(tmp_path):
+    sets = '*Nset, nset=ends\n"My plate"."low side", "My plate".13\n'
+    text = part("P", PLATE + '*Nset, nset="low side"\n11, 12\n') + assembly(instance('"My plate"', "P"), sets)
+    assert is_side(read(tmp_path, "m.inp", text), "ends", "ymin", "xmax")
+
+
 def test_parts_without_an_assembly_are_all_read(tmp_path):
     turned = "*System\n100, 0, 0, 100, 1, 0\n99, 0, 0\n" + PLATE
     mesh = read(tmp_path, "m.inp", part("P", PLATE) + part("Q", turned))
@@ -171,6 +177,7 @@ def two(placing, other=PLATE):
         (PLATE + "*Include, input=m.inp\n", "includes itself"),
         (PLATE + "*Include, input=gone.inp\n", "can't read .*gone.inp"),
         ("*Part, name=P\n" + PLATE, "cut short"),
+        (NODES + "*Element, type=CPE4\n1, 11, 12, 12, 11\n", "all of its cells are flat"),
         ("", "no 2D or 3D cells"),
     ],
     ids=lambda value: value if "\n" not in value else "",

@@ -1,5 +1,6 @@
 import json
 import re
+from contextlib import suppress
 
 import h5py
 import meshio
@@ -42,7 +43,7 @@ SAVED = {
 }
 SAVE = """
 import gmsh, json, pathlib, sys
-for script in pathlib.Path().glob("*.geo"):
+for script in pathlib.Path().glob(sys.argv[2]):
     for name, options in json.loads(sys.argv[1]).items():
         gmsh.initialize()
         gmsh.open(str(script))
@@ -60,7 +61,8 @@ def saved(tmp_path_factory):
     folder = tmp_path_factory.mktemp("saved")
     for name, (script, *_) in BODIES.items():
         (folder / f"{name}.geo").write_text(script)
-    succeed(python("-c", SAVE, json.dumps(SAVED), cwd=folder))
+    succeed(python("-c", SAVE, json.dumps(SAVED), "*.geo", cwd=folder))
+    succeed(python("-c", SAVE, json.dumps({"3.unv": {"ElementOrder": 3}}), "triangles.geo", cwd=folder))
     return folder
 
 
@@ -73,6 +75,10 @@ def test_what_gmsh_exports(saved, body, name):
     assert not mesh.warnings
     if (name, side) != ("2.bdf", "ymin"):  # Nastran has no bar of three nodes
         assert is_side(mesh, foot, side)
+
+
+def test_cubic_lines_of_a_universal_file_name_their_wall(saved):
+    assert is_side(read_mesh(saved / "triangles-3.unv"), "foot", "ymin")
 
 
 def test_an_unrolled_script(saved):
@@ -116,10 +122,11 @@ def test_nastran_cards_that_are_refused(tmp_path, more, message):
         read(tmp_path, "m.bdf", BULK)
 
 
-def test_a_universal_file_that_is_cut_short(saved, tmp_path):
-    text = (saved / "triangles-1.unv").read_text()
+@pytest.mark.parametrize("name", ["triangles-1.unv", "triangles-small.bdf"])
+def test_an_export_of_gmsh_that_is_cut_short(saved, tmp_path, name):
+    lines = (saved / name).read_text().splitlines(keepends=True)
     with pytest.raises(apfc.InputError, match="cut short"):
-        read(tmp_path, "m.unv", text[: len(text) // 2])
+        read(tmp_path, name, "".join(lines[:-3]))
 
 
 CORNERS = np.array([[0, 0, 0], [8, 0, 0], [0, 8, 0], [0, 0, 8.0]])
@@ -162,6 +169,8 @@ def twice(pattern):
     ("name", "change", "message"),
     [
         ("m.vtu", twice("<Piece.*</Piece>"), "2 pieces"),
+        ("m.xml", twice("<mesh .*</mesh>"), "2 meshes"),
+        ("m.mesh", twice("Vertices.*(?=Tetrahedra)"), "2 blocks of vertices"),
         ("m.dat", twice("ZONE .*"), "2 zones"),
         ("m.mdpa", twice("Begin Nodes.*End Nodes"), "2 blocks of nodes"),
         ("m.mdpa", lambda text: text.replace("Begin Nodes\n 1 ", "Begin Nodes\n 9 "), "numbered 1, 2, 3"),
@@ -229,3 +238,59 @@ def test_med_groups_name_walls(tmp_path):
     found = read_mesh(tmp_path / "m.med")
     assert is_side(found, "floor", "zmin")
     assert is_side(found, "left", "xmin")
+
+
+def test_cells_that_meshio_would_skip_in_binary_medit(tmp_path):
+    def words(*values):
+        return np.array(values, "i4").tobytes()
+
+    tetrahedron(path := tmp_path / "m.meshb")
+    data = path.read_bytes()
+    version, end = np.frombuffer(data, "i4", 2)[1], data.rindex(words(54))  # 54 is GmfEnd
+    quadratic = np.array([1, *[1] * 10, 0], "i8" if version == 4 else "i4")  # the count, the nodes, a group
+    path.write_bytes(data[:end] + words(30, 0, 0) + quadratic.tobytes() + data[end:])
+    with pytest.raises(apfc.InputError, match=r"skip some cells.*TetrahedraP2"):
+        read_mesh(path)
+
+
+NUMBERED = {
+    "m.avs": "4 3 0 0 0\n11 0 0 0\n12 8 0 0\n13 0 8 0\n14 0 0 8\n"
+    "1 7 tri 11 12 13\n2 3 tet 11 12 14 13\n3 9 tri 11 13 14\n",
+    "m.ugrid": "4 2 0 1 0 0 0\n0 0 0\n8 0 0\n0 8 0\n0 0 8\n1 2 3\n1 3 4\n7\n9\n1 2 3 4\n",
+    "m.mesh": "MeshVersionFormatted 2\nDimension 3\nVertices\n4\n0 0 0 1\n8 0 0 1\n0 8 0 1\n0 0 8 1\n"
+    "Triangles\n2\n1 2 3 7\n1 3 4 9\nTetrahedra\n1\n1 2 3 4 3\nEnd\n",
+}
+
+
+@pytest.mark.parametrize("name", NUMBERED)
+def test_numbers_name_walls(tmp_path, name):
+    mesh = read(tmp_path, name, NUMBERED[name])
+    assert size(mesh, None if name == "m.ugrid" else "3") == pytest.approx(8**3 / 6)
+    assert is_side(mesh, "7", "zmin")
+    assert is_side(mesh, "9", "xmin")
+
+
+@pytest.mark.parametrize("binary", [False, True])
+@pytest.mark.parametrize("zone", ["(12 (a 2 2 1 0)(\n2\n))", "(12 (a 2 2 1 2))", "(12 (a 2 2 1 2)())"])
+def test_fluent_zones_that_meshio_would_skip(tmp_path, zone, binary):
+    tetrahedron(path := tmp_path / "m.msh", file_format="ansys", binary=binary)
+    path.write_bytes(path.read_bytes() + f"{zone}\n".encode())
+    with pytest.raises(apfc.InputError, match="Fluent zone 10"):
+        read_mesh(path)
+
+
+@pytest.mark.timeout(60)
+@pytest.mark.parametrize("suffix", ["msh", "mdpa", "dat", "post", "node", "ply", "off", "stl", "wkt"])
+def test_a_file_that_is_cut_short_gives_neither_a_part_nor_an_endless_wait(tmp_path, suffix):
+    path, options = tmp_path / f"m.{suffix}", {"binary": False} if suffix in ("msh", "ply", "stl") else {}
+    if suffix in ("ply", "off", "stl", "wkt"):
+        points, cells, whole = [*CORNERS[:3], (8, 8, 0)], {"triangle": np.int32([[0, 1, 2], [1, 3, 2]])}, 64
+    else:
+        points, cells, whole = [*CORNERS, (0, 0, -16)], {"tetra": [[0, 1, 2, 3], [0, 2, 1, 4]]}, 256
+    meshio.Mesh(points, cells).write(path, **options)
+    assert size(read_mesh(path)) == pytest.approx(whole)
+    data = path.read_bytes()
+    for end in [0, *(match.end() for match in re.finditer(rb"\n|\)\)", data))]:
+        path.write_bytes(data[:end])
+        with suppress(apfc.InputError):
+            assert size(read_mesh(path)) == pytest.approx(whole)
