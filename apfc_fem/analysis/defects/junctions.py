@@ -1,7 +1,8 @@
 """Where dislocations meet in 3D, from the zero lines alone.
 
 Within a ball, the zero lines add up to Nye's tensor α. On one dislocation, however it bends, its rows are
-parallel. The area that they span peaks at a junction.
+parallel. The area that they span peaks near a junction. That peak is flat, and shakes with the mesh, so it
+only finds the junction. Its place is the point nearest to the zero lines that pass through it.
 """
 
 from dataclasses import dataclass
@@ -19,13 +20,12 @@ from apfc_fem.analysis.torus import Torus
 BALL = 2.0
 # The least area at a junction, with α in units of a straight line. Junctions in bcc have 0.6 to 0.8.
 FAINT = 0.3
-# A crest is where the area exceeds this share of the largest in the ball, and its body this one.
-CREST, BODY = 0.87, 0.5
-# In core lengths: crests this close are one, and one that reaches this far from its middle is no point.
-TOUCHING, BROAD = 1.0, 2.5
-# The zero lines of a wide core fan out beside a junction, which makes lower peaks. Within FLANK core
-# lengths of a peak, others count only above this share of it, and within TWINS they are the same one.
-RIVAL, FLANK, TWINS = 0.9, 2.5, 1.5
+# A crest is where the area exceeds this share of the largest in the ball.
+CREST = 0.87
+# In core lengths: crests this close are one, and zeros this far from a junction don't count towards it.
+TOUCHING, REACH = 1.0, 5.0
+# Steps towards the place of a junction. Each leaves about two thirds of the way.
+STEPS = 40
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,12 @@ class Survey:
     """What surrounds each zero.
 
     Attributes:
-        junctions: A row for each place that may be one, and ``peaks`` the area there.
+        junctions: A row for each place that may be one.
         axis: For each zero, the nearby point on the middle of its bundle.
         density: For each zero, the weighted length of the zero lines in its ball.
     """
 
     junctions: NDArray
-    peaks: NDArray
     axis: NDArray
     density: NDArray
 
@@ -81,41 +80,37 @@ def survey(zeros: Zeros, tracers: BurgersBasis, torus: Torus, core_length: float
     height = area - np.maximum(CREST * highest, FAINT)
     crest = (height > 0) & (lengths > 0)
     touching = crest[first] & crest[second] & (squares < (TOUCHING * core_length) ** 2)
-    groups = _clusters(count, first[touching], second[touching])[crest]
-    groups = np.unique(groups, return_inverse=True)[1]
-    middles = torus.means(axis[crest], groups, (height * lengths)[crest])
-    reach, peaks = np.zeros((2, len(middles)))
-    np.maximum.at(peaks, groups, area[crest])
-    np.maximum.at(reach, groups, np.linalg.norm(torus.shortest(places[crest] - middles[groups]), axis=1))
-    sharp = reach < BROAD * core_length
-    middles, peaks = _distinct(torus, middles[sharp], peaks[sharp], core_length)
-
-    # The top of a peak shakes with the mesh, and its body much less.
-    for _ in range(2):
-        body = torus.tree(middles).sparse_distance_matrix(tree, radius, output_type="ndarray")
-        peak, zero = body["i"], body["j"]
-        above = np.maximum(area[zero] - BODY * peaks[peak], 0)
-        weights = above * lengths[zero] * (1 - (body["v"] / radius) ** 2) ** 2
-        moves = np.zeros_like(middles)
-        np.add.at(moves, peak, weights[:, None] * torus.shortest(axis[zero] - middles[peak]))
-        middles = middles + moves / np.maximum(np.bincount(peak, weights, len(middles)), 1e-12)[:, None]
-    return Survey(middles, peaks, axis, density)
+    ties = sparse.coo_array((np.ones(touching.sum()), (first[touching], second[touching])), (count, count))
+    groups = np.unique(connected_components(ties, directed=False)[1][crest], return_inverse=True)[1]
+    return Survey(torus.means(axis[crest], groups, (height * lengths)[crest]), axis, density)
 
 
-def _distinct(torus: Torus, places: NDArray, peaks: NDArray, core_length: float) -> tuple[NDArray, NDArray]:
-    """The peaks without those on the flank of a higher one, and with twins taken as one."""
-    pairs, distances = torus.pairs(places, FLANK * core_length)
-    highest = peaks.copy()
-    np.maximum.at(highest, pairs, peaks[pairs[:, ::-1]])
-    weights = peaks - RIVAL * highest
-    kept = weights > 0
-    twins = pairs[kept[pairs].all(axis=1) & (distances < TWINS * core_length)]
-    groups = np.unique(_clusters(len(places), *twins.T)[kept], return_inverse=True)[1]
-    places = torus.means(places[kept], groups, weights[kept])
-    return places, np.bincount(groups, peaks[kept]) / np.bincount(groups)
+def meeting(
+    zeros: Zeros, torus: Torus, places: NDArray, counts: NDArray, core_length: float
+) -> tuple[NDArray, NDArray, NDArray]:
+    """The way from each place to its junction, the mean of the nearest points of its zero lines.
 
-
-def _clusters(count: int, first: NDArray, second: NDArray) -> NDArray:
-    """A number from 0 for each of ``count`` things, which it shares with those that pairs tie it to."""
-    ties = sparse.coo_array((np.ones(len(first)), (first, second)), (count, count))
-    return connected_components(ties, directed=False)[1]
+    ``counts`` has the number of zero lines of each tracer on the arms of each junction. With the ways come
+    the root mean square distance of those lines, in core lengths, and the mean squared sine of their
+    angles to the direction that fits them best. Where that is small, the junction can slide.
+    """
+    middles, lengths = zeros.ends.mean(axis=1), np.linalg.norm(zeros.ends[:, 1] - zeros.ends[:, 0], axis=1)
+    reach = REACH * core_length
+    near = torus.tree(places).sparse_distance_matrix(torus.tree(middles), reach, output_type="ndarray")
+    near = near[(counts[near["i"], zeros.amplitude[near["j"]]] > 0) & (lengths[near["j"]] > 0)]
+    place, zero = near["i"], near["j"]
+    line = place * counts.shape[1] + zeros.amplitude[zero]
+    offsets = torus.shortest(middles[zero] - places[place]).T.copy() / core_length
+    shares, moves = counts / counts.sum(axis=1, keepdims=True), np.zeros((3, len(places)))
+    for _ in range(STEPS):
+        # The nearest point of a line is smoothed over a core length, which hides the cells of the mesh.
+        ways = offsets - moves.take(place, axis=1)
+        weights = lengths[zero] * np.exp(-(ways**2).sum(axis=0) / 2)
+        weights /= np.bincount(line, weights)[line]
+        nearest = np.array([np.bincount(line, weights * way, counts.size) for way in ways])
+        moves += (shares * nearest.reshape(3, *counts.shape)).sum(axis=2)
+    # About its nearest point a straight line has a variance of 1 along itself, and none across.
+    ways, variance = (ways - nearest[:, line]).T, np.zeros((len(places), 3, 3))
+    np.add.at(variance, place, np.einsum("z,zi,zj->zij", weights * shares.ravel()[line], ways, ways))
+    widths = np.sqrt((shares * (nearest**2).sum(axis=0).reshape(counts.shape)).sum(axis=1))
+    return moves.T * core_length, widths, 1 - np.linalg.eigvalsh(variance)[:, -1]

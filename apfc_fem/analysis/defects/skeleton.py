@@ -12,15 +12,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.defects.burgers_basis import BurgersBasis
-from apfc_fem.analysis.defects.junctions import CREST, Survey, survey
+from apfc_fem.analysis.defects.junctions import Survey, meeting, survey
 from apfc_fem.analysis.defects.zeros import Zeros
 from apfc_fem.analysis.torus import Torus
 
-# In core lengths: the least distance between beads, which is also that at which two lines count as
-# one, and the most between beads that are joined because they share a dislocation or a junction.
+# In core lengths: the least distance between beads, which is also that at which two lines or junctions
+# count as one, and the most between beads that are joined because they share a dislocation.
 SPACING, JOINING = 2.5, 6.0
 # Rounds of joining. Each may double a bead.
 ROUNDS = 3
+# In core lengths, the farthest that the zero lines pass from one junction of three arms, and from one of
+# more. They pass at 0.8 to 1.1 and at 0.3, but at 0.8 where four arms end on a ring too small to trace.
+FORK, CROSSING = 1.5, 0.55
+# The least mean squared sine of the zero lines at a junction that can't slide. Forks in bcc have 0.35.
+GLANCING = 0.2
 NUDGE = 1e-5 * np.array([1, np.e, np.pi])
 
 
@@ -43,8 +48,8 @@ class Links:
 class Skeleton:
     """The ``centers`` of the beads, and the ``links`` between them that carry a whole dislocation.
 
-    The other links are left out. The length of their zero lines is ``stray``. The share of junctions
-    that stand for several, which are too close to part, is ``fused``.
+    The other links are left out. The length of their zero lines is ``stray``. A bead is ``fused`` if its
+    junction stands for several that are too close to part, and ``glancing`` if its junction can slide.
     """
 
     def __init__(self, zeros: Zeros, tracers: BurgersBasis, torus: Torus, core_length: float) -> None:
@@ -52,34 +57,39 @@ class Skeleton:
         ends, around = zeros.ends.reshape(-1, 3), survey(zeros, tracers, torus, core_length)
         lengths = np.linalg.norm(zeros.ends[:, 1] - zeros.ends[:, 0], axis=1) + 1e-12
         seeds = _spread(torus, around, SPACING * core_length)
-        used, nearest = np.unique(torus.nearest(seeds, ends)[1], return_inverse=True)
-        # Beads are groups of seeds, each of which stands for the zeros that are nearest to it.
-        seeds, peaks = seeds[used], np.pad(around.peaks, (0, len(seeds) - len(around.peaks)))[used]
-        middles = torus.means(ends, nearest, np.repeat(lengths, 2))
-        masses, bead = np.bincount(nearest, np.repeat(lengths, 2)), np.arange(len(used))
+        # A bead is the zeros that are nearest to one seed, or after joining to one of several.
+        bead = np.unique(torus.nearest(seeds, ends)[1], return_inverse=True)[1]
         for remaining in range(ROUNDS, -1, -1):
-            self._bead, self.centers = bead[nearest].reshape(-1, 2), torus.means(middles, bead, masses)
+            self._bead, self.centers = bead.reshape(-1, 2), torus.means(ends, bead, np.repeat(lengths, 2))
             # Nudged, so that no end lies exactly half a period from its bead.
             self._offsets = torus.shortest(zeros.ends - self.centers[self._bead] + 1e-4) - 1e-4
             links = self._links()
             whole = tracers.mismatch(links.windings) == 0
-            branching = np.bincount(links.beads[whole].ravel(), minlength=len(self.centers)) > 2
-            fixed = branching & (np.bincount(bead, peaks) > 0)
-            joined = self._joined(links, whole, branching, fixed, core_length) if remaining else None
-            if joined is None:
+            arms = np.bincount(links.beads[whole].ravel(), minlength=len(self.centers))
+            branching, moves = arms > 2, np.zeros_like(self.centers)
+            counts = np.zeros((len(arms), self._count))
+            np.add.at(counts, links.beads[whole], np.abs(links.windings[whole])[:, None])
+            moves[branching], widths, sines = meeting(
+                zeros, torus, self.centers[branching], counts[branching], core_length
+            )
+            crossings = links.crossings - moves[links.beads]
+            spans = np.linalg.norm(crossings[:, 0] - crossings[:, 1], axis=1)
+            close = np.flatnonzero(branching[links.beads].all(axis=1) & (spans < SPACING * core_length))
+            splitting = np.unique(links.beads[~whole])
+            # Beads that split a bundle or a junction are joined, the nearest first.
+            pairs = [
+                splitting[torus.pairs(self.centers[splitting], JOINING * core_length)[0]],
+                links.beads[close[np.argsort(spans[close].round(6), kind="stable")]],
+            ]
+            joined = _joined(len(moves), np.vstack(pairs))
+            if not remaining or joined.max() == len(moves) - 1:
                 break
-            bead = np.unique(joined[bead], return_inverse=True)[1]
-        # A junction moves to its peak, or to those of its peaks that are nearly the highest.
-        highest = np.zeros(len(fixed))
-        np.maximum.at(highest, bead, peaks)
-        weights = np.maximum(peaks - CREST * highest[bead], 0) + ~fixed[bead]
-        self.fused = (fixed & (np.bincount(bead, weights > 0) > 1)).sum() / max(int(branching.sum()), 1)
-        moves = torus.shortest(torus.means(seeds, bead, weights) - self.centers) * fixed[:, None]
+            bead = joined[bead]
         self.centers, self._offsets = self.centers + moves, self._offsets - moves[self._bead]
-        crossings = links.crossings - moves[links.beads]
+        self.fused, self.glancing = np.zeros((2, len(arms)), dtype=bool)
+        self.fused[branching] = widths > np.where(arms[branching] == 3, FORK, CROSSING)
+        self.glancing[branching] = sines < GLANCING
         self.links = Links(links.beads[whole], crossings[whole], links.windings[whole], links.widths[whole])
-
-        spans = np.linalg.norm(crossings[:, 0] - crossings[:, 1], axis=1)
         self.stray = float(np.abs(links.windings[~whole]).sum(axis=1) @ spans[~whole])
 
     def _links(self) -> Links:
@@ -105,26 +115,6 @@ class Skeleton:
         widths = np.sqrt(np.bincount(link, squares) / np.bincount(link))
         return Links(names[used, :2], means[used], windings[used], widths[used])
 
-    def _joined(
-        self, links: Links, whole: NDArray, branching: NDArray, fixed: NDArray, core_length: float
-    ) -> NDArray | None:
-        """New numbers for the beads, in which those that split a bundle or a junction are paired.
-
-        The nearest come first. Beads that are ``fixed`` hold a peak each, and so are distinct junctions.
-        """
-        splitting = np.unique(links.beads[~whole])
-        pairs = splitting[self._torus.pairs(self.centers[splitting], JOINING * core_length)[0]]
-        distances = np.linalg.norm(links.crossings[:, 0] - links.crossings[:, 1], axis=1)
-        reach = np.where(fixed[links.beads].all(axis=1), SPACING, JOINING) * core_length
-        close = np.flatnonzero(branching[links.beads].all(axis=1) & (distances < reach))
-        close = close[np.argsort(distances[close].round(6), kind="stable")]
-        pairs = np.vstack([pairs, links.beads[close]])
-        numbers, free = np.arange(len(self.centers)), np.ones(len(self.centers), dtype=bool)
-        for first, second in pairs.tolist():
-            if free[first] and free[second] and first != second:
-                numbers[second], free[[first, second]] = first, False
-        return None if free.all() else numbers
-
     def tips(self) -> NDArray:
         """For each bead, the offset of the mean of the zero lines' loose ends in it, or 0 if it has none."""
         index, sign = (self._bead, self._zeros.amplitude[:, None]), np.array([-1, 1])
@@ -134,6 +124,15 @@ class Skeleton:
         np.add.at(moment, index, sign[:, None] * self._offsets)  # ends that meet cancel
         loose = np.maximum(np.abs(excess).sum(axis=1), 1)
         return (np.sign(excess)[..., None] * moment).sum(axis=1) / loose[:, None]
+
+
+def _joined(count: int, pairs: NDArray) -> NDArray:
+    """New numbers for the beads, in which each is joined to at most one other: the first of its ``pairs``."""
+    numbers, free = np.arange(count), np.ones(count, dtype=bool)
+    for first, second in pairs.tolist():
+        if free[first] and free[second] and first != second:
+            numbers[second], free[[first, second]] = first, False
+    return np.unique(numbers, return_inverse=True)[1]
 
 
 def _spread(torus: Torus, around: Survey, spacing: float) -> NDArray:

@@ -75,3 +75,11 @@ def test_a_turned_seed_in_the_liquid_has_none():
     sim, lines = apfc.Simulation(apfc.Model("bcc", **STABLE_SOLID), cube(28, 3), seed), []
     sim.run(1, [lambda sim: lines.extend(sim.dislocations())])
     assert lines == []
+
+
+def test_lines_that_meet_at_a_glancing_angle_are_warned_of():
+    """½[110] and ½[1 −1 0] in fcc cross at 23°, so that their cores overlap over many core lengths."""
+    pair = [apfc.Dislocation((0.3, 0.4, 0), (FCC, sign * FCC, 0), (sign * 0.2, 0, 1)) for sign in (-1, 1)]
+    box = apfc.Box((-30, -15, -60), (30, 15, 60), "free")
+    with pytest.warns(apfc.ResultWarning, match="glancing angle"):
+        apfc.Simulation(model_of("fcc-2", A=16), box, apfc.Crystal(*pair)).dislocations()

@@ -9,7 +9,7 @@ import pytest
 
 import apfc_fem as apfc
 
-from support.models import model_of
+from support.models import STABLE_SOLID, model_of
 from support.runs import PROGRAMS, python, succeed
 
 MODEL, CELL = model_of("bcc-1"), 2 * np.pi * np.sqrt(2)
@@ -38,10 +38,10 @@ def relaxed():
     return sim
 
 
-def shifted(relaxed, shift):
-    """The same field on finite elements, whose mesh repeats every 20."""
-    mesh = apfc.MeshOptions(h_min=10, h_max=10)
-    return apfc.Simulation(MODEL, BOX, lambda x: relaxed.sample(x - np.reshape(shift, (3, 1))), mesh=mesh)
+def shifted(relaxed, shift, model=MODEL, box=BOX, h=10):
+    """The same field on finite elements, whose mesh repeats every 2h."""
+    mesh = apfc.MeshOptions(h_min=h, h_max=h)
+    return apfc.Simulation(model, box, lambda x: relaxed.sample(x - np.reshape(shift, (3, 1))), mesh=mesh)
 
 
 @pytest.fixture(scope="module")
@@ -78,10 +78,25 @@ def test_a_shift_by_whole_cells_changes_no_line(relaxed, stored):
     np.testing.assert_allclose(summary(moved.dislocations()), summary(stored[0].dislocations()), rtol=1e-3)
 
 
-def test_a_shift_by_part_of_a_cell_keeps_the_network_and_its_length(relaxed, stored):
-    before, after = relaxed.dislocations(), stored[0].dislocations()
+@pytest.mark.parametrize("shift", [SHIFT, (33.1, 16.4, 22)])
+def test_a_shift_by_part_of_a_cell_keeps_the_network_and_its_lengths(relaxed, shift):
+    before, after = relaxed.dislocations(), shifted(relaxed, shift).dislocations()
     assert len(after) == len(before)
     assert sum(families(after).values()) == pytest.approx(sum(families(before).values()), rel=0.01)
+    assert families(after) == pytest.approx(families(before), rel=0.02)
+
+
+def test_a_110_twist_boundary_is_a_net_of_hexagons_wherever_it_lies():
+    turn = np.array([[1, -1, 0], [0, 0, -(2**0.5)], [1, 1, 0]]) / 2**0.5
+    model = apfc.Model(vectors=MODEL.G @ turn.T, **STABLE_SOLID)
+    box = apfc.Box((0, 0, 0), (120, 120 * 2**0.5, DEPTH), "periodic")
+    boundary = apfc.Crystal(apfc.Bicrystal(8.493, (0, 0, 1), axis=(0, 0, 1)))
+    sim = apfc.Simulation(model, box, boundary, solver=apfc.SolverOptions(method="spectral"))
+    sim.run(200)
+    before, after = sim.dislocations(), shifted(sim, SHIFT, model, box).dislocations()
+    for lines in (before, after):
+        assert set(Counter(end for line in lines for end in line.junctions).values()) == {3}
+    assert families(after) == pytest.approx(families(before), rel=0.04)
 
 
 def test_a_twist_boundary_has_the_content_of_franks_formula(stored):
@@ -116,6 +131,20 @@ def test_a_run_says_once_that_its_cores_overlap(tmp_path):
     assert [it.category for it in caught if "overlap too much" in str(it.message)] == [apfc.ResultWarning]
     with pytest.warns(apfc.ResultWarning, match="overlap too much"):
         sim.dislocations()
+
+
+@pytest.mark.parametrize("angle", [27, 30, 38])
+def test_junctions_that_stand_for_several_are_warned_of(angle):
+    """The ½⟨111⟩ squares have shrunk to the size of a core."""
+    side = CELL / np.sin(np.radians(angle / 2))
+    boundary = apfc.Crystal(apfc.Bicrystal(angle, (0, 0, 1), axis=(0, 0, 1)))
+    box = apfc.Box((0, 0, 0), (side, side, 48), "periodic")
+    sim = apfc.Simulation(MODEL, box, boundary, solver=apfc.SolverOptions(method="spectral"))
+    sim.run(100)
+    for state in (sim, shifted(sim, SHIFT, box=box, h=4)):
+        with pytest.warns(apfc.ResultWarning) as caught:
+            state.dislocations()
+        assert any("overlap too much" in str(it.message) for it in caught)
 
 
 def test_a_boundary_with_no_crystal_between_its_cores_is_warned_of():
