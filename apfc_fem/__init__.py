@@ -27,6 +27,7 @@ try:
     from apfc_fem.domain.boundary import Fixed
     from apfc_fem.domain.description import Box, MeshDomain
     from apfc_fem.energies import boundary_energy, interface_energy
+    from apfc_fem.fem.adapt.indicators.indicator import Indicator
     from apfc_fem.fem.adapt.options import MeshOptions
     from apfc_fem.initial.dislocations import Dipole, Dislocation, Loop
     from apfc_fem.initial.film import Film
@@ -43,6 +44,7 @@ try:
     from apfc_fem.io.observers.observer import Observer
     from apfc_fem.io.observers.progress import Progress
     from apfc_fem.io.observers.xdmf import XDMFOutput
+    from apfc_fem.models.dynamics.dynamics import Dynamics
     from apfc_fem.models.dynamics.equilibrium import Equilibrium
     from apfc_fem.models.dynamics.hydrodynamics import Hydrodynamics
     from apfc_fem.models.front import FrontEquation
@@ -51,6 +53,7 @@ try:
     from apfc_fem.models.terms.density import Density
     from apfc_fem.models.terms.eigenstrain import Inclusion
     from apfc_fem.models.terms.substrate import Substrate
+    from apfc_fem.models.terms.term import Energy, Field, Term
     from apfc_fem.models.xpfc import XPFC, Peak
     from apfc_fem.phases import PhaseDiagram
     from apfc_fem.results import Results
@@ -74,7 +77,10 @@ __all__ = [
     "Density",
     "Dipole",
     "Dislocation",
+    "Dynamics",
+    "Energy",
     "Equilibrium",
+    "Field",
     "Film",
     "Fixed",
     "Fluctuations",
@@ -85,6 +91,7 @@ __all__ = [
     "HistoryOutput",
     "Hydrodynamics",
     "Inclusion",
+    "Indicator",
     "InputError",
     "Limits",
     "Liquid",
@@ -108,6 +115,7 @@ __all__ = [
     "Stopped",
     "Substrate",
     "Surface",
+    "Term",
     "TimeOptions",
     "XDMFOutput",
     "boundary_energy",

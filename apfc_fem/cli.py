@@ -117,13 +117,21 @@ def _say(message: str) -> None:
         print(message, file=sys.stderr, flush=True)
 
 
+class _Report(Progress):
+    """The progress, after a line that names the solver."""
+
+    def start(self, run: Any, until: float) -> None:
+        _say(f"Solver: {run.solver_description}")
+        super().start(run, until)
+
+
 def _run(arguments: argparse.Namespace) -> None:
     case = Case(arguments.case, arguments.set)
-    _say_done(case.run(arguments.out, overwrite=arguments.overwrite, observers=[Progress()]), arguments.out)
+    _say_done(case.run(arguments.out, overwrite=arguments.overwrite, observers=[_Report()]), arguments.out)
 
 
 def _resume(arguments: argparse.Namespace) -> None:
-    _say_done(Case.resume(arguments.out, arguments.set, observers=[Progress()]), arguments.out)
+    _say_done(Case.resume(arguments.out, arguments.set, observers=[_Report()]), arguments.out)
 
 
 def _say_done(simulation: Simulation, folder: str) -> None:
@@ -148,7 +156,7 @@ def _phases(arguments: argparse.Namespace) -> None:
     models = [Case(arguments.case, arguments.set).model]
     with inside("--lattices"):
         for other in [with_lattice(models[0], name) for name in arguments.lattices]:
-            if not any(model._phases.keys() & other._phases.keys() for model in models):
+            if not any(model.crystal.phases.keys() & other.crystal.phases.keys() for model in models):
                 models.append(other)
     diagram, second = PhaseDiagram(models, arguments.along, arguments.between), {}
     if arguments.vary:

@@ -7,9 +7,10 @@ import numpy as np
 from mpi4py import MPI
 from threadpoolctl import threadpool_limits
 
-from apfc_fem.analysis.interfaces.flat_front import FlatFront, refuse_unfit, unit_vector
+from apfc_fem.analysis.interfaces.flat_front import FlatFront, refuse_own_terms, refuse_unfit, unit_vector
 from apfc_fem.core.errors import InputError, RunError
 from apfc_fem.core.parallel import WORLD
+from apfc_fem.core.support import Feature
 from apfc_fem.core.validation import Number, Point, checked, inside
 from apfc_fem.crystal.translations import Translations
 from apfc_fem.domain.description import Box
@@ -35,7 +36,7 @@ def _static(model: AmplitudeModel) -> AmplitudeModel:
     """With the plain dynamics, which leads to the same states at rest. No angle here needs a reduction."""
     if not isinstance(model, AmplitudeModel):
         raise InputError(f"must be the model of a crystal, not {model!r}", "model")
-    return replace(model, equilibrium=None, hydrodynamics=None, symmetry_reduction=False)
+    return replace(model, equilibrium=None, hydrodynamics=None, dynamics=None, symmetry_reduction=False)
 
 
 @threadpool_limits.wrap(1)  # threads gain nothing here, and would fight other ranks for the cores
@@ -65,6 +66,8 @@ def boundary_energy(
     model, angle = _static(model), checked(Number, angle, "angle")
     for key in filter(lambda key: getattr(model, key), ("phase_field", "substrate", "eigenstrain")):
         raise InputError("has no place in the energy of a grain boundary; leave it out", f"model.{key}")
+    known = Feature.CONSERVED_FIELD, Feature.DETUNING, Feature.GRADIENT_ENERGY
+    refuse_own_terms(model, "the energy of a grain boundary", *known)
     if not ANGLES[0] <= abs(angle) <= ANGLES[1]:
         raise InputError(
             f"must lie between {ANGLES[0]:g} and {ANGLES[1]:g} degrees, not at {angle:g}", "angle"
@@ -78,20 +81,22 @@ def boundary_energy(
     if model.dimension == 3 and (np.count_nonzero(along) > 1 or along @ across):
         raise InputError("must lie along an axis of the box, other than the normal", "axis")
     with inside("model"):
-        steps = Translations(model.G[model._phases[model._phase]]).around(0 * across, 5**model.dimension)
+        steps = Translations(model.G[model.crystal.phases[model.crystal.phase]]).around(
+            0 * across, 5**model.dimension
+        )
     lengths = [abs(step @ across) for step in steps if np.isclose(abs(step @ across), np.linalg.norm(step))]
     if not lengths:
         raise InputError("is along no short lattice vector, so no such boundary is periodic", "normal")
     # Over one period, each grain is displaced along the normal by a lattice vector.
     period = min(lengths) / math.sin(math.radians(abs(angle)) / 2)
-    size = np.where(across, 2 * max(period, WIDTH * model._core_length), period)
+    size = np.where(across, 2 * max(period, WIDTH * model.scales.core_length), period)
     if model.dimension == 3:
-        size[np.abs(along).argmax()] = DEPTH * model._core_length
+        size[np.abs(along).argmax()] = DEPTH * model.scales.core_length
     grains = Bicrystal(angle, tuple(across), tuple(along) if model.dimension == 3 else None)
     sim = Simulation(
         model, Box(tuple(-size / 2), tuple(size / 2), "periodic"), Crystal(grains), mesh=mesh, comm=comm
     )
-    sim.relax(AT_REST * model._rate)
+    sim.relax(AT_REST * model.scales.rate)
     turns = sim.sample(np.outer(size * across / 4, [-1, 1]), "orientation").reshape(-1, 2)
     if not abs(np.linalg.norm(np.diff(turns)) / abs(angle) - 1) < KEPT:
         raise RunError(

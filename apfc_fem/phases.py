@@ -1,6 +1,7 @@
 """Phase diagrams from the energies of the uniform phases."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from os import PathLike
@@ -13,9 +14,10 @@ from apfc_fem.core.errors import InputError
 from apfc_fem.core.parallel import WORLD, together
 from apfc_fem.core.validation import Number, checked, inside
 from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.front import FrontEquation
 from apfc_fem.models.keys import proper_key, with_key
 from apfc_fem.models.pfc import Model
-from apfc_fem.models.terms.term import CONSERVED
+from apfc_fem.models.terms.term import BUILT_IN_FIELDS
 from apfc_fem.models.thermo.coexistence import (
     SAMPLES,
     Isotherm,
@@ -27,6 +29,7 @@ from apfc_fem.models.thermo.coexistence import (
     search_size,
     setting_of,
 )
+from apfc_fem.models.thermo.crystal import UniformCrystal
 from apfc_fem.plotting.diagrams import plot_energies, plot_regions
 
 # A transition is narrowed down with this many further states, and then interpolated.
@@ -58,33 +61,50 @@ class PhaseDiagram:
         between: tuple[float, float] | None = None,
     ) -> None:
         given = list(models) if isinstance(models, Iterable) else [models]
+        if any(isinstance(each, FrontEquation) for each in given):
+            raise InputError("can't hold the front equation, which has no phases", "models")
         if not given or not all(isinstance(each, AmplitudeModel) for each in given):
             raise InputError(f"must be a model or a list of them, not {models!r}", "models")
-        if not all(len(each.G) for each in given):
-            raise InputError("can't hold the front equation, which has no phases", "models")
-        self._models, first = [model._free for model in given], given[0]
-        usual = [field.name for field in first._conserved if field.mobility]
+        self._models, first = [replace(model, substrate=None) for model in given], given[0]
+        conserved = [field for field in first.scalars if field.conserved]
+        usual = [field.name for field in conserved if field.mobility]
         usual.append("B" if isinstance(first, Model) else "peaks[0].height")
         with inside("along"):
             for model in given:
-                self._along = proper_key(model, along or usual[0], *(it.name for it in model._conserved))
+                self._along = proper_key(
+                    model, along or usual[0], *(it.name for it in model.scalars if it.conserved)
+                )
+        self._conserved = any(it.name == self._along for it in conserved)
         self._between = _span(self._usual_span(first) if between is None else between)
-        self._key = f"{CONSERVED[self._along]}.{self._along}" if self._along in CONSERVED else self._along
-        names = [phase.name for phase in phases_of(given)]
+        self._key = (
+            f"{BUILT_IN_FIELDS[self._along][0]}.{self._along}"
+            if self._along in BUILT_IN_FIELDS
+            else self._along
+        )
+        names = [phase.name for phase in phases_of(self._crystals)]
         if len(set(names)) < len(names):
             raise InputError("must differ in their lattices or their modes", "models")
-        if len({(each._conserved, *self._liquid(each).round(12)) for each in self._models}) > 1:
+        if (
+            len(
+                {(each.scalars, *each.crystal.values, *self._liquid(each).round(12)) for each in self._models}
+            )
+            > 1
+        ):
             raise InputError("must have the same liquid; let them differ only in their lattices", "models")
+
+    @property
+    def _crystals(self) -> list[UniformCrystal]:
+        return [model.crystal for model in self._models]
 
     @staticmethod
     def _liquid(model: AmplitudeModel) -> NDArray:
-        probes = {field.name: np.linspace(-1, 1, 5) for field in model._conserved}
+        probes = {field.name: np.linspace(-1, 1, 5) for field in model.scalars}
         return model.local_energy(np.zeros((len(model.G), 5)), **probes)
 
     def _usual_span(self, model: AmplitudeModel) -> tuple[float, float]:
-        if self._along in CONSERVED:
-            return default_window(model, self._along)
-        it = model._coefficients
+        if self._conserved:
+            return default_window(model.crystal, self._along)
+        it = model.free_energy.coefficients
         low, high = (share * (it.C**2 / it.D or 1.0) for share in MELTING)
         if self._along == "B":
             return low, high
@@ -178,8 +198,8 @@ class PhaseDiagram:
 
     @cached_property
     def _line(self) -> Isotherm:
-        if self._along in CONSERVED:
-            if not (line := isotherm(self._models, self._along, self._between)).bounded:
+        if self._conserved:
+            if not (line := isotherm(self._crystals, self._along, self._between)).bounded:
                 problem = f"the energy falls without bound as {self._along} and the amplitudes grow"
                 raise InputError(f"{problem}, so no phase is stable; raise model.alloy.u or model.D", "model")
             return line
@@ -188,12 +208,14 @@ class PhaseDiagram:
 
     def _energies(self, values: NDArray) -> dict[str, NDArray]:
         settings = {
-            id(model): np.hstack([setting_of(with_key(model, self._key, value)) for value in values.tolist()])
+            model.crystal: np.hstack(
+                [setting_of(with_key(model, self._key, value).crystal) for value in values.tolist()]
+            )
             for model in self._models
         }
         return {
-            phase.name: phase.lowest(its := settings[id(phase.model)], search_size(phase.model, its))[0]
-            for phase in phases_of(self._models)
+            phase.name: phase.lowest(its := settings[phase.crystal], search_size(phase.crystal, its))[0]
+            for phase in phases_of(self._crystals)
         }
 
     def _transition(self, low: float, high: float) -> float:

@@ -16,7 +16,7 @@ from apfc_fem.core.parallel import WORLD, together
 from apfc_fem.core.validation import Number, checked
 from apfc_fem.io.formats.loader import frame_at, frame_files, read_header, read_state, read_tracks
 from apfc_fem.io.observers.history import read_history
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 from apfc_fem.plotting.curves import plot_history
 from apfc_fem.plotting.movie import make_movie
 from apfc_fem.plotting.options import PlotOptions
@@ -39,7 +39,7 @@ class Snapshot(View):
         self._model, self._time = state.model, state.time
 
     @property
-    def model(self) -> AmplitudeModel:
+    def model(self) -> BaseModel:
         return self._model
 
     @property

@@ -2,7 +2,7 @@
 
 import math
 import time as clock
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import NoReturn
@@ -23,13 +23,14 @@ from apfc_fem.domain.description import Domain
 from apfc_fem.engines.elements import ElementEngine
 from apfc_fem.engines.engine import Engine
 from apfc_fem.engines.grids import GridEngine
+from apfc_fem.fem.adapt.indicators.indicator import Indicator
 from apfc_fem.fem.adapt.options import MeshOptions
 from apfc_fem.initial.function import AmplitudeFunction
 from apfc_fem.initial.state import InitialState
 from apfc_fem.io.checkpoint.checkpoint import Checkpoint, Saved
 from apfc_fem.io.observers.observer import Observer, Stamp
 from apfc_fem.io.observers.schedule import ObserverSchedule
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 from apfc_fem.setup.fingerprint import changes, fingerprint
 from apfc_fem.setup.front_plan import plan_of
 from apfc_fem.timestep.options import SolverOptions, TimeOptions
@@ -52,7 +53,7 @@ class Simulation(View):
 
     def __init__(
         self,
-        model: AmplitudeModel,
+        model: BaseModel,
         domain: Domain | Mesh,
         initial: InitialState | AmplitudeFunction,
         *,
@@ -60,6 +61,7 @@ class Simulation(View):
         mesh: MeshOptions | None = None,
         solver: SolverOptions | None = None,
         limits: Limits | None = None,
+        indicators: Sequence[Indicator] = (),
         resume: str | PathLike[str] | None = None,
         comm: MPI.Intracomm = WORLD,
     ) -> None:
@@ -78,7 +80,9 @@ class Simulation(View):
             self._limits = limits or Limits()
             self._origin = origin = None if resume is None else Checkpoint.newest(comm, Path(resume))
             found = origin.state.get("findings") if origin else None
-            self._plan = plan = plan_of(model, domain, initial, *options, self._limits, comm, found)
+            self._plan = plan = plan_of(
+                model, domain, initial, *options, self._limits, comm, found, indicators
+            )
             self._fingerprint = fingerprint(plan)
             self._changes = changes(origin.state["setup"], self._fingerprint, plan) if origin else {}
             self._engine: Engine = (GridEngine if plan.grid else ElementEngine)(plan, origin)
@@ -171,7 +175,7 @@ class Simulation(View):
         return self._plan.adaptor.ancestry.tags(self.mesh, str(name))
 
     @property
-    def model(self) -> AmplitudeModel:
+    def model(self) -> BaseModel:
         return self._plan.model
 
     @property
@@ -183,6 +187,11 @@ class Simulation(View):
     def mesh_options(self) -> MeshOptions:
         """The mesh options, with the defaults that were chosen."""
         return self._plan.mesh
+
+    @property
+    def solver_description(self) -> str:
+        """One line on what solves the linear system of each step, and in which precision."""
+        return self._plan.solver_description
 
     @property
     def time(self) -> float:
@@ -222,9 +231,9 @@ class Simulation(View):
         return self._plan.adaptor.basis is not None
 
     def _means(self) -> dict[str, float]:
-        """Of the conserved fields."""
+        """Of the scalars."""
         return {
-            it.name: float(mean) for it, mean in zip(self.model._conserved, self._engine.means(), strict=True)
+            it.name: float(mean) for it, mean in zip(self.model.scalars, self._engine.means(), strict=True)
         }
 
     def _out_of_time(self, ahead: float) -> bool:
@@ -268,7 +277,9 @@ class Simulation(View):
 
     def _new_tracker(self) -> Tracker:
         model = self.model
-        return Tracker(Torus(self._plan.region.periodicity), model._core_length, model.symmetry_reduction)
+        return Tracker(
+            Torus(self._plan.region.periodicity), model.scales.core_length, model.symmetry_reduction
+        )
 
     def _read(self) -> DerivedFields:
         if self._reading is None:
@@ -293,7 +304,9 @@ class Simulation(View):
     def _compare_grains(self) -> None:
         if not self._misoriented and (angles := false_boundary(self._read().state)):
             self._misoriented = True
-            cure = ", or set model.symmetry_reduction" if self.model.lattice == "triangular" else ""
+            cure = (
+                ", or set model.symmetry_reduction" if self.model.crystal.lattice_name == "triangular" else ""
+            )
             self._warn(
                 f"two grains differ by {angles[0]:.0f}°, which is {angles[1]:.0f}° for the lattice; the "
                 f"amplitudes don't know its symmetry, so expect a false boundary where the two meet{cure}"

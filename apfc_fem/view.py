@@ -19,7 +19,7 @@ from apfc_fem.analysis.fields.points import EvaluationPoints, mean_over_cells
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.parallel import together
 from apfc_fem.core.validation import Flag, Positive, checked
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 from apfc_fem.plotting.options import PlotOptions, corners_of
 from apfc_fem.plotting.plot import plot
 
@@ -39,7 +39,7 @@ class View(ABC):
 
     @property
     @abstractmethod
-    def model(self) -> AmplitudeModel: ...
+    def model(self) -> BaseModel: ...
 
     @property
     @abstractmethod

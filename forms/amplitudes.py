@@ -1,123 +1,83 @@
-"""What the systems of all amplitude models share."""
+"""What the problems of all amplitude models share."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.forms.problem import Conservation, Jet, Problem, dot
-from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.models.scales import Scales
+from apfc_fem.codegen.arithmetic import abs2
+from apfc_fem.core.support import Feature
+from apfc_fem.forms.fields import FieldLayout, Fields, grad
+from apfc_fem.forms.problem import Constants, Law, Problem
+from apfc_fem.models.base import BaseModel
+from apfc_fem.models.dynamics.sources import mobilities_of
+from apfc_fem.models.scales import CrystalScales
 
 
 class AmplitudeProblem(Problem):
-    """The first ``parts`` fields make up the amplitudes, and the conserved fields follow.
+    """``reference`` is by default the identity. A uniform strain ε makes it 1 − ε."""
 
-    Phases count against the vectors qₘ = Gₘ R, where R is ``reference(time)``; a uniform strain ε
-    makes it 1 − ε. The parameters are the model's, then β, and then any of the system's own.
-
-    Attributes:
-        velocity: The place of its components among the fields, if there is one.
-        real: Whether the parts are real fields, rather than the two of each complex one.
-        paired: Whether each has an auxiliary field.
-    """
-
-    parts: int
-    velocity, real, paired = slice(0, 0), False, True
+    scales: CrystalScales
 
     def __init__(
         self,
-        model: AmplitudeModel,
+        model: BaseModel,
         reference: Callable[[float], NDArray] | None = None,
         eigenstrain: Callable[[NDArray], NDArray] | None = None,
-        scales: Scales | None = None,
+        scales: CrystalScales | None = None,
     ) -> None:
-        self.model: AmplitudeModel = model
-        self.eigenstrain, self.scales = eigenstrain, scales or model._scales
-        self.dimension, self.scale, self.textured = model.dimension, model._scale, model.beta != 0
+        scales = cast(CrystalScales, scales or model.scales)
+        self.crystal, self.free_energy, self.dynamics = model.crystal, model.free_energy, model.motion
+        self.G, self.dimension, self.scales, self.eigenstrain = model.G, model.dimension, scales, eigenstrain
         self.reference = reference or (lambda _: np.eye(model.dimension))
-        self.squares, self.stiffness = (model.G**2).sum(axis=1), model._stiffness
-        self.parameters = (*model._parameters, model.beta)
-        self.fastest_rate = self.scales.rate * float(self.squares.max())
-        self._lay_out()
-
-    def _lay_out(self) -> None:
-        """Set all that depends on which fields there are."""
-        raise NotImplementedError
-
-    @property
-    def local_rates(self) -> NDArray:
-        """For each amplitude or real field, a typical second derivative of the local density, halved."""
-        return self.scales.rate / 2 * (self.model._shapes**2).sum(axis=0)
-
-    def _name_fields(self, parts: Sequence[str], auxiliary: Sequence[str], more: Sequence[str] = ()) -> None:
-        """``more`` fields evolve after the conserved ones. The potentials follow the ``auxiliary`` ones."""
-        fields = self.model._conserved
-        self.names = (
-            *parts,
-            *(it.name for it in fields),
-            *more,
-            *auxiliary,
-            *(f"mu_{it.name}" for it in fields),
+        self.squares, self.stiffness = (self.G**2).sum(axis=1), self.free_energy.coefficients.stiffness
+        self.mobilities, self.shapes = (
+            mobilities_of(self.dynamics, self.G),
+            self.dynamics.shapes(model.crystal.amplitudes),
         )
-        self.parts, self.evolving = len(parts), len(parts) + len(fields) + len(more)
-        first = len(self.names) - len(fields)
-        self.conserved = tuple(
-            Conservation(self.parts + i, first + i, it.mobility) for i, it in enumerate(fields)
+        self.parameters, self.fastest_rate = (
+            dict(self.free_energy.parameters),
+            scales.rate * self.mobilities.max(),
         )
+        self.has_gradient_energy = Feature.GRADIENT_ENERGY in model.features
+        self.steady = not self.free_energy.varies_with("t")
+        scalars = [it.name for it in model.scalars]
+        self.layout = self._layout(scalars, [f"mu_{name}" for name in scalars])
+        first, potentials = self.layout["scalars"].start, self.layout["mu"]
+        self.laws = tuple(
+            Law(first + i, potentials.start + i, it.stiffness, it.mobility, it.conserved)
+            for i, it in enumerate(model.scalars)
+        )
+        self.local_fields, self.local_rates = self.evolving, scales.rate / 2 * (self.shapes**2).sum(axis=0)
         self.weights, self.friction = np.ones(len(self.names)), np.ones(self.evolving)
-        self.weights[first:] = 1 / np.maximum(self.scales.curvatures, self.scales.rate)
+        self.weights[potentials] = 1 / np.maximum(scales.curvatures, scales.rate)
+        self._complete()
 
     @abstractmethod
-    def split(self, values: NDArray) -> tuple[NDArray, NDArray]:
-        """The complex amplitudes and the conserved fields, from rows of the fields or of their rates."""
+    def _layout(self, scalars: Sequence[str], mu: Sequence[str]) -> FieldLayout: ...
 
     @abstractmethod
-    def pack(self, eta: NDArray, conserved: NDArray) -> NDArray:
-        """The reverse, for a state at rest: rows of the evolving fields."""
+    def _complete(self) -> None:
+        """Set the friction and the weights of its own fields, and whatever else differs."""
 
     @abstractmethod
-    def rho(self, values: NDArray) -> NDArray:
-        """ρₘ, as far as it is among the fields."""
+    def expanded(self, columns: Sequence[Any]) -> Sequence[Any]:
+        """Re η₁, Im η₁, Re η₂, …, and then the scalars, as the free energy takes them."""
 
-    @property
-    def waves(self) -> NDArray:
-        """A row for η, and one for ρ."""
-        return np.add.outer([0, self.evolving], np.arange(0, 0 if self.real else self.parts, 2))
+    @abstractmethod
+    def with_gradients(self, u: Fields, given: Constants) -> Any:
+        """The inputs of the free energy's parts that have gradients."""
 
-    def potentials(self, values: NDArray) -> NDArray:
-        """δF/δc of each conserved field."""
-        return values[:, [law.potential for law in self.conserved]]
+    def varying(self, x: Any, time: Any) -> dict[str, Any]:
+        return {
+            name: it for name, it in self.free_energy.given(x, time).items() if name not in self.parameters
+        }
 
-    def darcy_mobility(self, shift: float) -> NDArray:
-        """The mobility that a flow through the crystal adds to each conserved field, at this shift."""
-        return np.zeros(len(self.conserved))
+    def capillary_energy(self, u: Fields) -> Any:
+        """Σ κ|∇c|²/2 over the scalars c."""
+        return sum(law.stiffness / 2 * abs2(grad(c)) for law, c in zip(self.laws, u.scalars, strict=True))
 
-    def vectors(self, time: float) -> NDArray:
-        """qₘ, a row for each amplitude."""
-        return self.model.G @ self.reference(time)
-
-    def expanded(self, fields: Sequence[Any]) -> Sequence[Any]:
-        """Re η₁, Im η₁, Re η₂, …, and then the conserved fields."""
-        return fields[: self.parts + len(self.conserved)]
-
-    def _capillary(self, grad: Sequence[Sequence[Any]]) -> Any:
-        """Σ κ|∇c|²/2."""
-        return sum(
-            it.stiffness / 2 * dot(grad[i], grad[i]) for i, it in enumerate(self.model._conserved, self.parts)
-        )
-
-    def _beta(self, parameters: Sequence[Any]) -> Any:
-        return parameters[len(self.model._parameters)]
-
-    def slopes_of_order(self, u: Jet) -> list[Any]:
-        """∇Φ."""
-        count = 2 * len(self.model.G)
-        eta = self.expanded(u.value)[:count]
-        return [4 * dot(eta, self.expanded(slopes)[:count]) for slopes in zip(*u.grad, strict=True)]
-
-    def texture(self, u: Jet, parameters: Sequence[Any]) -> Any:
-        slopes = self.slopes_of_order(u)
-        return self._beta(parameters) / 4 * dot(slopes, slopes)
+    def gradient_energy(self, u: Fields, given: Constants) -> Any:
+        return self.free_energy.gradient_energy(self.with_gradients(u, given))

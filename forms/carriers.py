@@ -7,11 +7,13 @@ the envelopes, once their gradients have gained what the carrier adds.
 from collections.abc import Sequence
 from typing import Any
 
-from apfc_fem.forms.amplitudes import AmplitudeProblem
-from apfc_fem.forms.problem import Jet, dot
+from apfc_fem.codegen.arithmetic import dot
+from apfc_fem.codegen.functions import apply
+from apfc_fem.forms.fields import Fields
+from apfc_fem.forms.problem import Problem
 
 
-def with_carriers(system: AmplitudeProblem, u: Jet, wavevectors: Sequence[Sequence[Any]]) -> Jet:
+def with_carriers(system: Problem, u: Fields, wavevectors: Sequence[Sequence[Any]]) -> Fields:
     """∇ becomes ∇ + i∇θₘ, for ηₘ and for ρₘ."""
     grad = list(u.grad)
     for columns in system.waves.tolist():
@@ -22,10 +24,10 @@ def with_carriers(system: AmplitudeProblem, u: Jet, wavevectors: Sequence[Sequen
             grad[real + 1] = [
                 slope + each * u.value[real] for slope, each in zip(u.grad[real + 1], k, strict=True)
             ]
-    return Jet(u.value, grad)
+    return system.fields(u.value, grad)
 
 
-def seams(system: AmplitudeProblem, u: Jet, tilt: Sequence[Sequence[Any]], divergence: Sequence[Any]) -> Any:
+def seams(system: Problem, u: Fields, tilt: Sequence[Sequence[Any]], divergence: Sequence[Any]) -> Any:
     """−2A Σₘ Γₘ ∇·(Gₘ T Im ρₘ*ηₘ), for a continuous ``tilt`` T that vanishes on the walls.
 
     It adds nothing to the energy of continuous fields. But envelopes meet with small jumps, on which the
@@ -35,7 +37,7 @@ def seams(system: AmplitudeProblem, u: Jet, tilt: Sequence[Sequence[Any]], diver
     """
     total = 0
     for G, stiffness, eta, rho in zip(
-        system.model.G.tolist(), system.stiffness.tolist(), *system.waves.tolist(), strict=True
+        system.G.tolist(), system.stiffness.tolist(), *system.waves.tolist(), strict=True
     ):
         along = [dot(G, column) for column in zip(*tilt, strict=True)]
         a, b, c, d = (u.value[i] for i in (eta, eta + 1, rho, rho + 1))
@@ -44,47 +46,26 @@ def seams(system: AmplitudeProblem, u: Jet, tilt: Sequence[Sequence[Any]], diver
     return total
 
 
-def from_polar(system: AmplitudeProblem, u: Jet) -> tuple[Jet, list[Any]]:
+def from_polar(system: Problem, u: Fields) -> tuple[Fields, Fields]:
     """Where each ηₘ is given by its modulus and phase: the envelopes over that phase, and the true values."""
     moduli, rho = system.waves.tolist()
     value, grad, whole = list(u.value), list(u.grad), list(u.value)
     for first, second in zip(moduli, rho, strict=True):
         value[first + 1], grad[first + 1] = 0.0, [0.0] * system.dimension
-        cosine, sine = u.value[first + 1].cos(), u.value[first + 1].sin()
+        cosine, sine = (apply(u.value[first + 1], name) for name in ("cos", "sin"))
         for i in (first, second):
             whole[i : i + 2] = (
                 cosine * value[i] - sine * value[i + 1],
                 sine * value[i] + cosine * value[i + 1],
             )
-    return with_carriers(system, Jet(value, grad), [u.grad[first + 1] for first in moduli]), whole
+    return with_carriers(
+        system, system.fields(value, grad), [u.grad[first + 1] for first in moduli]
+    ), system.fields(whole)
 
 
-def polar_change(system: AmplitudeProblem, u: Jet, change: Jet) -> Jet:
+def polar_change(system: Problem, u: Fields, change: Fields) -> Fields:
     """That of the envelopes of η, from that of their moduli and phases."""
     value = list(change.value)
     for first in system.waves[0].tolist():
         value[first + 1] = u.value[first] * value[first + 1]
-    return Jet(value, change.grad)
-
-
-def density(
-    system: AmplitudeProblem,
-    u: Jet,
-    whole: Sequence[Any],
-    parameters: Sequence[Any],
-    coefficients: Any,
-    media: Any,
-) -> Any:
-    """That of L. In the ``whole`` values, resonant phases must add up as the true ones do."""
-    total = system.local(whole[: system.local_fields], parameters)
-    total += system.quadratic(u.value, u.grad, coefficients, media)
-    return total + (system.texture(u, parameters) if system.textured else 0)
-
-
-def dissipation(system: AmplitudeProblem, u: Jet, rate: Sequence[Any], w: Jet) -> Any:
-    """Friction and transport, which come from no energy, with the test functions ``w``."""
-    rows = {law.field: law.potential for law in system.conserved}
-    total = sum(each * rate[i] * w.value[rows.get(i, i)] for i, each in enumerate(system.friction.tolist()))
-    for c, mu, mobility in system.conserved:
-        total += mobility * dot(u.grad[mu], w.grad[mu]) - u.value[mu] * w.value[c]
-    return total
+    return system.fields(value, change.grad)

@@ -11,7 +11,7 @@ import numpy as np
 import ufl
 from numpy.typing import NDArray
 
-from apfc_fem.forms.problem import Problem
+from apfc_fem.forms.problem import Constants, Problem
 from apfc_fem.forms.weak import measure
 
 MASS, STIFFNESS = 0, 1
@@ -64,20 +64,23 @@ def couplings(system: Problem, dimension: int, coefficients: NDArray) -> NDArray
 
 
 def transport(system: Problem, shape: tuple[int, ...]) -> NDArray:
-    """The couplings of this ``shape`` that the conserved fields add to the residual, but not to L."""
+    """The couplings of this ``shape`` that the dissipation of a state at rest adds to the residual."""
     found = np.zeros(shape)
-    for field, potential, mobility in system.conserved:
-        found[MASS, field, potential], found[STIFFNESS, potential, potential] = -1, mobility
+    found[MASS], found[STIFFNESS] = _dissipation(system, 1, 0, 0), _dissipation(system, 0, 1, 0)
     return found
 
 
 def inertia(system: Problem) -> NDArray:
     """The coupling of the mass matrix with ∂u/∂t, indexed [test field, field]."""
-    found, rows = np.zeros((len(system.names),) * 2), np.arange(system.evolving)
-    for law in system.conserved:
-        rows[law.field] = law.potential
-    found[rows, np.arange(system.evolving)] = system.friction
-    return found
+    return _dissipation(system, 0, 0, 1)
+
+
+def _dissipation(system: Problem, value: int, slope: int, rate: int) -> NDArray:
+    """Its matrix where each field in turn has this value, slope and rate."""
+    unit = np.eye(len(system.names))
+    trial, test = unit[:, None, :], unit[:, :, None]
+    u = system.fields(value * trial, slope * trial[:, None])
+    return system.dissipation(u, system.fields(rate * trial), system.fields(test, test[:, None]))
 
 
 def coupled_pairs(system: Problem, dimension: int) -> NDArray:
@@ -96,7 +99,7 @@ def _blocks(system: Problem, dimension: int, coefficients: NDArray, media: NDArr
     def density(slots: NDArray) -> NDArray:
         slots = slots.reshape(1 + dimension, size, *slots.shape[1:])
         grad = [list(slots[1:, field]) for field in range(size)]
-        return system.quadratic(list(slots[0]), grad, coefficients, list(media))
+        return system.quadratic(system.fields(list(slots[0]), grad), Constants({}, coefficients, list(media)))
 
     single = density(unit)
     hessian = density(unit[:, :, None] + unit[:, None, :]) - single[:, None] - single

@@ -1,92 +1,195 @@
-"""What the solver needs to know of a model's equations, and all that it does know."""
+"""The fields, the forms and the scales of a model's equations: all that a solver knows of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import singledispatch
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.models.energy_law import EnergyLaw
+from apfc_fem.codegen.arithmetic import inner
+from apfc_fem.forms.fields import FieldLayout, Fields, grad
+from apfc_fem.models.dynamics.dynamics import Dynamics
+from apfc_fem.models.scales import Scales
 
 
-class Conservation(NamedTuple):
-    """A field c obeys ∂c/∂t = mobility ∇²μ, where the auxiliary field μ = δL/δc is its potential."""
+class Law(NamedTuple):
+    """A scalar c obeys ∂c/∂t = mobility ∇²μ if it is conserved, and else ∂c/∂t = −mobility μ.
+
+    ``field`` and ``potential`` are the columns of c and of μ = δF/δc. F has ``stiffness`` |∇c|²/2.
+    """
 
     field: int
     potential: int
+    stiffness: float
     mobility: float
+    conserved: bool
 
 
-class Jet(NamedTuple):
-    """All fields at a point, as ``value[field]``, ``grad[field][axis]`` and ``hess[field][axis][axis]``."""
+class Constants(NamedTuple):
+    """What the forms take beside the fields, so that new values need no compiling.
 
-    value: Sequence[Any]
-    grad: Sequence[Sequence[Any]]
-    hess: Sequence[Sequence[Sequence[Any]]] = ()
+    Attributes:
+        parameters: By name, with the ``varying`` parts of terms among them.
+        coefficients: The numbers that loads may change.
+        media: The values of the problem's ``media``.
+    """
 
-
-def dot(first: Sequence[Any], second: Sequence[Any]) -> Any:
-    return sum(p * q for p, q in zip(first, second, strict=True))
+    parameters: Mapping[str, Any]
+    coefficients: Any = None
+    media: Sequence[Any] = ()
 
 
 class Problem(ABC):
-    """Real fields u that obey  friction · ∂u/∂t + flow = −δL/δu,  with  L = ∫ local + quadratic + texture.
+    """Real fields u that obey, for all test functions w,
 
-    The evolving fields come first. The ``auxiliary`` ones follow: they have no friction, so they keep L
-    stationary, and L then equals the energy. A ``conserved`` field obeys its own law instead. All
-    densities are plain arithmetic on sequences, so that they serve UFL, NumPy and the kernel generator alike.
+        dissipation(∂u/∂t, w) + flow(w) + δL[w] = 0,    L = ∫ local + quadratic + gradient_energy.
+
+    The ``auxiliary`` fields have no time derivative, so they keep L stationary, and L then equals the
+    energy. All densities are plain arithmetic, so that they serve UFL, NumPy and the kernels alike.
     """
 
     dimension: int
-    names: tuple[str, ...]  # of all fields, as they appear in output
-    evolving: int  # how many fields evolve
-    local_fields: int  # how many fields, from the first on, the local density depends on
-    friction: NDArray  # for each evolving field; 1 for a conserved one
+    layout: FieldLayout
+    scales: Scales
+    friction: NDArray  # the factor on the rate of each evolving field
     weights: NDArray  # for each field, the factor that brings it to a common size in linear solves
-    parameters: tuple[float, ...]  # passed to the densities, so that a new value needs no new kernel
-    scale: float  # the size of the evolving fields
+    local_rates: NDArray  # for each amplitude, a typical second derivative of the local density, halved
+    local_fields: int  # how many fields, from the first on, the local density depends on
+    parameters: dict[str, float]
     fastest_rate: float  # of the local dynamics
+    G: NDArray
+    stiffness: NDArray  # AΓₘ
+    reference: Callable[[float], NDArray]  # R at a time: phases count against the vectors qₘ = Gₘ R
 
-    conserved: tuple[Conservation, ...] = ()
+    laws: tuple[Law, ...] = ()
     groups: tuple[range, ...] = ()  # the evolving fields that the IMEX scheme solves for together
+    eigenstrain: Callable[[NDArray], NDArray] | None = None
     media: tuple[Callable[[NDArray], NDArray], ...] = ()  # given functions of position, for quadratic()
-    inertial: slice | None = None  # the fields that hold a kinetic energy
-    energy_law = EnergyLaw.DECAYS
     scheme = "bdf2"  # the default
+    decays = True  # whether L never rises while the walls do no work
+    steady = True  # whether no form depends on the time but through a load
     anisotropic = False  # whether the products of two gradients in quadratic() are
-    textured = flowing = False  # whether it has these terms
+    has_gradient_energy = has_flow = False
+    # Under tension, waves from node to node grow at most at this further rate times the strain.
+    tension_rate = 0.0
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.layout.names
+
+    @property
+    def scale(self) -> float:
+        """The size of the evolving fields."""
+        return self.scales.amplitude
+
+    @property
+    def real(self) -> bool:
+        return self.layout.real
+
+    @property
+    def parts(self) -> int:
+        """How many fields, from the first on, make up the amplitudes."""
+        return self.layout["eta"].stop
+
+    @property
+    def paired(self) -> bool:
+        """Whether each of those has an auxiliary field."""
+        return self.layout["rho"].stop > self.evolving
+
+    @property
+    def evolving(self) -> int:
+        """How many fields, from the first on, have a time derivative."""
+        return self.layout["rho"].start
 
     @property
     def auxiliary(self) -> slice:
-        return slice(self.evolving, len(self.names))
+        return slice(self.evolving, self.layout["mu"].stop)
+
+    @property
+    def velocity(self) -> slice:
+        return self.layout["velocity"]
+
+    @property
+    def inertial(self) -> slice | None:
+        """The fields that hold a kinetic energy."""
+        return self.velocity if 0 < self.velocity.stop <= self.evolving else None
 
     @property
     def waves(self) -> NDArray:
-        """The columns of the real parts of complex fields that beat, with one for each amplitude in a row."""
-        return np.empty((0, 0), dtype=int)
+        """The columns of the real parts of the complex fields: a row for η, and one for ρ."""
+        return np.add.outer([0, self.evolving], np.arange(0, 0 if self.real else self.parts, 2))
 
-    @abstractmethod
-    def local(self, u: Sequence[Any], parameters: Sequence[Any]) -> Any:
-        """The density without gradients. It is at most linear in the auxiliary fields."""
+    def vectors(self, time: float) -> NDArray:
+        """qₘ, a row for each amplitude."""
+        return self.G @ self.reference(time)
 
     def coefficients(self, time: float) -> NDArray:
-        """The numbers in the quadratic density and in the flow that loads may change."""
         return np.zeros((1, 1))
 
+    def varying(self, x: Any, time: Any) -> dict[str, Any]:
+        """By name, the parts of the forms that depend on the position ``x[axis]`` and the time alone."""
+        return {}
+
+    def fields(self, value: Any, grad: Any = (), hess: Any = ()) -> Fields:
+        return Fields(self.layout, value, grad, hess)
+
     @abstractmethod
-    def quadratic(
-        self, u: Sequence[Any], grad: Sequence[Sequence[Any]], coefficients: Any, media: Sequence[Any]
-    ) -> Any:
-        """The density that is quadratic in all fields and their gradients, ``grad[field][axis]``.
+    def local(self, u: Fields, given: Constants) -> Any:
+        """The density without gradients. It is at most linear in the auxiliary fields."""
 
-        It is affine in the values of the ``media``, and they multiply no gradient.
-        """
+    @abstractmethod
+    def quadratic(self, u: Fields, given: Constants) -> Any:
+        """The density that is quadratic in the fields and their gradients, and affine in the ``media``."""
 
-    def texture(self, u: Jet, parameters: Sequence[Any]) -> Any:
+    def gradient_energy(self, u: Fields, given: Constants) -> Any:
         """The rest of the density: of the evolving fields and their gradients, in any way."""
         return 0
 
-    def flow(self, u: Jet, rate: Sequence[Any], w: Jet, parameters: Sequence[Any], coefficients: Any) -> Any:
-        """The terms of the weak form that come from no energy, with the test functions ``w``."""
+    def density(self, u: Fields, given: Constants, whole: Fields | None = None) -> Any:
+        """That of L. If the phases of ``u`` don't add up as the true ones do, those of ``whole`` must."""
+        total = self.local(whole or u, given) + self.quadratic(u, given)
+        return total + self.gradient_energy(u, given) if self.has_gradient_energy else total
+
+    def dissipation(self, u: Fields, rate: Fields, w: Fields) -> Any:
+        """The friction on each rate. The law of a scalar stands in the row of its potential."""
+        scalars = range(len(self.names))[self.layout["scalars"]]
+        total = sum(
+            it * rate.value[i] * w.value[i] for i, it in enumerate(self.friction.tolist()) if i not in scalars
+        )
+        for i, law in enumerate(self.laws):
+            mu, test = u.mu[i], w.mu[i]
+            flux = inner(grad(mu), grad(test)) if law.conserved else inner(mu, test)
+            total += inner(rate.scalars[i], test) + law.mobility * flux - inner(mu, w.scalars[i])
+        return total
+
+    def flow(self, u: Fields, rate: Fields, w: Fields, given: Constants) -> Any:
+        """The further terms of the weak form that come from no energy."""
         return 0
+
+    def darcy_mobility(self, shift: float) -> NDArray:
+        """The mobility that a flow through the crystal adds to each scalar, where ∂(rate)/∂u is ``shift``."""
+        return np.zeros(len(self.laws))
+
+    @abstractmethod
+    def split(self, values: NDArray) -> tuple[NDArray, NDArray]:
+        """The complex amplitudes and the scalars, from rows of the fields or of their rates."""
+
+    @abstractmethod
+    def pack(self, eta: NDArray, scalars: NDArray) -> NDArray:
+        """The reverse, for a state at rest: rows of the evolving fields."""
+
+    @abstractmethod
+    def rho(self, values: NDArray) -> NDArray:
+        """ρₘ, as far as it is among the fields."""
+
+    def potentials(self, values: NDArray) -> NDArray:
+        """δF/δc of each scalar."""
+        return values[:, self.layout["mu"]].copy()
+
+
+@singledispatch
+def problem_class(dynamics: Dynamics) -> Callable[..., Problem]:
+    """The problem that states a dynamics. The file of each problem registers those that it serves."""
+    raise NotImplementedError

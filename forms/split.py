@@ -1,81 +1,138 @@
-"""The amplitude equations, split into second-order equations for ηₘ and ρₘ = 𝒢ₘηₘ."""
+"""The amplitude equations, split into second-order equations for ηₘ and ρₘ = 𝒢ₘηₘ.
+
+    F = ∫ A Σₘ Γₘ |𝒢ₘηₘ|² + f(η, c) + Σ κ|∇c|²/2,    𝒢ₘ = ∇² + 2i Gₘ·∇,    ∂ηₘ/∂t = −|Gₘ|² δF/δηₘ*.
+
+f is the polynomial with the local part of the terms (``models/free_energy.py``), and the c are scalars such
+as the density. ``forms/weak.py`` takes the variations.
+"""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.codegen.arithmetic import abs2, dot, inner
 from apfc_fem.forms.amplitudes import AmplitudeProblem
-from apfc_fem.forms.problem import dot
+from apfc_fem.forms.fields import FieldLayout, Fields, Jet, grad
+from apfc_fem.forms.problem import Constants, problem_class
+from apfc_fem.models.dynamics.dynamics import Dynamics
+from apfc_fem.models.dynamics.sources import Sources
+from apfc_fem.models.terms.local_fields import part_names
+
+
+class Amplitude(NamedTuple):
+    """The constants of the amplitude with this ``number``. It serves as an index, as in ``u.eta[m]``.
+
+    Attributes:
+        stiffness: AΓₘ.
+        q: The vector against which its phase counts: Gₘ, unless a load or a substrate changes it.
+        detuning: β²|Gₘ|² − |qₘ|², where an eigenstrain ε* gives β = 1/(1 + ε*). It is 0 without either.
+    """
+
+    number: int
+    stiffness: float
+    q: Sequence[Any]
+    detuning: Any
+
+    def __index__(self) -> int:
+        return self.number
+
+
+def weak_G(rho: Jet, eta: Jet, m: Amplitude) -> Any:
+    """Re ρ*𝒢ₘη with 𝒢ₘ = ∇² + 2i qₘ·∇ + detuning, and the Laplacian integrated by parts."""
+    return -inner(grad(rho), grad(eta)) + inner(rho, 2j * dot(grad(eta), m.q) + eta * m.detuning)
+
+
+def elastic_energy(u: Fields, amplitudes: Sequence[Amplitude]) -> Any:
+    """A Σₘ Γₘ |𝒢ₘηₘ|², split.
+
+    Varying ρₘ gives ρₘ = 𝒢ₘηₘ with ∂ₙηₘ = 0 on the walls, and varying ηₘ gives AΓₘ 𝒢ₘᴴρₘ. As both come
+    from one functional, the discrete system is a gradient flow too.
+    """
+    return sum(m.stiffness * (2 * weak_G(u.rho[m], u.eta[m], m) - abs2(u.rho[m])) for m in amplitudes)
 
 
 class SplitProblem(AmplitudeProblem):
-    """L = ∫ f(η, c) + A Σₘ Γₘ (2 Re ρₘ*𝒢ₘηₘ − |ρₘ|²) + Σ κ|∇c|²/2, with the Laplacian integrated by parts.
+    """∂ηₘ/∂t = −|Gₘ|² (AΓₘ 𝒢ₘᴴρₘ + ∂f/∂ηₘ*), with ρₘ = 𝒢ₘηₘ."""
 
-    Varying ρₘ gives ρₘ = 𝒢ₘηₘ with ∂ₙηₘ = 0 on the walls, and there L = F. Varying ηₘ gives
+    def quadratic(self, u: Fields, given: Constants) -> Any:
+        return elastic_energy(u, self.amplitudes(given)) + self.capillary_energy(u)
 
-        ∂ηₘ/∂t = −|Gₘ|² (AΓₘ 𝒢ₘᴴρₘ + ∂f/∂ηₘ*).
+    def local(self, u: Fields, given: Constants) -> Any:
+        """f, and the dₘ that terms add to 𝒢ₘ, as by Vegard's law."""
+        fields, energy = self.expanded(u.value), self.free_energy
+        return energy.relaxed(fields, given.parameters) + sum(
+            2 * float(self.stiffness[m]) * d * inner(u.rho[m], u.eta[m])
+            for m, d in enumerate(energy.detunings(fields, given.parameters))
+        )
 
-    As both rows come from one functional, 𝒢ₘᴴ is the exact adjoint of the discrete 𝒢ₘ, and the
-    discrete system is a gradient flow up to the walls. The fields are Re η₁, Im η₁, Re η₂, … and the
-    conserved fields c, and then in the same order the parts of ρ and the chemical potentials.
+    def flow(self, u: Fields, rate: Fields, w: Fields, given: Constants) -> Any:
+        """The sources that a dynamics adds to the rates."""
+        sources, tests = self._sources.rates(self.with_gradients(u, given)), w.value[: self.parts]
+        weighted = [friction * test for friction, test in zip(self.friction.tolist(), tests, strict=False)]
+        return -dot(sources, [*weighted, *(test.real for test in w.mu)])
 
-    An ``eigenstrain`` ε*(r) makes the free vectors βGₘ, with β = 1/(1 + ε*), and an alloy changes their
-    squares by dₘ(ψ). In general, then, 𝒢ₘ = ∇² + 2i qₘ·∇ + β²|Gₘ|² + dₘ − |qₘ|².
-    """
+    def amplitudes(self, given: Constants) -> list[Amplitude]:
+        found = []
+        for m, (stiffness, square) in enumerate(
+            zip(self.stiffness.tolist(), self.squares.tolist(), strict=True)
+        ):
+            *q, detuning = (given.coefficients[m, i] for i in range(self.dimension + 1))
+            found.append(Amplitude(m, stiffness, q, detuning + sum(given.media) * square))
+        return found
 
-    def _lay_out(self, more: Sequence[str] = ()) -> None:
-        count = len(self.model.G)
+    def coefficients(self, time: float) -> NDArray:
+        """A row for each amplitude: qₘ, and then |Gₘ|² − |qₘ|²."""
+        G, q = self.G, self.vectors(time)
+        return np.column_stack([q, ((G - q) * (G + q)).sum(axis=1)])
+
+    def _layout(self, scalars: Sequence[str], mu: Sequence[str]) -> FieldLayout:
+        eta, rho = (part_names(len(self.G), name) for name in ("eta", "rho"))
+        return FieldLayout(eta=eta, scalars=scalars, rho=rho, mu=mu)
+
+    def _complete(self) -> None:
+        # δ/δη* is half of δ/δ(Re η) + i δ/δ(Im η).
+        self.friction[: self.parts] = np.repeat(2 / self.mobilities, 2)
+        self.weights[self.layout["rho"]] = np.repeat(np.sqrt(self.stiffness / self.scales.rate), 2)
+        self.local_fields += self.parts * self.free_energy.detuned
+        self.groups = tuple(range(2 * m, 2 * m + 2) for m in range(len(self.G)))
         if (eigenstrain := self.eigenstrain) is not None:
             self.media = (lambda x: (1 + eigenstrain(x)) ** -2 - 1,)  # β² − 1
-        parts = [f"{m + 1}_{part}" for m in range(count) for part in ("re", "im")]
-        self._name_fields([f"eta{part}" for part in parts], [f"rho{part}" for part in parts], more)
-        self.local_fields = self.evolving + self.parts * self.model._expands
-        self.groups = tuple(range(2 * m, 2 * m + 2) for m in range(count))
-        # δ/δη* is half of δ/δ(Re η) + i δ/δ(Im η).
-        self.friction[: self.parts] = np.repeat(2 / self.squares, 2)
-        self.weights[self.evolving :][: self.parts] = np.repeat(np.sqrt(self.stiffness / self.scales.rate), 2)
+        self._sources = Sources(self.dynamics, self.free_energy)
+        if self._sources:
+            self.has_flow, self.decays = True, False
+            self.steady &= not self._sources.varying.uses(["t"])
+
+    def varying(self, x: Any, time: Any) -> dict[str, Any]:
+        return super().varying(x, time) | self._sources.given(x, time)
+
+    def with_gradients(self, u: Fields, given: Constants) -> Any:
+        """Terms count their phases against Gₘ, so ∇ηₘ gains i(qₘ − Gₘ)ηₘ."""
+        slopes = list(u.grad)
+        for m, G in zip(self.amplitudes(given), self.G.tolist(), strict=True):
+            shifted = [u.eta[m].dx(i) + 1j * u.eta[m] * (m.q[i] - G[i]) for i in range(self.dimension)]
+            slopes[2 * m.number : 2 * m.number + 2] = [it.real for it in shifted], [it.imag for it in shifted]
+        parts = u.value[: self.parts]
+        of_Phi = [4 * dot(parts, each[: self.parts]) for each in zip(*u.grad, strict=True)]
+        return self.free_energy.inputs(self.expanded(u.value), slopes, of_Phi, given.parameters)
+
+    def expanded(self, columns: Sequence[Any]) -> Sequence[Any]:
+        return columns[: self.layout["scalars"].stop]
 
     def split(self, values: NDArray) -> tuple[NDArray, NDArray]:
         """Both are views."""
-        return values[:, : self.parts].view(complex), values[:, self.parts : self.parts + len(self.conserved)]
+        return values[:, : self.parts].view(complex), values[:, self.layout["scalars"]]
 
-    def pack(self, eta: NDArray, conserved: NDArray) -> NDArray:
+    def pack(self, eta: NDArray, scalars: NDArray) -> NDArray:
         values = np.zeros((len(eta), self.evolving))
-        for target, given in zip(self.split(values), (eta, conserved), strict=True):
+        for target, given in zip(self.split(values), (eta, scalars), strict=True):
             target[:] = given
         return values
 
     def rho(self, values: NDArray) -> NDArray:
         """A view."""
-        return values[:, self.evolving : self.evolving + self.parts].view(complex)
+        return values[:, self.layout["rho"]].view(complex)
 
-    def local(self, u: Sequence[Any], parameters: Sequence[Any]) -> Any:
-        model, given, rho = self.model, self.expanded(u), u[self.evolving :]
-        if not model._expands:
-            return model._energy(given, parameters)
-        return model._relaxed(given, parameters) + sum(
-            2 * stiffness * detuning * dot(rho[2 * m : 2 * m + 2], u[2 * m : 2 * m + 2])
-            for m, (stiffness, detuning) in enumerate(model._detunings(given, parameters))
-        )
 
-    def coefficients(self, time: float) -> NDArray:
-        """A row for each amplitude: qₘ, and then |Gₘ|² − |qₘ|²."""
-        G, q = self.model.G, self.vectors(time)
-        return np.column_stack([q, ((G - q) * (G + q)).sum(axis=1)])
-
-    def quadratic(
-        self, u: Sequence[Any], grad: Sequence[Sequence[Any]], coefficients: Any, media: Sequence[Any]
-    ) -> Any:
-        total = self._capillary(grad)
-        for m, stiffness in enumerate(self.stiffness.tolist()):
-            *q, detuning = (coefficients[m, i] for i in range(self.dimension + 1))
-            detuning = detuning + sum(media) * float(self.model.G[m] @ self.model.G[m])
-            eta, rho = 2 * m, self.evolving + 2 * m
-            a, b, c, d = u[eta], u[eta + 1], u[rho], u[rho + 1]  # η = a + ib and ρ = c + id
-            grad_a, grad_b, grad_c, grad_d = grad[eta], grad[eta + 1], grad[rho], grad[rho + 1]
-            laplacian = -dot(grad_c, grad_a) - dot(grad_d, grad_b)  # Re ρ*∇²η
-            drift = 2 * (d * dot(q, grad_a) - c * dot(q, grad_b))  # Re ρ* 2iq·∇η
-            total += stiffness * (2 * (laplacian + drift + detuning * (c * a + d * b)) - c * c - d * d)
-        return total
+problem_class.register(Dynamics, lambda _: SplitProblem)

@@ -1,19 +1,27 @@
 """Energy, residual and Jacobian of a system, as UFL forms on one vector-valued function."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import ufl
+from ufl.core.expr import Expr
 
-from apfc_fem.forms.problem import Jet, Problem
+from apfc_fem.codegen.functions import TINY, apply, power
+from apfc_fem.forms.fields import FieldLayout, Fields
+from apfc_fem.forms.problem import Constants, Problem
+
+NAMES = {"log": ufl.ln, "step": lambda x: ufl.conditional(ufl.gt(x, 0), 1.0, 0.0)}
+apply.register(Expr, lambda x, name: (NAMES.get(name) or getattr(ufl, name))(x))
+power.register(Expr, lambda x, exponent: (x + TINY) ** exponent)
 
 
-class Constants(NamedTuple):
-    """UFL constants for the system's parameters and coefficients, so that new values need no compiler."""
-
-    parameters: Sequence[Any]
-    coefficients: Any
-    media: Sequence[Any] = ()  # a function for each of the system's
+def constants(
+    system: Problem, mesh: Any, parameters: Sequence[Any], coefficients: Any, media: Sequence[Any], time: Any
+) -> Constants:
+    """From UFL's constants, and a function for each of the problem's media."""
+    x = ufl.SpatialCoordinate(mesh)
+    varying = system.varying([x[axis] for axis in range(system.dimension)], time)
+    return Constants(dict(zip(system.parameters, parameters, strict=True)) | varying, coefficients, media)
 
 
 def quadrature_degree(degree: int) -> int:
@@ -28,52 +36,32 @@ def measure(u: ufl.Coefficient) -> ufl.Measure:
     )
 
 
-def jet(u: Any) -> Jet:
+def fields_of(layout: FieldLayout, u: Any) -> Fields:
+    """Those of a function, or of a trial or a test function."""
     axes = range(u.ufl_function_space().ufl_domain().geometric_dimension)
-    fields = [u[i] for i in range(u.ufl_shape[0])]
-    grad = [[field.dx(axis) for axis in axes] for field in fields]
-    return Jet(fields, grad, [[[slope.dx(axis) for axis in axes] for slope in slopes] for slopes in grad])
+    value = [u[i] for i in range(u.ufl_shape[0])]
+    grad = [[field.dx(axis) for axis in axes] for field in value]
+    return Fields(
+        layout, value, grad, [[[slope.dx(axis) for axis in axes] for slope in each] for each in grad]
+    )
 
 
 def energy(system: Problem, u: ufl.Coefficient, constants: Constants) -> ufl.Form:
     """L, which is the free energy once the auxiliary fields solve their equations."""
-    fields, grad, _ = state = jet(u)
-    return (
-        system.local(fields[: system.local_fields], constants.parameters)
-        + system.quadratic(fields, grad, constants.coefficients, constants.media)
-        + (system.texture(state, constants.parameters) if system.textured else 0)
-    ) * measure(u)
+    return system.density(fields_of(system.layout, u), constants) * measure(u)
 
 
-def _friction(system: Problem, rate: Any, u: ufl.Coefficient) -> ufl.Form:
-    """The law of a conserved field stands in the row of its potential."""
-    v, rows = ufl.TestFunction(u.ufl_function_space()), {law.field: law.potential for law in system.conserved}
-    terms = (friction * rate[i] * v[rows.get(i, i)] for i, friction in enumerate(system.friction.tolist()))
-    return sum(terms) * measure(u)
-
-
-def _transport(system: Problem, w: Any, u: ufl.Coefficient) -> ufl.Form | int:
-    """−(μ, v) in the row of each conserved field, and mobility (∇μ, ∇v) in that of its potential μ."""
-    v = ufl.TestFunction(u.ufl_function_space())
-    return sum(
-        (mobility * ufl.dot(ufl.grad(w[mu]), ufl.grad(v[mu])) - w[mu] * v[c]) * measure(u)
-        for c, mu, mobility in system.conserved
-    )
-
-
-def _flow(system: Problem, u: ufl.Coefficient, rate: ufl.Coefficient, constants: Constants) -> ufl.Form:
-    v = ufl.TestFunction(u.ufl_function_space())
-    return system.flow(
-        jet(u), jet(rate).value, jet(v), constants.parameters, constants.coefficients
-    ) * measure(u)
+def motion(system: Problem, u: ufl.Coefficient, rate: ufl.Coefficient, constants: Constants) -> ufl.Form:
+    """The dissipation and the flow, where ``rate`` is the time scheme's estimate of ∂u/∂t."""
+    jets = [fields_of(system.layout, each) for each in (u, rate, ufl.TestFunction(u.ufl_function_space()))]
+    flow = system.flow(jets[0], jets[1], jets[2], constants) if system.has_flow else 0
+    return (system.dissipation(*jets) + flow) * measure(u)
 
 
 def residual(system: Problem, u: ufl.Coefficient, rate: ufl.Coefficient, constants: Constants) -> ufl.Form:
-    """(friction · ∂u/∂t, v) + δL[v] + transport + flow, where ``rate`` is the scheme's estimate of ∂u/∂t."""
-    v = ufl.TestFunction(u.ufl_function_space())
-    variation = ufl.derivative(energy(system, u, constants), u, v)
-    flow = _flow(system, u, rate, constants) if system.flowing else 0
-    return _friction(system, rate, u) + _transport(system, u, u) + variation + flow
+    """dissipation + flow + δL[w]."""
+    w = ufl.TestFunction(u.ufl_function_space())
+    return motion(system, u, rate, constants) + ufl.derivative(energy(system, u, constants), u, w)
 
 
 def jacobian(
@@ -99,10 +87,8 @@ def jacobian(
     def second(rows: Any, columns: Any) -> ufl.Form:
         return ufl.derivative(ufl.derivative(L, u, rows), u, columns)
 
-    inertia = _friction(system, shift * du, u) + _transport(system, du, u)
-    if system.flowing:
-        flow = _flow(system, u, rate, constants)
-        inertia += ufl.derivative(flow, u, du) + shift * ufl.derivative(flow, rate, du)
+    moving = motion(system, u, rate, constants)
+    inertia = ufl.derivative(moving, u, du) + shift * ufl.derivative(moving, rate, du)
     if coupled:
         return inertia + second(v, du)
     evolving, auxiliary = range(system.evolving), range(system.evolving, size)

@@ -48,7 +48,7 @@ def test_a_tilt_boundary_in_3d_is_the_same_about_each_cube_axis():
     [
         (apfc.interface_energy, [model_of(), (0, 0)], "normal: must be a direction in 2D"),
         (apfc.interface_energy, [model_of(alloy=solute()), (1, 0)], "model.alloy: has no place"),
-        (apfc.interface_energy, [apfc.FrontEquation(drive=1), (1, 0)], "no crystal"),
+        (apfc.interface_energy, [apfc.FrontEquation(drive=1), (1, 0)], "must be the model of a crystal"),
         (apfc.interface_energy, ["bcc", (1, 0)], "model: must be the model of a crystal"),
         (apfc.boundary_energy, [model_of(), 45], "angle: must lie between"),
         (apfc.boundary_energy, [model_of(), 5, (1, 1)], "normal: must lie along an axis"),

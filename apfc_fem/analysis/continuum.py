@@ -13,7 +13,7 @@ from scipy.special import kv
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import NonNegative, Number, Point, Positive, checked, description
 from apfc_fem.crystal.bulk import VOIGT
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 
 # Rows of images are summed until their stress has fallen by the exponential of minus this.
 DECAY = 40.0
@@ -31,10 +31,10 @@ class Continuum:
             raise InputError(f"must lie between −1 and 1/2, not at {self.poisson:g}", "poisson")
 
     @classmethod
-    def of(cls, model: AmplitudeModel) -> Self:
+    def of(cls, model: BaseModel) -> Self:
         """The solid with the stiffness of the model's crystal, which must be isotropic."""
-        model.amplitudes  # noqa: B018 (refuses one without a crystal)
-        stiffness = model.elastic_constants
+        model.crystal.amplitudes  # noqa: B018 (refuses one without a crystal)
+        stiffness = model.crystal.elastic_constants
         mu, normal = float(stiffness[-1, -1]), np.array([i == j for i, j in VOIGT[model.dimension]])
         # The model obeys Cauchy's relation, so λ = μ.
         if not np.allclose(stiffness, mu * (np.outer(normal, normal) + np.diag(1 + normal)), atol=1e-6 * mu):

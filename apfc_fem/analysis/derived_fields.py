@@ -30,7 +30,7 @@ def forming(state: State, landed: bool) -> bool:
     """Whether a run in 3D is at its start, or on its way from there to a time that was asked for."""
     if state.model.dimension < 3:
         return False
-    return state.time == 0 or (not landed and state.time * state.model._scales.rate < FORMING)
+    return state.time == 0 or (not landed and state.time * state.model.scales.rate < FORMING)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +61,7 @@ class DerivedFields:
     def tracers(self) -> list[BurgersBasis]:
         if not len(self.state.model.G):
             raise InputError("the front equation has none", "dislocations")
-        return [BurgersBasis(self.state.model, phase) for phase in self.state.model._phases]
+        return [BurgersBasis(self.state.model, phase) for phase in self.state.model.crystal.phases]
 
     @cached_property
     def displacement_gradient(self) -> NDArray:

@@ -11,7 +11,7 @@ from apfc_fem.analysis.torus import Torus
 from apfc_fem.crystal.relabeling import Relabeling
 from apfc_fem.fem.space.space import Space
 from apfc_fem.fem.space.transfer import Rule, Sampler, slope_rule, wave_rule
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +26,13 @@ class State:
         velocity: That of the hydrodynamic model.
     """
 
-    model: AmplitudeModel
+    model: BaseModel
     time: float
     reference: NDArray
     space: Space
     eta: NDArray
     rho: NDArray
-    conserved: NDArray
+    scalars: NDArray
     potentials: NDArray
     rate: NDArray | None
     eigenstrain: NDArray | None

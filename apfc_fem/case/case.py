@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
@@ -24,7 +25,6 @@ from apfc_fem.io.observers.defects import DefectOutput
 from apfc_fem.io.observers.history import HISTORY, HistoryOutput
 from apfc_fem.io.observers.writer import Writer
 from apfc_fem.io.observers.xdmf import XDMFOutput, numbered_frames
-from apfc_fem.models.amplitude import AmplitudeModel
 from apfc_fem.setup.fingerprint import CURE, FIXED
 from apfc_fem.setup.front_plan import plan_of
 from apfc_fem.setup.plan import Plan
@@ -54,7 +54,7 @@ class Case:
         return self._contents.end
 
     @property
-    def model(self) -> AmplitudeModel:
+    def model(self) -> Any:
         return self._contents.model
 
     def simulation(self) -> Simulation:
@@ -166,6 +166,11 @@ class Case:
 
 def _hold_run(held: ExitStack, folder: Path) -> bool:
     """Lock the folder of a run. Returns whether that was killed before its first checkpoint and step."""
+    if not (folder / RECORD).is_file() and checkpoint_files(folder):
+        raise InputError(
+            f"{folder} is the run of a Python script, and has no {RECORD}; go on in Python with "
+            f"Simulation(..., resume={str(folder)!r}), and give it the same model, with any terms of your own"
+        )
     if not (folder / RECORD).is_file():
         raise InputError(f"there is no {folder / RECORD}; name the output folder of a run")
     if not (checkpoint_files(folder) or is_record(folder / RECORD)):

@@ -43,7 +43,7 @@ class Record:
         initial = {"background": type(contents.initial).__name__.lower()} | contents.initial._given()
         tables = [
             {"limits": _table(contents.limits)},  # first, where that on the size of this file is looked for
-            {"model": {key: value for key, value in contents.model._table().items() if value != []}},
+            {"model": {key: value for key, value in contents.model.table().items() if value != []}},
             {"domain": self._domain(contents, plan)},
             {"initial": initial | ({"order": stating(kinds)} if len(set(kinds)) > 1 else {})},
             # One at a time, so that they also stand in that order.

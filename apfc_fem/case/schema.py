@@ -29,14 +29,14 @@ from apfc_fem.io.initial_frame import Frame
 from apfc_fem.io.observers.checkpoint_output import MINUTES
 from apfc_fem.io.observers.history import Counting
 from apfc_fem.io.observers.xdmf import written_fields
-from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.models.terms.term import CONSERVED
+from apfc_fem.models.base import BaseModel
+from apfc_fem.models.terms.term import BUILT_IN_FIELDS
 from apfc_fem.models.types import KEYS, model_from
 from apfc_fem.timestep.options import SolverOptions, TimeOptions
 
 BACKGROUNDS: dict[str, type[InitialState]] = {"liquid": Liquid, "crystal": Crystal, "surface": Surface}
 # The keys of a crystal or a liquid, other than pieces.
-LEVELS = (*CONSERVED, "velocity")
+LEVELS = (*BUILT_IN_FIELDS, "velocity")
 PIECES: dict[str, type[Piece]] = {
     kind.__name__.lower(): kind
     for kind in (
@@ -73,7 +73,7 @@ class OutputOptions:
 class Contents:
     """All that a case file says."""
 
-    model: AmplitudeModel
+    model: BaseModel
     domain: Domain
     initial: InitialState
     end: float

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from apfc_fem.codegen.cache import cached
+from apfc_fem.codegen.functions import TINY
 from apfc_fem.core.errors import RunError
 
 FLAGS = ("-O3", "-ffp-contract=fast", "-fno-math-errno", "-fPIC", "-shared")
@@ -26,7 +27,7 @@ def source(path: Path, precision: DTypeLike = float, *headers: Path, **values: A
     """The C file at ``path``, after the prelude and the ``headers``, with ``values`` in its placeholders."""
     parts = Path(__file__).with_name("prelude.h"), *headers, path
     text = "".join(part.read_text(encoding="utf-8") for part in parts)
-    return Template(text).substitute(values, single=int(np.dtype(precision) == np.float32))
+    return Template(text).substitute(values, tiny=TINY, single=int(np.dtype(precision) == np.float32))
 
 
 def initializer(table: NDArray) -> str:

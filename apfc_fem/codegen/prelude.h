@@ -17,14 +17,24 @@ typedef double real;
 
 typedef VECTOR(real, LANES) lanes;
 
-INLINE lanes cosine(lanes angles) {
-  for (int l = 0; l < LANES; l++) angles[l] = __builtin_cos(angles[l]);
-  return angles;
-}
+/* The functions of codegen/functions.py. */
+#define IN_EACH_LANE(name, value, ...) \
+  INLINE lanes lanes_##name(lanes x __VA_ARGS__) { \
+    for (int l = 0; l < LANES; l++) x[l] = value; \
+    return x; \
+  }
+#define ELEMENTARY(name) IN_EACH_LANE(name, __builtin_##name(x[l]))
+#define EXPONENT , double exponent
+ELEMENTARY(exp) ELEMENTARY(log) ELEMENTARY(sin) ELEMENTARY(cos) ELEMENTARY(tan) ELEMENTARY(sinh)
+ELEMENTARY(cosh) ELEMENTARY(tanh) ELEMENTARY(asin) ELEMENTARY(acos) ELEMENTARY(atan)
+IN_EACH_LANE(step, x[l] > 0)
+IN_EACH_LANE(pow, __builtin_pow(x[l] + $tiny, exponent), EXPONENT)
 
-INLINE lanes sine(lanes angles) {
-  for (int l = 0; l < LANES; l++) angles[l] = __builtin_sin(angles[l]);
-  return angles;
+/* For a quadrature point of the cells in the lanes, `count` of the values [cell][point][which] that vary with
+   position and time alone. */
+INLINE void load_varying(const double *values, int64_t first, int points, int point, int count, lanes *out) {
+  for (int k = 0; k < count; k++)
+    for (int l = 0; l < LANES; l++) out[k][l] = values[((first + l) * points + point) * count + k];
 }
 
 /* The lanes of a and then of b, picked by their numbers. `places` is a vector of integers like a. */

@@ -1,7 +1,6 @@
 """The uniform crystal: its amplitudes, its stability and its elastic constants.
 
-An ``energy`` here is a quartic polynomial in Re η₁, Im η₁, Re η₂, …, which it takes as the rows of
-one array.
+An ``energy`` here is a function of Re η₁, Im η₁, Re η₂, …, which it takes as the rows of one array.
 """
 
 from collections.abc import Callable
@@ -17,6 +16,9 @@ from scipy.optimize import minimize
 from apfc_fem.crystal.lattice import Lattice
 
 Energy = Callable[[NDArray], NDArray]
+
+# A fifth difference below this share of the values is round-off. A step is cut to a quarter at most so often.
+QUARTIC, MOST_SHORTENINGS = 1e-11, 6
 
 VOIGT = {2: [(0, 0), (1, 1), (0, 1)], 3: [(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)]}
 
@@ -36,12 +38,18 @@ def square(parts: Any, m: int) -> Any:
 def derivatives(energy: Energy, point: NDArray, step: float) -> tuple[NDArray, NDArray, NDArray]:
     """Value, gradient and Hessian. The five-point stencils are exact for a quartic, at any step.
 
+    For another energy the step is shortened, until a sixth point shows that it is as good as a quartic.
     ``point`` may have a column for each of many. Their index then comes first in the results.
     """
     unit = np.eye(len(point))
-    moves = (unit[:, :, None] + unit[:, None, :])[..., None] * (step * np.arange(-2, 3))
-    values = energy(point[:, None, None, None] + moves.reshape(*moves.shape, *[1] * (point.ndim - 1)))
-    values = np.moveaxis(values, (0, 1, 2), (-3, -2, -1))
+    for shortened in step / 4.0 ** np.arange(MOST_SHORTENINGS):
+        moves = (unit[:, :, None] + unit[:, None, :])[..., None] * (shortened * np.arange(-2, 4))
+        with np.errstate(all="ignore"):
+            values = energy(point[:, None, None, None] + moves.reshape(*moves.shape, *[1] * (point.ndim - 1)))
+            fifth = np.abs(np.diff(values, 5, axis=2)).max(axis=(0, 1, 2))
+        if (fifth <= QUARTIC * np.abs(values).max(axis=(0, 1, 2))).all():
+            break
+    values, step = np.moveaxis(values[:, :, :5], (0, 1, 2), (-3, -2, -1)), shortened
     slope = values @ np.array([1, -8, 0, 8, -1]) / (12 * step)
     curvature = values @ np.array([-1, 16, -30, 16, -1]) / (12 * step**2)
     diagonal = np.einsum("...ii->...i", curvature) / 4

@@ -15,7 +15,7 @@ MOST_STEPS = 100
 def descend(
     energy: Callable[..., NDArray], starts: NDArray, scale: NDArray | float, *given: NDArray
 ) -> NDArray:
-    """The minimum of the quartic ``energy(x, *given)`` below each column of ``starts`` and of ``given``.
+    """The minimum of ``energy(x, *given)`` below each column of ``starts`` and of ``given``.
 
     It is Newton's method with the size of each curvature, so that it never climbs.
     """

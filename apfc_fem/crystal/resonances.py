@@ -45,7 +45,7 @@ def find_resonances(vectors: NDArray, tolerance: float) -> list[Resonance]:
     return found
 
 
-def density_moments(resonances: Sequence[Resonance], parts: Sequence[Any]) -> tuple[Any, Any, Any]:
+def density_moments(resonances: Sequence[Resonance], parts: Sequence[Any] | NDArray) -> tuple[Any, Any, Any]:
     """The means of n², n³ and n⁴, from ``parts`` = Re η₁, Im η₁, Re η₂, …
 
     Plain arithmetic only: the parts may be numbers, arrays, UFL expressions or traced values.

@@ -23,7 +23,7 @@ from apfc_fem.domain.mesh.tags import BaseMeshTags
 from apfc_fem.domain.readers.mesh_files import from_dolfinx, read_mesh
 from apfc_fem.initial.planar import MOST_STRAIN
 from apfc_fem.initial.scene import Scene
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 
 
 def _refuse_if_over(path: Path, most_mb: float) -> None:
@@ -139,8 +139,8 @@ class Region:
         """The applied displacement gradient ∂uᵢ/∂xⱼ."""
         return self._schedule(time) * self._strain
 
-    def scene(self, model: AmplitudeModel) -> Scene:
-        reference = np.eye(self.dimension) if model._reference is None else model._reference
+    def scene(self, model: BaseModel) -> Scene:
+        reference = np.eye(self.dimension) if model.reference is None else model.reference
         return Scene(model, self.lower, self.upper, self.periodicity.axes, self.contains, reference)
 
     def contains(self, points: NDArray) -> NDArray:

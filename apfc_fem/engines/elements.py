@@ -19,7 +19,9 @@ from apfc_fem.io.checkpoint.checkpoint import Checkpoint, Saved
 from apfc_fem.io.formats.nodes import mesh_rows, read_space
 from apfc_fem.io.formats.rows import read_rows
 from apfc_fem.models.thermo.instability import ROUND_OFF
+from apfc_fem.setup.backends import backend_of
 from apfc_fem.setup.plan import Plan
+from apfc_fem.timestep.forcing import longest_step
 from apfc_fem.timestep.schemes import SCHEMES
 
 # Beats are looked at after every so many steps.
@@ -49,10 +51,10 @@ class ElementEngine(Engine):
 
     def _start(self) -> None:
         adaptor, system = self.plan.adaptor, self.plan.system
-        space, (eta, conserved, velocity) = adaptor.first()
+        space, (eta, scalars, velocity) = adaptor.first()
         if problem := adaptor.refusal(space, eta):
             raise InputError(problem, "mesh.basis")
-        values = system.pack(eta, conserved)
+        values = system.pack(eta, scalars)
         if system.inertial:
             values[:, system.inertial] = velocity
         self._set_up(space)
@@ -73,7 +75,7 @@ class ElementEngine(Engine):
     def _set_up(self, space: Space, time: float = 0.0) -> None:
         plan, coupled = self.plan, SCHEMES[self.plan.time.scheme or self.plan.system.scheme].coupled
         self._discretization = Discretization(
-            plan.comm, plan.system, space.degree, coupled, plan.solver, plan.adaptor.basis
+            plan.comm, plan.system, space.degree, coupled, backend_of(plan.solver), plan.adaptor.basis
         )
         melt = (
             Melt(plan.system, it, plan.adaptor.estimator) if (it := plan.instability) and it.melts else None
@@ -110,7 +112,7 @@ class ElementEngine(Engine):
         auxiliary = system.rho(values), system.potentials(values)
         rate = None if stepper.rate is None else system.split(stepper.rate)[0]
         state = self._state(self._evolving, auxiliary, rate, stepper.problem.constraints.driven(stepper.time))
-        return replace(state, velocity=values[:, system.velocity]) if system.model.hydrodynamics else state
+        return replace(state, velocity=values[:, system.velocity]) if system.inertial else state
 
     def _look(self) -> None:
         stepper, adaptor = self.stepper, self.plan.adaptor
@@ -142,6 +144,11 @@ class ElementEngine(Engine):
             self._look()
         if fastest := self._growth(1.0):
             self.stepper.control.shorten(LONGEST_STEP / fastest)
+        if not self.plan.system.steady:
+            control, region = self.stepper.control, self.plan.region
+            control.shorten(
+                longest_step(self.plan.system, region.lower, region.upper, self.stepper.time, control.dt)
+            )
         self.stepper.advance(limit)
         self._weigh(estimate=self.stepper.time == limit or not self._calm)
         self.plan.adaptor.hear(self.spatial_error, self.stepper.time)
@@ -153,7 +160,7 @@ class ElementEngine(Engine):
     def _follow_beats(self) -> None:
         """An unresolved beat presses on its grain long before it counts for much in the estimate."""
         plan, resolution = self.plan, self.plan.adaptor.resolution
-        if self.stepper.steps % BEAT_STEPS or plan.model._rigid or plan.too_coarse():
+        if self.stepper.steps % BEAT_STEPS or plan.model.motion.real or plan.too_coarse():
             return
         if (
             unresolved_beats(self.space, self._evolving[0], resolution, plan.model)

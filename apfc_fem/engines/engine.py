@@ -64,8 +64,8 @@ class Engine(ABC):
     def narrow_strip(self) -> list[str]:
         """A complaint if a front runs between no-flux walls that are too close to each other."""
         region, model = self.plan.region, self.plan.model
-        walled = region.no_flux_sides.all(axis=1) & (not model._rigid)
-        axes = narrow_axes(extent := region.upper - region.lower, walled, model._core_length)
+        walled = region.no_flux_sides.all(axis=1) & (not model.motion.real)
+        axes = narrow_axes(extent := region.upper - region.lower, walled, model.scales.core_length)
         if not (len(axes) and front_meets_walls(self.state(), axes)):
             return []
         return [
@@ -76,8 +76,8 @@ class Engine(ABC):
     def _state(
         self, evolving: Fields, auxiliary: Fields, rate: NDArray | None, driven: NDArray | None
     ) -> State:
-        (eta, conserved), (rho, potentials) = evolving, auxiliary
+        (eta, scalars), (rho, potentials) = evolving, auxiliary
         plan, system, time, space = self.plan, self.plan.system, self.stepper.time, self.space
         eigenstrain = None if system.eigenstrain is None else system.eigenstrain(space.points.T)
-        fields = eta, rho, conserved, potentials, rate, eigenstrain, driven
+        fields = eta, rho, scalars, potentials, rate, eigenstrain, driven
         return State(plan.model, time, system.reference(time), space, *fields, Torus(plan.region.periodicity))

@@ -59,7 +59,14 @@ class GridEngine(Engine):
         self.stepper.refuse_if_lost()
         adaptor, method = self.plan.adaptor, self._method
         if self._shown != self.stepper.steps and adaptor.free(self.stepper.time):
-            wishes = survey(method.grid, self.plan.model, method.eta, adaptor.indicators, adaptor.resolution)
+            wishes = survey(
+                method.grid,
+                self.plan.model,
+                method.eta,
+                self.stepper.time,
+                adaptor.indicators,
+                adaptor.resolution,
+            )
             self._space = adaptor.around(wishes)
         self._shown = self.stepper.steps
         return self._space
@@ -76,5 +83,7 @@ class GridEngine(Engine):
         self.stepper.advance(limit)
         due = self.stepper.steps % GROWTH_STEPS == 1 or self._round_off.stale(self.stepper.time)
         if due and (it := self.plan.instability) and (it.melts or it.parts):
-            growth = partial(fastest_growth, it, self._method.grid, self.plan.model, self._method.eta)
+            growth = partial(
+                fastest_growth, it, self._method.grid, self.plan.model, self._method.eta, self.stepper.time
+            )
             self._round_off.hear(self.stepper.time, growth)

@@ -33,7 +33,7 @@ class DiscreteProblem:
 
     def integrals(self, u: NDArray) -> NDArray:
         """Of the conserved fields."""
-        return self.integrate(u[:, [law.field for law in self.system.conserved]])
+        return self.integrate(u[:, [law.field for law in self.system.laws]])
 
     def integrate(self, fields: NDArray) -> NDArray:
         sums = np.array([(self._shares * field).sum() for field in fields.T])
@@ -43,7 +43,7 @@ class DiscreteProblem:
         """Set the loads to those at ``time``, and the values of ``u`` that walls prescribe."""
         values, load = self.constraints.at(time)
         u.put(self.operator.pinned, values)
-        self.operator.set_loads(self.system.coefficients(time), load)
+        self.operator.set_loads(time, load)
 
     def complete(self, u: NDArray) -> None:
         """Make the auxiliary fields of ``u`` fit the others, in place."""

@@ -14,8 +14,8 @@ from apfc_fem.fem.assembly.kernels.local import LocalKernel
 from apfc_fem.fem.assembly.matrices import LinearKernels, MatrixForms, SharedMatrices
 from apfc_fem.fem.assembly.operator import Operator
 from apfc_fem.fem.assembly.wave_matrices import WaveKernel, WaveMatrices
+from apfc_fem.fem.backends import AssembledBackend
 from apfc_fem.fem.discrete_problem import DiscreteProblem
-from apfc_fem.fem.linear.direct import DirectNewton
 from apfc_fem.fem.linear.flow_newton import FlowNewton
 from apfc_fem.fem.linear.flow_preconditioner import FlowForms, FlowPreconditioner
 from apfc_fem.fem.linear.gmres import gmres_kernel
@@ -26,12 +26,11 @@ from apfc_fem.fem.linear.rigid_body_modes import RigidBodyModes
 from apfc_fem.fem.space.carriers import Basis, Carriers
 from apfc_fem.fem.space.space import Space
 from apfc_fem.fem.space.walls import Wall
-from apfc_fem.forms.amplitudes import AmplitudeProblem
-from apfc_fem.forms.flow.equilibrium import PhaseRelaxation
 from apfc_fem.forms.flow.transport import FlowProblem
+from apfc_fem.forms.problem import Problem
 from apfc_fem.initial.state import InitialFields
+from apfc_fem.timestep.backend import Backend
 from apfc_fem.timestep.levels import level_kernel
-from apfc_fem.timestep.options import SolverOptions
 
 
 class Discretization:
@@ -40,15 +39,16 @@ class Discretization:
     def __init__(
         self,
         comm: MPI.Intracomm,
-        system: AmplitudeProblem,
+        system: Problem,
         degree: int,
         coupled: bool,
-        options: SolverOptions,
+        backend: Backend,
         basis: Basis | None = None,
     ) -> None:
         # On several ranks, PETSc keeps the solvers and matrices of a dropped simulation until it is asked.
         PETSc.garbage_cleanup(comm)
-        self._system, self._coupled, self._direct = system, coupled, options.linear == "direct"
+        options, self._assembled = backend.options, backend if isinstance(backend, AssembledBackend) else None
+        self._system, self._coupled = system, coupled
         dimension = system.dimension
         self._petsc, self._fill = options_of(options), options._filled(dimension).fill or 0
         # In a flow, friction terms cancel, and their round-off in single precision outweighs long waves.
@@ -56,9 +56,8 @@ class Discretization:
         self._krylov = None if self._single else self._petsc
         precision = np.float32 if self._single else float
         self._forms = MatrixForms(comm, dimension, degree, system)
-        self._flow = (
-            FlowForms(comm, system, degree) if isinstance(system, FlowProblem) and not self._direct else None
-        )
+        native = self._assembled is None
+        self._flow = FlowForms(comm, system, degree) if isinstance(system, FlowProblem) and native else None
         with root_first(comm):
             if basis:
                 self._envelopes = EnvelopeKernels(system, basis, degree, precision)
@@ -95,8 +94,8 @@ class Discretization:
             constraints.pinned,
             constraints.source,
         )
-        if self._direct:
-            return DiscreteProblem(operator, DirectNewton(operator, self._coupled, self._petsc), constraints)
+        if self._assembled:
+            return DiscreteProblem(operator, self._assembled.newton(operator, self._coupled), constraints)
         jacobian = Jacobian(operator, self._linear, self._local, self._integrals)
         blocks: Preconditioner = BlockPreconditioner(
             system, operator, jacobian, self._fill, split=not constraints.active
@@ -104,7 +103,7 @@ class Discretization:
         petsc = self._krylov
         if not (isinstance(system, FlowProblem) and self._flow):
             return DiscreteProblem(operator, IterativeNewton(operator, jacobian, blocks, petsc), constraints)
-        bodies = RigidBodyModes(system, operator) if isinstance(system, PhaseRelaxation) else None
+        bodies = RigidBodyModes(system, operator) if system.has_rigid_motions else None
         blocks = FlowPreconditioner(system, operator, jacobian, blocks, self._flow, bodies)
         return DiscreteProblem(
             operator, FlowNewton(system, operator, jacobian, blocks, petsc, bodies), constraints

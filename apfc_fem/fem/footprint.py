@@ -22,23 +22,34 @@ CARRIED = 8
 SHOWN, MESH = 10, 60
 # A flow is solved in double precision, and with two more matrices.
 FLOWING = 2
+# Bytes for each entry with PCFIELDSPLIT: for each pair of fields, of which about a quarter is stored, and for
+# each field's share of the splits, the Schur complements and their factors.
+ASSEMBLED, SPLIT = 3, 800
 # MUMPS's factors hold about this many times the entries of the matrix, at the sizes it can solve.
 DIRECT_FILL = {2: 8, 3: 25}
 
 
-def bytes_per_node(
-    system: Problem, dimension: int, degree: int, linear: str | None, carried: bool = False
-) -> float:
-    """A rough figure for the peak, above what the program needs to start.
+def shown_bytes(system: Problem, degree: int) -> float:
+    """For each node of a mesh that only shows a state."""
+    return 8 * SHOWN * len(system.names) + NEIGHBOURS[system.dimension, degree] * MESH
 
-    ``linear`` is the kind of solver, or None if the mesh only shows a state. The basis may be ``carried``.
-    """
-    fields, entries = len(system.names), NEIGHBOURS[dimension, degree]
-    if linear is None:
-        return 8 * SHOWN * fields + entries * MESH
-    solver = 8 * DIRECT_FILL[dimension] * fields**2 if linear == "direct" else PER_FIELD * fields
-    solver += CARRIED * fields * carried
-    return (8 * VECTORS * fields + entries * (SHARED + solver)) * (FLOWING if system.flowing else 1)
+
+def solved_bytes(system: Problem, degree: int, entry: float) -> float:
+    """The same if its solver takes these bytes for each ``entry`` of a scalar matrix."""
+    total = 8 * VECTORS * len(system.names) + NEIGHBOURS[system.dimension, degree] * (SHARED + entry)
+    return total * (FLOWING if system.has_flow else 1)
+
+
+def native_entry(system: Problem, carried: bool) -> float:
+    return (PER_FIELD + CARRIED * carried) * len(system.names)
+
+
+def fieldsplit_entry(system: Problem) -> float:
+    return (ASSEMBLED * len(system.names) + SPLIT) * len(system.names)
+
+
+def direct_entry(system: Problem) -> float:
+    return 8 * DIRECT_FILL[system.dimension] * len(system.names) ** 2
 
 
 def total_memory(comm: MPI.Intracomm) -> float:

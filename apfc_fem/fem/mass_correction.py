@@ -19,9 +19,10 @@ class MassCorrection:
         self.totals, self.largest = totals, 0.0
 
     def restore(self, problem: DiscreteProblem, level: Level) -> None:
-        """Shift each field evenly, so that its integral is what the walls have let in since the start."""
+        """Shift each conserved field evenly, to the integral that the start and the walls give it."""
         if len(self.totals):
             wanted = self.totals + level.time * problem.constraints.inflow
             shifts = (wanted - problem.integrals(level.values)) / problem.volume
-            level.values[:, [law.field for law in problem.system.conserved]] += shifts
+            shifts *= [law.conserved for law in problem.system.laws]
+            level.values[:, [law.field for law in problem.system.laws]] += shifts
             self.largest = max(self.largest, float(np.abs(shifts).max()))

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from apfc_fem.core.parallel import largest
 from apfc_fem.fem.adapt.indicators.estimator import Estimator
 from apfc_fem.fem.space.space import Space
-from apfc_fem.forms.amplitudes import AmplitudeProblem
+from apfc_fem.forms.problem import Problem
+from apfc_fem.models.terms.local_fields import PointValues
 from apfc_fem.models.thermo.instability import ROUND_OFF, Instability
 
 # Amplitudes that are 0 stay so until a step would give them this share of the largest. A cut-off ε slows a
@@ -27,26 +28,26 @@ MOST_SWEEPS = 20
 class Melt:
     """``values`` are rows of all fields, and are changed in place. All methods are collective."""
 
-    def __init__(self, system: AmplitudeProblem, instability: Instability, estimator: Estimator) -> None:
+    def __init__(self, system: Problem, instability: Instability, estimator: Estimator) -> None:
         self._system, self._instability, self._estimator = system, instability, estimator
         self.parts = system.parts
 
     def clear(self, space: Space, values: NDArray) -> None:
         """Of the round-off in an initial state."""
-        self._hold(space, values, self._rates(values) > 0, ROUND_OFF)
+        self._hold(space, values, self._rates(space, values, 0.0) > 0, ROUND_OFF)
 
-    def untouched(self, values: NDArray) -> NDArray:
+    def untouched(self, space: Space, values: NDArray, time: float) -> NDArray:
         """Marks the nodes whose amplitudes are held at 0. It is not collective."""
-        return (self._rates(values) > 0) & ~values[:, : self.parts].any(axis=1)
+        return (self._rates(space, values, time) > 0) & ~values[:, : self.parts].any(axis=1)
 
-    def restrain(self, space: Space, values: NDArray, old: NDArray, dt: float) -> bool:
-        """After a step of ``dt`` from the ``old`` values. Returns whether there is any unstable melt."""
-        system, rates = self._system, self._rates(values)
+    def restrain(self, space: Space, values: NDArray, old: NDArray, time: float, dt: float) -> bool:
+        """After a step of ``dt`` to this ``time``. Returns whether there is any unstable melt."""
+        system, rates = self._system, self._rates(space, values, time)
         if not 0 < (fastest := largest(space.comm, rates)) < np.inf:
             return False
         held = (rates > 0) & ~old[:, : self.parts].any(axis=1)
         self._hold(space, values, held, CUT_OFF)
-        eta, conserved = system.split(values)
+        eta, scalars = system.split(values)
         sweeps = min(int(np.ceil(DAMPING * fastest * dt / SWEEP)), MOST_SWEEPS)
         free = values[:, : self.parts].any(axis=1)
         shares = np.minimum(DAMPING * dt / sweeps * rates, SWEEP) * free * (1 - self._instability.solid(eta))
@@ -55,13 +56,13 @@ class Melt:
             velocity = values[:, system.inertial or slice(0)]
             rows = space.halo.spread(self._estimator.components.rows(*system.split(values), velocity))
             rough = self._estimator.roughness(space, rows, strengths)[:, : 2 * eta.shape[1]]
-            change = system.pack(np.ascontiguousarray(rough).view(complex), conserved)[:, : self.parts]
+            change = system.pack(np.ascontiguousarray(rough).view(complex), scalars)[:, : self.parts]
             values[:, : self.parts] -= change * free[:, None]
         return True
 
-    def _rates(self, values: NDArray) -> NDArray:
-        eta, conserved = self._system.split(values)
-        return self._instability.in_melt(np.ascontiguousarray(eta), conserved)
+    def _rates(self, space: Space, values: NDArray, time: float) -> NDArray:
+        eta, scalars = self._system.split(values)
+        return self._instability.in_melt(PointValues(np.ascontiguousarray(eta), scalars, space.points, time))
 
     def _hold(self, space: Space, values: NDArray, nodes: NDArray, share: float) -> None:
         """Zero those of these ``nodes`` whose amplitudes are below a ``share`` of the largest."""

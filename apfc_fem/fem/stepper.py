@@ -125,7 +125,7 @@ class Stepper(Stepping):
             self._spent += problem.newton.iterations
         jump[:, self._multipliers] = 0
         if self._melt:
-            jump[self._melt.untouched(newest.values), : self._melt.parts] = 0
+            jump[self._melt.untouched(problem.space, newest.values, newest.time), : self._melt.parts] = 0
         self.levels = [replace(old, values=old.values + jump) for old in self.levels]
         for level in self.levels:
             self.balance.restore(problem, level)
@@ -176,7 +176,7 @@ class Stepper(Stepping):
     def _restrain(self, melt: Melt, old: Level, new: Level) -> None:
         """Through the correction, for the predictor has followed what was done to the levels before."""
         values = new.values + self._correction
-        if melt.restrain(self.problem.space, values, old.values, new.time - old.time):
+        if melt.restrain(self.problem.space, values, old.values, new.time, new.time - old.time):
             self.problem.impose(values, new.time)
             new.values[~values[:, : melt.parts].any(axis=1), : melt.parts] = 0
             self._correction = values - new.values

@@ -1,7 +1,8 @@
 """The Fourier method with conserved fields, or with the full kernel of XPFC.
 
 Its linear rates come from tables. A conserved field has L = −mk²(κk² + s) and N̂ = mk²(sĉ − ∂f/∂c), where the
-constant s outweighs the curvature of f, so that it limits no step. In an alloy with Vegard's law, f depends
+constant s outweighs the curvature of f, so that it limits no step. Without conservation, mk² is m.
+In an alloy with Vegard's law, f depends
 on 𝒢ₘηₘ too, which is then transformed along with the fields.
 """
 
@@ -11,12 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.codegen.arithmetic import dot
+from apfc_fem.forms.problem import Constants
 from apfc_fem.forms.split import SplitProblem
 from apfc_fem.grid.method import kernel
 from apfc_fem.grid.spectral import Spectral, outweighing
 
 # In units of the explicit rate of a growing wave. Its growth is then right to about 0.5 %.
 SPINODAL_STEP = 0.15
+# The same for a field that is not conserved, in units of its fastest rate.
+RELAXATION_STEP = 0.5
 
 
 class Tables(NamedTuple):
@@ -34,38 +39,39 @@ class CoupledSpectral(Spectral):
 
     @staticmethod
     def width(system: SplitProblem) -> int:
-        return len(system.stiffness) * (1 + system.model._expands) + len(system.conserved)
+        return len(system.stiffness) * (1 + system.free_energy.detuned) + len(system.laws)
 
     @staticmethod
     def accurate_step(system: SplitProblem) -> float:
         """The fastest wave of a spinodal has k² = |f″|/2κ, and its N has the rate mk²(s + |f″|)."""
-        rates = [
-            field.mobility * bend * (bend + s) / (2 * field.stiffness)
-            for field, bend, s in zip(
-                system.model._conserved, system.scales.spinodals, outweighing(system), strict=True
-            )
-            if bend and field.stiffness
-        ]
-        return SPINODAL_STEP / max(rates) if rates else np.inf
+        steps = [np.inf]
+        for law, bend, s in zip(system.laws, system.scales.spinodals, outweighing(system), strict=True):
+            if law.conserved and bend and law.stiffness:
+                steps.append(SPINODAL_STEP * 2 * law.stiffness / (law.mobility * bend * (bend + s)))
+            elif law.mobility and s and not law.conserved:
+                steps.append(RELAXATION_STEP / (law.mobility * (bend + s)))
+        return min(steps)
 
-    def _density(self, u: Sequence[Any], parameters: Sequence[Any]) -> Any:
-        model, parts, count = self.system.model, self.system.parts, len(self.system.conserved)
+    def _density(self, u: Sequence[Any], given: Constants) -> Any:
+        system, parts, count = self.system, self.system.parts, len(self.system.laws)
         fields, rho = [*u[:parts], *u[parts::2][:count]], u[parts + 2 * count :]
-        total = model._energy(fields, parameters)
-        for m, (stiffness, detuning) in enumerate(model._detunings(fields, parameters) if rho else ()):
-            total += 2 * stiffness * detuning * (rho[2 * m] * u[2 * m] + rho[2 * m + 1] * u[2 * m + 1])
+        total = system.free_energy.local(fields, given.parameters)
+        for m, d in enumerate(system.free_energy.detunings(fields, given.parameters)):
+            total += 2 * system.stiffness[m] * d * dot(rho[2 * m : 2 * m + 2], u[2 * m : 2 * m + 2])
         return total
 
     def _mobilities(self) -> NDArray:
         system = self.system
-        return np.resize(np.append(system.squares / 2, np.ones(len(system.conserved))), self.width(system))
+        return np.resize(np.append(system.squares / 2, np.ones(len(system.laws))), self.width(system))
 
     def _prepare(self) -> None:
         system, count = self.system, len(self.system.stiffness)
         self._real = slice(count, len(self._hat))
         self._damping[self._real] = outweighing(system)
         self._squares = -self._whole(np.zeros((1, len(self.grid.counts) + 1)))[0]
-        self._gains = np.multiply.outer([law.mobility for law in system.conserved], self._squares)
+        self._gains = np.zeros((len(system.laws), *self._squares.shape))
+        for gains, law in zip(self._gains, system.laws, strict=True):
+            gains[:] = law.mobility * (self._squares if law.conserved else 1)
         self._advance_tabled, self._known = kernel("spectral.c").advance_tabled, dict[bytes, Tables]()
 
     def _whole(self, coefficients: NDArray) -> NDArray:
@@ -73,15 +79,16 @@ class CoupledSpectral(Spectral):
         return rows[:, :, None] + columns[:, None]
 
     def _tables(self, time: float) -> Tables:
-        system, model, coefficients = self.system, self.system.model, self.system.coefficients(time)
+        system, it, coefficients = self.system, self.system.free_energy, self.system.coefficients(time)
         if (key := coefficients.tobytes()) not in self._known:
             symbol, squares = self._whole(coefficients), system.squares[:, None, None]
-            if (full := model._kernel(np.maximum(squares - symbol, 0))) is None:
+            if it.coefficients.kernel is None:
                 energy = system.stiffness[:, None, None] * symbol**2
             else:
-                energy = full[0] - np.array(model._coefficients.B)[model._lattice.mode, None, None]
+                full = it.coefficients.kernel(np.maximum(squares - symbol, 0))
+                energy = full[0] - np.array(it.coefficients.B)[it.lattice.mode, None, None]
                 symbol = -full[1] / (2 * system.stiffness[:, None, None])  # which gives the right stress
-            gradients = np.multiply.outer([field.stiffness for field in model._conserved], self._squares)
+            gradients = np.multiply.outer([law.stiffness for law in system.laws], self._squares)
             damping = self._damping[:, None, None]
             decay = squares * energy + damping[: len(energy)], self._gains * (gradients + damping[self._real])
             self._known = {
@@ -91,6 +98,7 @@ class CoupledSpectral(Spectral):
 
     def step(self, time: float, dt: float, last: float) -> None:
         """Between steps, ``_other`` holds N̂."""
+        self._vary(time)
         middle, end, real = self._tables(time - dt / 2), self._tables(time), self._real
         arrays = self._hat, self._other, self._old, middle.decay, end.energy
         advance = [
@@ -98,7 +106,7 @@ class CoupledSpectral(Spectral):
             for row in range(len(self._hat))
         ]
         sums = self._each(lambda rows: sum(each(rows.start, rows.stop) for each in advance), self._rows)
-        if expands := self.system.model._expands:
+        if expands := self.system.free_energy.detuned:
             np.multiply(end.symbol, self._hat[: real.start], out=self._other[real.stop :])
         self._finish(float(sum(sums) * self.grid.extent.prod()))
         self._forces = self._other[real].copy()
@@ -122,6 +130,7 @@ class CoupledSpectral(Spectral):
     def sample(self, points: NDArray, time: float) -> NDArray:
         found, first = super().sample(points, time), self._real.start
         fields = [*found[0, :, :first].copy().view(float).T, *found[0, :, first:].real.T]
-        for m, (_, detuning) in enumerate(self.system.model._detunings(fields)):
+        energy = self.system.free_energy
+        for m, detuning in enumerate(energy.detunings(fields, energy.given(points.T, time))):
             found[1, :, m] += detuning * found[0, :, m]
         return found

@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 
 from apfc_fem.codegen.compiler import Library, source
 from apfc_fem.codegen.trace import Trace
+from apfc_fem.forms.problem import Constants
 from apfc_fem.forms.split import SplitProblem
+from apfc_fem.forms.symbols import numbers, sizes, symbols, varying_at
 from apfc_fem.grid.layout import Grid
 from apfc_fem.initial.state import InitialFields
 
@@ -56,15 +58,18 @@ class GridMethod(ABC):
             grid.shaped(self.eta)[: len(fields), rows] = fields.reshape(len(fields), *x.shape[1:])
         trace = Trace()
         u = trace.inputs("u", 2 * count)
-        density = self._density(u, trace.inputs("p", len(system.parameters)))
+        density = self._density(u, symbols(system, trace)[0])
         derive = trace.code([*trace.gradient(density, u), density])
         # The local term is this × η − |G|² ∂f/∂η*.
         self._damping = np.zeros(count)
-        self._local = kernel(
-            "local.c", count=count, parameters=len(system.parameters), derive=derive
-        ).evaluate.bind(
+        self._varying, self._time = grid.zeros(len(varying_at(system)), float), np.nan
+        grid.shaped(used := np.zeros(grid.columns))[:] = 1
+        self._local = kernel("local.c", count=count, derive=derive, **sizes(system)).evaluate.bind(
             self.eta[0].size,
-            np.array(system.parameters, dtype=float),
+            grid.columns,
+            used,
+            numbers(system),
+            self._varying,
             self._mobilities(),
             self._damping,
         )
@@ -75,9 +80,9 @@ class GridMethod(ABC):
         """The complex fields that an array holds."""
         return len(system.stiffness)
 
-    def _density(self, u: Sequence[Any], parameters: Sequence[Any]) -> Any:
+    def _density(self, u: Sequence[Any], given: Constants) -> Any:
         """The local energy, of their real and imaginary parts."""
-        return self.system.local(u, parameters)
+        return self.system.local(self.system.fields(u), given)
 
     def _mobilities(self) -> NDArray:
         """The factor on its derivative in the local term of each."""
@@ -135,6 +140,16 @@ class GridMethod(ABC):
         for helper in helpers:
             helper.result()
         return [results[i] for i in range(len(blocks))]
+
+    def _vary(self, time: float) -> None:
+        """Bring the parts of terms that depend on position and time to this time."""
+        if len(self._varying) and time != self._time and not (self.system.steady and self._time >= 0):
+            for rows, x in self.grid.points():
+                for values, each in zip(
+                    self._varying, varying_at(self.system, x, time).values(), strict=True
+                ):
+                    self.grid.shaped(values)[rows] = each
+        self._time = time
 
     def _evaluate(self, rows: slice) -> tuple[float, float]:
         """Replace the old amplitudes in ``_other`` by the local term. Returns ∫f and the largest change."""

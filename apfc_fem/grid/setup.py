@@ -5,57 +5,21 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from mpi4py import MPI
 
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.limits import Budget
-from apfc_fem.domain.boundary import Fixed
 from apfc_fem.domain.region import Region
 from apfc_fem.fem.adapt.resolution import rounded
 from apfc_fem.forms.split import SplitProblem
-from apfc_fem.grid.coupled import CoupledSpectral
+from apfc_fem.grid.backends import GridBackend
 from apfc_fem.grid.layout import Grid
 from apfc_fem.grid.method import GridMethod
-from apfc_fem.grid.spectral import Spectral, stabiliser
-from apfc_fem.grid.stencil import Stencil
-from apfc_fem.models.terms.term import CONSERVED
-from apfc_fem.timestep.options import SolverOptions, TimeOptions
+from apfc_fem.grid.spectral import stabiliser
 
-METHODS: dict[str, type[GridMethod]] = {"spectral": Spectral, "finite-difference": Stencil}
-# The default step: as a share of the stable one, and at most in units of the fastest local time.
-STEP = {"spectral": (0.5, math.inf), "finite-difference": (0.8, 0.05)}
 # A spacing this much larger than the default puts errors of per cents into energies and speeds.
 TOO_COARSE = 1.3
 # Arrays of one amplitude that writing a frame needs on top of the state.
 SAMPLING_ARRAYS = 10
-
-
-def refuse_unfit(
-    comm: MPI.Intracomm, system: SplitProblem, region: Region, time: TimeOptions, solver: SolverOptions
-) -> None:
-    """Raises an InputError for what only finite elements can do."""
-    spectral = solver.method == "spectral"
-    walls = {"fixed" if isinstance(part, Fixed) else part for part in region.parts.values()} - {"periodic"}
-    if region.periodicity.axes.all():
-        walls.clear()  # the condition for the other sides applies to none
-    unfit = sorted(walls - (set() if spectral else {"no-flux"}))
-    for found, what, key in (
-        (region.given is not None, "needs a box, not a mesh", "domain.mesh"),
-        (unfit, f"can't do {' or '.join(unfit)} walls", "domain.boundary"),
-        (spectral and system.media, "can't do an eigenstrain", "model.eigenstrain"),
-        (region.inlets, "can't do an influx", "domain.influx"),
-        *(
-            (not spectral, "can't do a conserved field", f"model.{CONSERVED[field.name]}")
-            for field in system.model._conserved
-        ),
-        (time.scheme not in (None, "bdf2"), "has its own time scheme", "time.scheme"),
-        (solver.linear == "direct", "solves no linear system", "solver.linear"),
-        (solver.petsc, "doesn't use PETSc", "solver.petsc"),
-        (comm.size > 1, f"runs on one rank with threads, not on {comm.size} ranks", "solver.method"),
-    ):
-        if found:
-            cure = "start it without mpirun" if key == "solver.method" else "change that"
-            raise InputError(f'the {solver.method} method {what}; {cure}, or use method = "fem"', key)
 
 
 @dataclass(frozen=True)
@@ -74,7 +38,7 @@ class GridSetup:
     @classmethod
     def choose(
         cls,
-        method: str,
+        backend: GridBackend,
         system: SplitProblem,
         region: Region,
         beat: float,
@@ -83,7 +47,7 @@ class GridSetup:
         budget: Budget,
     ) -> Self:
         """``beat`` is the largest phase gradient of the initial state."""
-        kind = CoupledSpectral if system.conserved or system.model._nonlocal else METHODS[method]
+        kind, method = backend.method(system), backend.options.method
         wavelength = 2 * np.pi / beat if beat else math.inf
         advised = rounded(
             min(kind.SPACING * system.scales.core_length, wavelength / kind.POINTS_PER_WAVELENGTH)
@@ -99,8 +63,8 @@ class GridSetup:
         memory = budget.bytes_per_node * float(least.prod())
         counts = tuple(kind.count(int(each)) for each in least)
         grid = Grid(region.lower, region.upper, region.periodicity.axes, counts)
-        stable, (share, longest) = kind.stable_step(system, grid), STEP[method]
-        if kind is Stencil and dt is not None and dt > stable:
+        stable, (share, longest) = kind.stable_step(system, grid), backend.default_step
+        if not backend.damps and dt is not None and dt > stable:
             problem = f"must be below {stable:.3g} for finite differences at this spacing, not {dt:g}"
             raise InputError(f"{problem}; longer steps blow up", "time.dt")
         dt = dt or float(
@@ -117,8 +81,8 @@ class GridSetup:
             )
         if self.dt > 2 * (accurate := self.kind.accurate_step(system)):
             found.append(
-                f"time.dt = {self.dt:g} is too long for the waves that grow as a phase parts in two, which "
-                f"need about {accurate:.2g}; they will grow too slowly"
+                f"time.dt = {self.dt:g} is too long for the waves that grow as a phase parts in two, or "
+                f"for a field that relaxes fast, which need about {accurate:.2g}; they will be too slow"
             )
         if self.dt > self.stable:
             found.append(

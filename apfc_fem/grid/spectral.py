@@ -23,21 +23,22 @@ SAMPLING = 1e-7
 
 def outweighing(system: SplitProblem) -> NDArray:
     """For each conserved field, a constant curvature in L with which the rest, in N, limits no step."""
-    model, scales = system.model, system.scales
     # A mode that alternates in sign is extrapolated threefold, on its way to the amplitudes and back.
-    vegard = 18 * (model.alloy.alpha**2 if model.alloy else 0) * (system.stiffness * system.squares**2).max()
-    return OVERSHOOT * scales.curvatures + [
-        vegard * scales.largest_square * (it.name == "psi") for it in model._conserved
-    ]
+    vegard = 18 * system.crystal.expansion_coefficients**2 * (system.stiffness * system.squares**2).max()
+    return OVERSHOOT * system.scales.curvatures + vegard * system.scales.largest_square
+
+
+def _softness(system: SplitProblem) -> NDArray:
+    return np.array(system.crystal.free_energy.softness(system.crystal.values))
 
 
 def _explicit_rate(system: SplitProblem) -> float:
     """The fastest decay that N causes in any phase, with what the lag of the conserved fields adds."""
     parts, hessians, root = system.parts, system.scales.hessians, system.friction[: system.parts] ** -0.5
     cross, own = hessians[:, :parts, parts:], np.diagonal(hessians, axis1=1, axis2=2)[:, None, parts:]
-    mobile = np.array([law.mobility > 0 for law in system.conserved])
+    mobile = np.array([law.mobility > 0 for law in system.laws])
     lag = 3 * mobile * cross / (4 * outweighing(system) - 3 * own + 1e-300) @ cross.mT
-    rest = hessians[:, :parts, :parts] - 2 * np.diag(np.repeat(system.model._softness(), 2)) + lag
+    rest = hessians[:, :parts, :parts] - 2 * np.diag(np.repeat(_softness(system), 2)) + lag
     return OVERSHOOT * float(np.linalg.eigvalsh(root[:, None] * rest * root).max())
 
 
@@ -57,8 +58,8 @@ class Spectral(GridMethod):
         self, system: SplitProblem, grid: Grid, initial: InitialFields, threads: int, dt: float
     ) -> None:
         super().__init__(system, grid, initial, threads, dt)
-        squares, fields = system.squares, len(system.squares) + len(system.conserved)
-        self._damping[: len(squares)] = squares * system.model._softness() + stabiliser(system, dt)
+        squares, fields = system.squares, len(system.squares) + len(system.laws)
+        self._damping[: len(squares)] = squares * _softness(system) + stabiliser(system, dt)
         self._hat, self._old = self.eta[:fields].copy(), grid.zeros(fields)
         self._transform(self._hat, forward=True)
         self._prepare()
@@ -79,6 +80,7 @@ class Spectral(GridMethod):
 
     def step(self, time: float, dt: float, last: float) -> None:
         """Between steps, ``_other`` holds N̂."""
+        self._vary(time)
         symbols = *self._symbol(time - dt / 2), *self._symbol(time)
         advance = [
             self._advance.bind(

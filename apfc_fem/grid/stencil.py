@@ -47,6 +47,7 @@ class Stencil(GridMethod):
     def step(self, time: float, dt: float, last: float) -> None:
         """Between steps, ``_other`` holds ∂η/∂t."""
         system, squares = self.system, self.system.squares
+        self._vary(time)
 
         def euler(rows: slice) -> None:
             new = self._other[:, rows].view(float)

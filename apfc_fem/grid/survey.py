@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.core.support import Feature
 from apfc_fem.fem.adapt.indicators.indicator import Indicator, finest_on_grid
 from apfc_fem.fem.adapt.indicators.samples import Samples
 from apfc_fem.fem.adapt.resolution import Resolution
 from apfc_fem.fem.adapt.scan import SizeSamples
 from apfc_fem.grid.layout import Grid
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 from apfc_fem.models.thermo.instability import Instability
 
 # The points by which a block is widened before and after, for its differences.
@@ -19,9 +20,11 @@ RIM = 1, 2
 ROWS = 16
 
 
-def blocks(grid: Grid, model: AmplitudeModel, fields: NDArray, faint: float) -> Iterator[tuple[int, Samples]]:
+def blocks(
+    grid: Grid, model: BaseModel, fields: NDArray, time: float, faint: float
+) -> Iterator[tuple[int, Samples]]:
     """The first row of each, and its samples with their rim, which is a mirror image beyond a wall."""
-    count, shaped = len(model.G), grid.shaped(fields[: len(model.G) + len(model._conserved)])
+    count, shaped = len(model.G), grid.shaped(fields[: len(model.G) + len(model.scalars)])
     parts = [part for eta in shaped[:count] for part in (eta.real, eta.imag)]
     ranges = np.array([np.ptp(part) for part in (*parts, *shaped[count:].real)])
     around = [
@@ -34,18 +37,22 @@ def blocks(grid: Grid, model: AmplitudeModel, fields: NDArray, faint: float) -> 
         block = np.moveaxis(shaped, 0, -1)[index]
         rows = np.ascontiguousarray(block).reshape(-1, len(shaped))
         parted = rows[:, :count], rows[:, count:].real, rows[:, :0].real
-        yield first, Samples(block.shape[:-1], grid.steps, *parted, ranges, faint)
+        points = grid.origin + grid.steps * np.stack(np.broadcast_arrays(*index), axis=-1).reshape(
+            len(rows), -1
+        )
+        yield first, Samples(model, block.shape[:-1], grid.steps, points, time, *parted, ranges, faint)
 
 
 def survey(
     grid: Grid,
-    model: AmplitudeModel,
+    model: BaseModel,
     fields: NDArray,
+    time: float,
     indicators: Sequence[Indicator],
     resolution: Resolution,
 ) -> Iterator[SizeSamples]:
-    for first, samples in blocks(grid, model, fields, resolution.faint):
-        if model._nonlocal:  # which lets faint short waves run through the crystal
+    for first, samples in blocks(grid, model, fields, time, resolution.faint):
+        if Feature.NONLOCAL in model.features:  # which lets faint short waves run through the crystal
             sizes = np.full(samples.shape, resolution.h_min)
         else:
             sizes = finest_on_grid(indicators, samples, resolution).reshape(samples.shape)
@@ -57,14 +64,14 @@ def survey(
 
 
 def fastest_growth(
-    instability: Instability, grid: Grid, model: AmplitudeModel, fields: NDArray, share: float
+    instability: Instability, grid: Grid, model: BaseModel, fields: NDArray, time: float, share: float
 ) -> float:
     """The highest rate at any point where an unstable phase is disturbed by less than this ``share``."""
     found = 0.0
-    for _, samples in blocks(grid, model, fields, 0.0):
-        eta, conserved = np.ascontiguousarray(samples.eta), samples.conserved
-        found = max(found, instability.in_melt(eta, conserved, share).max())
+    for _, samples in blocks(grid, model, fields, time, 0.0):
+        eta, scalars = np.ascontiguousarray(samples.eta), samples.scalars
+        found = max(found, instability.in_melt(samples.values, share).max())
         if instability.parts:
-            slopes = np.transpose([samples.slope(each) for each in conserved.T])
-            found = max(found, instability.in_spinodal(eta, conserved, slopes, share)[0].max())
+            slopes = np.transpose([samples.slope(each) for each in scalars.T])
+            found = max(found, instability.in_spinodal(eta, scalars, slopes, share)[0].max())
     return float(found)

@@ -34,7 +34,7 @@ class BlendedGrain(Layer):
     ) -> None:
         self._scene, self._center, self._depth = scene, center, depth
         self._shifts = scene.model.G @ slope
-        self._crystal = scene.model.amplitudes * np.exp(
+        self._crystal = scene.model.crystal.amplitudes * np.exp(
             0j if origin is None else 1j * self._shifts @ (center - origin)
         )
         self.supports, self.beat = [support], beat(scene, slope)

@@ -129,7 +129,7 @@ def lay_lines(scene: Scene, lines: Sequence[Line]) -> list[Layer]:
 
 
 def _family(scene: Scene, lines: list[Line]) -> Layer:
-    plane, core = lines[0].plane(), scene.model._core_length
+    plane, core = lines[0].plane(), scene.model.scales.core_length
     periods = scene.periods[~scene.aligned(lines[0].direction, "direction")]
     if len(periods) == 2:  # along them, and as right-handed as before
         sides = periods / periods.sum(axis=1, keepdims=True)
@@ -157,7 +157,7 @@ def _family(scene: Scene, lines: list[Line]) -> Layer:
     # Cuts that are short keep the sums fast, and stay out of another solid, which would show them.
     single, sources = np.array([line.pivot is None for line in lines]), Sources(places, weights, core)
     pivots = np.array([lines[single.argmax()].position if it.pivot is None else it.pivot for it in lines])
-    cut, shows = replace(sources, pivot=(pivots - center) @ to_complex), len(scene.model._phases) > 1
+    cut, shows = replace(sources, pivot=(pivots - center) @ to_complex), len(scene.model.crystal.phases) > 1
     total: Callable[[NDArray], NDArray]
     if len(periods) == 2:
         total, periods = periodic_sum(cut if shows else sources, *periods.sum(axis=1)).at, periods[:0]
@@ -299,7 +299,7 @@ class Ring(Displaced):
     def __init__(
         self, scene: Scene, center: NDArray, radius: float, normal: NDArray, burgers: NDArray
     ) -> None:
-        core, windings = scene.model._core_length, _windings(scene, burgers)
+        core, windings = scene.model.scales.core_length, _windings(scene, burgers)
         self.row = center, radius, normal, burgers, windings
 
         def field(offset: NDArray) -> tuple[NDArray, NDArray]:
@@ -319,7 +319,7 @@ class ManyRings(Layer):
         centers, radii, normals, burgers, windings = map(
             np.array, zip(*(it.row for it in rings), strict=True)
         )
-        core, fade = scene.model._core_length, rings[0]._fade
+        core, fade = scene.model.scales.core_length, rings[0]._fade
         every = Rings(centers, radii, normals, burgers, windings, core, scene.periodic, fade)
         self._rings = every.repeated(scene.lower, scene.upper)
         self._cube = Cube.around(self._rings, scene.lower, scene.upper)

@@ -24,7 +24,9 @@ class EigenstrainField:
         self._scene = scene
         self._terms: list[Callable[[NDArray], ArrayLike]] = []
         self.supports: list[Support] = []
-        for i, misfit in enumerate(scene.model.eigenstrain):
+        for i, misfit in enumerate(
+            each for term in scene.model.free_energy.terms.values() for each in term.eigenstrains()
+        ):
             with inside(f"model.eigenstrain[{i}]"):
                 term, support = (
                     _placed(misfit, scene)

@@ -31,7 +31,7 @@ class Film(Solid):
 def _cure(scene: Scene, fitted: NDArray) -> str:
     """The substrate that fits the first period, if it fits the other too."""
     axis = int(scene.periodic.argmax())
-    if scene.model.substrate is not None:
+    if scene.model.reference is not None:
         z = 1 - complex(*fitted[:, axis]) / 1j**axis
         if fit_periods(scene, np.eye(2) - [[z.real, -z.imag], [z.imag, z.real]], scene.periods)[1]:
             twist = round(float(np.angle(z, deg=True)), 9) + 0.0

@@ -3,16 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import BeforeValidator
 
-from apfc_fem.core.errors import InputError
-from apfc_fem.core.validation import Positive, Seed, description, one_of
+from apfc_fem.core.errors import InputError, choices
+from apfc_fem.core.validation import Positive, Seed, description
 from apfc_fem.initial.piece import Layer, Piece, Support
 from apfc_fem.initial.scene import Scene
-from apfc_fem.models.terms.term import CONSERVED
+from apfc_fem.models.terms.term import BUILT_IN_FIELDS
 
 # The default length in core lengths: the shortest that the default mesh resolves.
 LENGTH = 4.0
@@ -22,18 +23,23 @@ SHORTEST = 0.04
 SPLINE_POWER = 11 / 20
 
 
+def _field(value: Any) -> Any:
+    """The names of the built-in fields may be in any letter case."""
+    return next((name for name in ("eta", *BUILT_IN_FIELDS) if name == str(value).strip().lower()), value)
+
+
 @description
 class Fluctuations(Piece):
     """Adds noise to each amplitude, with a root mean square of ``amplitude`` times the crystal's.
 
-    With ``field``, it goes into that conserved field instead, with the root mean square ``amplitude``.
+    With ``field``, it goes into that scalar instead, with the root mean square ``amplitude``.
     Random values stand ``length`` apart on a grid, and splines join them.
     """
 
     amplitude: Positive = 0.01
     seed: Seed = 0
     length: Positive | None = None
-    field: Annotated[str, one_of("eta", *CONSERVED)] = "eta"
+    field: Annotated[str, BeforeValidator(_field)] = "eta"
 
     def __post_init__(self) -> None:
         if self.amplitude > 1:
@@ -41,16 +47,21 @@ class Fluctuations(Piece):
             raise InputError(f"{problem}; write 1 % as 0.01", "amplitude")
 
     def _length(self, scene: Scene) -> float:
-        return self.length or float(f"{LENGTH * scene.model._core_length:.3g}")
+        return self.length or float(f"{LENGTH * scene.model.scales.core_length:.3g}")
 
     def _filled(self, scene: Scene) -> Self:
         return replace(self, length=self._length(scene))
 
     def _layers(self, scene: Scene) -> list[Layer]:
-        return [self._noise(scene, None if self.field == "eta" else scene.model._row(self.field))]
+        if (
+            self.field not in (known := ["eta", *(it.name for it in scene.model.scalars)])
+            and self.field not in BUILT_IN_FIELDS
+        ):
+            raise InputError(f"{self.field!r} is not available; {choices(self.field, known)}", "field")
+        return [self._noise(scene, None if self.field == "eta" else scene.model.row(self.field))]
 
     def _noise(self, scene: Scene, row: int | None, unit: float = 1.0) -> Layer:
-        if self._length(scene) < (least := SHORTEST * scene.model._core_length):
+        if self._length(scene) < (least := SHORTEST * scene.model.scales.core_length):
             raise InputError(
                 f"is too short for any mesh; give at least {least:.2g}, or leave it out", "length"
             )
@@ -75,15 +86,17 @@ class Noise(Layer):
         self._knots = knots.clip(1, 2**62).astype(np.int64)
         self._steps = np.where(scene.periodic, scene.extent / self._knots, length)
         # Each part is uniform in ±1, so the mean square of a complex value is 2/3.
-        size, square = (amplitude * scene.model._scale, 2 / 3) if row is None else (amplitude, 1 / 3)
+        size, square = (
+            (amplitude * scene.model.scales.amplitude, 2 / 3) if row is None else (amplitude, 1 / 3)
+        )
         self._size = size / np.sqrt(square * SPLINE_POWER**scene.dimension)
         self.supports, self.noise = [Support.everywhere(scene.dimension, 2 * length)], amplitude
         self.beat = 1 / length  # as a beat, this asks for cells about as large as the length
 
     def lay(self, x: NDArray, eta: NDArray) -> None:
         for weight, values in self._knots_around(x, np.arange(2 * len(eta))) if self._row is None else ():
-            if self._scene.model.phase_field:
-                shapes = self._scene.model._shapes
+            if self._scene.model.motion.real:
+                shapes = self._scene.model.motion.shapes(self._scene.model.crystal.amplitudes)
                 eta += weight * np.sqrt(2) * (shapes @ values[: shapes.shape[1]])
             else:
                 eta += weight * (values[::2] + 1j * values[1::2])

@@ -172,7 +172,7 @@ class Voronoi(Layer):
                     waves, relabeling.steps(turns[grains[near]], angles[near]), x.T[near]
                 )
             eta[:, near] += weight[near] * waves.T
-        eta *= scene.model.amplitudes[:, None]
+        eta *= scene.model.crystal.amplitudes[:, None]
 
     def mix(self, x: NDArray, values: NDArray) -> None:
         values[:] = self._scene.levels(x)

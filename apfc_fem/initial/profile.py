@@ -1,6 +1,7 @@
-"""A conserved field or a velocity that a user's Python function gives."""
+"""The field of a term, or a velocity, that a user's Python function gives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,30 +13,55 @@ from apfc_fem.initial.scene import Scene
 ProfileFunction = Callable[[NDArray], ArrayLike]
 
 
-def real_values(function: ProfileFunction, x: NDArray, name: str, vector: bool = False) -> NDArray:
-    """What the function gives at ``x``, in a shape that spreads over the points."""
-    given, own = np.asarray(function(x.copy())), x.shape[:vector]
+def real_values(function: ProfileFunction, x: NDArray, name: str, count: int | None = None) -> NDArray:
+    """What the function gives at ``x``, in a shape that spreads over the points. A vector has a ``count``."""
+    given, own = np.asarray(function(x.copy())), () if count is None else (count,)
     if given.shape not in (own, own + x.shape[1:]) or given.dtype.kind not in "fiu":
         raise InputError(
-            f"the function must return {f'{len(x)} real numbers' if vector else 'a real number'} for each of "
+            f"the function must return {f'{count} real numbers' if count else 'a real number'} for each of "
             f"the {x.shape[1]} points, not {given.dtype} of shape {given.shape}",
             f"initial.{name}",
         )
-    return given.reshape(len(x), -1) if vector and x.size else given
+    return given.reshape(count, -1) if count and x.size else given
+
+
+def by_component(levels: Mapping[str, Any], scene: Scene) -> tuple[dict[str, float], dict[str, "Profile"]]:
+    """The scalars that these values of fields give as numbers, and those that they give as functions."""
+    numbers, profiles = dict[str, float](), dict[str, Profile]()
+    for name, value in levels.items():
+        names = next((list(it.components) for it in scene.model.fields if it.name == name), [name])
+        rows, count = [*map(scene.model.row, names)], None if names == [name] else len(names)
+        if callable(value):
+            profiles |= {
+                it: Profile(name, value, scene, row, count, row - rows[0])
+                for it, row in zip(names, rows, strict=True)
+            }
+        elif np.shape(value) == ((count,) if count else ()):
+            numbers |= zip(names, np.ravel(value).tolist(), strict=True)
+        else:
+            raise InputError(
+                f"must be {f'a vector of {count} numbers' if count else 'one number'}, not {value}", name
+            )
+    return numbers, profiles
 
 
 class Profile(Layer):
+    """The scalar in this ``row``. It may be the ``entry`` of a vector of this ``count``."""
+
     uneven = True
 
-    def __init__(self, name: str, function: ProfileFunction, scene: Scene) -> None:
-        self._name, self._function, self.row = name, function, scene.model._row(name)
+    def __init__(
+        self, name: str, function: ProfileFunction, scene: Scene, row: int, count: int | None, entry: int
+    ) -> None:
+        self._given, self._function, self.row, self._entry = (name, count), function, row, entry
         self.supports = [Support.everywhere(scene.dimension)]
 
     def lay(self, x: NDArray, eta: NDArray) -> None:
         pass
 
     def at(self, x: NDArray) -> NDArray:
-        return real_values(self._function, x, self._name)
+        values = real_values(self._function, x, *self._given)
+        return values[self._entry] if self._given[1] else values
 
     def mix(self, x: NDArray, values: NDArray) -> None:
         values[self.row] = self.at(x)
@@ -49,4 +75,4 @@ class InitialVelocity(Layer):
         pass
 
     def stir(self, x: NDArray, velocity: NDArray) -> None:
-        velocity[:] = real_values(self._function, x, "velocity", vector=True)
+        velocity[:] = real_values(self._function, x, "velocity", len(x))

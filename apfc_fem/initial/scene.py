@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from apfc_fem.core.errors import InputError
 from apfc_fem.crystal.relabeling import Relabeling
 from apfc_fem.crystal.translations import Translations
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 
 AXES = "xyz"
 
@@ -27,7 +27,7 @@ class Scene:
         profiles: By their rows, the conserved fields that are functions of position in the model's crystal.
     """
 
-    model: AmplitudeModel
+    model: BaseModel
     lower: NDArray
     upper: NDArray
     periodic: NDArray
@@ -55,7 +55,7 @@ class Scene:
     @property
     def vectors(self) -> NDArray:
         """Those of the phase of the model's crystal."""
-        return self.model.G[self.model._phases[self.model._phase]]
+        return self.model.G[self.model.crystal.phases[self.model.crystal.phase]]
 
     @cached_property
     def translations(self) -> Translations:
@@ -71,7 +71,7 @@ class Scene:
 
     def levels(self, x: NDArray) -> NDArray:
         """The conserved fields of that crystal, with a column for each of ``x``."""
-        values = np.outer(self.model._values, np.ones(x.shape[1]))
+        values = np.outer(self.model.crystal.values, np.ones(x.shape[1]))
         for row, profile in self.profiles.items():
             values[row] = profile(x)
         return values

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, product
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,20 +15,23 @@ from apfc_fem.core.validation import Level, Point, checked, inside
 from apfc_fem.initial.dislocations import Loop, Straight, lay_lines, loops_together
 from apfc_fem.initial.function import AmplitudeFunction, Function
 from apfc_fem.initial.piece import Layer, Piece, Solid
-from apfc_fem.initial.profile import InitialVelocity, Profile, ProfileFunction
-from apfc_fem.initial.scene import Scene, typed
-from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.models.scales import Scales
-from apfc_fem.models.terms.term import CONSERVED
+from apfc_fem.initial.profile import InitialVelocity, Profile, ProfileFunction, by_component
+from apfc_fem.initial.scene import AXES, Scene, typed
+from apfc_fem.models.base import BaseModel
+from apfc_fem.models.scales import CrystalScales
+from apfc_fem.models.terms.term import BUILT_IN_FIELDS, FieldValue
 
 BATCH = 2**15
+# The points along each axis at which terms that depend on position count for the scales.
+PLACES = 5
 
 
 @dataclass(frozen=True, init=False)
 class InitialState:
     """Pieces, and functions of position, laid in order over a uniform background.
 
-    Its ``n0`` and ``psi`` are numbers or functions of position, and by default those of the model.
+    Its ``n0``, its ``psi`` and the ``fields`` of your own terms are values or functions of position, and by
+    default those of the model.
     The pieces in a crystal have them too, unless they have their own. The ``velocity`` of the hydrodynamic
     model is a vector or a function of position, and by default 0.
     """
@@ -37,6 +40,7 @@ class InitialState:
     n0: float | ProfileFunction | None
     psi: float | ProfileFunction | None
     velocity: Point | ProfileFunction | None
+    fields: tuple[tuple[str, Any], ...]
     _solid: ClassVar[bool]
 
     def __init__(
@@ -45,15 +49,21 @@ class InitialState:
         n0: float | ProfileFunction | None = None,
         psi: float | ProfileFunction | None = None,
         velocity: Point | ProfileFunction | None = None,
+        **fields: Any,
     ) -> None:
         object.__setattr__(self, "pieces", tuple(map(_as_piece, pieces)))
+        own = tuple(
+            (name, it if callable(it) else checked(FieldValue, it, name)) for name, it in fields.items()
+        )
+        object.__setattr__(self, "fields", own)
         for name, kind, value in (("n0", Level, n0), ("psi", Level, psi), ("velocity", Point, velocity)):
             plain = value is not None and not callable(value)
             object.__setattr__(self, name, checked(kind, value, name) if plain else value)
 
     def _levels(self) -> dict[str, Any]:
-        """Those of the conserved fields that are given."""
-        return {name: value for name in CONSERVED if (value := getattr(self, name)) is not None}
+        """Those of the fields of terms that are given."""
+        built_in = {name: value for name in BUILT_IN_FIELDS if (value := getattr(self, name)) is not None}
+        return built_in | dict(self.fields)
 
     def _given(self) -> dict[str, Any]:
         """All but the pieces, by key."""
@@ -106,21 +116,18 @@ class InitialFields:
     def __init__(self, state: InitialState, scene: Scene, found: dict[str, Any] | None = None) -> None:
         self.findings.update(found or {})
         self.scene = scene = replace(scene, reference=_common_reference(state, scene))
-        self._variants: dict[tuple[Any, ...], AmplitudeModel] = {(None,) * (1 + len(CONSERVED)): scene.model}
+        self._variants: dict[tuple[Any, ...], BaseModel] = {(None,): scene.model}
         self._fed: Collection[str] = ()
-        numbers = {name: value for name, value in state._levels().items() if not callable(value)}
         with inside("initial"):
-            profiles = {
-                name: Profile(name, it, scene) for name, it in state._levels().items() if callable(it)
-            }
-            self._drift = np.zeros(scene.dimension if scene.model.hydrodynamics else 0)
-            if state.velocity is not None and not scene.model.hydrodynamics:
+            numbers, profiles = by_component(state._levels(), scene)
+            self._drift = np.zeros(scene.dimension if scene.model.motion.inertia else 0)
+            if state.velocity is not None and not scene.model.motion.inertia:
                 raise InputError("needs [model.hydrodynamics], which this model lacks", "velocity")
             if isinstance(state.velocity, tuple):
                 self._drift = scene.vector(state.velocity, "velocity")
             ground = self._variant(None, numbers, state._solid)
-        self._background = ground._seated if state._solid else 0 * scene.model.amplitudes
-        self._values = ground._values
+        self._background = ground.crystal.at_rest if state._solid else 0 * scene.model.crystal.amplitudes
+        self._values = ground.crystal.values
         self._bare = state._solid and not any(piece._fills for piece in state.pieces)
         self.keyed: list[tuple[str, Layer]] = [(f"initial.{name}", it) for name, it in profiles.items()]
         if callable(state.velocity):
@@ -164,28 +171,33 @@ class InitialFields:
     @property
     def levels(self) -> NDArray:
         """Rows of the conserved fields, among which are the least and the largest of each."""
-        return np.array([model._values for model in self._variants.values()])
+        return np.array([model.crystal.values for model in self._variants.values()])
 
     @cached_property
-    def scales(self) -> Scales:
+    def scales(self) -> CrystalScales:
         """Those of all the phases that it holds, or may come to."""
-        model, variants = self.scene.model, [*self._variants.values()]
-        return Scales(model, variants, self._fed) if len(variants) > 1 or self._fed else model._scales
+        scene, variants = self.scene, [it.crystal for it in self._variants.values()]
+        places = []
+        if scene.model.free_energy.varies_with(*AXES):
+            places = [*map(np.array, product(*np.linspace(scene.lower, scene.upper, PLACES).T))]
+        if len(variants) == 1 and not (self._fed or places) and isinstance(scene.model.scales, CrystalScales):
+            return scene.model.scales
+        return CrystalScales(variants[0], variants, self._fed, places)
 
     def allow_for(self, levels: NDArray, fed: Collection[str]) -> None:
         """Take in the ``levels`` that its uneven layers reach, and the fields that walls feed."""
         self._fed = fed
         with inside("initial"):
             for row in levels.tolist():
-                names = (field.name for field in self.scene.model._conserved)
+                names = (field.name for field in self.scene.model.scalars)
                 self._variant(None, dict(zip(names, row, strict=True)), solid=False)
 
-    def _variant(self, phase: str | None, levels: dict[str, float], solid: bool) -> AmplitudeModel:
+    def _variant(self, phase: str | None, levels: dict[str, float], solid: bool) -> BaseModel:
         """The model whose crystal is this one."""
-        if (key := (phase, *map(levels.get, CONSERVED))) not in self._variants:
-            self._variants[key] = self.scene.model._holding(phase, **levels)
-        if solid and (model := self._variants[key]) is not self.scene.model and model._crystal is None:
-            raise InputError(model._no_crystal().problem)
+        if (key := (phase, *sorted(levels.items()))) not in self._variants:
+            self._variants[key] = self.scene.model.holding(phase, **levels)
+        if solid and (model := self._variants[key]) is not self.scene.model and not model.crystal.exists:
+            raise InputError(model.crystal.missing().problem)
         return self._variants[key]
 
     def _scene_of(
@@ -194,9 +206,9 @@ class InitialFields:
         """With the crystal that the piece lays or acts on. The conserved fields are by default as given."""
         own, phase = {}, None
         if isinstance(piece, Solid):
-            own = {name: value for name in CONSERVED if (value := getattr(piece, name)) is not None}
+            own = {name: value for name in BUILT_IN_FIELDS if (value := getattr(piece, name)) is not None}
             phase = piece.phase
-        elif isinstance(piece, Straight) and len(self.scene.model._phases) > 1:
+        elif isinstance(piece, Straight) and len(self.scene.model.crystal.phases) > 1:
             if key not in (phases := self.findings.setdefault("phases", {})):
                 phases[key] = self._phase_at(piece._place(self.scene))
             phase = phases[key]
@@ -213,7 +225,7 @@ class InitialFields:
         model, eta = self.scene.model, self._background[:, None].astype(complex)
         for _, layer in self.keyed:
             layer.lay(self.scene.wrap(point[:, None]), eta)
-        squares = {name: marks @ np.abs(eta[:, 0]) ** 2 for name, marks in model._marks.items()}
+        squares = {name: marks @ np.abs(eta[:, 0]) ** 2 for name, marks in model.crystal.exclusive.items()}
         return max(squares, key=lambda name: squares[name]) if any(squares.values()) else None
 
     def amplitudes(self, x: NDArray) -> NDArray:
@@ -230,7 +242,7 @@ class InitialFields:
                 layer.lay(batch, eta[:, columns])
         return eta, angles
 
-    def conserved(self, x: NDArray) -> NDArray:
+    def scalars(self, x: NDArray) -> NDArray:
         """The same for the conserved fields."""
         values = np.outer(self._values, np.ones(x.shape[1]))
         for layer, batch, columns in self._reaching(x) if len(values) else ():
@@ -246,9 +258,9 @@ class InitialFields:
 
     def fields(self, x: NDArray) -> NDArray:
         """All three in one complex array, at points in the domain. Raises an InputError unless finite."""
-        model, rows = self.scene.model, np.vstack([self.amplitudes(x), self.conserved(x), self.velocity(x)])
+        model, rows = self.scene.model, np.vstack([self.amplitudes(x), self.scalars(x), self.velocity(x)])
         for row, point in np.argwhere(~np.isfinite(rows))[:1]:
-            names = ["the amplitudes are"] * len(model.G) + [f"{it.name} is" for it in model._conserved]
+            names = ["the amplitudes are"] * len(model.G) + [f"{it.name} is" for it in model.scalars]
             names += ["the velocity is"] * len(x)
             raise InputError(f"{names[row]} not finite at {typed(x[:, point])}", "initial")
         return rows
@@ -267,7 +279,7 @@ class InitialFields:
 
 
 def _common_reference(state: InitialState, scene: Scene) -> NDArray:
-    reference, owner = scene.reference, "model.substrate" if scene.model.substrate else ""
+    reference, owner = scene.reference, "" if scene.model.reference is None else "model.substrate"
     for key, piece in state._keyed():
         with inside(key):
             needed = piece._reference(scene)

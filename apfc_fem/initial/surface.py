@@ -44,14 +44,14 @@ class InitialHeight(InitialFields):
             with inside(key):
                 piece._reference(scene)  # which refuses the frame of a crystal
                 if isinstance(piece, Fluctuations):
-                    self.layers.append(piece._noise(scene, row=0, unit=scene.model._scale))
+                    self.layers.append(piece._noise(scene, row=0, unit=scene.model.scales.amplitude))
                 else:
                     self.layers += piece._layers(scene)
 
     def amplitudes(self, x: NDArray) -> NDArray:
         return np.empty((0, x.shape[1]), complex)
 
-    def conserved(self, x: NDArray) -> NDArray:
+    def scalars(self, x: NDArray) -> NDArray:
         """The height."""
         values, x = np.zeros((1, x.shape[1])), self.scene.wrap(x)
         values += real_values(self._height, x, "height") if callable(self._height) else self._height

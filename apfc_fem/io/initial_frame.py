@@ -63,7 +63,7 @@ class Frame(Piece):
         with inside("path"):
             header, written = read_header(file), WrittenFrame.read(file)
             model = header.model()
-        fields = 2 * len(model.G) + len(model._conserved) + model.dimension * bool(model.hydrodynamics)
+        fields = 2 * len(model.G) + len(model.scalars) + model.dimension * bool(model.motion.inertia)
         fields += model.dimension**2 * (header.basis_name != "plain")
         return PER_CELL[model.dimension] * written.topology_shape[0] + PER_VALUE * fields * written.nodes
 
@@ -81,7 +81,7 @@ class Stored(Layer):
     def __init__(self, path: Path, scene: Scene) -> None:
         header = read_header(path)
         self._path, self._scene, model = path.absolute(), scene, header.model()
-        self.uneven = bool({it.name for it in model._conserved} & {it.name for it in scene.model._conserved})
+        self.uneven = bool({it.name for it in model.scalars} & {it.name for it in scene.model.scalars})
         self.supports = [Support(header.box.lower, header.box.upper)]
 
     @cached_property
@@ -120,11 +120,11 @@ class Fields:
         if (carriers := state.space.carriers) and state.relabeling:
             rule = slope_rule(state.space, carriers)
             self._slopes = Sampler(state.space, carriers.slopes.reshape(-1, 4), rule=rule)
-        stored = [field.name for field in state.model._conserved]
-        shared = [field.name for field in scene.model._conserved if field.name in stored]
-        self._rows = [i for i, field in enumerate(scene.model._conserved) if field.name in shared]
+        stored = [field.name for field in state.model.scalars]
+        shared = [field.name for field in scene.model.scalars if field.name in stored]
+        self._rows = [i for i, field in enumerate(scene.model.scalars) if field.name in shared]
         if shared:
-            self._conserved = Sampler(state.space, state.conserved[:, [*map(stored.index, shared)]])
+            self._scalars = Sampler(state.space, state.scalars[:, [*map(stored.index, shared)]])
         self._velocity = None if state.velocity is None else Sampler(state.space, state.velocity)
 
     def lay(self, x: NDArray, eta: NDArray) -> None:
@@ -146,5 +146,5 @@ class Fields:
 
     def mix(self, x: NDArray, values: NDArray) -> None:
         if self._rows:
-            found = self._conserved.here(x.T).T
+            found = self._scalars.here(x.T).T
             values[self._rows] = np.where(np.isnan(found), values[self._rows], found)

@@ -1,24 +1,33 @@
 """The equation of a solid–liquid front that the lattice planes pin."""
 
-from dataclasses import KW_ONLY, fields
-from typing import Any, ClassVar
+from dataclasses import KW_ONLY, asdict
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.core.errors import InputError
-from apfc_fem.core.validation import NonNegative, Number, Positive, description, fields_of
-from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.models.terms.term import Coefficients, Conserved
+from apfc_fem.core.support import Choice, Feature, Requirement
+from apfc_fem.core.validation import NonNegative, Number, Positive, description
+from apfc_fem.models.base import BaseModel
+from apfc_fem.models.dynamics.dynamics import Dynamics
+from apfc_fem.models.dynamics.phase_field import INELASTIC
+from apfc_fem.models.free_energy import Scalar
+from apfc_fem.models.scales import Scales
+from apfc_fem.models.terms.term import Field
+
+
+class FrontMotion(Dynamics):
+    requires, supports, real = frozenset({Feature.FRONT}), INELASTIC - {Feature.INFLUX}, True
 
 
 @description
-class FrontEquation(AmplitudeModel):
+class FrontEquation(BaseModel):
     """The height h of a front above a plane obeys, with λ the ``drive`` and ϕ in radians,
 
         c₀ ∂h/∂t = λ + γ∇²h + λ|∇h|²/2 − p₀ sin(q₀h + ϕ).
 
-    It has no lattice and no amplitudes. The height takes the place of a conserved field, but is none.
+    It has no lattice and no amplitudes. Its one field is the height.
     """
 
     _: KW_ONLY
@@ -29,46 +38,46 @@ class FrontEquation(AmplitudeModel):
     q0: Positive = 1.0
     phi: Number = 0.0
 
-    _type: ClassVar[str] = "front"
-
-    def __post_init__(self, _copied: bool) -> None:
-        for field in fields(AmplitudeModel):
-            if getattr(self, field.name) != field.default:
-                raise InputError("has no place in the front equation; leave it out", field.name)
+    TYPE: ClassVar[str] = "front"
 
     @property
     def G(self) -> NDArray:
         return np.empty((0, 2))
 
     @property
-    def _coefficients(self) -> Coefficients:
-        raise self._no_crystal()
+    def crystal(self) -> NoReturn:
+        raise InputError("the front equation has a height, but no crystal and no amplitudes", "model.type")
+
+    free_energy = amplitudes = crystal
 
     @property
-    def _crystal(self) -> None:
-        return None
-
-    def _no_crystal(self) -> InputError:
-        return InputError("the front equation has a height, but no crystal and no amplitudes", "model.type")
+    def motion(self) -> Dynamics:
+        return FrontMotion()
 
     @property
-    def _conserved(self) -> tuple[Conserved, ...]:
-        return (Conserved("height", 0.0, self.gamma, 0.0),)
-
-    def _table(self) -> dict[str, Any]:
-        own = [key for key in fields_of(self) if key not in fields_of(AmplitudeModel)]
-        return {"type": self._type} | {key: getattr(self, key) for key in own}
+    def scalars(self) -> tuple[Scalar, ...]:
+        return (Scalar("height", self.gamma, 0.0, conserved=False),)
 
     @property
-    def _scale(self) -> float:
-        return 1 / self.q0
+    def fields(self) -> list[Field]:
+        return [Field("height", mobility=0)]
 
     @property
-    def _rate(self) -> float:
-        """That of pinning, or of passing the planes. With neither, that of a ripple as short as those."""
-        return self.q0 * (max(self.p0, abs(self.drive)) or self.gamma * self.q0) / self.c0
+    def scales(self) -> Scales:
+        """The rate is that of pinning, or of passing the planes. The length is the width of a step."""
+        rate = self.q0 * (max(self.p0, abs(self.drive)) or self.gamma * self.q0) / self.c0
+        return Scales(1 / self.q0, rate, float(np.sqrt(self.gamma / (self.c0 * rate))))
 
-    @property
-    def _core_length(self) -> float:
-        """The width of a step from one plane to the next."""
-        return float(np.sqrt(self.gamma / (self.c0 * self._rate)))
+    def requirements(self) -> list[Requirement]:
+        return [Requirement(Feature.FRONT, "type", "use a model of a crystal")]
+
+    def choices(self) -> list[Choice]:
+        return [Choice("the front equation", self.motion.supports, "use a model of a crystal")]
+
+    def table(self) -> dict[str, Any]:
+        return {"type": self.TYPE} | asdict(self)
+
+    def summary(self) -> list[tuple[str, str]]:
+        speed = np.copysign(np.sqrt(max(self.drive**2 - self.p0**2, 0)), self.drive) / self.c0
+        motion = f"moves at the mean speed {speed:.6g}" if speed else "is pinned"
+        return [("a flat front", motion), ("a step", f"is about {self.scales.core_length:.3g} wide")]

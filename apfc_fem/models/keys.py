@@ -1,7 +1,7 @@
 """The numbers of a model by their keys in a case file, such as ``alloy.w`` or ``peaks[0].height``."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 
@@ -9,8 +9,7 @@ from apfc_fem.core.errors import InputError, choices
 from apfc_fem.core.validation import checked, one_of
 from apfc_fem.crystal.catalog import FEWEST_MODES, MODES, named_lattice
 from apfc_fem.crystal.lattice import ROUNDING
-from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.models.combinations import DYNAMICS
+from apfc_fem.models.amplitude import DYNAMICS, AmplitudeModel
 from apfc_fem.models.types import model_from
 
 # These have no part in the energy of a uniform phase.
@@ -28,7 +27,8 @@ def _places(table: Any, path: str = "") -> Iterator[tuple[str, tuple[Any, Any]]]
 
 
 def _bulk(model: AmplitudeModel) -> dict[str, Any]:
-    return {key: value for key, value in model._table().items() if key not in UNEVEN}
+    table = {key: value for key, value in model.table().items() if key not in UNEVEN}
+    return table | {"terms": model.terms}
 
 
 def proper_key(model: AmplitudeModel, given: object, *more: str) -> str:
@@ -45,7 +45,7 @@ def with_key(model: AmplitudeModel, key: str, value: float) -> AmplitudeModel:
     table = _bulk(model)
     holder, name = dict(_places(table))[proper_key(model, key)]
     holder[name] = value
-    return model_from(table)
+    return cast(AmplitudeModel, model_from(table))
 
 
 def with_lattice(model: AmplitudeModel, name: str) -> AmplitudeModel:
@@ -57,4 +57,4 @@ def with_lattice(model: AmplitudeModel, name: str) -> AmplitudeModel:
         table["peaks"] = [peak for peak in table["peaks"] if np.abs(lengths - peak["k"]).min() <= ROUNDING]
         if len(table["peaks"]) < len(np.unique(lengths.round(9))):
             raise InputError(f"{name} needs a peak at k = {lengths.max():.5g}, which the model lacks")
-    return model_from(table | {"lattice": name})
+    return cast(AmplitudeModel, model_from(table | {"lattice": name}))

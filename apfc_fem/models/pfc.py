@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import LARGEST, Number, checked, description, table_of
 from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.free_energy import Coefficients
 from apfc_fem.models.terms.density import Density
-from apfc_fem.models.terms.term import Coefficients
-from apfc_fem.models.warnings import above_liquid
 
 
 @description
@@ -31,7 +30,7 @@ class Model(AmplitudeModel):
     C: Number
     D: Number
 
-    _type: ClassVar[str] = "pfc"
+    TYPE: ClassVar[str] = "pfc"
 
     @classmethod
     def from_pfc(
@@ -64,11 +63,13 @@ class Model(AmplitudeModel):
         """The value of B at which crystal and liquid have the same energy, density and composition."""
         # Newton's method on f(B), whose slope is Σφ². f is concave, so the iterates rise to the root
         # from the B at which the liquid is unstable.
-        frozen = replace(self._free, density=self.density and replace(self.density, mobility=0.0))
-        first = -float(replace(frozen, B=0.0)._softness().min()) + 0.0
+        frozen = replace(self, substrate=None, density=self.density and replace(self.density, mobility=0.0))
+        first = (
+            -float(min(replace(frozen, B=0.0).free_energy.intrinsic.softness(frozen.crystal.values))) + 0.0
+        )
         model = replace(frozen, B=first)
-        while model._crystal is not None:
-            rise = -above_liquid(model) / float((model._crystal**2).sum())
+        while model.crystal.exists:
+            rise = -model.crystal.above_liquid / float((model.amplitudes**2).sum())
             if rise <= max(1e-13 * max(abs(model.B), abs(first)), 1 / LARGEST):  # a smaller B counts as 0
                 break
             model = replace(model, B=model.B + rise)
@@ -80,16 +81,24 @@ class Model(AmplitudeModel):
             if getattr(self, key) <= 0:
                 problem = f"must be greater than 0, not {getattr(self, key):g}"
                 raise InputError(f"{problem}; otherwise the energy is unbounded or has no minimum", key)
-        return Coefficients(self.A * self.Gamma, (self.B,), self.C, self.D, self.A + self.B)
+        widening = "raise A, or check B, C and D"
+        return Coefficients(self.A * self.Gamma, (self.B,), self.C, self.D, self.A + self.B, widening)
 
-    def _no_crystal(self) -> InputError:
-        if self._conserved or self.phase:
-            return super()._no_crystal()
+    def _no_crystal(self) -> InputError | None:
+        if self.scalars or self.phase:
+            return None
         return InputError(
             f"no crystal exists at B = {self.B:g}; "
             f"it is stable below B = {self.coexistence:.6g} for this lattice, C and D",
             "model.B",
         )
 
-    def _lies_above(self) -> str:
+    def _mode_factor(self, m: int) -> str:
+        return f"Gamma = {self.Gamma[m]:.6g}"
+
+    def _stable_phase(self, phase: str) -> str:
+        model = replace(self, phase=phase) if len(self.crystal.phases) > 1 else self
+        return f"  (B = {self.B:g}, coexistence at B = {model.coexistence:.6g})"
+
+    def _why_it_melts(self) -> str:
         return f"at B = {self.B:g} it lies above the liquid; it is stable below B = {self.coexistence:.6g}"

@@ -5,21 +5,34 @@ from typing import Annotated, Any
 
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import checked, fields_of, one_of
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 from apfc_fem.models.front import FrontEquation
 from apfc_fem.models.pfc import Model
+from apfc_fem.models.terms.stored import StoredDynamics, StoredTerm, lost_function
 from apfc_fem.models.xpfc import XPFC
 
-TYPES: dict[str, type[AmplitudeModel]] = {kind._type: kind for kind in (Model, XPFC, FrontEquation)}
-KEYS = ["type", *dict.fromkeys(key for kind in TYPES.values() for key in fields_of(kind))]
+TYPES: dict[str, type[BaseModel]] = {kind.TYPE: kind for kind in (Model, XPFC, FrontEquation)}
+# Only Python can give these.
+OWN = ("terms", "dynamics")
+KEYS = ["type", *dict.fromkeys(key for kind in TYPES.values() for key in fields_of(kind) if key not in OWN)]
 
 
-def model_from(table: Mapping[str, Any]) -> AmplitudeModel:
+def model_from(table: Mapping[str, Any]) -> BaseModel:
     """The model of a ``[model]`` table."""
     rest = dict(table)
-    name = checked(Annotated[str, one_of(*TYPES)], rest.pop("type", Model._type), "type")
+    name = checked(Annotated[str, one_of(*TYPES)], rest.pop("type", Model.TYPE), "type")
     for key in rest:
         homes = [other for other, kind in TYPES.items() if key in fields_of(kind)]
         if homes and name not in homes:
             raise InputError(f'belongs to type = "{homes[0]}", but this model is of type "{name}"', key)
     return TYPES[name](**rest)
+
+
+def stored_model(table: Mapping[str, Any]) -> BaseModel:
+    """The model whose ``table()`` a frame holds."""
+    readers = {
+        "eigenstrain": lambda entries: [entry or lost_function for entry in entries],
+        "terms": lambda entries: [*map(StoredTerm, entries)],
+        "dynamics": StoredDynamics,
+    }
+    return model_from({key: readers[key](it) if key in readers else it for key, it in table.items()})

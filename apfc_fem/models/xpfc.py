@@ -12,7 +12,7 @@ from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Number, Positive, description, one_of, table_of
 from apfc_fem.crystal.lattice import ROUNDING
 from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.models.terms.term import Coefficients
+from apfc_fem.models.free_energy import Coefficients
 
 
 @description
@@ -48,17 +48,16 @@ class XPFC(AmplitudeModel):
     X0: Number = 0.0
     kernel: Annotated[str, one_of("expanded", "full")] = "expanded"
 
-    _type: ClassVar[str] = "xpfc"
+    TYPE: ClassVar[str] = "xpfc"
 
     @cached_property
     def _coefficients(self) -> Coefficients:
-        if self.kernel == "full" and self._expands:
-            raise InputError(
-                'the "full" one has no Vegard\'s law; set alloy.alpha to 0, or expand it', "kernel"
-            )
         k, height, width = self._peaks
         stiffness = (height / (8 * width**2 * k**2))[self._lattice.mode]
-        return Coefficients(stiffness, tuple((1 - height).tolist()), -self.P, 4 * self.Q / 3, 1 - self.X0)
+        polynomial = tuple((1 - height).tolist()), -self.P, 4 * self.Q / 3, 1 - self.X0
+        return Coefficients(
+            stiffness, *polynomial, "narrow the peaks", self._kernel if self.kernel == "full" else None
+        )
 
     @cached_property
     def _peaks(self) -> NDArray:
@@ -82,9 +81,7 @@ class XPFC(AmplitudeModel):
             raise InputError(f"{problem}; raise it, or narrow that one", f"peaks[{order[hidden]}]")
         return given
 
-    def _kernel(self, squares: NDArray) -> NDArray | None:
-        if self.kernel != "full":
-            return None
+    def _kernel(self, squares: NDArray) -> NDArray:
         k = np.sqrt(squares)
         values = _gaussians(self._peaks, k)
         (center, _, width), envelope = self._peaks[:, values.argmax(axis=0)], values.max(axis=0)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from apfc_fem.analysis.fields.catalog import Selection, scalars, select
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Flag, Number, Point, checked
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 
 OVERLAYS = ("mesh", "dislocations")
 
@@ -36,9 +36,7 @@ class PlotOptions:
     limits: tuple[float, float] | None
 
     @classmethod
-    def of(
-        cls, model: AmplitudeModel, field: Any, mesh: Any, dislocations: Any, window: Any, limits: Any
-    ) -> Self:
+    def of(cls, model: BaseModel, field: Any, mesh: Any, dislocations: Any, window: Any, limits: Any) -> Self:
         name = str(field).strip().lower()
         mesh = checked(Flag, mesh, "mesh") or name == "mesh"
         dislocations = checked(Flag, dislocations, "dislocations") or name == "dislocations"

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from apfc_fem.domain.overlaps import in_any_order
 from apfc_fem.fem.adapt.options import TOLERANCE
 from apfc_fem.io.formats.loader import read_header
 from apfc_fem.io.initial_frame import Frame
-from apfc_fem.models.combinations import extras
+from apfc_fem.models.base import BaseModel
+from apfc_fem.models.types import OWN
 from apfc_fem.setup.plan import Plan
 
 # The stored fields have no meaning under other values of these.
@@ -33,7 +34,7 @@ def fingerprint(plan: Plan) -> dict[str, Any]:
     )
     unsaid: dict[str, Any] = {key: None for key, it in IMPLIED.items() if getattr(plan.mesh, key) == it}
     mesh = dataclasses.replace(plan.mesh, **unsaid)
-    parts: dict[str, Any] = {"model": plan.model, "solver": plan.solver, "time": time, "mesh": mesh}
+    parts: dict[str, Any] = {"solver": plan.solver, "time": time, "mesh": mesh}
     if (given := region.given) is None:
         parts["domain.box"] = [region.lower, region.upper]
     else:  # by figures that don't depend on the order of its cells
@@ -43,18 +44,25 @@ def fingerprint(plan: Plan) -> dict[str, Any]:
     parts |= {f"domain.boundary.{name}": condition for name, condition in region.parts.items()}
     parts |= {"domain.strain": plan.domain.strain, "domain.ramp": plan.domain.ramp}
     parts |= {f"domain.influx.{part}": influx for part, influx in (plan.domain.influx or {}).items()}
-    tables = [
-        *plan.model._terms,
-        *(key for key in extras(plan.model) if dataclasses.is_dataclass(getattr(plan.model, key))),
-    ]
-    parts |= {f"model.{key}": "there" for key in tables}  # also one that has only defaults
     parts |= {f"initial.{name}": value for name, value in plan.state._given().items()}
     parts["initial.background"] = type(plan.state).__name__.lower()
     for key, piece in plan.state._keyed():
         # A frame is copied along with the case, so its path says nothing.
         parts[key] = read_header(piece._file()).time if isinstance(piece, Frame) else piece._filled(scene)
     parts["initial"] = [key.removeprefix("initial.") for key, _ in plan.state._keyed()]
-    return dict(item for key, value in parts.items() for item in _flat(key, value))
+    return _model_parts(plan.model) | dict(item for key, value in parts.items() for item in _flat(key, value))
+
+
+def _model_parts(model: BaseModel) -> dict[str, Any]:
+    """A user's own terms and dynamics count by what they compute, whatever their code."""
+    parts, table = dict[str, Any](), model.table()
+    for field in dataclasses.fields(cast(Any, model)):
+        key, value = f"model.{field.name}", getattr(model, field.name)
+        if field.name in OWN:
+            parts |= {key: table[field.name]} if value else {}
+        elif value != field.default:
+            parts |= dict(_flat(key, value)) | ({key: "there"} if dataclasses.is_dataclass(value) else {})
+    return parts
 
 
 def _flat(key: str, value: Any) -> Iterator[tuple[str, Any]]:
@@ -72,8 +80,10 @@ def _flat(key: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _same(old: Any, new: Any) -> bool:
-    if isinstance(old, list) and isinstance(new, list):
+    if isinstance(old, list) and isinstance(new, list | tuple):
         return len(old) == len(new) and all(map(_same, old, new))
+    if isinstance(old, dict) and isinstance(new, dict):
+        return old.keys() == new.keys() and all(_same(old[key], new[key]) for key in old)
     if isinstance(old, float) and isinstance(new, float):
         return math.isclose(old, new, rel_tol=1e-12)
     return old == new
@@ -90,6 +100,9 @@ def changes(old: dict[str, Any], new: dict[str, Any], plan: Plan) -> dict[str, s
         if not _same(old.get(key), new.get(key))
     }
     for key in sorted(found, key=lambda key: key != "solver.method"):  # which changes others with it
+        if key.removeprefix("model.") in OWN:
+            problem = "must be those of the run that is resumed, with the same numbers and in the same order"
+            raise InputError(f"{problem}; give them again, or {CURE}", key)
         if key.startswith(FIXED) and (key, old.get(key), new.get(key)) != FREED:
             raise InputError(f"can't change when a run is resumed, and was {found[key]}; {CURE}", key)
     return found

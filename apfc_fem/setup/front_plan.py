@@ -12,7 +12,6 @@ from apfc_fem.forms.front import FrontProblem
 from apfc_fem.initial.surface import InitialHeight, Surface
 from apfc_fem.models.front import FrontEquation
 from apfc_fem.setup.plan import Plan
-from apfc_fem.timestep.options import SolverOptions
 
 # A flat front moves as a whole. What a rougher solve leaves of that motion, the mesh would take for ripples.
 ACCURATE = {"ksp_rtol": 1e-7}
@@ -26,13 +25,11 @@ class FrontPlan(Plan):
         if self.solver.linear == "iterative":
             self.solver = replace(self.solver, petsc=ACCURATE | self.solver.petsc)
 
-    def _place(self, solver: SolverOptions) -> None:
+    def _place(self) -> None:
         if not isinstance(self.state, Surface):
             raise InputError(
                 'must be "surface" for the front equation; in Python, Surface(...)', "initial.background"
             )
-        if solver.method != "fem":
-            raise InputError(f'"{solver.method}" can\'t do the front equation; use "fem"', "solver.method")
         self.initial, self.system = (
             InitialHeight(self.state, self.region.scene(self.model)),
             FrontProblem(self.model),
@@ -40,7 +37,7 @@ class FrontPlan(Plan):
         self.initial.findings.update(self._found)
 
     def _adaptor(self, mesh: MeshOptions, budget: Budget, solves: bool) -> FrontAdaptor:
-        return FrontAdaptor(self.comm, self.region, self.initial, mesh, budget)
+        return FrontAdaptor(self.comm, self.region, self.initial, mesh, budget, self._indicators)
 
     def _doubts(self) -> list[str]:
         return []

@@ -1,5 +1,6 @@
 """A set-up that has been checked as a whole, with every default filled in. Nothing is built yet."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -9,6 +10,7 @@ from dolfinx.mesh import Mesh
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from apfc_fem.analysis.fields.catalog import catalog
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.launcher import refuse_copies
 from apfc_fem.core.limits import Budget, Limits
@@ -19,27 +21,30 @@ from apfc_fem.domain.description import Domain, as_domain
 from apfc_fem.domain.loading import Schedule
 from apfc_fem.domain.region import Region
 from apfc_fem.fem.adapt.adaptor import Adaptor
+from apfc_fem.fem.adapt.indicators.given_functions import VaryingIndicator
 from apfc_fem.fem.adapt.indicators.indicator import Indicator
 from apfc_fem.fem.adapt.indicators.instability import MeltIndicator, SpinodalIndicator
 from apfc_fem.fem.adapt.options import MeshOptions
 from apfc_fem.fem.adapt.resolution import TOO_COARSE
 from apfc_fem.fem.adapt.rotated_basis_adaptor import RotatedBasisAdaptor
 from apfc_fem.fem.adapt.scan import uneven_levels
-from apfc_fem.fem.footprint import bytes_per_node, total_memory
+from apfc_fem.fem.footprint import total_memory
 from apfc_fem.fem.linear.petsc_options import try_options
-from apfc_fem.forms.amplitudes import AmplitudeProblem
+from apfc_fem.forms.problem import Problem, problem_class
 from apfc_fem.forms.split import SplitProblem
-from apfc_fem.forms.systems import system_for
-from apfc_fem.grid.setup import GridSetup, refuse_unfit
+from apfc_fem.forms.symbols import varying_at
+from apfc_fem.grid.backends import GridBackend
+from apfc_fem.grid.setup import GridSetup
 from apfc_fem.initial.dislocations import Straight
 from apfc_fem.initial.eigenstrain import EigenstrainField
 from apfc_fem.initial.function import AmplitudeFunction
 from apfc_fem.initial.state import InitialFields, InitialState, as_state
 from apfc_fem.initial.surface import Surface
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
+from apfc_fem.models.dynamics.sources import mobilities_of
 from apfc_fem.models.thermo.instability import Instability
-from apfc_fem.models.warnings import warnings
-from apfc_fem.setup.conflicts import refuse_conflicts
+from apfc_fem.setup.backends import backend_of
+from apfc_fem.setup.requirements import refuse_conflicts
 from apfc_fem.timestep.options import SolverOptions, TimeOptions
 
 # At twice this multiple of the default threshold, a seed of the default width goes unseen.
@@ -52,7 +57,9 @@ SUDDEN = np.pi / 2
 
 def _expect(value: Any, kind: type, key: str) -> None:
     if not isinstance(value, kind):
-        raise InputError(f"must be a {kind.__name__}(...), not {value!r}", key)
+        raise InputError(
+            f"must be {'an' if kind is Indicator else 'a'} {kind.__name__}(...), not {value!r}", key
+        )
 
 
 def _idle_keys(time: TimeOptions, mesh: MeshOptions, solver: SolverOptions) -> list[str]:
@@ -87,7 +94,7 @@ class Plan:
 
     def __init__(
         self,
-        model: AmplitudeModel,
+        model: BaseModel,
         domain: Domain | Mesh,
         initial: InitialState | AmplitudeFunction,
         time: TimeOptions,
@@ -96,15 +103,22 @@ class Plan:
         limits: Limits,
         comm: MPI.Intracomm,
         found: dict[str, Any] | None = None,
+        indicators: Sequence[Indicator] = (),
     ) -> None:
         refuse_copies(comm)
-        if not isinstance(model, AmplitudeModel):
+        if not isinstance(model, BaseModel):
             raise InputError(f"must be a Model(...) or an XPFC(...), not {model!r}", "model")
         _expect(time, TimeOptions, "time")
         _expect(mesh, MeshOptions, "mesh")
         _expect(solver, SolverOptions, "solver")
         _expect(limits, Limits, "limits")
-        self.comm, self.model, self.limits = comm, model, limits
+        self._indicators: list[Any] = (
+            list(indicators) if isinstance(indicators, list | tuple) else [indicators]
+        )
+        for each in self._indicators:
+            _expect(each, Indicator, "indicators")
+        catalog(model)  # which refuses a field whose name is taken
+        self.comm, self.model, self.limits, self.backend = comm, model, limits, backend_of(solver)
         self.domain, self.state = as_domain(domain), as_state(initial)
         limits._check_grains(len(self.state.pieces), "initial")
         for key, piece in self.state._keyed():
@@ -116,38 +130,36 @@ class Plan:
                 raise InputError("must be 2D for the front equation: the plane under the front", "domain")
             raise InputError(
                 f"is a {model.dimension}D lattice, but the domain is {dimension}D; change one of them",
-                "model.lattice" if model.lattice else "model.vectors",
+                "model.lattice" if model.crystal.lattice_name else "model.vectors",
             )
         mesh = mesh._filled(model)
-        refuse_conflicts(model, region, time, mesh, solver)
+        refuse_conflicts(comm, model, region, time, mesh, solver)
         on_grid, memory = (
-            solver.method != "fem",
+            self.backend.on_grid,
             1e9 * limits.memory_gb if limits.memory_gb else total_memory(comm),
         )
         # Another model is refused later, by the key that has changed.
-        self._found = found["scans"] if found and found["model"] == repr(model._table()) else {}
+        self._found = found["scans"] if found and found["model"] == repr(model.table()) else {}
         self._walls_ask = any(isinstance(part, Fixed) for part in region.parts.values())
         # A line takes its Burgers vector from the solid that it lies in.
-        lines_ask = len(model._phases) > 1 and any(isinstance(it, Straight) for it in self.state.pieces)
+        lines_ask = (
+            any(isinstance(it, Straight) for it in self.state.pieces) and len(model.crystal.phases) > 1
+        )
         # The meshes that show a grid stem from the one that was made for its initial state.
         reads = not self._found or on_grid or self._walls_ask or (lines_ask and "phases" not in self._found)
         self.frame_bytes = self._frame_bytes(memory) if reads else 0.0
-        self._place(solver)
-        if on_grid:
-            refuse_unfit(comm, self.split, region, time, solver)
-        self._unused = try_options(comm, solver)
+        self._place()
+        self._unused = try_options(comm, solver, self.system)
         self._idle = _idle_keys(time, mesh, solver)
-        self.bytes_per_node = bytes_per_node(
-            self.system, dimension, mesh.degree, None if on_grid else solver.linear, mesh.basis != "plain"
-        )
+        self.bytes_per_node = self.backend.bytes_per_node(self.system, mesh.degree, mesh.basis != "plain")
         indexed = np.inf if on_grid else np.iinfo(PETSc.IntType).max / len(self.system.names)
         budget = Budget(limits.nodes, memory, self.bytes_per_node, indexed, held=self.frame_bytes)
         self.adaptor = self._adaptor(replace(mesh, basis="plain") if on_grid else mesh, budget, not on_grid)
         self.mesh = replace(self.adaptor.resolution.options(), basis=mesh.basis)
         self.grid: GridSetup | None = None
-        if on_grid:
+        if isinstance(self.backend, GridBackend):
             self.grid = grid = GridSetup.choose(
-                solver.method, self.split, region, self.adaptor.beat, mesh.spacing, time.dt, budget
+                self.backend, self.split, region, self.adaptor.beat, mesh.spacing, time.dt, budget
             )
             self.time, self.mesh = replace(time, dt=grid.dt), replace(self.mesh, spacing=grid.spacing)
             self.solver = solver
@@ -174,7 +186,7 @@ class Plan:
         """What a resumed run would otherwise have to read the initial frames for, as plain values."""
         if not any(piece._stored for piece in self.state.pieces):
             return None
-        return {"model": repr(self.model._table()), "scans": self.initial.findings}
+        return {"model": repr(self.model.table()), "scans": self.initial.findings}
 
     def release_frames(self) -> None:
         """Once the run has its state. Fixed walls go on asking for the initial one on each new mesh."""
@@ -183,7 +195,7 @@ class Plan:
                 layer.release()
             self.adaptor.budget = replace(self.adaptor.budget, held=0.0)
 
-    def _place(self, solver: SolverOptions) -> None:
+    def _place(self) -> None:
         """Set the initial state and the system."""
         model, region = self.model, self.region
         if isinstance(self.state, Surface):
@@ -199,19 +211,23 @@ class Plan:
         self.initial.allow_for(uneven_levels(self.comm, self.initial), fed)
         reference = self.initial.scene.reference
         self._eigenstrain = EigenstrainField(self.initial.scene)
-        self.system: AmplitudeProblem = system_for(model)(
+        self.system: Problem = problem_class(model.motion)(
             model,
             lambda time: reference @ (np.eye(region.dimension) - region.strain(time)),
-            self._eigenstrain if model.eigenstrain else None,
+            self._eigenstrain if self._eigenstrain.supports else None,
             self.initial.scales,
         )
-        self.instability = Instability(model, self.initial.scales)
+        self.instability = Instability(
+            model.crystal, mobilities_of(model.motion, model.G), self.initial.scales
+        )
 
     def _adaptor(self, mesh: MeshOptions, budget: Budget, solves: bool) -> Adaptor:
         """Errors grow only on a mesh that ``solves``, not on one that shows a grid."""
-        others: list[Indicator] = []
+        others = list(self._indicators)
         if solves and (it := self.instability):
-            others = [*[MeltIndicator(it)] * it.melts, *[SpinodalIndicator(it)] * it.parts]
+            others += [*[MeltIndicator(it)] * it.melts, *[SpinodalIndicator(it)] * it.parts]
+        if solves and varying_at(self.system):
+            others.append(VaryingIndicator(self.comm, self.initial.scene, self.system))
         kind = Adaptor if mesh.basis == "plain" else RotatedBasisAdaptor
         return kind(self.comm, self.region, self.initial, mesh, budget, others)
 
@@ -221,6 +237,10 @@ class Plan:
         assert isinstance(self.system, SplitProblem)
         return self.system
 
+    @property
+    def solver_description(self) -> str:
+        return backend_of(self.solver).describe(self.system)
+
     def warnings(self) -> list[str]:
         """Reasons why the result may not be the one that was meant."""
         unused = [f"solver.petsc.{name} is not used by PETSc; check its spelling" for name in self._unused]
@@ -229,9 +249,15 @@ class Plan:
     def _doubts(self) -> list[str]:
         """Those about the model, the domain and the initial state."""
         found, scene = (
-            warnings(self.model) + (self.grid.warnings(self.split) if self.grid else []),
+            self.model.warnings() + (self.grid.warnings(self.split) if self.grid else []),
             self.initial.scene,
         )
+        noisy = any(layer.noise and layer.uneven for layer in self.initial.layers)
+        for name in () if noisy else sorted(self.initial.scales.unstable):
+            found.append(
+                f"{name} starts at a maximum of the energy, so that the errors of the mesh decide when and "
+                "where it leaves it; start it elsewhere, or lay fluctuations in it"
+            )
         for key, layer in self.initial.keyed:
             if not any(support.within(scene) for support in layer.supports):
                 found.append(f"{key} lies outside the domain")

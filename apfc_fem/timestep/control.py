@@ -47,6 +47,8 @@ class Outcome:
 
 
 class Control(Protocol):
+    dt: float  # the longest that it would propose
+
     def propose(self, remaining: float) -> float:
         """The next step, given the time left until one that must be met exactly."""
 

@@ -28,6 +28,8 @@ TOLERANCE = 0.01
 LEAST_TOLERANCE = 1e-10
 # More than any machine has cores.
 MOST_THREADS = 4096
+# The most rounds of fill in incomplete factors.
+MOST_FILL = 3
 # The IMEX step, in units of the fastest local time. The scheme slows all motion by about this share.
 IMEX_STEP = 0.05
 
@@ -99,7 +101,7 @@ def _petsc_value(name: str, value: Any) -> str | int | float:
 
 
 def _fill(value: Any) -> int:
-    if isinstance(value, bool) or value not in range(4):
+    if isinstance(value, bool) or value not in range(MOST_FILL + 1):
         raise ValueError(f"must be 0, 1, 2 or 3, not {value!r}")
     return int(value)
 
@@ -109,7 +111,7 @@ class SolverOptions:
     """The ``[solver]`` table."""
 
     method: Annotated[str, one_of("fem", "spectral", "finite-difference")] = "fem"
-    linear: Annotated[str, one_of("iterative", "direct")] = "iterative"
+    linear: Annotated[str, one_of("iterative", "petsc", "direct")] = "iterative"
     fill: Annotated[int, BeforeValidator(_fill)] | None = None
     petsc: Annotated[dict[str, Any], BeforeValidator(_petsc_table)] = field(default_factory=dict)
     threads: Count | None = None

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from numpy.typing import NDArray
 
+from apfc_fem.core.support import OTHER_DYNAMICS, Feature, all_but
 from apfc_fem.timestep.levels import Level
 
 
@@ -25,6 +26,8 @@ class Scheme:
     memory: int
     coupled: bool
     centered: bool = False  # whether the equations hold in the middle of a step, unless the fields ring
+    requires: tuple[Feature, ...] = ()
+    supports: frozenset[Feature] = field(default_factory=all_but)
 
     def predict(self, levels: Sequence[Level], time: float) -> Level:
         """``levels`` are newest first."""
@@ -39,9 +42,24 @@ class Scheme:
         return new.differences(terms), -sum(weight for weight, _ in terms)
 
 
+AMPLITUDES_ALONE = all_but(
+    *OTHER_DYNAMICS,
+    Feature.CONSERVED_FIELD,
+    Feature.NONCONSERVED_FIELD,
+    Feature.DETUNING,
+    Feature.GRADIENT_ENERGY,
+)
 SCHEMES = {
     "bdf2": Scheme(order=2, memory=3, coupled=True),
-    "midpoint": Scheme(order=2, memory=3, coupled=True, centered=True),
+    # It can't hold a constraint.
+    "midpoint": Scheme(
+        order=2,
+        memory=3,
+        coupled=True,
+        centered=True,
+        requires=(Feature.MIDPOINT,),
+        supports=all_but(Feature.EQUILIBRIUM),
+    ),
     # The review's: Euler, linearised about the old step, and implicit in one amplitude at a time.
-    "imex": Scheme(order=1, memory=1, coupled=False),
+    "imex": Scheme(order=1, memory=1, coupled=False, requires=(Feature.IMEX,), supports=AMPLITUDES_ALONE),
 }

@@ -7,7 +7,6 @@ from typing import Any
 from apfc_fem.core.errors import RunError
 from apfc_fem.domain.loading import SAME_TIME, Loading
 from apfc_fem.forms.problem import Problem
-from apfc_fem.models.energy_law import EnergyLaw
 from apfc_fem.timestep.control import Control, Outcome
 from apfc_fem.timestep.options import TimeOptions
 
@@ -32,7 +31,7 @@ class Stepping(ABC):
 
     def __init__(self, system: Problem, control: Control, options: TimeOptions, loading: Loading) -> None:
         self.control, self._loading = control, loading
-        self._must_decay = options.energy_check and system.energy_law is EnergyLaw.DECAYS
+        self._must_decay = options.energy_check and system.decays and system.steady
         self._density = system.fastest_rate * system.scale**2
         self.steps = self.iterations = 0
         self.dt, self.speed = 0.0, math.inf

@@ -30,14 +30,18 @@ def row(label, path, result, ratio=""):
     return [label, path, *figures, f"{result['bytes'] / result['nodes'] / 1e3:.0f}", ratio]
 
 
+def check_agreement(label, fast, other):
+    for (_, first), (_, second) in zip(fast["energies"], other["energies"], strict=True):
+        if abs(first - second) > 1e-3 * abs(second):
+            raise SystemExit(f"{label}: the paths disagree, with energies {first} and {second}")
+
+
 def main():
     rows = []
     for label, case in COMPARED.items():
         measure(*case, "solver.linear=direct", "time.end=0.001")  # so that no compiler counts as memory
         fast, direct = measure(*case), measure(*case, "solver.linear=direct")
-        for (_, first), (_, second) in zip(fast["energies"], direct["energies"], strict=True):
-            if abs(first - second) > 1e-3 * abs(second):
-                raise SystemExit(f"{label}: the paths disagree, with energies {first} and {second}")
+        check_agreement(label, fast, direct)
         ratio = f"**{direct['seconds'] / fast['seconds']:.0f}×**"
         rows += [row(label, "default", fast), row("", "MUMPS", direct, ratio)]
     rows += [row(label, "default", measure(*case)) for label, case in ALONE.items()]

@@ -4,9 +4,11 @@ from typing import Any
 
 import ufl
 
-from apfc_fem.forms.flow.transport import FlowProblem, complex_field, plus, times_i
-from apfc_fem.forms.problem import dot
-from apfc_fem.forms.weak import Constants, jet
+from apfc_fem.codegen.arithmetic import dot, inner
+from apfc_fem.forms.fields import FieldLayout, grad
+from apfc_fem.forms.flow.transport import FlowProblem
+from apfc_fem.forms.problem import Constants
+from apfc_fem.forms.weak import fields_of
 
 
 def _measure(degree: int) -> ufl.Measure:
@@ -25,13 +27,13 @@ def elasticity(
 
     With it go a ``spring`` on u, and the viscous force on the velocity ``shift`` × u.
     """
-    u, w, state = jet(ufl.TrialFunction(space)), jet(ufl.TestFunction(space)), jet(eta)
-    total = shift * system.viscous(u, w, constants.parameters) + abs(spring) * dot(u.value, w.value)
-    for m, stiffness in enumerate(system.stiffness.tolist()):
-        q, (value, slopes) = system.vector(m, constants.coefficients), complex_field(state, 2 * m)
-        for Q_eta in zip(*map(plus, slopes, (times_i(each, value) for each in q)), strict=True):  # both parts
-            first, second = (dot(q, [dot(Q_eta, row) for row in each.grad]) for each in (u, w))
-            total += 8 * stiffness * first * second
+    moving, waves = FieldLayout(velocity=system.velocity_names), FieldLayout(eta=system.names[: system.parts])
+    u, w = (fields_of(moving, each(space)).velocity for each in (ufl.TrialFunction, ufl.TestFunction))
+    total = shift * system.viscous(u, w, constants) + abs(spring) * inner(u, w)
+    for m, amplitude in zip(system.amplitudes(constants), fields_of(waves, eta).eta, strict=True):
+        Q_eta = [amplitude.dx(i) + 1j * amplitude * q for i, q in enumerate(m.q)]
+        first, second = (dot([dot(Q_eta, row) for row in grad(each)], m.q) for each in (u, w))
+        total += 8 * m.stiffness * inner(first, second)
     return total * _measure(2)
 
 

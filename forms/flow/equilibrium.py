@@ -3,17 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
+from apfc_fem.codegen.arithmetic import Complex, abs2, dot, inner
+from apfc_fem.forms.fields import FieldLayout, Fields, Jet, grad
+from apfc_fem.forms.flow.transport import FlowProblem
+from apfc_fem.forms.problem import Constants, problem_class
+from apfc_fem.forms.split import Amplitude
+from apfc_fem.models.dynamics.equilibrium import Equilibrium
+from apfc_fem.models.terms.local_fields import part_names
 
-from apfc_fem.core.errors import InputError
-from apfc_fem.forms.flow.transport import FlowProblem, Pair, complex_field, plus, times_i
-from apfc_fem.forms.problem import Jet, dot
-from apfc_fem.models.energy_law import EnergyLaw
-
-# The default lag and the least, in units of the fastest local time. docs/dynamics/equilibrium.md has why.
-LAG, LEAST_LAG = 0.05, 0.01
 # Where Φ departs from the crystal's by more than this share, σ is no elastic stress.
-SOUND = 0.1
+ELASTIC_RANGE = 0.1
 # A drag holds a liquid without any crystal at rest. It matches the viscosity over this many core lengths.
 REACH = 1e4
 
@@ -25,35 +24,30 @@ class PhaseRelaxation(FlowProblem):
     derivative, so it is the last of the fields.
     """
 
-    def _lay_out(self, more: Sequence[str] = ()) -> None:
-        super()._lay_out()
-        self.velocity = slice(len(self.names), len(self.names) + self.dimension)
-        self.names += tuple(f"velocity_{axis}" for axis in "xyz"[: self.dimension])
-        self.weights = np.append(self.weights, [self.scale / self.fastest_rate] * self.dimension)
-        assert self.model.equilibrium is not None
-        self.lag = self.model.equilibrium.lag or LAG / self.fastest_rate
-        if self.lag < (least := LEAST_LAG / self.fastest_rate):
-            problem = f"must be at least {1.05 * least:.2g} for this model, not {self.lag:g}"
-            raise InputError(
-                f"{problem}; with less, nothing holds the phases in a core", "model.equilibrium.lag"
-            )
-        self.parameters += 1.0, self.viscosity, (REACH * self.scales.core_length) ** -2
-        self.parameters += (float((self.model.amplitudes**2).sum()),)
+    dynamics: Equilibrium
+    has_rigid_motions = True
 
-    @property
-    def auxiliary(self) -> slice:
-        return slice(self.evolving, self.velocity.start)
+    def transport(self, eta: Jet, m: Amplitude, v: Sequence[Jet]) -> Complex:
+        return 1j * dot(v, m.q) * eta
 
-    @property
-    def viscosity(self) -> float:
-        return self.lag * self.modulus
+    def viscous(self, v: Sequence[Jet], w: Sequence[Jet], given: Constants) -> Any:
+        return given.parameters["viscosity"] * (
+            inner(grad(v), grad(w)) + given.parameters["drag"] * inner(v, w)
+        )
 
-    def carried(self, eta: Pair, slopes: Sequence[Pair], q: Sequence[Any], v: Jet) -> Pair:
-        return times_i(dot(q, v.value), eta)
+    def _layout(self, scalars: Sequence[str], mu: Sequence[str]) -> FieldLayout:
+        eta, rho = (part_names(len(self.G), name) for name in ("eta", "rho"))
+        return FieldLayout(eta=eta, scalars=scalars, rho=rho, mu=mu, velocity=self.velocity_names)
 
-    def viscous(self, v: Jet, w: Jet, parameters: Sequence[Any]) -> Any:
-        viscosity, drag = self._own(parameters)[1:3]
-        return viscosity * (sum(map(dot, v.grad, w.grad)) + drag * dot(v.value, w.value))
+    def _complete(self) -> None:
+        super()._complete()
+        self.weights[self.velocity] = self.scale / self.fastest_rate
+        self.parameters |= {
+            "friction": 1.0,
+            "viscosity": self.dynamics.lag_at(self.fastest_rate) * self.modulus,
+            "drag": (REACH * self.scales.core_length) ** -2,
+            "crystal_square": self.crystal_square,
+        }
 
 
 class SmoothDistortion(PhaseRelaxation):
@@ -65,29 +59,23 @@ class SmoothDistortion(PhaseRelaxation):
     In cores and fronts σ has a divergence even at rest, which would stir them for ever, so it fades there.
     """
 
-    energy_law = EnergyLaw.NONE
+    decays = False
 
-    def flow(self, u: Jet, rate: Sequence[Any], w: Jet, parameters: Sequence[Any], coefficients: Any) -> Any:
-        push, axes = self.moving(w), range(self.dimension)
-        rest = sum(
-            self._rest(u, i, j, parameters, coefficients) * push.grad[j][i] for i in axes for j in axes
-        )
-        eta = u.value[: self.parts]
-        departure = (dot(eta, eta) / self._own(parameters)[3] - 1) / SOUND
-        square = departure * departure
-        return super().flow(u, rate, w, parameters, coefficients) + rest / (1 + square * square)
+    def flow(self, u: Fields, rate: Fields, w: Fields, given: Constants) -> Any:
+        of_terms, rest = self.free_energy.gradient_stress(self.with_gradients(u, given), u.grad), 0
+        for i in range(self.dimension):
+            for j, push in enumerate(w.velocity):
+                sigma = sum(self._stress(u.eta[m].dx(j), u.rho[m], m, i) for m in self.amplitudes(given))
+                rest += (sigma - of_terms[i][j]) * push.dx(i).real
+        departure = (abs2(u.eta) / given.parameters["crystal_square"] - 1) / ELASTIC_RANGE
+        return super().flow(u, rate, w, given) + rest / (1 + departure**4)
 
-    def _rest(self, u: Jet, i: int, j: int, parameters: Sequence[Any], coefficients: Any) -> Any:
-        total = 0
-        for m, stiffness in enumerate(self.stiffness.tolist()):
-            q, slope = coefficients[m, i], complex_field(u, 2 * m)[1][j]
-            rho, rho_slopes = complex_field(u, self.evolving + 2 * m)
-            Q_rho = plus(rho_slopes[i], times_i(q, rho))
-            Q_slope = plus([u.hess[2 * m + part][i][j] for part in (0, 1)], times_i(q, slope))
-            total += 2 * stiffness * (dot(Q_rho, slope) - dot(rho, Q_slope))
-        for c, field in enumerate(self.model._conserved, self.parts):
-            total -= field.stiffness * u.grad[c][i] * u.grad[c][j]
-        if self.textured:
-            slopes = self.slopes_of_order(u)
-            total -= self._beta(parameters) / 2 * slopes[i] * slopes[j]
-        return total
+    @staticmethod
+    def _stress(slope: Jet, rho: Jet, m: Amplitude, i: int) -> Any:
+        """2AΓₘ Re[(Qᵢρₘ)(∂ⱼηₘ)* − ρₘ(Qᵢ∂ⱼηₘ)*], where ∂ⱼηₘ is the ``slope``."""
+        Q_rho, Q_slope = (each.dx(i) + 1j * each * m.q[i] for each in (rho, slope))
+        return 2 * m.stiffness * (inner(Q_rho, slope) - inner(rho, Q_slope))
+
+
+METHODS = {"phase-relaxation": PhaseRelaxation, "smooth-distortion": SmoothDistortion}
+problem_class.register(Equilibrium, lambda dynamics: METHODS[dynamics.method])

@@ -6,9 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.codegen.arithmetic import Complex, abs2, dot, inner
 from apfc_fem.core.errors import InputError
-from apfc_fem.forms.flow.transport import FlowProblem, Pair, divergence, plus, times_i
-from apfc_fem.forms.problem import Jet, dot
+from apfc_fem.forms.fields import FieldLayout, Fields, Jet, div, grad
+from apfc_fem.forms.flow.transport import FlowProblem
+from apfc_fem.forms.problem import Constants, problem_class
+from apfc_fem.forms.split import Amplitude
+from apfc_fem.models.dynamics.hydrodynamics import Hydrodynamics
+from apfc_fem.models.terms.local_fields import part_names
 
 
 class HydrodynamicProblem(FlowProblem):
@@ -20,60 +25,56 @@ class HydrodynamicProblem(FlowProblem):
     Here μ = δL/δn₀ holds |v|²/2. In this form, the discrete L loses just what is dissipated.
     """
 
+    dynamics: Hydrodynamics
     scheme = "midpoint"
 
-    def _lay_out(self, more: Sequence[str] = ()) -> None:
-        super()._lay_out([f"velocity_{axis}" for axis in "xyz"[: self.dimension]])
-        it = self.model.hydrodynamics
-        assert it is not None
-        self.velocity, self._n0 = slice(self.evolving - self.dimension, self.evolving), self.names.index("n0")
-        self.inertial = self.velocity
-        self.friction[: self.parts] /= it.mobility
+    def local(self, u: Fields, given: Constants) -> Any:
+        mass = given.parameters["mass"] + u.scalars[self._n0].real
+        return super().local(u, given) + mass * abs2(u.velocity) / 2
+
+    def transport(self, eta: Jet, m: Amplitude, v: Sequence[Jet]) -> Complex:
+        return dot(v, grad(eta)) + eta * div(v) + 1j * dot(v, m.q) * eta
+
+    def viscous(self, v: Sequence[Jet], w: Sequence[Jet], given: Constants) -> Any:
+        shear, bulk = given.parameters["viscosity"], given.parameters["bulk_viscosity"]
+        return shear * inner(grad(v), grad(w)) + (bulk - shear) * inner(div(v), div(w))
+
+    def flow(self, u: Fields, rate: Fields, w: Fields, given: Constants) -> Any:
+        v, push, n0, axes = u.velocity, w.velocity, u.scalars[self._n0].real, range(self.dimension)
+        mass = given.parameters["mass"] + n0
+        swirl = [sum(v[j] * (v[i].dx(j) - v[j].dx(i)) for j in axes if j != i) for i in axes]
+        # The friction has the rest of the inertia. δL/δv is the momentum, which is no force.
+        total = n0 * inner(rate.velocity, push) + mass * (inner(swirl, push) - inner(v, push))
+        for i, (c, mu, test) in enumerate(zip(u.scalars, u.mu, w.mu, strict=True)):
+            total += (mass if i == self._n0 else c.real) * (inner(grad(mu), push) - inner(v, grad(test)))
+        return super().flow(u, rate, w, given) + total
+
+    def _layout(self, scalars: Sequence[str], mu: Sequence[str]) -> FieldLayout:
+        eta, rho = (part_names(len(self.G), name) for name in ("eta", "rho"))
+        return FieldLayout(eta=eta, scalars=scalars, velocity=self.velocity_names, rho=rho, mu=mu)
+
+    def _complete(self) -> None:
+        super()._complete()
+        it, self._n0 = self.dynamics, self.crystal.row("n0")
         self.friction[self.velocity] = it.mass
-        self.parameters += 1 / it.mobility, it.mass, it.shear_viscosity, it.bulk_viscosity
-        self.carriers = self.model._values + [it.mass * (law.field == self._n0) for law in self.conserved]
-        self.mass = float(self.carriers[0])
-        self.fastest_rate *= it.mobility
-        if it.mass + (least := self.scales.states[:, self._n0].min()) <= 0:
+        self.parameters |= {"friction": 1 / it.mobility, "mass": it.mass}
+        self.parameters |= {"viscosity": it.shear_viscosity, "bulk_viscosity": it.bulk_viscosity}
+        self._densities = self.crystal.values + it.mass * (np.arange(len(self.laws)) == self._n0)
+        self.mass = float(self._densities[self._n0])
+        if it.mass + (least := self.scales.states[:, self.parts + self._n0].min()) <= 0:
             problem = f"plus n0 is the mass density, and n0 falls to {least:.3g} here"
             raise InputError(
                 f"{problem}; raise it, so that the sum stays above 0", "model.hydrodynamics.mass"
             )
 
-    @property
-    def viscosity(self) -> float:
-        return self._own(self.parameters)[2]
-
     def potentials(self, values: NDArray) -> NDArray:
         found = super().potentials(values)
-        found[:, self._n0 - self.parts] -= np.square(values[:, self.velocity]).sum(axis=1) / 2
+        found[:, self._n0] -= np.square(values[:, self.velocity]).sum(axis=1) / 2
         return found
 
     def darcy_mobility(self, shift: float) -> NDArray:
-        """Darcy's, halved, as viscosity and the mesh hinder the short waves."""
-        return self.carriers**2 / (self.drag + shift * self.mass) / 2
+        """Halved, as viscosity and the mesh hinder the short waves."""
+        return self._densities**2 / (self.drag + shift * self.mass) / 2
 
-    def local(self, u: Sequence[Any], parameters: Sequence[Any]) -> Any:
-        mass, v = self._own(parameters)[1] + u[self._n0], u[self.velocity]
-        return super().local(u, parameters) + mass * dot(v, v) / 2
 
-    def carried(self, eta: Pair, slopes: Sequence[Pair], q: Sequence[Any], v: Jet) -> Pair:
-        along = [dot(v.value, [slope[i] for slope in slopes]) + eta[i] * divergence(v) for i in (0, 1)]
-        return plus(along, times_i(dot(q, v.value), eta))
-
-    def viscous(self, v: Jet, w: Jet, parameters: Sequence[Any]) -> Any:
-        shear, bulk = self._own(parameters)[2:]
-        return shear * sum(map(dot, v.grad, w.grad)) + (bulk - shear) * divergence(v) * divergence(w)
-
-    def flow(self, u: Jet, rate: Sequence[Any], w: Jet, parameters: Sequence[Any], coefficients: Any) -> Any:
-        total = super().flow(u, rate, w, parameters, coefficients)
-        v, push = self.moving(u), self.moving(w).value
-        n0, axes = u.value[self._n0], range(self.dimension)
-        mass = self._own(parameters)[1] + n0
-        swirl = [sum(v.value[j] * (v.grad[i][j] - v.grad[j][i]) for j in axes if j != i) for i in axes]
-        # The friction has the rest of the inertia. δL/δv is the momentum, which is no force.
-        total += n0 * dot(rate[self.velocity], push) + mass * (dot(swirl, push) - dot(v.value, push))
-        for field, mu, _ in self.conserved:
-            carrier = mass if field == self._n0 else u.value[field]
-            total += carrier * (dot(u.grad[mu], push) - dot(v.value, w.grad[mu]))
-        return total
+problem_class.register(Hydrodynamics, lambda _: HydrodynamicProblem)

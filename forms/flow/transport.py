@@ -5,28 +5,10 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
-from apfc_fem.forms.problem import Jet, dot
-from apfc_fem.forms.split import SplitProblem
-
-# A complex number in plain arithmetic. dot() of two is Re z*w.
-Pair = Sequence[Any]
-
-
-def plus(z: Pair, w: Pair) -> Pair:
-    return z[0] + w[0], z[1] + w[1]
-
-
-def times_i(factor: Any, z: Pair) -> Pair:
-    return -factor * z[1], factor * z[0]
-
-
-def complex_field(u: Jet, first: int) -> tuple[Pair, list[Pair]]:
-    """The value and the derivatives of the one whose real part is the field ``first``."""
-    return u.value[first : first + 2], list(zip(*u.grad[first : first + 2], strict=True))
-
-
-def divergence(v: Jet) -> Any:
-    return sum(slopes[i] for i, slopes in enumerate(v.grad))
+from apfc_fem.codegen.arithmetic import Complex, inner
+from apfc_fem.forms.fields import Fields, Jet
+from apfc_fem.forms.problem import Constants
+from apfc_fem.forms.split import Amplitude, SplitProblem
 
 
 class FlowProblem(SplitProblem):
@@ -34,55 +16,52 @@ class FlowProblem(SplitProblem):
 
     The first equation gives gₘ at every point, so it needs no field of its own. Both are then variations
     of one dissipation, ∫ Σₘ |∂ηₘ/∂t + Tₘv|² / mobility |Gₘ|², and the work of the force is just the energy
-    that the flow takes from the crystal, on any mesh.
+    that the flow takes from the crystal, on any mesh. The parameter "friction" is 1/mobility.
     """
 
-    flowing = True
+    has_flow = True
     mass = 0.0  # a typical mass density
+    has_rigid_motions = False  # whether the equations leave those of each piece of crystal open
 
     @abstractmethod
-    def carried(self, eta: Pair, slopes: Sequence[Pair], q: Sequence[Any], v: Jet) -> Pair:
+    def transport(self, eta: Jet, m: Amplitude, v: Sequence[Jet]) -> Complex:
         """Tₘv."""
 
     @abstractmethod
-    def viscous(self, v: Jet, w: Jet, parameters: Sequence[Any]) -> Any:
+    def viscous(self, v: Sequence[Jet], w: Sequence[Jet], given: Constants) -> Any:
         """The weak form of the viscous force."""
 
-    @property
-    @abstractmethod
-    def viscosity(self) -> float:
-        """The one against shear."""
+    def flow(self, u: Fields, rate: Fields, w: Fields, given: Constants) -> Any:
+        total = 0
+        for m, square in zip(self.amplitudes(given), self.squares.tolist(), strict=True):
+            Tv, Tw = (self.transport(u.eta[m], m, each.velocity) for each in (u, w))
+            total += 2 / square * (inner(Tv, w.eta[m]) + inner(rate.eta[m] + Tv, Tw))
+        return total * given.parameters["friction"] + self.viscous(u.velocity, w.velocity, given)
 
     @property
-    def unrest(self) -> float:
-        """Under tension, waves from node to node grow at most at this rate times the strain."""
+    def velocity_names(self) -> list[str]:
+        return [f"velocity_{axis}" for axis in "xyz"[: self.dimension]]
+
+    @property
+    def viscosity(self) -> float:
+        """The one against shear."""
+        return self.parameters["viscosity"]
+
+    @cached_property
+    def tension_rate(self) -> float:  # type: ignore[override]
         return self.modulus / max(self.viscosity, (self.mass * self.modulus) ** 0.5)
 
     @cached_property
     def modulus(self) -> float:
         """The largest of the crystal."""
-        return float(self.model.elastic_constants.max())
+        return float(self.crystal.elastic_constants.max())
+
+    @cached_property
+    def crystal_square(self) -> float:
+        """Σφₘ²."""
+        return float((self.crystal.amplitudes**2).sum())
 
     @property
     def drag(self) -> float:
         """The friction on a velocity that slips through the crystal, as a mean over its directions."""
-        return 2 * self._own(self.parameters)[0] * float((self.model.amplitudes**2).sum()) / self.dimension
-
-    def moving(self, u: Jet) -> Jet:
-        """The velocity."""
-        return Jet(u.value[self.velocity], u.grad[self.velocity])
-
-    def vector(self, m: int, coefficients: Any) -> list[Any]:
-        return [coefficients[m, i] for i in range(self.dimension)]
-
-    def flow(self, u: Jet, rate: Sequence[Any], w: Jet, parameters: Sequence[Any], coefficients: Any) -> Any:
-        v, push, total = self.moving(u), self.moving(w), 0
-        for m, square in enumerate(self.squares.tolist()):
-            amplitude, q, own = complex_field(u, 2 * m), self.vector(m, coefficients), slice(2 * m, 2 * m + 2)
-            moved, tested = (self.carried(*amplitude, q, each) for each in (v, push))
-            total += 2 / square * (dot(moved, w.value[own]) + dot(plus(rate[own], moved), tested))
-        return total * self._own(parameters)[0] + self.viscous(v, push, parameters)
-
-    def _own(self, parameters: Sequence[Any]) -> Sequence[Any]:
-        """Those after β. The first is the inverse of the mobility."""
-        return parameters[len(self.model._parameters) + 1 :]
+        return 2 * self.parameters["friction"] * self.crystal_square / self.dimension

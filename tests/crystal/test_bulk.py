@@ -18,7 +18,9 @@ def test_crystal_matches_brute_force(key, index):
         with pytest.raises(apfc.InputError, match=r"no crystal exists .* below B = 0\.237037"):
             _ = model.amplitudes
         return
-    np.testing.assert_allclose(model.amplitudes, np.array(state["phi"])[model._lattice.mode], rtol=1e-8)
+    np.testing.assert_allclose(
+        model.amplitudes, np.array(state["phi"])[model.free_energy.lattice.mode], rtol=1e-8
+    )
     assert model.bulk_energy == pytest.approx(state["f"], rel=1e-9)
     assert model.stability == pytest.approx(state["hessian_min"], rel=1e-7)
     np.testing.assert_allclose(model.elastic_constants, state["elastic_voigt"], atol=1e-9)

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import apfc_fem as apfc
-from apfc_fem.models.warnings import warnings
 
 from support.models import LATTICES, REFERENCE, STABLE_SOLID, model_of
 from support.theory import cell_average
@@ -41,13 +40,13 @@ def test_typed_vectors_give_the_named_crystal(key, digits):
     model, state = given(typed), REFERENCE[key]["states"][1]
     assert model.bulk_energy == pytest.approx(state["f"], rel=1e-9)
     np.testing.assert_allclose(model.Gamma, REFERENCE[key]["Gamma"], rtol=1e-10)
-    assert np.abs(model._lattice.resonance_matrix() @ model.G).max() < 1e-12
+    assert np.abs(model.free_energy.lattice.resonance_matrix() @ model.G).max() < 1e-12
 
 
 def test_vectors_in_another_unit_are_scaled_with_a_warning():
     model = given([[0, 1, 1], [1, 0, 1], [1, 1, 0], [0, 1, -1], [1, -1, 0], [-1, 0, 1]])
     np.testing.assert_allclose(model.G, REFERENCE["bcc-1"]["G"], atol=1e-14)
-    assert "divided by 1.41421" in warnings(model)[0]
+    assert "divided by 1.41421" in model.warnings()[0]
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,7 @@ def test_perfect_crystal_stays_at_rest(key):
     sim = apfc.Simulation(model, cube(5, model.dimension), apfc.Crystal())
     sim.run(50)
     assert sim.energy() == pytest.approx(state["f"] * 10**model.dimension, rel=1e-11)
-    expected = np.array(state["phi"])[model._lattice.mode]
+    expected = np.array(state["phi"])[model.free_energy.lattice.mode]
     np.testing.assert_allclose(sim.sample(np.ones(model.dimension)), expected, atol=1e-9)
 
 

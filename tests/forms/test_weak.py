@@ -55,7 +55,7 @@ def test_imex_linearises_each_amplitude_alone(key):
     """Hₘ changes by P δηₘ + S δηₘ*, and not with any other amplitude."""
     probe = REFERENCE[key]["probe"]
     patch = Patch(key, 1, **probe["parameters"] | {"B": 0.0})
-    patch.system.parameters = tuple(probe["parameters"].values())
+    patch.system.parameters = dict(zip(patch.system.parameters, probe["parameters"].values(), strict=True))
     evolving, volume = patch.system.evolving, patch.space.volumes.sum()
     fast = patch.problem(coupled=False, **DOUBLE)
     state, change = np.zeros_like(patch.noise()), np.zeros_like(patch.noise())

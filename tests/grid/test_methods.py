@@ -132,17 +132,17 @@ def test_the_record_runs_again_to_the_last_digit(case, method, capsys):
         (
             "finite-difference",
             ["domain.boundary={x = 'free', ymin = 'fixed'}"],
-            "can't do fixed or free walls",
+            "can't do free walls",
         ),
-        ("finite-difference", [f"domain={{mesh = '{ROOT}/meshes/disc.geo'}}"], "domain.mesh: .* needs a box"),
+        ("finite-difference", [f"domain={{mesh = '{ROOT}/meshes/disc.geo'}}"], "domain.mesh: .* give a box"),
         (
             "spectral",
             [PERIODIC, "model.eigenstrain=[{center = [0, 0], radius = 9, strain = 0.01}]"],
             "model.eigenstrain: the spectral method can't",
         ),
-        ("spectral", [PERIODIC, "time.scheme=imex"], "time.scheme: .* its own time scheme"),
-        ("spectral", [PERIODIC, "solver.linear=direct"], "solver.linear: .* no linear system"),
-        ("finite-difference", ["solver.petsc.ksp_rtol=1e-4"], "solver.petsc: .* doesn't use PETSc"),
+        ("spectral", [PERIODIC, "time.scheme=imex"], "time.scheme: .* can't do the IMEX scheme"),
+        ("spectral", [PERIODIC, "solver.linear=direct"], "solver.linear: .* can't do an assembled Jacobian"),
+        ("finite-difference", ["solver.petsc.ksp_rtol=1e-4"], "solver.petsc: .* can't do options for PETSc"),
         ("spectral", [PERIODIC, "mesh.spacing=1e-4"], r"mesh.spacing: the grid has 3.07e\+12 nodes"),
     ],
 )
@@ -154,7 +154,7 @@ def test_what_a_method_cannot_do_is_refused_by_name(case, method, settings, mess
 def test_several_ranks_are_refused(case):
     result = apfc_fem("run", "case.toml", "--out", "out", "--set", "solver.method=finite-difference", ranks=2)
     assert result.returncode == 2
-    assert result.stderr.count("runs on one rank with threads, not on 2 ranks; start it without mpirun") == 1
+    assert result.stderr.count("can't do several ranks; start it without mpirun") == 1
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ def lines_of(dipoles):
 
 def textbook(lines, x, pivot=None):
     """The displacement of edge dislocations for ν = 1/4, and the logarithm of the factor on each modulus."""
-    u, logarithm, core = np.zeros_like(x), np.zeros((3, x.shape[1])), MODEL._core_length
+    u, logarithm, core = np.zeros_like(x), np.zeros((3, x.shape[1])), MODEL.scales.core_length
     for place, b in lines:
         r, normal = x - place[:, None], np.array([-b[1], b[0]])
         along, across, square = b @ r / SPACING, normal @ r / SPACING, (r**2).sum(axis=0) + core**2
@@ -51,7 +51,9 @@ def test_between_walls_they_add_up_as_they_do_one_by_one(side):
     dipoles, random = scattered(100, 600), np.random.default_rng(1)
     x = np.hstack([600 * random.random((2, 1000)), side * random.random((2, 200))])
     eta = placed(apfc.Crystal(*dipoles), MODEL, apfc.Box((0, 0), (side, side))).amplitudes(x)
-    np.testing.assert_allclose(eta, crystal(*textbook(lines_of(dipoles), x)), atol=1e-5 * MODEL._scale)
+    np.testing.assert_allclose(
+        eta, crystal(*textbook(lines_of(dipoles), x)), atol=1e-5 * MODEL.scales.amplitude
+    )
 
 
 def test_in_a_periodic_row_they_add_up_as_all_their_images_do():
@@ -62,7 +64,7 @@ def test_in_a_periodic_row_they_add_up_as_all_their_images_do():
     weights = np.where(abs(images) <= 200, 1, 2) + 0.5 * (abs(images) == 200) - (abs(images) == 400)
     sums = (each.reshape(len(each), 20, -1) @ weights for each in textbook(lines, shifted, lines[0][0]))
     eta = placed(apfc.Crystal(*dipoles), MODEL, apfc.Box((0, 0), (400, 2000), ROW)).amplitudes(x)
-    np.testing.assert_allclose(eta, crystal(*sums), atol=1e-3 * MODEL._scale)
+    np.testing.assert_allclose(eta, crystal(*sums), atol=1e-3 * MODEL.scales.amplitude)
 
 
 @pytest.mark.parametrize("axis", range(3))
@@ -86,7 +88,7 @@ def test_in_a_periodic_box_they_leave_no_seam(sides):
         for way in np.diag(sides):
             # A fourth difference is tiny on a smooth line, and three times any jump.
             x = start[:, None] + np.outer(way, np.linspace(0, 1.01, 20_000))
-            assert abs(np.diff(state.amplitudes(x), 4)).max() < 3e-5 * MODEL._scale
+            assert abs(np.diff(state.amplitudes(x), 4)).max() < 3e-5 * MODEL.scales.amplitude
 
 
 def test_a_periodic_box_holds_the_same_field_as_nine_of_it():
@@ -131,7 +133,7 @@ def work(monkeypatch):
         work[-1] += np.size(x)
         return tanh(x)
 
-    MODEL._core_length, BCC._core_length, TWO._core_length  # noqa: B018
+    MODEL.scales.core_length, BCC._core_length, TWO._core_length  # noqa: B018
     monkeypatch.setattr(np, "tanh", counted)
     return work
 

@@ -49,9 +49,9 @@ def test_forms_decay_ranks_and_resuming(name, on_two_ranks, tmp_path):
     x = np.random.default_rng(0).uniform(-25, 25, (case.model.dimension, 50))
     stored = apfc.Results(folder).at()
     assert stored.model == case.model
-    conserved = [it.name for it in case.model._conserved if name != "front"]
+    conserved = [it.name for it in case.model.scalars if name != "front"]
     fields = ["height"] if name == "front" else ["eta", *conserved, *(f"mu_{it}" for it in conserved)]
-    fields += ["stress"] * (not case.model._rigid) + ["velocity"] * bool(case.model.hydrodynamics)
+    fields += ["stress"] * (not case.model.motion.real) + ["velocity"] * bool(case.model.motion.inertia)
     for field in fields:
         expected = unbroken.sample(x, field)
         for view in (resumed, stored):

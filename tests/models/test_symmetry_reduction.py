@@ -135,14 +135,14 @@ def test_ranks_checkpoints_and_frames_keep_the_descriptions(tmp_path):
     [
         ({"mesh": apfc.MeshOptions(basis="plain")}, 'mesh.basis = "plain"'),
         ({"mesh": apfc.MeshOptions(basis="polar")}, 'mesh.basis = "polar"'),
-        ({"solver": apfc.SolverOptions("spectral")}, 'solver.method = "spectral"'),
-        ({"solver": apfc.SolverOptions(linear="direct")}, 'solver.linear = "direct"'),
-        ({"domain": cube(50, 2, "fixed")}, "a fixed wall"),
+        ({"solver": apfc.SolverOptions("spectral")}, "the spectral method"),
+        ({"solver": apfc.SolverOptions(linear="direct")}, "solver.linear"),
+        ({"domain": cube(50, 2, "fixed")}, "fixed walls"),
         ({"domain": apfc.Box((0, 0), (50, 50), "periodic", strain=[[0.01, 0], [0, 0]])}, "domain.strain"),
     ],
 )
 def test_what_it_cannot_do_is_refused(options, name):
-    with pytest.raises(apfc.InputError, match=f"model.symmetry_reduction: doesn't go with {name}"):
+    with pytest.raises(apfc.InputError, match=f"model.symmetry_reduction: .*{name}"):
         apfc.Simulation(REDUCED, **{"domain": cube(50, 2, "periodic"), "initial": apfc.Crystal()} | options)
 
 

@@ -10,8 +10,8 @@ import apfc_fem as apfc
 from apfc_fem.fem.discretization import Discretization
 from apfc_fem.fem.space.space import Space
 from apfc_fem.forms import weak
-from apfc_fem.forms.front import FrontProblem
-from apfc_fem.forms.systems import system_for
+from apfc_fem.forms.problem import problem_class
+from apfc_fem.setup.backends import backend_of
 
 from support.models import model_of
 
@@ -27,11 +27,8 @@ class Patch:
         self.random = np.random.default_rng(3)
         dim = self.model.dimension
         reference = np.eye(dim) - strain * self.random.normal(size=(dim, dim))
-        eigenstrain = (lambda x: 0.01 * np.sin(x[0])) if self.model.eigenstrain else None
-        if isinstance(self.model, apfc.FrontEquation):
-            self.system = FrontProblem(self.model)
-        else:
-            self.system = system_for(self.model)(self.model, lambda _: reference, eigenstrain)
+        eigenstrain = (lambda x: 0.01 * np.sin(x[0])) if getattr(self.model, "eigenstrain", ()) else None
+        self.system = problem_class(self.model.motion)(self.model, lambda _: reference, eigenstrain)
         grid = (
             mesh.create_unit_square(MPI.COMM_SELF, 3, 2)
             if dim == 2
@@ -40,17 +37,21 @@ class Patch:
         grid.geometry.x[:, :dim] += self.random.uniform(-0.08, 0.08, (len(grid.geometry.x), dim))
         grid.geometry.x[:] *= 9
         self.space = Space(MPI.COMM_SELF, grid, degree)
-        self.parameters = [fem.Constant(grid, value) for value in self.system.parameters]
+        self.parameters = [fem.Constant(grid, value) for value in self.system.parameters.values()]
         media = [fem.Function(self.space.plain) for _ in self.system.media]
         for function, medium in zip(media, self.system.media, strict=True):
             function.interpolate(medium)
         coefficients = fem.Constant(grid, self.system.coefficients(0.0))
-        self.constants = weak.Constants(self.parameters, coefficients, media)
+        self.constants = weak.constants(
+            self.system, grid, self.parameters, coefficients, media, fem.Constant(grid, 0.0)
+        )
         self.u = self.space.function(self.noise(), "u")
 
     def problem(self, coupled=True, **options):
         solver = apfc.SolverOptions(**options)
-        return Discretization(MPI.COMM_SELF, self.system, self.space.degree, coupled, solver).on(self.space)
+        return Discretization(MPI.COMM_SELF, self.system, self.space.degree, coupled, backend_of(solver)).on(
+            self.space
+        )
 
     def noise(self):
         return self.random.normal(0, 0.2, (self.space.owned, len(self.system.names)))
@@ -70,7 +71,7 @@ class Patch:
             return lambda: fem.assemble_scalar(compiled)
         return lambda: fem.assemble_vector(compiled).array.reshape(self.space.owned, -1).copy()
 
-    def check_forms(self, shift=0.7):
+    def check_forms(self, shift=0.7, step=0.01):
         """Residual against energy, Jacobian against residual, and the fast twins of all three."""
         system, u, evolving = self.system, self.u, self.system.evolving
         direction, rate = self.noise(), self.like_u(0 * self.noise())
@@ -80,17 +81,17 @@ class Patch:
         start, moving = u.x.array.copy(), self.noise().ravel()
 
         # With no chemical potentials, nothing diffuses, and the residual is the variation and the flow.
-        u.x.array.reshape(direction.shape)[:, [law.potential for law in system.conserved]] = 0
-        flow = self.evaluator(weak._flow(system, u, rate, self.constants))() if system.flowing else 0
+        u.x.array.reshape(direction.shape)[:, [law.potential for law in system.laws]] = 0
+        flow = self.evaluator(weak.motion(system, u, rate, self.constants))() if system.has_flow else 0
         variation = np.vdot(residual() - flow, direction)
-        assert variation == pytest.approx(self.difference(energy, direction), rel=1e-9)
+        assert variation == pytest.approx(self.difference(energy, direction, step), rel=1e-9)
         u.x.array[:] = start
 
         def stepped():
             rate.x.array[:] = moving + shift * (u.x.array - start)
             return residual()
 
-        expected, rate.x.array[:] = self.difference(stepped, direction), moving
+        expected, rate.x.array[:] = self.difference(stepped, direction, step), moving
         action = self.evaluator(ufl.action(jacobian, self.like_u(direction)))()
         np.testing.assert_allclose(action, expected, atol=1e-9)
 
@@ -105,9 +106,9 @@ class Patch:
             fast.newton.jacobian.further = None  # the friction on rigid motions is no local form
             np.testing.assert_allclose(fast.newton.jacobian.times(direction), action, atol=error)
 
-    def difference(self, evaluate, direction):
+    def difference(self, evaluate, direction, step):
         """The derivative along ``direction``. Five points are exact for a quartic, which no flow need be."""
-        start, total, step = self.u.x.array.copy(), 0, 1e-4 if self.system.flowing else 0.01
+        start, total, step = self.u.x.array.copy(), 0, 1e-4 if self.system.has_flow else step
         for multiple, weight in ((-2, 1), (-1, -8), (1, 8), (2, -1)):
             self.u.x.array[:] = start + multiple * step * direction.ravel()
             total = total + weight * evaluate() / (12 * step)

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.core.errors import InputError
 from apfc_fem.crystal.translations import Translations
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 
 # A crystal's amplitude below this share of its largest has no phase to follow.
 ABSENT = 1e-3
@@ -18,15 +18,18 @@ class BurgersBasis:
     each of the ``chosen`` amplitudes. Those with ``marks`` tell its solid from any other.
     """
 
-    def __init__(self, model: AmplitudeModel, phase: str) -> None:
-        self.amplitudes, self.marks = model._solids[phase], model._marks[phase]
-        present, mode = np.abs(self.amplitudes) > ABSENT * model._scale, model._lattice.mode
+    def __init__(self, model: BaseModel, phase: str) -> None:
+        self.amplitudes, self.marks = model.crystal.solids[phase], model.crystal.exclusive[phase]
+        present, mode = (
+            np.abs(self.amplitudes) > ABSENT * model.scales.amplitude,
+            model.free_energy.lattice.mode,
+        )
         candidates = (np.flatnonzero(present & (mode <= last)) for last in range(mode.max()))
         self.chosen: NDArray = next(
             (chosen for chosen in candidates if _generate(model.G[chosen], model.G[present])),
             np.flatnonzero(present),
         )
-        resonances = model._lattice.resonance_matrix()
+        resonances = model.free_energy.lattice.resonance_matrix()
         among = ~np.delete(resonances, self.chosen, axis=1).any(axis=1)
         self._resonances = resonances[among][:, self.chosen]
         self._inverse = -2 * np.pi * np.linalg.pinv(model.G[self.chosen])

@@ -55,7 +55,7 @@ def _described(state: State, windings: NDArray, angles: NDArray) -> NDArray:
 
 
 def _in_solid(state: State, tracers: BurgersBasis) -> Cores:
-    zeros, length = find_zeros(state, tracers)[0], state.model._core_length
+    zeros, length = find_zeros(state, tracers)[0], state.model.scales.core_length
     places = zeros.ends[:, 0]
     windings = zeros.winding[:, None] * np.eye(len(tracers.chosen), dtype=int)[zeros.amplitude]
     groups = DisjointSet(range(len(places)))

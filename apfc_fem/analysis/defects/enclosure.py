@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from apfc_fem.analysis.defects.burgers_basis import BurgersBasis
 from apfc_fem.analysis.defects.circle import circle
-from apfc_fem.analysis.fields.elastic import SOUND
 from apfc_fem.analysis.state import State
+from apfc_fem.models.thermo.crystal import CRYSTALLINE
 
 # The directions around a zero, and in core lengths the distances along each at which crystal is looked
 # for. They are tried in this order. The last lies between the cores of a dense grain boundary.
@@ -24,7 +24,7 @@ def enclosed(state: State, tracers: BurgersBasis, ends: NDArray) -> tuple[NDArra
     if state.model.dimension == 2:
         liquid = _liquid(state, tracers, ends)
     else:
-        places, side = ends.mean(axis=1), STRETCH * state.model._core_length
+        places, side = ends.mean(axis=1), STRETCH * state.model.scales.core_length
         boxes = np.floor((places - places.min(axis=0)) / side + 0.1).astype(int)
         boxes = np.ravel_multi_index(tuple(boxes.T), boxes.max(axis=0) + 1)
         _, asked, answer = np.unique(boxes, return_index=True, return_inverse=True)
@@ -53,7 +53,7 @@ def _liquid(state: State, tracers: BurgersBasis, ends: NDArray) -> NDArray:
         first = np.cross(along, ASKEW)
         across = np.stack([first, np.cross(along, first)], axis=1)
         across = across / np.linalg.norm(across, axis=2, keepdims=True)
-    rays = model._core_length * circle(RAYS) @ across
+    rays = model.scales.core_length * circle(RAYS) @ across
     squares, solid = (
         state.eta.view(float) ** 2 @ np.repeat(1.0 * tracers.marks, 2),
         tracers.amplitudes**2 @ tracers.marks,
@@ -61,7 +61,7 @@ def _liquid(state: State, tracers: BurgersBasis, ends: NDArray) -> NDArray:
     liquid = np.ones(rays.shape[:2], dtype=bool)
     for distance in DISTANCES:
         points = (places[:, None] + distance * rays)[liquid]
-        liquid[liquid] = state.interpolate(squares, points) < SOUND**2 * solid
+        liquid[liquid] = state.interpolate(squares, points) < CRYSTALLINE**2 * solid
         if not comm.allreduce(int(liquid.sum())):
             break
     return np.concatenate(comm.allgather(liquid))

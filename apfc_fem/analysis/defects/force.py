@@ -11,15 +11,15 @@ from apfc_fem.analysis.defects.circle import circle
 from apfc_fem.analysis.defects.cores import Cores
 from apfc_fem.analysis.fields.elastic import (
     capillarity,
-    conserved_gradient,
     derivatives,
     energy_density,
-    sound,
+    scalar_gradient,
     spans,
 )
 from apfc_fem.analysis.fields.recovery import portions
 from apfc_fem.analysis.state import State
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.core.support import Feature
+from apfc_fem.models.base import BaseModel
 
 # The radius of the largest circle in core lengths, if no other dislocation is within twice that.
 REACH = 10.0
@@ -33,7 +33,7 @@ def _fluxes(state: State) -> NDArray:
     """Eshelby's tensor, and its change if each ∂ᵢηₘ lost iGₘᵢηₘ. Indexed [node, which, i, j]. Collective."""
     model, space = state.model, state.space
     total = np.zeros((space.owned, 2, model.dimension, model.dimension))
-    total[:, 0] = energy_density(state)[:, None, None] * np.eye(model.dimension) - capillarity(state)
+    total[:, 0] = energy_density(state)[:, None, None] * np.eye(model.dimension) - capillarity(state).mT
     for some in portions(state):
         (Q_eta, Q_rho, QQ_eta), q, G = derivatives(state, some), state.vectors[some].T, model.G[some].T
         eta, rho = state.eta[:, None, some], state.rho[:, None, None, some]
@@ -43,7 +43,7 @@ def _fluxes(state: State) -> NDArray:
         ]
         for which, (change, Q_change) in enumerate(changes):
             term = rho.conj() * Q_change - change[:, :, None] * Q_rho[:, None].conj()
-            total[:, which] -= 2 * term.real @ model._stiffness[some]
+            total[:, which] -= 2 * term.real @ model.free_energy.coefficients.stiffness[some]
     return total
 
 
@@ -54,10 +54,10 @@ def _even(state: State, eigenstrain: NDArray, centers: NDArray, points: NDArray)
     return (np.abs(rise - CIRCLES[:, None] * across) <= UNEVEN).all(axis=(1, 2))
 
 
-def _on_conserved(state: State, radii: NDArray, points: NDArray) -> NDArray:
+def _on_scalars(state: State, radii: NDArray, points: NDArray) -> NDArray:
     """∫ μ∇c within the circles: the part of the flux that acts on the conserved fields, not on the core."""
     nodal = np.concatenate(
-        [state.conserved[:, None], state.potentials[:, None], conserved_gradient(state)], axis=1
+        [state.scalars[:, None], state.potentials[:, None], scalar_gradient(state)], axis=1
     )
     found = state.interpolate(nodal, points.reshape(-1, 2)).reshape(*points.shape[:3], *nodal.shape[1:])
     values, potentials, slopes = found[..., 0, :], found[..., 1, :], found[..., 2:, :]
@@ -69,9 +69,10 @@ def _on_conserved(state: State, radii: NDArray, points: NDArray) -> NDArray:
     return (around + radii[:, :1, None] * (rest.cumsum(axis=1) - rest / 2))[:, OUTER:].mean(axis=1)
 
 
-def known_forces(model: AmplitudeModel) -> bool:
-    """A substrate pulls on all within a circle, and the full kernel of XPFC has no local energy."""
-    return spans(model) and model.substrate is None and not model._nonlocal
+def known_forces(model: BaseModel) -> bool:
+    """Some terms pull on all within a circle, and the full kernel of XPFC has no local energy."""
+    unknown = {Feature.PINNING, Feature.VARYING, Feature.PHASE_GRADIENTS, Feature.NONLOCAL}
+    return spans(model) and not model.features & unknown
 
 
 def forces(state: State, cores: Cores, grad: NDArray) -> NDArray:
@@ -82,7 +83,7 @@ def forces(state: State, cores: Cores, grad: NDArray) -> NDArray:
     count, torus, normals = len(cores.positions), state.torus, circle(POINTS)
     neighbour = torus.tree(cores.positions).query(torus.placed(cores.positions), k=[2])[0]
     room = np.minimum(neighbour, torus.periods[torus.box.axes].min(initial=np.inf)) / 2
-    radii = np.minimum(REACH * state.model._core_length, room) * CIRCLES
+    radii = np.minimum(REACH * state.model.scales.core_length, room) * CIRCLES
     points = cores.positions[:, None, None] + radii[..., None, None] * normals
     outer = points[:, OUTER:].reshape(-1, 2)
     found = state.interpolate(np.concatenate([_fluxes(state), grad[:, None]], axis=1), outer)
@@ -91,11 +92,15 @@ def forces(state: State, cores: Cores, grad: NDArray) -> NDArray:
     plain, shift = np.einsum("dc,dcpwij,pj->wdi", lengths, found[..., :2, :, :], normals)
     # The core moves through a lattice that stays put, so the beat of that lattice doesn't move with it.
     beat = np.eye(2) - state.reference - found[..., 2, :, :].mean(axis=(1, 2))
-    known = sound(state.model, state.interpolate(np.abs(state.eta), outer)).reshape(count, -1).all(axis=1)
+    known = (
+        state.model.crystal.is_crystalline(state.interpolate(np.abs(state.eta), outer))
+        .reshape(count, -1)
+        .all(axis=1)
+    )
     if state.relabeling:  # these fluxes depend on the description
         known &= (state.interpolate(1.0 * state.relabeled, outer) == 0).reshape(count, -1).all(axis=1)
     if state.eigenstrain is not None:
         known &= _even(state, state.eigenstrain, cores.positions, points)
-    if state.model._conserved:
-        plain = plain - _on_conserved(state, radii, points)
+    if state.model.scalars:
+        plain = plain - _on_scalars(state, radii, points)
     return np.where(known[:, None], plain + np.einsum("dl,dli->di", shift, beat), np.nan)

@@ -60,7 +60,7 @@ class Line:
 
 def find_lines(state: State, tracers: BurgersBasis) -> tuple[list[Line], list[str]]:
     """The lines, and any reasons to doubt them. The same on every rank. Collective."""
-    (zeros, merged), core_length = find_zeros(state, tracers), state.model._core_length
+    (zeros, merged), core_length = find_zeros(state, tracers), state.model.scales.core_length
     least = NOTABLE * core_length
     if len(zeros.ends) == 0:
         return [], [OVERLAP] * (merged > least)

@@ -25,12 +25,12 @@ MARGIN = 5.0
 def false_boundary(state: State) -> tuple[float, float] | None:
     """The misorientation in degrees that a symmetry shortens most, and what it makes of it. Collective."""
     model, worst = state.model, (MARGIN, 0.0)
-    if model._rigid or model.symmetry_reduction or not elastic.spans(model):
+    if model.motion.real or model.symmetry_reduction or not elastic.spans(model):
         return None
     turns = elastic.orientation(elastic.displacement_gradient(state, rough=True)).reshape(
         len(state.eta), 2 * model.dimension - 3
     )
-    for amplitudes, members in zip(model._solids.values(), model._phases.values(), strict=True):
+    for amplitudes, members in zip(model.crystal.solids.values(), model.crystal.phases.values(), strict=True):
         whole = (np.abs(state.eta) >= WHOLE * np.abs(amplitudes))[:, members].all(axis=1)
         grains = _grains(state, np.where(whole[:, None], turns, np.nan))
         if len(grains) > 1:
@@ -58,7 +58,9 @@ def _grains(state: State, turns: NDArray) -> NDArray:
     bins, volumes = _summed(*map(np.concatenate, zip(*space.comm.allgather((bins, volumes)), strict=True)))
     kept = np.argsort(-volumes, kind="stable")[:MOST_BINS]
     box = state.torus.box
-    kept = kept[volumes[kept] > np.minimum(PATCH * state.model._core_length, box.upper - box.lower).prod()]
+    kept = kept[
+        volumes[kept] > np.minimum(PATCH * state.model.scales.core_length, box.upper - box.lower).prod()
+    ]
     return np.pad(BIN * bins[kept], ((0, 0), (3 - bins.shape[1], 0)))
 
 

@@ -21,7 +21,7 @@ def velocities(state: State, cores: Cores) -> NDArray:
     if state.rate is None:
         return np.full(cores.positions.shape, np.nan)
     zeros = cores.zeros
-    disc = DISC * state.model._core_length * np.vstack([k / 3 * circle(6 * k) for k in (1, 2, 3)])
+    disc = DISC * state.model.scales.core_length * np.vstack([k / 3 * circle(6 * k) for k in (1, 2, 3)])
     fields = np.hstack([state.rate[:, None], wave_gradient(state, state.eta), state.eta[:, None]])
     points = (zeros.ends[:, :1] + disc).reshape(-1, 2)
     found = state.described(state.interpolate(fields, points), points, np.repeat(zeros.angle, len(disc)))

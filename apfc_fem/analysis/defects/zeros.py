@@ -161,7 +161,7 @@ def _in_cells(state: State, tracers: BurgersBasis) -> tuple[NDArray, ...]:
     points = corners[row[..., None], FACES[faces]] if space.dimension == 3 else corners[:, None]
     ends = (shares[..., None] * points).sum(axis=2)
     winding = turns[:, 0] if space.dimension == 2 else np.ones(len(cell), dtype=int)
-    kept = slope * model._core_length >= STEEP
+    kept = slope * model.scales.core_length >= STEEP
     angle = np.zeros(len(cell))
     if space.carriers and state.relabeling:
         angle = state.relabeling.angles(space.carriers.middles[cell])

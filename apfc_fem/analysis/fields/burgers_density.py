@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from apfc_fem.analysis.defects.lines import Line
-from apfc_fem.analysis.fields.elastic import SOUND
 from apfc_fem.analysis.fields.points import EvaluationPoints
+from apfc_fem.models.thermo.crystal import CRYSTALLINE
 
 # The radius a of the weight (1 − r²/a²)², in core lengths.
 RADIUS = 4.0
@@ -24,7 +24,7 @@ BATCH = 2**16
 def burgers_density(site: EvaluationPoints) -> NDArray:
     """Σ b δ(r − r₀) in 2D, and Nye's tensor Σ ∫ dlᵢ bⱼ δ(r − r₀) in 3D. NaN in the liquid."""
     reading, model, torus = site.reading, site.reading.state.model, site.reading.state.torus
-    dim, radius = model.dimension, RADIUS * model._core_length
+    dim, radius = model.dimension, RADIUS * model.scales.core_length
     places, charges = (
         (reading.cores.positions, reading.cores.burgers) if dim == 2 else _pieces(reading.lines, radius / 4)
     )
@@ -33,7 +33,7 @@ def burgers_density(site: EvaluationPoints) -> NDArray:
     tree = KDTree((images[:, None] + torus.box.wrap(places)).reshape(-1, dim))
 
     Phi = site.at((np.abs(reading.state.eta) ** 2).sum(axis=1))
-    solid, points = Phi >= SOUND**2 * (model.amplitudes**2).sum(), torus.box.wrap(site.points)
+    solid, points = Phi >= CRYSTALLINE**2 * (model.crystal.amplitudes**2).sum(), torus.box.wrap(site.points)
     density = np.empty((len(points), charges.shape[1]))
     for first in range(0, len(points), BATCH):
         batch = points[first : first + BATCH]

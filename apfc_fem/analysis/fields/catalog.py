@@ -3,8 +3,10 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from dataclasses import field as dataclass_field
 from enum import Enum, auto
 from itertools import product
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,15 +16,19 @@ from apfc_fem.analysis.fields.burgers_density import burgers_density
 from apfc_fem.analysis.fields.displacement import shortest_displacement
 from apfc_fem.analysis.fields.points import EvaluationPoints
 from apfc_fem.core.errors import InputError, choices
+from apfc_fem.core.support import Feature
 from apfc_fem.crystal.translations import Translations
 from apfc_fem.initial.scene import AXES
-from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.models.terms.term import CONSERVED
+from apfc_fem.models.base import BaseModel
+from apfc_fem.models.terms.local_fields import PointValues
+from apfc_fem.models.terms.term import BUILT_IN_FIELDS
 
 # A phase has no meaning where its amplitude is below this share of the crystal's.
 FAINT = 0.05
 # Those that beat in a turned crystal.
 BEATING = ("eta", "rho", "phase")
+# Those that are only there with their term.
+OF_BUILT_IN_TERMS = ("sublattice", *BUILT_IN_FIELDS, *(f"mu_{name}" for name in BUILT_IN_FIELDS))
 # Those that need no amplitudes.
 FRONT_FIELDS = ("height", "mesh_size")
 
@@ -48,36 +54,36 @@ class Shape(Enum):
     COMPLEX = "a complex number for each amplitude"
 
 
-def _anything(model: AmplitudeModel) -> None:
+def _anything(model: BaseModel) -> None:
     pass
 
 
-def _crystal(model: AmplitudeModel) -> None:
+def _crystal(model: BaseModel) -> None:
     if not elastic.spans(model):
         raise InputError(f"needs a crystal, but model.vectors don't span {model.dimension} dimensions")
 
 
-def _lattice(model: AmplitudeModel) -> None:
+def _lattice(model: BaseModel) -> None:
     _crystal(model)
     Translations(model.G)
 
 
-def _local(model: AmplitudeModel) -> None:
-    if model._nonlocal:
+def _local(model: BaseModel) -> None:
+    if Feature.NONLOCAL in model.features:
         raise InputError('has no meaning with kernel = "full", whose energy is not local')
 
 
-def _elastic(model: AmplitudeModel) -> None:
-    if model.phase_field:
+def _elastic(model: BaseModel) -> None:
+    if model.motion.real:
         raise InputError("has no meaning with phase_field, whose amplitudes have no phases")
 
 
-def _moving(model: AmplitudeModel) -> None:
-    if model.hydrodynamics is None:
+def _moving(model: BaseModel) -> None:
+    if not model.motion.inertia:
         raise InputError("needs [model.hydrodynamics], which this model lacks")
 
 
-def _front(model: AmplitudeModel) -> None:
+def _front(model: BaseModel) -> None:
     if len(model.G):
         raise InputError('needs the front equation, type = "front"')
 
@@ -88,9 +94,13 @@ def _velocity(site: EvaluationPoints) -> NDArray:
     return site.at(velocity)
 
 
-def _substrate(model: AmplitudeModel) -> None:
-    if model.substrate is None:
-        raise InputError("needs [model.substrate], which this model lacks")
+def _lacking(key: str) -> "Field":
+    """In the place of one that the term with this key brings."""
+
+    def refuse(_: object) -> NoReturn:
+        raise InputError(f"needs [model.{key}], which this model lacks")
+
+    return Field(refuse, Shape.SCALAR, Scale.SIGN, refuse)
 
 
 @dataclass(frozen=True)
@@ -100,7 +110,8 @@ class Field:
     values: Callable[[EvaluationPoints], NDArray]
     shape: Shape
     scale: Scale
-    needs: Callable[[AmplitudeModel], None] = _anything
+    needs: Callable[[BaseModel], None] = _anything
+    components: int | None = None  # of a vector, if not one for each axis
 
 
 def _eta(site: EvaluationPoints) -> NDArray:
@@ -113,7 +124,7 @@ def _grad(site: EvaluationPoints) -> NDArray:
 
 def _phase(site: EvaluationPoints) -> NDArray:
     eta, model = _eta(site), site.reading.state.model
-    least = FAINT * np.abs([*model._solids.values()]).max(axis=0) + 1e-9 * model._scale
+    least = FAINT * np.abs([*model.crystal.solids.values()]).max(axis=0) + 1e-9 * model.scales.amplitude
     return np.where(np.abs(eta) > least, np.angle(eta), np.nan)
 
 
@@ -140,15 +151,27 @@ def _eigenstrain(site: EvaluationPoints) -> NDArray:
 def _density(site: EvaluationPoints) -> NDArray:
     state = site.reading.state
     waves = 2 * (_eta(site) * np.exp(1j * site.points @ state.vectors.T)).real.sum(axis=1)
-    return waves + FIELDS["n0"].values(site) if state.model.density else waves
+    return waves + sum(
+        site.at(state.scalars[:, i]) for i, it in enumerate(state.model.scalars) if it.name == "n0"
+    )
 
 
-def _conserved(name: str, potential: bool) -> Field:
+def _of_term(array: str, rows: int | list[int]) -> Field:
+    """These columns of that array of a state."""
+    shape, count = (Shape.SCALAR, None) if isinstance(rows, int) else (Shape.VECTOR, len(rows))
+    return Field(
+        lambda site: site.at(getattr(site.reading.state, array)[:, rows]), shape, Scale.SIGN, components=count
+    )
+
+
+def _output(function: Callable[[Any], NDArray]) -> Field:
     def values(site: EvaluationPoints) -> NDArray:
         state = site.reading.state
-        return site.at((state.potentials if potential else state.conserved)[:, state.model._row(name)])
+        scalars = site.at(state.scalars) if state.model.scalars else site.points[:, :0]
+        found = function(state.model.fields_at(PointValues(_eta(site), scalars, site.points, state.time)))
+        return np.where(np.isnan(site.at(np.ones(len(state.eta)))), np.nan, found)
 
-    return Field(values, Shape.SCALAR, Scale.SIGN, lambda model: model._require(name))
+    return Field(values, Shape.SCALAR, Scale.SIZE)
 
 
 def _structure(site: EvaluationPoints) -> NDArray:
@@ -181,20 +204,32 @@ FIELDS = {
         lambda site: np.exp(site.at(np.log(site.reading.mesh_size))), Shape.SCALAR, Scale.SIZE
     ),
     "density": Field(_density, Shape.SCALAR, Scale.SIGN),
-    **{name: _conserved(name, potential=False) for name in CONSERVED},
-    **{f"mu_{name}": _conserved(name, potential=True) for name in CONSERVED},
+    **{prefix + name: _lacking(key) for prefix in ("", "mu_") for name, (key, _) in BUILT_IN_FIELDS.items()},
     "structure": Field(_structure, Shape.SCALAR, Scale.SIZE),
-    "sublattice": Field(
-        lambda site: phase_labels.sublattice(site.reading.state.model, _eta(site)),
-        Shape.SCALAR,
-        Scale.SIZE,
-        _substrate,
-    ),
+    "sublattice": _lacking("substrate"),
     "velocity": Field(_velocity, Shape.VECTOR, Scale.SIGN, _moving),
-    "height": Field(
-        lambda site: site.at(site.reading.state.conserved[:, 0]), Shape.SCALAR, Scale.SIZE, _front
-    ),
+    "height": Field(lambda site: site.at(site.reading.state.scalars[:, 0]), Shape.SCALAR, Scale.SIZE, _front),
 }
+
+
+def catalog(model: BaseModel) -> dict[str, Field]:
+    """Those of all models, and those that the terms of this one bring."""
+    if not len(model.G):
+        return FIELDS
+    own = {}
+    for field in model.fields:
+        rows = [*map(model.row, field.components)]
+        own[field.name] = _of_term("scalars", rows if isinstance(field.value, tuple) else rows[0])
+        own[f"mu_{field.name}"] = _of_term("potentials", rows if isinstance(field.value, tuple) else rows[0])
+    for term in model.free_energy.terms.values():
+        own |= {name: _output(function) for name, function in term.outputs(model).items()}
+    taken = "|".join([*(name for name in FIELDS if name not in OF_BUILT_IN_TERMS), "mesh", "history", "chi"])
+    for name in own:
+        if re.fullmatch(rf"({taken})(\d+(_re|_im)?|_[xyz]+)?", name, re.IGNORECASE):
+            raise InputError(
+                f"the name {name} is that of a field of every model; choose another", "model.terms"
+            )
+    return FIELDS | own
 
 
 @dataclass(frozen=True)
@@ -203,11 +238,8 @@ class Selection:
 
     name: str
     family: str
+    field: Field = dataclass_field(compare=False)
     index: tuple[int, ...] = ()
-
-    @property
-    def field(self) -> Field:
-        return FIELDS[self.family]
 
     def pick(self, values: NDArray) -> NDArray:
         """From the values of the whole field."""
@@ -221,35 +253,39 @@ class Selection:
         return self.pick(self.field.values(site))
 
 
-def components(family: str, model: AmplitudeModel, written: bool = True) -> list[Selection]:
+def components(family: str, model: BaseModel, written: bool = True) -> list[Selection]:
     """The real scalars of a field. Unless ``written``, also its other names for parts of it."""
-    shape, amplitudes = FIELDS[family].shape, range(len(model.G))
-    whole = [Selection(f"{family}{m + 1}", family, (m,)) for m in amplitudes]
+    field, amplitudes = catalog(model)[family], range(len(model.G))
+    shape = field.shape
+    whole = [Selection(f"{family}{m + 1}", family, field, (m,)) for m in amplitudes]
     if shape is Shape.REAL:
         return whole
     if shape is Shape.COMPLEX:
         parts = product(amplitudes, enumerate(("re", "im")))
-        real = [Selection(f"{family}{m + 1}_{part}", family, (m, i)) for m, (i, part) in parts]
+        real = [Selection(f"{family}{m + 1}_{part}", family, field, (m, i)) for m, (i, part) in parts]
         return real if written else real + whole
     return [
-        Selection(f"{family}_{''.join(AXES[i] for i in index)}" if index else family, family, index)
-        for index in product(range(model.dimension), repeat=int(shape.value[model.dimension - 2]))
+        Selection(f"{family}_{''.join(AXES[i] for i in index)}" if index else family, family, field, index)
+        for index in product(
+            range(field.components or model.dimension), repeat=int(shape.value[model.dimension - 2])
+        )
         if not (written and shape is Shape.SYMMETRIC and index[0] > index[1])
     ]
 
 
-def select(name: object, model: AmplitudeModel, key: str = "field", also: tuple[str, ...] = ()) -> Selection:
+def select(name: object, model: BaseModel, key: str = "field", also: tuple[str, ...] = ()) -> Selection:
     """The field or the component that ``name`` spells, in any letter case, and with blanks or dashes.
 
     ``also`` are further names to suggest.
     """
-    known = {family: Selection(family, family) for family in FIELDS}
-    known |= {part.name: part for family in FIELDS for part in components(family, model, written=False)}
+    fields = catalog(model)
+    known = {family: Selection(family, family, field) for family, field in fields.items()}
+    known |= {part.name: part for family in fields for part in components(family, model, written=False)}
     spelt = re.sub(r"[\s-]+", "_", str(name).strip().lower())
     found = next((selection for each, selection in known.items() if each.lower() == spelt), None)
     if found is None:
-        family = next((family for family in FIELDS if re.fullmatch(rf"{family}(\d.*|_[xyz]+)", spelt)), None)
-        advice = choices(spelt, [*FIELDS, *also])
+        family = next((family for family in fields if re.fullmatch(rf"{family}(\d.*|_[xyz]+)", spelt)), None)
+        advice = choices(spelt, [*fields, *also])
         if family is not None:
             advice = f"here {family} has {', '.join(part.name for part in components(family, model))}"
         raise InputError(f"{name!r} is not available; {advice}", key)
@@ -264,9 +300,7 @@ def select(name: object, model: AmplitudeModel, key: str = "field", also: tuple[
     return found
 
 
-def select_on_mesh(
-    name: object, model: AmplitudeModel, key: str = "field", coarse: bool = False
-) -> Selection:
+def select_on_mesh(name: object, model: BaseModel, key: str = "field", coarse: bool = False) -> Selection:
     """The same, for a use that sees only the nodes. They may be too ``coarse`` for the beats."""
     selection = select(name, model, key)
     if selection.family == "density":
@@ -277,7 +311,7 @@ def select_on_mesh(
     return selection
 
 
-def scalars(selection: Selection, model: AmplitudeModel) -> list[Selection]:
+def scalars(selection: Selection, model: BaseModel) -> list[Selection]:
     """The real scalars that make up a selection."""
     depth = len(selection.index)
     return [

@@ -1,40 +1,31 @@
 """Strain, rotation and stress. Tensors have their two indices last."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from apfc_fem.analysis.fields.recovery import gradient, phase_gradient, portions, wave_gradient
 from apfc_fem.analysis.state import State
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.core.support import Feature
+from apfc_fem.crystal.bulk import real_parts
+from apfc_fem.models.base import BaseModel
+from apfc_fem.models.thermo.crystal import CRYSTALLINE
 
-# Amplitudes below this share of the crystal's belong to the liquid or to a core.
-SOUND = 0.5
 
-
-def spans(model: AmplitudeModel) -> bool:
+def spans(model: BaseModel) -> bool:
     """Whether the phases fix every component of a displacement, as those of stripes don't."""
-    return bool(np.linalg.matrix_rank(model.G.T * model.amplitudes, rtol=1e-6) == model.dimension)
+    return bool(np.linalg.matrix_rank(model.G.T * model.crystal.amplitudes, rtol=1e-6) == model.dimension)
 
 
-def sound(model: AmplitudeModel, moduli: NDArray, share: float = SOUND) -> NDArray:
-    """Whether each row fixes every direction of u, with this share of the amplitudes of some solid."""
-    found = np.zeros(len(moduli), dtype=bool)
-    for amplitudes, members in zip(model._solids.values(), model._phases.values(), strict=True):
-        excess, G = (np.nan_to_num(moduli) ** 2 - (share * amplitudes) ** 2)[:, members], model.G[members]
-        found |= (excess > 0).all(axis=1)
-        doubtful = ~found & (excess > 0).any(axis=1)
-        found[doubtful] = np.linalg.eigvalsh(excess[doubtful, None] * G.T @ G)[:, 0] > 0
-    return found
-
-
-def phase_fit(model: AmplitudeModel, eta: NDArray, share: float = SOUND) -> NDArray:
+def phase_fit(model: BaseModel, eta: NDArray, share: float = CRYSTALLINE) -> NDArray:
     """For each row of ``eta``, the matrix that takes the M values Gₘ·v to v. NaN unless it is ``sound``.
 
     It is a fit by least squares, in which a faint amplitude counts little.
     """
     moduli = np.abs(eta)
-    known, weighted = sound(model, moduli, share), moduli[:, None] ** 2 * model.G.T
+    known, weighted = model.crystal.is_crystalline(moduli, share), moduli[:, None] ** 2 * model.G.T
     fit = np.full(weighted.shape, np.nan)
     fit[known] = np.linalg.solve(weighted[known] @ model.G, weighted[known])
     return fit
@@ -45,7 +36,7 @@ def displacement_gradient(state: State, rough: bool = False) -> NDArray:
 
     It reaches a little into the liquid, so that it can be interpolated wherever the crystal is sound.
     """
-    fit = phase_fit(state.model, state.eta, SOUND / 10)
+    fit = phase_fit(state.model, state.eta, CRYSTALLINE / 10)
     return np.eye(len(state.reference)) - state.reference - fit @ phase_gradient(state, rough).mT
 
 
@@ -59,7 +50,7 @@ def stress(state: State) -> NDArray:
         Q_eta, Q_rho, QQ_eta = derivatives(state, which)
         even, rho = (QQ_eta + QQ_eta.swapaxes(1, 2)) / 2, state.rho[:, None, None, which]
         term = Q_rho[:, :, None] * Q_eta[:, None].conj() - rho * even.conj()
-        total += 2 * term.real @ state.model._stiffness[which]
+        total += 2 * term.real @ state.model.free_energy.coefficients.stiffness[which]
     return total
 
 
@@ -69,30 +60,47 @@ def derivatives(state: State, which: slice) -> tuple[NDArray, NDArray, NDArray]:
     return first[:, :, 0], first[:, :, 1], wave_gradient(state, first[:, :, 0], which)
 
 
-def conserved_gradient(state: State) -> NDArray:
+def scalar_gradient(state: State) -> NDArray:
     """Indexed [node, axis, field]. Collective."""
-    if not state.model._conserved:
+    if not state.model.scalars:
         return np.empty((state.space.owned, state.space.dimension, 0))
-    return gradient(state.space, state.conserved)
+    return gradient(state.space, state.scalars)
+
+
+def _term_inputs(state: State) -> tuple[Any, list[NDArray]]:
+    """What terms take on the nodes, and how each field changes with a displacement. Collective."""
+    model, energy, (nodes, dim) = state.model, state.model.free_energy, state.space.points.shape
+    slopes = changes = [np.zeros((dim, 1))] * (2 * len(model.G))
+    of_Phi = np.zeros((dim, nodes))
+    if Feature.GRADIENT_ENERGY in model.features:
+        of_Phi = gradient(state.space, 2 * (np.abs(state.eta) ** 2).sum(axis=1, keepdims=True))[..., 0].T
+    if Feature.PHASE_GRADIENTS in model.features:
+        Q_eta = wave_gradient(state, state.eta).T
+        changes, slopes = (
+            list(real_parts(Q_eta - 1j * it * state.eta.T[:, None])) for it in (0, model.G[..., None])
+        )
+    fields, of_scalars = [*state.eta.view(float).T, *state.scalars.T], list(scalar_gradient(state).T)
+    given = energy.given(state.space.points.T, state.time)
+    return energy.inputs(fields, slopes + of_scalars, list(of_Phi), given), changes + of_scalars
 
 
 def capillarity(state: State) -> NDArray:
-    """Σ κ ∂ᵢc ∂ⱼc over the conserved fields, plus β ∂ᵢΦ ∂ⱼΦ/2, on the nodes. Collective."""
-    slopes, stiffness = conserved_gradient(state), [field.stiffness for field in state.model._conserved]
-    total = np.einsum("nif,njf,f->nij", slopes, slopes, stiffness)
-    if beta := state.model.beta:
-        order = gradient(state.space, 2 * (np.abs(state.eta) ** 2).sum(axis=1, keepdims=True))
-        total += beta / 2 * order @ order.mT
-    return total
+    """Σ ∂f/∂(∂ᵢu) Qⱼu over the fields u in terms, on the nodes: κ ∂ᵢc ∂ⱼc, and β ∂ᵢΦ ∂ⱼΦ/2. Collective."""
+    entries, zeros = (
+        state.model.free_energy.gradient_stress(*_term_inputs(state)),
+        np.zeros(state.space.owned),
+    )
+    return np.moveaxis(np.array([[zeros + each for each in row] for row in entries]), -1, 0)
 
 
 def energy_density(state: State) -> NDArray:
     """The integrand of F on the nodes. Collective."""
-    local = state.model._relaxed([*state.eta.view(float).T, *state.conserved.T])
-    rho = state.rho
-    if state.model.phase_field:  # its fields have only the real part
+    energy, inputs, rho = state.model.free_energy, _term_inputs(state)[0], state.rho
+    if state.model.motion.real:  # its fields have only the real part
         rho = rho + 2j * np.einsum("nim,mi->nm", gradient(state.space, state.eta.real), state.vectors)
-    return local + np.abs(rho) ** 2 @ state.model._stiffness + np.einsum("nii->n", capillarity(state)) / 2
+    total = energy.relaxed([inputs[name] for name in energy.names], inputs) + energy.gradient_energy(inputs)
+    total += (scalar_gradient(state) ** 2).sum(axis=1) @ [it.stiffness / 2 for it in energy.scalars]
+    return total + np.abs(rho) ** 2 @ energy.coefficients.stiffness
 
 
 def symmetric(tensor: NDArray) -> NDArray:

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.derived_fields import DerivedFields
-from apfc_fem.analysis.fields.elastic import sound
 from apfc_fem.fem.space.space import Space
 
 
@@ -47,7 +46,7 @@ class EvaluationPoints:
         state = self.reading.state
         rest = np.eye(len(state.reference)) - state.reference
         grad = rest - self.slopes_at(rest - self.reading.displacement_gradient)
-        grad[~sound(state.model, self.at(np.abs(state.eta)))] = np.nan
+        grad[~state.model.crystal.is_crystalline(self.at(np.abs(state.eta)))] = np.nan
         return grad
 
 

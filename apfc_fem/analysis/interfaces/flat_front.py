@@ -14,13 +14,15 @@ from scipy.optimize import least_squares
 from scipy.sparse.linalg import spsolve
 
 from apfc_fem.analysis.interfaces.strip import Strip
+from apfc_fem.codegen.arithmetic import dot
 from apfc_fem.core.errors import InputError, RunError
+from apfc_fem.core.support import Feature
 from apfc_fem.core.validation import Point, checked
 from apfc_fem.crystal import bulk
 from apfc_fem.crystal.descent import descend
+from apfc_fem.forms.amplitudes import AmplitudeProblem
 from apfc_fem.forms.matrices import STIFFNESS, couplings, derivative_indices, slanted
-from apfc_fem.forms.problem import Jet, dot
-from apfc_fem.forms.systems import system_for
+from apfc_fem.forms.problem import Constants, problem_class
 from apfc_fem.models.amplitude import AmplitudeModel
 
 # The width of the first guess, in core lengths.
@@ -43,13 +45,23 @@ def unit_vector(value: Point | None, default: NDArray, key: str) -> NDArray:
     return vector / np.linalg.norm(vector)
 
 
+def refuse_own_terms(model: AmplitudeModel, result: str, *known: Feature) -> None:
+    """Those that require more than the ``known`` features."""
+    for feature, key, _ in model.requirements():
+        if key.startswith("terms") and feature not in (Feature.ANISOTROPY, *known):
+            raise InputError(f"has {feature.value}, which has no place in {result}", f"model.{key}")
+
+
 def refuse_unfit(model: AmplitudeModel, result: str, *more: str) -> None:
     """Raises an InputError for a model that has no such front, or that has any of ``more`` keys."""
     frozen = model.density is not None and not model.density.mobility
     others = {key: getattr(model, key) for key in ("alloy", "substrate", "eigenstrain", *more)}
-    for key, unfit in (others | {"kernel": model._nonlocal, "density.mobility": frozen}).items():
+    for key, unfit in (
+        others | {"kernel": Feature.NONLOCAL in model.features, "density.mobility": frozen}
+    ).items():
         if unfit:
             raise InputError(f"has no place in {result}; leave it out", f"model.{key}")
+    refuse_own_terms(model, result)
     model.amplitudes  # noqa: B018 (refuses one without a crystal)
 
 
@@ -64,14 +76,18 @@ class FlatFront:
     def __init__(self, model: AmplitudeModel, strain: float, normal: NDArray) -> None:
         self._model, self._parts, self.normal = model, 2 * len(model.G), normal
         solid, liquid = self._coexist(strain * (np.eye(len(normal)) - np.outer(normal, normal)))
-        self.system = system = system_for(model)(model, lambda _: np.eye(len(normal)) - self.strain)
-        self.strip, self._stretched = Strip(model._core_length), strain != 0
+        system = problem_class(model.motion)(model, lambda _: np.eye(len(normal)) - self.strain)
+        assert isinstance(system, AmplitudeProblem)
+        self.system = system
+        self.strip, self._stretched = Strip(model.scales.core_length), strain != 0
         self.couplings = couplings(system, len(normal), system.coefficients(0.0))
         for k, (i, j) in enumerate(slanted(system), derivative_indices(len(normal))[0].stop):
             self.couplings[STIFFNESS] += normal[i] * normal[j] * self.couplings[k]
         # β|∇Φ|²/4 adds to the cost of a gradient, and the width goes with the root of that.
-        stiffer = 1 + model.beta * float((model.amplitudes**2).sum()) / (2 * model._stiffness.mean())
-        self._length = model._core_length * stiffer**0.5
+        stiffer = 1 + model.beta * float((model.amplitudes**2).sum()) / (
+            2 * model.free_energy.coefficients.stiffness.mean()
+        )
+        self._length = model.scales.core_length * stiffer**0.5
         share = (1 - np.tanh(self.strip.y[:, None] / (WIDTH * self._length))) / 2
         guess = liquid + share * (solid - liquid)
         evolving = system.pack(guess[:, : self._parts].copy().view(complex), guess[:, self._parts :])
@@ -87,7 +103,7 @@ class FlatFront:
         )
 
     def _local(self, fields: Any) -> Any:
-        return self._model._energy(fields) + self.multiplier * self._pull(fields)
+        return self._model.free_energy.local(fields) + self.multiplier * self._pull(fields)
 
     def _local_of_fields(self, fields: Any) -> Any:
         return self._local(self.system.expanded(fields))
@@ -95,9 +111,9 @@ class FlatFront:
     def _coexist(self, imposed: NDArray) -> tuple[NDArray, NDArray]:
         """The uniform solid and liquid, with the ``multiplier`` and the ``strain`` at which they balance."""
         model, count = self._model, len(self._model.G)
-        embed = np.delete(np.eye(self._parts + len(model._conserved)), np.s_[1 : self._parts : 2], axis=1)
-        states = np.array([[*phi, *model._values] for phi in (model.amplitudes, np.zeros(count))]).T
-        slopes = bulk.derivatives(model._energy, embed @ states[:, 0], model._scale)[1]
+        embed = np.delete(np.eye(self._parts + len(model.scalars)), np.s_[1 : self._parts : 2], axis=1)
+        states = np.array([[*phi, *model.crystal.values] for phi in (model.amplitudes, np.zeros(count))]).T
+        slopes = bulk.derivatives(model.free_energy.local, embed @ states[:, 0], model.scales.amplitude)[1]
         self.multiplier, rise = float(slopes[-1]) if model.density else 0.0, np.zeros(len(imposed))
 
         def detunings(rise: NDArray) -> NDArray:
@@ -105,11 +121,15 @@ class FlatFront:
             return ((model.G - q) * (model.G + q)).sum(axis=1)
 
         def energy(x: NDArray) -> NDArray:
-            elastic = np.tensordot(model._stiffness * detunings(rise) ** 2, x[:count] ** 2, 1)
+            elastic = np.tensordot(
+                model.free_energy.coefficients.stiffness * detunings(rise) ** 2, x[:count] ** 2, 1
+            )
             return self._local(np.tensordot(embed, x, 1)) + elastic
 
         for _ in range(MOST_ROUNDS):
-            weights = np.sqrt(model._stiffness) * states[:count, 0] / model._scale
+            weights = (
+                np.sqrt(model.free_energy.coefficients.stiffness) * states[:count, 0] / model.scales.amplitude
+            )
             rise = least_squares(
                 lambda rise, w=weights: w * detunings(rise),
                 rise,
@@ -118,12 +138,12 @@ class FlatFront:
                 ftol=1e-15,
                 gtol=1e-15,
             ).x
-            old, states = states, descend(energy, states, model._scale)
-            if np.abs(states[:count, 0]).max() < 1e-3 * model._scale:
+            old, states = states, descend(energy, states, model.scales.amplitude)
+            if np.abs(states[:count, 0]).max() < 1e-3 * model.scales.amplitude:
                 break
             step = float(np.diff(energy(states))[0] / np.diff(self._pull(embed @ states))[0])
             self.multiplier -= step
-            if np.abs(states - old).max() / model._scale + abs(step) / model._rate < BALANCED:
+            if np.abs(states - old).max() / model.scales.amplitude + abs(step) / model.scales.rate < BALANCED:
                 self.strain = imposed + np.outer(rise, self.normal)
                 return embed @ states[:, 0], embed @ states[:, 1]
         if not imposed.any():
@@ -144,13 +164,15 @@ class FlatFront:
         """What the local energy adds to the residual and to the Jacobian."""
         evolving = self.system.evolving
         at_points = (self.strip.values @ self.fields[:, :evolving]).T
-        _, gradient, hessian = bulk.derivatives(self._local_of_fields, at_points, self._model._scale)
+        _, gradient, hessian = bulk.derivatives(
+            self._local_of_fields, at_points, self._model.scales.amplitude
+        )
         rest = (0, len(self.system.names) - evolving)
         return self.strip.load(np.pad(gradient, ((0, 0), rest))), self.strip.weighted(
             np.pad(hessian, ((0, 0), rest, rest))
         )
 
-    def _texture_terms(self) -> tuple[NDArray, sparse.csr_array]:
+    def _beta_terms(self) -> tuple[NDArray, sparse.csr_array]:
         """The same for βΦ′²/4."""
         strip, count, metric = self.strip, len(self.system.names), 4 * self._metric
         values, slopes = strip.spread(count), strip.spread(count, slopes=True)
@@ -169,9 +191,9 @@ class FlatFront:
         strip, system, near = self.strip, self.system, NEAR * self._length
         values, slopes = ((each @ self.fields).T for each in (strip.values, strip.slopes))
         density = self._local_of_fields(values)
+        u = system.fields(values, slopes[:, None] * self.normal[:, None])
         density += (
-            system.texture(Jet(values, slopes[:, None] * self.normal[:, None]), system.parameters)
-            - density[-1]
+            system.gradient_energy(u, Constants(system.parameters, system.coefficients(0.0))) - density[-1]
         )
         linear = self.linear(self.couplings, 0 * self.normal) @ self.fields.ravel()
         quadratic = (self.fields * linear.reshape(self.fields.shape)).sum(axis=1) / 2
@@ -186,7 +208,7 @@ class FlatFront:
         linear = self.linear(self.couplings, 0 * self.normal)
         friction = sparse.kron(strip.mass, np.diag(np.arange(len(system.names)) < system.evolving) * 1.0)
         free, parts = np.ones(self.fields.shape, dtype=bool), np.arange(system.parts)
-        free[:, [law.potential for law in system.conserved]] = False  # the multiplier stands for it
+        free[:, [law.potential for law in system.laws]] = False  # the multiplier stands for it
         free[0, [] if system.real else parts[1::2]] = False  # which holds the crystal in place
         rows = np.flatnonzero(free)
         free[len(free) // 2, np.abs(self.fields[0, parts]).argmax()] = False  # and this the front
@@ -194,9 +216,9 @@ class FlatFront:
         for turn in range(MOST_ROUNDS):
             residual, jacobian = self.local_terms()
             residual = linear @ self.fields.ravel() + residual.ravel()
-            jacobian = linear + jacobian + model._rate / 4.0**turn * friction
-            if system.textured:
-                residual, jacobian = map(add, (residual, jacobian), self._texture_terms())
+            jacobian = linear + jacobian + model.scales.rate / 4.0**turn * friction
+            if system.has_gradient_energy:
+                residual, jacobian = map(add, (residual, jacobian), self._beta_terms())
             pull = 2 * self.fields @ self._metric
             if model.density:
                 pull[:], pull[:, system.parts] = 0, -1
@@ -204,6 +226,6 @@ class FlatFront:
             step = -spsolve(bordered.tocsc(), residual[rows], "NATURAL")
             self.fields.ravel()[columns] += step[:-1]
             self.multiplier += float(step[-1])
-            if np.abs(step).max() < SETTLED * model._scale:
+            if np.abs(step).max() < SETTLED * model.scales.amplitude:
                 return
         raise RunError("found no flat front at rest; the strain may be too large for one")

@@ -28,7 +28,7 @@ def narrow_axes(extent: NDArray, walled: NDArray, core_length: float) -> NDArray
 def front_meets_walls(state: State, axes: NDArray) -> bool:
     """Whether one runs across the strip, from wall to wall along these ``axes``. Collective."""
     box, points = state.torus.box, state.space.points
-    shares = (np.abs(state.eta) ** 2).sum(axis=1) / (state.model.amplitudes**2).sum()
+    shares = (np.abs(state.eta) ** 2).sum(axis=1) / (state.model.crystal.amplitudes**2).sum()
     gap = 1e-7 * (box.upper - box.lower)
     walls = [np.abs(points[:, d] - side[d]) <= gap[d] for d in axes for side in (box.lower, box.upper)]
     found = np.array([[(shares[it] < LIQUID).any(), (shares[it] > SOLID).any()] for it in walls])

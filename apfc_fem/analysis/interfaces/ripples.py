@@ -14,8 +14,7 @@ from apfc_fem.analysis.interfaces.flat_front import FlatFront, refuse_unfit, uni
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Number, Point, checked
 from apfc_fem.forms.matrices import inertia, transport
-from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.models.combinations import DYNAMICS
+from apfc_fem.models.amplitude import DYNAMICS, AmplitudeModel
 from apfc_fem.models.terms.eigenstrain import MOST_MISFIT
 
 # A ripple is followed to this many times 1/k from the front, and at least to this many core lengths.
@@ -51,7 +50,7 @@ class Ripples:
             raise InputError("must be at right angles to the normal", "direction")
         self._model, self._front = model, FlatFront(model, strain, up)
         self._local = self._front.local_terms()[1]
-        energy = LOW_ENERGY * model._rate * model._scale**2 * model._core_length
+        energy = LOW_ENERGY * model.scales.rate * model.scales.amplitude**2 * model.scales.core_length
         self._high = 4 * float(model.elastic_constants.max()) * strain**2 / energy  # above any critical k
         self._lowest = REACH / self._front.strip.y[-1]
 
@@ -67,8 +66,8 @@ class Ripples:
 
     def profile(self, heights: ArrayLike, field: str = "eta") -> NDArray:
         """``"eta"`` or ``"n0"`` at these heights above the flat front. Phases count against ``strain``."""
-        eta, conserved = self._front.system.split(self._front.fields)
-        columns = eta if field == "eta" else conserved[:, [self._model._row(field)]]
+        eta, scalars = self._front.system.split(self._front.fields)
+        columns = eta if field == "eta" else scalars[:, [self._model.row(field)]]
         found = np.array([np.interp(np.asarray(heights, float), self._front.strip.y, it) for it in columns.T])
         return found if field == "eta" else found[0]
 
@@ -82,7 +81,7 @@ class Ripples:
     @cached_property
     def critical(self) -> float:
         """The wavenumber below which ripples grow, or 0 if none does."""
-        k = min(self._high, 1 / self._model._core_length)
+        k = min(self._high, 1 / self._model.scales.core_length)
         if k > self._lowest and self._rate(k) > 0:
             raise InputError("makes the crystal itself unstable; lower it", "strain")
         while (k := k / 2) > self._lowest:
@@ -93,7 +92,7 @@ class Ripples:
     @threadpool_limits.wrap(1)  # threads gain nothing here, and would fight other ranks for the cores
     def _rate(self, k: float) -> float:
         front, system = self._front, self._front.system
-        near = np.abs(front.strip.y) < max(REACH / k, LEAST_REACH * self._model._core_length)
+        near = np.abs(front.strip.y) < max(REACH / k, LEAST_REACH * self._model.scales.core_length)
         kept = np.flatnonzero(np.repeat(near, len(system.names)))
         couplings = front.couplings + transport(system, front.couplings.shape)
         jacobian = front.linear(couplings, k * self._direction) + self._local

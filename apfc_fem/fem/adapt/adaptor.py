@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from apfc_fem.core.errors import InputError, Outgrown
 from apfc_fem.core.limits import Budget
 from apfc_fem.core.parallel import root_first, together
+from apfc_fem.core.support import Feature
 from apfc_fem.domain.mesh.base import BaseMesh
 from apfc_fem.domain.mesh.cells import enclosing_balls
 from apfc_fem.domain.mesh.partition import distribute
@@ -21,10 +22,10 @@ from apfc_fem.fem.adapt.error_control import ErrorControl, spatial_error
 from apfc_fem.fem.adapt.indicators.components import Components
 from apfc_fem.fem.adapt.indicators.error import ErrorIndicator
 from apfc_fem.fem.adapt.indicators.estimator import Estimator
+from apfc_fem.fem.adapt.indicators.given_functions import lasting_field
 from apfc_fem.fem.adapt.indicators.gradient import GradientIndicator
 from apfc_fem.fem.adapt.indicators.indicator import Indicator, MeshState, Sizes
 from apfc_fem.fem.adapt.indicators.tension import TensionIndicator
-from apfc_fem.fem.adapt.misfit import misfit_field
 from apfc_fem.fem.adapt.noise import Noise
 from apfc_fem.fem.adapt.options import MeshOptions
 from apfc_fem.fem.adapt.refine import SLACK, refine_to
@@ -37,7 +38,7 @@ from apfc_fem.fem.space.carriers import Basis
 from apfc_fem.fem.space.slopes import slope_kernel
 from apfc_fem.fem.space.space import Space
 from apfc_fem.fem.space.walls import Wall, find_walls
-from apfc_fem.forms.amplitudes import AmplitudeProblem
+from apfc_fem.forms.problem import Problem
 from apfc_fem.initial.state import InitialFields
 
 # The width of the fine zone that a feature can cross before the next rebuild, in units of h_min: at
@@ -92,7 +93,7 @@ class Adaptor:
         model = initial.scene.model
         noise = min((layer.noise for layer in initial.layers if layer.noise), default=0.0)
         self.advised, resolution = self._choose(options, noise)
-        self._control, components = ErrorControl(resolution, model._rate), Components(model)
+        self._control, components = ErrorControl(resolution, model.scales.rate), Components(model)
         self.indicators: list[Indicator] = [
             *[ErrorIndicator(model, components)] * (resolution.criterion == "error"),
             *[GradientIndicator(model, components)] * resolution.by_gradient,
@@ -101,7 +102,7 @@ class Adaptor:
         ]
         self._components, self._noise = components, Noise()
         # Coarse cells would alias noise into long waves, which last. So its mesh stays until it has decayed.
-        self._kept_until = NOISE_LIFE / model._rate if noise else -np.inf
+        self._kept_until = NOISE_LIFE / model.scales.rate if noise else -np.inf
         self._margin, self._age, self._demand, self._stale = MARGIN, 0, 0.0, False
         self._held_until, self._built_to = 0.0, SizeField.empty(region.dimension)
 
@@ -171,13 +172,9 @@ class Adaptor:
         with root_first(self.comm):
             slope_kernel(scene.dimension, resolution.degree, len(scene.model.G))
             self.estimator = Estimator(self._components, scene.dimension, resolution.degree, self.basis)
-        sticky = scene.model.hydrodynamics is not None
+        sticky = scene.model.motion.inertia > 0
         self.ancestry, self._conditions = ancestry, self.region.conditions(ancestry.base, every=sticky)
-        lasting = (
-            misfit_field(self.comm, scene, resolution)
-            if resolution.adapt and scene.model.eigenstrain
-            else SizeField.empty(scene.dimension)
-        )
+        lasting = lasting_field(self.comm, scene, resolution)
         self._base = self._line_walls(self._refine(distribute(self.comm, ancestry.base), lasting))
 
     def refusal(self, space: Space, eta: NDArray) -> str:
@@ -195,7 +192,7 @@ class Adaptor:
         """A space for a state that lives on no mesh."""
         return self._rebuild(*wished(self.comm, wishes, self.region, self.resolution, self.budget, MARGIN))
 
-    def look(self, space: Space, system: AmplitudeProblem, values: NDArray, time: float) -> MeshState:
+    def look(self, space: Space, system: Problem, values: NDArray, time: float) -> MeshState:
         """At the rows of all fields."""
         velocity = values[:, system.inertial or slice(0)]
         state = MeshState(self.estimator, space, *system.split(values), velocity, time, (system, values))
@@ -243,7 +240,7 @@ class Adaptor:
         if too_coarse and fresh:
             field = SizeField.union([field, self._built_to])
         space = self._carried(state, self._rebuild(field, demand))
-        self._held_until, self._built_to = time + AT_ONCE / self.initial.scene.model._rate, field
+        self._held_until, self._built_to = time + AT_ONCE / self.initial.scene.model.scales.rate, field
         self._margin, self._demand, self._age, self._stale = margin, demand, 0, False
         return space
 
@@ -287,12 +284,12 @@ class Adaptor:
         model = self.initial.scene.model
         with together(self.comm):
             fields = np.ascontiguousarray(self.initial.fields(space.points.T).T)
-        eta, conserved, velocity = np.hsplit(fields, np.cumsum([len(model.G), len(model._conserved)]))
-        if model.phase_field:
+        eta, scalars, velocity = np.hsplit(fields, np.cumsum([len(model.G), len(model.scalars)]))
+        if Feature.REAL_AMPLITUDES in model.features:
             refuse_phases(model, space, eta)
         if self.region.periodicity:
             self._refuse_seams(space, fields)
-        return np.ascontiguousarray(eta), conserved.real, velocity.real
+        return np.ascontiguousarray(eta), scalars.real, velocity.real
 
     def _refuse_seams(self, space: Space, fields: NDArray) -> None:
         refuse_seams(self.initial, space, fields, self._scan.spans)
@@ -311,7 +308,7 @@ class Adaptor:
         return self.comm.allreduce(float(space.volumes[wanted] @ density))
 
     def _field(self, state: MeshState, wanted: Wanted, margin: float) -> SizeField:
-        found = []
+        found = [each.size_field(state, self.resolution) for each in self.indicators]
         for sizes, ahead in (wanted.sizes, 0.0), *((it.built, it.ahead) for it in wanted.each if it.ahead):
             cells = sizes < self.resolution.h_max
             centers, radii = enclosing_balls(state.space.corners[cells])

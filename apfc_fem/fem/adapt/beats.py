@@ -7,7 +7,7 @@ from apfc_fem.fem.adapt.resolution import POINTS_PER_WAVELENGTH, TOO_COARSE, Res
 from apfc_fem.fem.space.phase_gradients import PhaseGradients
 from apfc_fem.fem.space.slopes import steepness_and_beats
 from apfc_fem.fem.space.space import Space
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 
 # The share of the crystal's Φ above which a cell is clear of cores and fronts, whose phases are always steep.
 SOUND = 0.9
@@ -15,7 +15,7 @@ SOUND = 0.9
 PATCH = 4.0
 
 
-def unresolved_beats(space: Space, eta: NDArray, resolution: Resolution, model: AmplitudeModel) -> bool:
+def unresolved_beats(space: Space, eta: NDArray, resolution: Resolution, model: BaseModel) -> bool:
     """Collective."""
     squares = np.einsum("nf,nf->n", eta.view(float), eta.view(float))[:, None]
     least = space.halo.spread(squares)[space.cell_nodes, 0].min(axis=1)
@@ -25,5 +25,5 @@ def unresolved_beats(space: Space, eta: NDArray, resolution: Resolution, model: 
     else:
         beats = steepness_and_beats(space, eta, resolution.faint)[1]
     fast = beats > TOO_COARSE * points / POINTS_PER_WAVELENGTH[space.degree]
-    volume = space.volumes[fast & (least > SOUND * (model.amplitudes**2).sum())].sum()
+    volume = space.volumes[fast & (least > SOUND * (model.crystal.amplitudes**2).sum())].sum()
     return space.comm.allreduce(float(volume)) > (PATCH * resolution.h_min) ** space.dimension

@@ -25,7 +25,7 @@ class FrontAdaptor(Adaptor):
 
     def _choose(self, options: MeshOptions, noise: float) -> tuple[Resolution, Resolution]:
         model = self.initial.scene.model
-        size = FINEST[options.degree] * model._core_length
+        size = FINEST[options.degree] * model.scales.core_length
         # There is no Φ, so the threshold has nothing to act on.
         advised, used = (
             Resolution.around(each._filled(model), size, threshold=1.0, faint=0.0)
@@ -48,8 +48,8 @@ class FrontAdaptor(Adaptor):
 
     def _refuse_seams(self, space: Space, fields: NDArray) -> None:
         with together(self.comm):
-            jumps = np.abs(self.initial.conserved(space.plain_points.T)[0] - space.unfold(fields.real)[:, 0])
-            if jumps.max(initial=0.0) > SEAM * self.initial.scene.model._scale:
+            jumps = np.abs(self.initial.scalars(space.plain_points.T)[0] - space.unfold(fields.real)[:, 0])
+            if jumps.max(initial=0.0) > SEAM * self.initial.scene.model.scales.amplitude:
                 place = typed(space.plain_points[jumps.argmax()])
                 raise InputError(
                     f"is not periodic: across the face at {place} it jumps by {jumps.max():.3g}",

@@ -24,7 +24,7 @@ DOUBT = 3.0
 def node_estimate(scan: Scan, indicators: Sequence[Indicator], resolution: Resolution) -> Iterator[float]:
     """After each round, a number that those of the features very likely exceed. All ranks find the same."""
     scene, dim = scan.scene, scan.scene.dimension
-    spacing, whole = 2 * scene.model._core_length, (scene.lower, scene.upper)
+    spacing, whole = 2 * scene.model.scales.core_length, (scene.lower, scene.upper)
     supports = (support for layer in scan.initial.layers for support in layer.supports)
     boxes = np.array([box for support in supports if (box := support.within(scene))]).reshape(-1, 2, dim)
     if np.diff(boxes, axis=1).prod(axis=2).sum() > scene.extent.prod():

@@ -7,7 +7,7 @@ from pydantic import AfterValidator
 
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Count, Flag, Positive, description, one_of
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 
 # Far below the cores of any model. Walls would be lined with such cells without end.
 SMALLEST_CELL = 1e-5
@@ -39,7 +39,7 @@ class MeshOptions:
     tolerance: Positive | None = None
     criterion: Annotated[str, one_of("error", "gradient")] | None = None
 
-    def _filled(self, model: AmplitudeModel) -> Self:
+    def _filled(self, model: BaseModel) -> Self:
         """With its basis, its tolerance and its criterion."""
         return replace(
             self,

@@ -8,7 +8,7 @@ from apfc_fem.core.parallel import together
 from apfc_fem.fem.space.space import Space
 from apfc_fem.initial.scene import typed
 from apfc_fem.initial.state import InitialFields
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 
 # The largest jump across a periodic face that is taken for a grain's faint tail, not for a seam.
 SEAM = 0.05
@@ -16,12 +16,12 @@ SEAM = 0.05
 LOST = 0.1
 
 
-def refuse_phases(model: AmplitudeModel, space: Space, eta: NDArray) -> None:
-    shapes = model._shapes
+def refuse_phases(model: BaseModel, space: Space, eta: NDArray) -> None:
+    shapes = model.motion.shapes(model.crystal.amplitudes)
     lost = np.abs(eta - eta.real @ shapes @ np.linalg.pinv(shapes)).max(axis=1)
     with together(space.comm):
-        for point in space.points[lost > LOST * model._scale][:1]:
-            problem = f'has amplitudes at {typed(point)} that phase_field = "{model.phase_field}" can\'t hold'
+        for point in space.points[lost > LOST * model.scales.amplitude][:1]:
+            problem = f"has amplitudes at {typed(point)} that the real fields of phase_field can't hold"
             raise InputError(f"{problem}; leave out angles, strains and dislocations", "initial")
 
 
@@ -30,10 +30,9 @@ def refuse_seams(initial: InitialFields, space: Space, fields: NDArray, spans: N
     assert space.periodicity is not None
     model, images = initial.scene.model, space.periodicity.is_image(space.plain_points)
     points, shared = space.plain_points[images], space.unfold(fields.view(float))[images].view(complex)
-    measures = [("an amplitude", "the crystal's", model._scale)] * len(model.G)
-    measures += [(it.name, "its range", span) for it, span in zip(model._conserved, spans, strict=False)]
-    if model.hydrodynamics:
-        measures += [("the velocity", "its range", spans[-1])] * space.dimension
+    measures = [("an amplitude", "the crystal's", model.scales.amplitude)] * len(model.G)
+    names = [*(it.name for it in model.scalars), *["the velocity"] * space.dimension]
+    measures += [(name, "its range", span) for name, span in zip(names, spans, strict=False)]
     with together(space.comm):
         jumps = np.abs(initial.fields(points.T).T - shared) / [size for *_, size in measures]
         if not (jumps <= SEAM).all():

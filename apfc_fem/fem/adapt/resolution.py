@@ -67,8 +67,8 @@ class Resolution:
         )
         if beat > 0:
             size = min(size, options.degree * 2 * np.pi / (beat * points))
-        threshold = rounded(THRESHOLD * 2 * (model.amplitudes**2).sum() / model._core_length)
-        faint = model._scale * min(FAINT, noise / 10 or FAINT)
+        threshold = rounded(THRESHOLD * 2 * (model.crystal.amplitudes**2).sum() / model.scales.core_length)
+        faint = model.scales.amplitude * min(FAINT, noise / 10 or FAINT)
         return replace(cls.around(options._filled(model), size, threshold, faint), beat=beat)
 
     @classmethod

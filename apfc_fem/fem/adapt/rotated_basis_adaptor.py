@@ -13,12 +13,11 @@ from apfc_fem.core.parallel import root_first, together
 from apfc_fem.crystal.relabeling import STEP
 from apfc_fem.domain.mesh.base import BaseMesh
 from apfc_fem.domain.mesh.tags import BaseMeshTags
-from apfc_fem.fem.adapt.adaptor import Adaptor, Sampled, Wanted
+from apfc_fem.fem.adapt.adaptor import Adaptor, Sampled
 from apfc_fem.fem.adapt.indicators.indicator import MeshState
 from apfc_fem.fem.adapt.indicators.reflection import ReflectionIndicator
 from apfc_fem.fem.adapt.options import MeshOptions
 from apfc_fem.fem.adapt.resolution import Resolution
-from apfc_fem.fem.adapt.size_field import SizeField
 from apfc_fem.fem.space.carrier_fit import carried, outworn, reduced, tuned
 from apfc_fem.fem.space.carriers import Basis, Carriers
 from apfc_fem.fem.space.phase_gradients import PhaseGradients, current_kernel
@@ -56,8 +55,9 @@ class RotatedBasisAdaptor(Adaptor):
     def _found(self, ancestry: BaseMeshTags) -> None:
         super()._found(ancestry)
         every = self.region.conditions(ancestry.base, every=True) if self.region.reflects else []
-        self._reflection = ReflectionIndicator(ancestry, [each for each in every if each[0] == "no-flux"])
-        self.indicators.append(self._reflection)
+        self.indicators.append(
+            ReflectionIndicator(ancestry, [each for each in every if each[0] == "no-flux"])
+        )
         with root_first(self.comm):
             current_kernel(self.basis, self.resolution.degree)
 
@@ -73,7 +73,7 @@ class RotatedBasisAdaptor(Adaptor):
         assert fresh is not None
         self._fits = self._age // PACE
         change = fresh.wavevectors - present.wavevectors
-        sound = state.currents.solid(SOUND * self.initial.scene.model._scale) > 0.5
+        sound = state.currents.solid(SOUND * self.initial.scene.model.scales.amplitude) > 0.5
         if self.basis.relabeling:  # around a junction, it is the descriptions that differ
             sound &= (fresh.steps == present.steps).all(axis=1) & (present.bends * h_min**2 < DETUNED)
         detuning = np.sqrt(np.einsum("cmd,cmd->cm", change, change)[sound].max(initial=0.0)) * h_min
@@ -151,7 +151,3 @@ class RotatedBasisAdaptor(Adaptor):
             "defect there unless the box holds whole cells of the lattice; the nearest sides that do are "
             f"{typed(sides)}"
         ]
-
-    def _field(self, state: MeshState, wanted: Wanted, margin: float) -> SizeField:
-        along_walls = self._reflection.lining(state, self.resolution)
-        return SizeField.union([super()._field(state, wanted, margin), along_walls])

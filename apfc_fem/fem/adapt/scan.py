@@ -73,7 +73,7 @@ def wished_field(
 
 
 def _refuse_out_of_scale(scene: Scene) -> None:
-    if (thinnest := scene.extent.min()) < THINNEST * (core := scene.model._core_length):
+    if (thinnest := scene.extent.min()) < THINNEST * (core := scene.model.scales.core_length):
         raise InputError(
             f"is only {thinnest:g} across, but the cores of this model are {core:.3g} wide; lengths are in "
             "units where the shortest reciprocal vector is 1, so enlarge it, or check model.A",
@@ -86,7 +86,7 @@ def _refuse_out_of_scale(scene: Scene) -> None:
 def uneven_levels(comm: MPI.Intracomm, initial: InitialFields) -> NDArray:
     """The least and the largest conserved fields, as two rows, if any layer is uneven. Collective."""
     layers = [layer for layer in initial.layers if layer.uneven]
-    return initial.recall("levels", lambda: _reach(comm, initial.scene, layers, initial.conserved))
+    return initial.recall("levels", lambda: _reach(comm, initial.scene, layers, initial.scalars))
 
 
 def _reach(
@@ -121,7 +121,7 @@ class Scan:
     If the beats are ``carried``, cells follow only their change.
 
     Attributes:
-        spans: Of each conserved field and of the velocity.
+        spans: Of each scalar and of each component of the velocity.
     """
 
     def __init__(self, comm: MPI.Intracomm, initial: InitialFields, carried: bool = False) -> None:
@@ -129,16 +129,16 @@ class Scan:
         self._carried, self._widest = carried, np.inf
         self._noisy = any(layer.noise for layer in initial.layers)
         _refuse_out_of_scale(self.scene)
-        components, moving = Components(self.model), initial.layers if self.model.hydrodynamics else []
+        components, moving = Components(self.model), initial.layers if self.model.motion.inertia else []
         speeds = initial.recall("speeds", lambda: _spread(_reach(comm, self.scene, moving, initial.velocity)))
         self._ranges = np.concatenate(
             [
-                np.full(2 * len(self.model.G), self.model._scale),
+                np.full(2 * len(self.model.G), self.model.scales.amplitude),
                 np.ptp(initial.levels, axis=0),
                 speeds,
             ]
         )
-        self.spans = components.spans(self._ranges)[1:]
+        self.spans = components.spans(self._ranges)[components.group[2 * len(self.model.G) :]]
 
     def beats(self, resolution: Resolution, with_rest: bool = False) -> Beats:
         """``with_rest``, the spread takes in a crystal that has no beat, even if the state holds none."""
@@ -149,7 +149,7 @@ class Scan:
         return found
 
     def _beats(self, resolution: Resolution, with_rest: bool) -> Beats:
-        sound = (self.model.amplitudes**2).sum()  # half of the crystal's Φ
+        sound = (self.model.crystal.amplitudes**2).sum()  # half of the crystal's Φ
         layers, dim = self.initial.layers, self.scene.dimension
         beat = max((layer.beat or 0.0 for layer in layers), default=0.0)
         ways = np.array([way for way in product((-1, 0, 1), repeat=dim) if any(way)], dtype=float)
@@ -202,7 +202,7 @@ class Scan:
         initial, x = self.initial, (lower + grid.reshape(len(grid), -1).T * steps).T
         eta, *others = (
             np.ascontiguousarray(field(x).T)
-            for field in (initial.amplitudes, initial.conserved, initial.velocity)
+            for field in (initial.amplitudes, initial.scalars, initial.velocity)
         )
 
         def gradient() -> NDArray:
@@ -211,8 +211,11 @@ class Scan:
             return np.array([(each - eta) / step[:, None] for each, step in zip(nudged, inward, strict=True)])
 
         return Samples(
+            self.model,
             grid.shape[1:],
             steps,
+            x.T,
+            0.0,
             eta,
             others[0],
             others[1],

@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 from apfc_fem.core.limits import Budget
 from apfc_fem.core.parallel import bounding_boxes, together
+from apfc_fem.core.support import Feature
 from apfc_fem.domain.mesh.base import Focus
 from apfc_fem.domain.region import Region
 from apfc_fem.fem.adapt.indicators.indicator import Indicator
@@ -55,7 +56,9 @@ def survey(
     nodes += min(OVERHEAD * features, everywhere)
     whole = features <= budget.nodes  # else the scan has given up
     budget.check(nodes, f"the mesh needs {'about' if whole else 'at least'}")
-    if scan.model.eigenstrain or region.lined:  # these have fine zones that the scan doesn't count
+    if (
+        scan.model.features & {Feature.EIGENSTRAIN, Feature.VARYING} or region.lined
+    ):  # these have fine zones that the scan doesn't count
         return Survey(nodes, field, None)
     finest = field.balls[field.balls[:, -1] < 2 * resolution.h_min, :-2]
     lowers, uppers = zip(*bounding_boxes(scan.comm, region.periodicity.wrap(finest)), strict=True)

@@ -28,7 +28,7 @@ def tiles(
     """This rank's tiles. No step is over the ``widest``."""
     grids = []
     for support in supports:
-        spacing = min(2 * scene.model._core_length, support.detail / 2, widest)
+        spacing = min(2 * scene.model.scales.core_length, support.detail / 2, widest)
         if (box := support.within(scene)) is not None:
             grids.append((spacing, *box))
             if (samples := np.prod((box[1] - box[0]) / spacing + 1)) > MOST_SAMPLES * comm.size:

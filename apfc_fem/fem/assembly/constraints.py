@@ -16,7 +16,7 @@ from apfc_fem.domain.influx import Influx
 from apfc_fem.domain.loading import Schedule
 from apfc_fem.fem.space.space import Space
 from apfc_fem.fem.space.walls import Wall
-from apfc_fem.forms.amplitudes import AmplitudeProblem
+from apfc_fem.forms.problem import Problem
 from apfc_fem.initial.state import InitialFields
 
 # The gradient at a point on a wall is taken this share of the way to the centre of its cell, by a
@@ -107,17 +107,17 @@ class FixedWall:
         )
 
 
-def _sources(system: AmplitudeProblem, space: Space, walls: list[Wall]) -> tuple[NDArray | None, NDArray]:
+def _sources(system: Problem, space: Space, walls: list[Wall]) -> tuple[NDArray | None, NDArray]:
     inlets = [(wall, wall.condition) for wall in walls if isinstance(wall.condition, Influx)]
     if not inlets:
-        return None, np.zeros(len(system.conserved))
+        return None, np.zeros(len(system.laws))
     source = np.zeros((space.owned + space.index_map.num_ghosts, len(system.names)))
     for wall, influx in inlets:
-        for field, potential, _ in system.conserved:
-            rate = getattr(influx, system.names[field])
+        for field, potential, *_ in system.laws:
+            rate = influx._given().get(system.names[field], 0.0)
             np.add.at(source[:, potential], space.cell_nodes[wall.cells], rate * wall.weights.sum(axis=2))
     source = space.halo.collect(source)
-    return source, space.comm.allreduce(source[:, [law.potential for law in system.conserved]].sum(axis=0))
+    return source, space.comm.allreduce(source[:, [law.potential for law in system.laws]].sum(axis=0))
 
 
 class Constraints:
@@ -131,12 +131,12 @@ class Constraints:
     """
 
     def __init__(
-        self, system: AmplitudeProblem, space: Space, walls: list[Wall], initial: InitialFields | None
+        self, system: Problem, space: Space, walls: list[Wall], initial: InitialFields | None
     ) -> None:
         self._system, self._space = system, space
         self.source, self.inflow = _sources(system, space, walls)
         self.pinned = np.zeros((space.owned, len(system.names)), dtype=bool)
-        for wall in walls if system.model.hydrodynamics else ():
+        for wall in walls if system.inertial else ():
             self.pinned[wall.nodes, system.velocity] = True
         walls = [wall for wall in walls if wall.condition == "free" or isinstance(wall.condition, Fixed)]
         self.active = bool(walls)

@@ -7,13 +7,13 @@ from apfc_fem.core.parallel import together
 from apfc_fem.fem.assembly.constraints import Constraints
 from apfc_fem.fem.assembly.jacobian import Derivative
 from apfc_fem.fem.assembly.kernels.envelopes import EnvelopeKernels
-from apfc_fem.fem.assembly.kernels.integral import numbers
 from apfc_fem.fem.assembly.matrices import Matrices
 from apfc_fem.fem.assembly.operator import Equations
 from apfc_fem.fem.assembly.polar import Coordinates, PolarCoordinates
 from apfc_fem.fem.space.carriers import Carriers
 from apfc_fem.fem.space.space import Space
-from apfc_fem.forms.amplitudes import AmplitudeProblem
+from apfc_fem.forms.problem import Problem
+from apfc_fem.forms.symbols import numbers
 
 
 class EnvelopeOperator(Equations):
@@ -21,7 +21,7 @@ class EnvelopeOperator(Equations):
 
     def __init__(
         self,
-        system: AmplitudeProblem,
+        system: Problem,
         space: Space,
         carriers: Carriers,
         matrices: Matrices,
@@ -35,16 +35,16 @@ class EnvelopeOperator(Equations):
         self.coordinates = (PolarCoordinates if carriers.basis.polar else Coordinates)(system)
         self._second = matrices.halo.ghosted(len(system.names))
         arrays = self._second.rows, self._result.rows
-        self._add = kernels.exact.add.bind(*exact, self._numbers, self.state, *arrays)
+        self._add = kernels.exact.add.bind(*exact, self._numbers, self.varying.values, self.state, *arrays)
         self._add_mass = kernels.exact.add_mass.bind(*exact, *arrays)
-        self.set_loads(system.coefficients(0.0), None)
+        self.set_loads(0.0, None)
 
     def energy(self, u: NDArray) -> float:
         own = self._integrate(u, None) + (0.0 if self.load is None else float(np.vdot(u, self.load)))
         return self.space.comm.allreduce(own)
 
     def slack(self) -> NDArray:
-        self._result.owned[:, [law.potential for law in self.system.conserved]] = 0
+        self._result.owned[:, [law.potential for law in self.system.laws]] = 0
         return self._result.owned[:, self.system.auxiliary]
 
     def forces(self, u: NDArray) -> NDArray:
@@ -92,7 +92,7 @@ class EnvelopeJacobian(Derivative):
         changed = isinstance(operator.coordinates, PolarCoordinates)
         self._direction = self.x.rows.copy() if changed else self.x.rows
         self._add = kernels.tangent.add.bind(
-            *operator.cells, self._numbers, self.state, self._direction, self.y.rows
+            *operator.cells, self._numbers, operator.varying.values, self.state, self._direction, self.y.rows
         )
 
     def linearize(self, shift: float) -> None:

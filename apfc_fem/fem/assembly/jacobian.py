@@ -6,11 +6,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from apfc_fem.fem.assembly.kernels.integral import IntegralKernels, numbers
+from apfc_fem.fem.assembly.kernels.integral import IntegralKernels
 from apfc_fem.fem.assembly.kernels.local import LocalKernel
 from apfc_fem.fem.assembly.matrices import LinearKernels, LinearPart, Rows
 from apfc_fem.fem.assembly.operator import Equations, Operator
 from apfc_fem.forms.matrices import MASS, inertia
+from apfc_fem.forms.symbols import numbers
 
 
 class Derivative(ABC):
@@ -65,10 +66,12 @@ class Jacobian(Derivative):
         self._operator, self.linear = operator, LinearPart(operator.matrices, linear)
         self.shared, self._inertia = self.linear.inner, inertia(operator.system)
         self._add_linear = self.linear.bind(self.x.rows, self.y.rows)
-        self._add_local = local.add_hessian_times(operator.space).bind(self.state, self.x.rows, self.y.rows)
+        self._add_local = local.add_hessian_times(operator.space).bind(
+            operator.varying.values, self.state, self.x.rows, self.y.rows
+        )
         self._rate = np.empty(operator.rate.shape, linear.precision)
         self._numbers = numbers(operator.system, operator.coefficients)
-        arrays = self._numbers, self.state, self._rate, self.x.rows, self.y.rows
+        arrays = self._numbers, operator.varying.values, self.state, self._rate, self.x.rows, self.y.rows
         self._add_tangent = integrals.on(integrals.tangent, operator.space, *arrays)
 
     def linearize(self, shift: float) -> None:

@@ -6,12 +6,14 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.fem.assembly.kernels.integral import IntegralKernels, numbers
+from apfc_fem.fem.assembly.kernels.arguments import VaryingValues
+from apfc_fem.fem.assembly.kernels.integral import IntegralKernels
 from apfc_fem.fem.assembly.kernels.local import LocalKernel
 from apfc_fem.fem.assembly.matrices import LinearKernels, LinearPart, Matrices, SharedMatrices
 from apfc_fem.fem.space.space import Space
 from apfc_fem.forms.matrices import couplings, transport
 from apfc_fem.forms.problem import Problem
+from apfc_fem.forms.symbols import numbers
 
 
 class Equations(ABC):
@@ -32,11 +34,13 @@ class Equations(ABC):
         self.system, self.space, self.matrices, self.source = system, space, matrices, source
         self.pins, self.pinned = pins, np.flatnonzero(pins)
         self._u, self._result = (matrices.halo.ghosted(len(system.names)) for _ in range(2))
-        self.state, self._numbers = self._u.rows, numbers(system, system.coefficients(0.0))
-        self.coefficients = np.empty(0)
+        self.state, self._numbers = self._u.rows, numbers(system)
+        self.coefficients, self.varying = np.empty(0), VaryingValues(system, space)
 
-    def set_loads(self, coefficients: NDArray, load: NDArray | None) -> None:
-        """The coefficients of the quadratic density, and the vector b of a term b·u in L."""
+    def set_loads(self, time: float, load: NDArray | None) -> None:
+        """Those of the forms at this time, and the vector b of a term b·u in L."""
+        coefficients = self.system.coefficients(time)
+        self.varying.update(time)
         if not np.array_equal(coefficients, self.coefficients):
             own = couplings(self.system, self.space.dimension, coefficients)
             self.couplings = own + transport(self.system, own.shape)
@@ -102,16 +106,18 @@ class Operator(Equations):
         self._linear, self._flowing = (LinearPart(matrices, linear) for _ in range(2))
         self._multiply = self._linear.bind(self._u.rows, self._result.rows)
         self._multiply_flowing = self._flowing.bind(self._u.rows, self._result.rows)
-        self._local_energy = local.energy(space).bind(self._u.rows)
-        self._add_gradient = local.add_gradient(space).bind(self._u.rows, self._result.rows)
-        self._rate = matrices.halo.ghosted(system.evolving if system.flowing else 1)
+        self._local_energy = local.energy(space).bind(self.varying.values, self._u.rows)
+        self._add_gradient = local.add_gradient(space).bind(
+            self.varying.values, self._u.rows, self._result.rows
+        )
+        self._rate = matrices.halo.ghosted(system.evolving if system.has_flow else 1)
         self.rate = self._rate.rows
-        arrays = self._numbers, self.state, self.rate, self.state, self._result.rows
-        self._add_texture, self._add_variation, self._add_flow = (
+        arrays = self._numbers, self.varying.values, self.state, self.rate, self.state, self._result.rows
+        self._add_gradient_energy, self._add_variation, self._add_flow = (
             integrals.on(kernel, space, *arrays)
             for kernel in (integrals.energy, integrals.gradient, integrals.flow)
         )
-        self.set_loads(system.coefficients(0.0), None)
+        self.set_loads(0.0, None)
 
     def _couple(self, own: NDArray) -> None:
         self._linear.couple(own)
@@ -121,9 +127,9 @@ class Operator(Equations):
         rest = np.vdot(u, self._apply(self._multiply, u)) + (
             0 if self.load is None else np.vdot(u, self.load)
         )
-        if self._add_texture:
+        if self._add_gradient_energy:
             self._result.rows[:, 0] = 0
-            self._add_texture()
+            self._add_gradient_energy()
             rest += 2 * self._result.rows[:, 0].sum()
         return self.space.comm.allreduce(float(rest) / 2 + self._local_energy())
 
@@ -155,7 +161,7 @@ class Operator(Equations):
             self._rate.spread()
             self._add_flow()
             self._result.collect()
-        for field, potential, _ in self.system.conserved:
+        for field, potential, *_ in self.system.laws:
             result[:, potential] += drag[:, field]
             drag[:, field] = 0
         result[:, : self.system.evolving] += drag

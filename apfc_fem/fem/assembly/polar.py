@@ -8,13 +8,13 @@ residual.
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.forms.amplitudes import AmplitudeProblem
+from apfc_fem.forms.problem import Problem
 
 
 class Coordinates:
     """Those in which a kernel takes rows of all fields. These leave them as they are."""
 
-    def __init__(self, system: AmplitudeProblem) -> None:
+    def __init__(self, system: Problem) -> None:
         self._eta, self._rho = slice(0, system.parts), slice(system.evolving, system.evolving + system.parts)
 
     def place(self, state: NDArray) -> None:

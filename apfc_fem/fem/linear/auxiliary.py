@@ -25,7 +25,7 @@ class AuxiliarySolver:
         system, self._operator = operator.system, operator
         self._columns, rows = system.auxiliary, np.arange(len(system.names))
         own = rows[self._columns].copy()
-        for law in system.conserved:
+        for law in system.laws:
             rows[law.potential] = law.field
         self._rows = rows[self._columns]
         self._coefficients = operator.couplings[MASS, self._rows, own]

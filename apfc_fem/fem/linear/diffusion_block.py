@@ -1,11 +1,11 @@
-"""The preconditioner's block for a conserved field c and its potential μ.
+"""The preconditioner's block for a scalar c and its potential μ.
 
 With the local term replaced by a constant s, and σ = ∂(rate)/∂c, it is M ⊗ P + K ⊗ Q:
 
     (sM + κK) c − M μ = f,    σM c + mK μ = g.
 
-The eigenvectors of P⁻¹Q part it into two scalar matrices M + λK. So it takes two more lanes in the
-factors of the amplitudes.
+Unless c is conserved, the last K is M. The eigenvectors of P⁻¹Q part it into two scalar matrices M + λK.
+So it takes two more lanes in the factors of the amplitudes.
 """
 
 from dataclasses import dataclass
@@ -25,17 +25,22 @@ class DiffusionBlock:
     stiffness: float
     mobility: float
     shift: float
+    conserved: bool
 
     def whole(self) -> tuple[NDArray, NDArray]:
         """P and Q."""
-        return np.array([[self.curvature, -1], [self.shift, 0]]), np.diag([self.stiffness, self.mobility])
+        local, diffusive = (0.0, self.mobility) if self.conserved else (self.mobility, 0.0)
+        return np.array([[self.curvature, -1], [self.shift, local]]), np.diag([self.stiffness, diffusive])
 
     def split(self, core: float) -> tuple[NDArray, NDArray, NDArray]:
         """Each λ, and the matrices [field, λ] that take the rows to its unknown, and that to the fields."""
         (P, Q), reach = self.whole(), self.mobility / self.shift
-        if reach * (self.curvature + self.stiffness / core**2) < (FROZEN * core) ** 2:
+        spread = self.curvature + self.stiffness / core**2 if self.conserved else self.stiffness
+        if reach * spread < (FROZEN * core) ** 2:
             return np.zeros(2), np.linalg.inv(P).T, np.eye(2)
-        ratio = reach * self.curvature**2 / (4 * self.stiffness) if self.stiffness else np.inf
+        ratio = (
+            reach * self.curvature**2 / (4 * self.stiffness) if self.stiffness and self.conserved else np.inf
+        )
         if 1 / APART < ratio < APART:
             P[0, 0] *= np.sqrt((APART if ratio > 1 else 1 / APART) / ratio)
         values, vectors = np.linalg.eig(np.linalg.solve(P, Q))

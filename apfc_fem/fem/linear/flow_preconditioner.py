@@ -27,7 +27,7 @@ from apfc_fem.fem.linear.newton import Preconditioner
 from apfc_fem.fem.linear.rigid_body_modes import RigidBodyModes
 from apfc_fem.forms.flow.elasticity import elasticity, slip
 from apfc_fem.forms.flow.transport import FlowProblem
-from apfc_fem.forms.weak import Constants
+from apfc_fem.forms.problem import Constants
 
 # The matrices are assembled again once their coefficients have changed by this factor anywhere.
 STALE = 2.0
@@ -55,7 +55,7 @@ class FlowForms:
         shapes = (len(system.parameters),), system.coefficients(0.0).shape, (), (3,)
         self.constants = [ufl.Constant(geometry, shape) for shape in shapes]
         parameters, coefficients, shift, factors = self.constants
-        given = Constants([parameters[i] for i in range(len(system.parameters))], coefficients)
+        given = Constants({name: parameters[i] for i, name in enumerate(system.parameters)}, coefficients)
         forms = (
             elasticity(system, space(1, dim), self.eta, self.spring, shift, given),
             slip(space(degree), self.eta, factors),
@@ -110,7 +110,7 @@ class FlowPreconditioner:
         system, operator, parts = self._system, self._operator, u[:, : self._system.parts]
         self._blocks.update(u, shift)
         self._shift, self._vectors[:] = shift, operator.coefficients
-        crystal, inertia = (system.model.amplitudes**2).sum(), shift * system.mass
+        crystal, inertia = system.crystal_square, shift * system.mass
         solid, matrices = np.einsum("nf,nf->n", parts, parts) / crystal, operator.matrices
         stiffness = system.modulus * solid + shift * system.viscosity
         diagonal = stiffness * matrices.stiffness_diagonal + shift * inertia * matrices.mass_diagonal
@@ -127,7 +127,7 @@ class FlowPreconditioner:
             self._spring.x.array[:] = operator.space.halo.spread(spring[:, None])[:, 0]
             floor = self._hold * system.viscosity / system.modulus  # a box of liquid has no other friction
             factors = system.drag / crystal, inertia + floor, system.viscosity
-            values = system.parameters, self._vectors, shift, factors
+            values = [*system.parameters.values()], self._vectors, shift, factors
             for constant, value in zip(self._constants, values, strict=True):
                 constant.value = value
             self._elasticity.refresh()

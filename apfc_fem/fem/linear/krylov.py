@@ -21,9 +21,14 @@ class SolveFailed(Exception):
     """A linear solve that gave no answer, on all ranks alike. A smaller step may cure it."""
 
 
-def check_convergence(ksp: PETSc.KSP) -> None:
-    """Collective."""
-    if (reason := ksp.getConvergedReason()) in _MEASURED:
+def check_convergence(ksp: PETSc.KSP, distrust: bool = False) -> None:
+    """With ``distrust``, half of the digits that PETSc claims must show in the true residual. Collective.
+
+    An unstable preconditioner on the left lets GMRES converge at once, to a wrong answer.
+    """
+    reason = ksp.getConvergedReason()
+    doubted = distrust and reason == PETSc.KSP.ConvergedReason.CONVERGED_RTOL
+    if reason in _MEASURED and not doubted:
         return
     stopped = f"the linear solver stopped with {_REASONS.get(reason, reason)}"
     if reason <= 0:
@@ -37,7 +42,7 @@ def check_convergence(ksp: PETSc.KSP) -> None:
     residual.destroy()
     if not math.isfinite(left):
         raise SolveFailed("the linear solver met a number that is not finite")
-    if left > max(RTOL * given, ksp.rtol * given, ksp.atol):
+    if left > max(RTOL * given, ksp.rtol ** (0.5 if doubted else 1) * given, ksp.atol):
         raise SolveFailed(f"{stopped} and a residual of {left:.2g}, from {given:.2g} (check solver.petsc)")
 
 

@@ -23,8 +23,8 @@ from apfc_fem.fem.assembly.jacobian import Derivative
 from apfc_fem.fem.assembly.operator import Equations
 from apfc_fem.fem.linear.diffusion_block import DiffusionBlock
 from apfc_fem.fem.linear.factors import IncompleteFactors
-from apfc_fem.forms.amplitudes import AmplitudeProblem
 from apfc_fem.forms.matrices import MASS, STIFFNESS, derivative_indices
+from apfc_fem.forms.problem import Problem
 
 # The blocks are factored again once the step size has changed s or σ by this factor.
 STALE = 3.0
@@ -38,7 +38,7 @@ class BlockPreconditioner:
     """Works in the precision of the ``jacobian``, and leaves any velocity as it is. Collective."""
 
     def __init__(
-        self, system: AmplitudeProblem, operator: Equations, jacobian: Derivative, fill: int, split: bool
+        self, system: Problem, operator: Equations, jacobian: Derivative, fill: int, split: bool
     ) -> None:
         self._system, self._operator, self._jacobian = system, operator, jacobian
         self._real, self._fill = system.real, fill
@@ -55,12 +55,12 @@ class BlockPreconditioner:
         system, operator = self._system, self._operator
         s = self._local + shift * system.friction[self._pairs[0]] / 2
         shift = max(shift, SLOWEST * system.fastest_rate)
-        changes = np.append(self._s / s, [self._shift / shift] * len(system.conserved))
+        changes = np.append(self._s / s, [self._shift / shift] * len(system.laws))
         if np.abs(np.log(changes)).max() < np.log(FLOW_STALE if system.velocity.stop else STALE):
             return
         shared = self._jacobian.shared
         if self._factors is None:  # not before now, when those of the last mesh have been freed
-            parts, laws = np.arange(system.parts), system.conserved
+            parts, laws = np.arange(system.parts), system.laws
             partners = system.evolving + parts if self._paired else [-1]
             self._factors = IncompleteFactors(
                 operator.space.comm,
@@ -79,13 +79,13 @@ class BlockPreconditioner:
         self._factors.factor(*(self._split_block if self._split else self._whole_block)(matrices))
 
     def _diffusion_blocks(self) -> list[DiffusionBlock]:
-        if not (system := self._system).conserved:
+        if not (system := self._system).laws:
             return []
         curvatures = np.maximum(system.scales.curvatures, FLATTEST * system.scales.rate)
         seep = system.darcy_mobility(self._shift)
         return [
-            DiffusionBlock(float(curvature), field.stiffness, field.mobility + more, self._shift)
-            for field, curvature, more in zip(system.model._conserved, curvatures, seep, strict=True)
+            DiffusionBlock(float(curvature), law.stiffness, law.mobility + more, self._shift, law.conserved)
+            for law, curvature, more in zip(system.laws, curvatures, seep, strict=True)
         ]
 
     def _split_block(self, matrices: int) -> tuple[NDArray, NDArray, NDArray]:
@@ -95,7 +95,7 @@ class BlockPreconditioner:
         mix, into, out_of = (np.zeros((n, 2, count + len(blocks)), dtype=complex) for n in (matrices, 2, 2))
         mix[MASS], mix[STIFFNESS, :, :count] = 1, 1j * a / root  # H = −K + 2i G·(the skew part of D)
         if not self._own:
-            mix[derivative_indices(system.dimension)[0], :, :count] = 2 * system.model.G.T[:, None] * a / root
+            mix[derivative_indices(system.dimension)[0], :, :count] = 2 * system.G.T[:, None] * a / root
         for change in (into, out_of):  # the residual's rows are 2√s f and −2a g
             change[0, :, :count], change[1, :, :count] = 1 / (2 * root), -1j / (2 * a)
         for i, block in enumerate(blocks, count):

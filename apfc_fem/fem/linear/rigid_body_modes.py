@@ -34,7 +34,7 @@ class RigidBodyModes:
     def __init__(self, system: FlowProblem, operator: Operator) -> None:
         self._system, self._operator, self._space = system, operator, operator.space
         self._solid = np.empty((0, 0), bool)  # which equals no state
-        self._least, diagonal = SOLID * (system.model.amplitudes**2).sum(), operator.matrices.mass_diagonal
+        self._least, diagonal = SOLID * system.crystal_square, operator.matrices.mass_diagonal
         # P2 shape functions can have the integral 0, so the mass matrix's diagonal shares out the volume.
         volume, trace = self._space.comm.allreduce(np.array([self._space.volumes.sum(), diagonal.sum()]))
         self.friction = np.outer(diagonal, np.full(system.dimension, system.drag * volume / trace))

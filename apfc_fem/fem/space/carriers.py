@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.core.support import OTHER_DYNAMICS, Feature, all_but
 from apfc_fem.crystal.relabeling import STEP, Relabeling
 
 if TYPE_CHECKING:
@@ -23,6 +24,14 @@ if TYPE_CHECKING:
 # Some of a space's cells.
 Cells = slice | NDArray
 ALL = slice(None)
+
+# What each basis supports. Carriers move the crystal in each cell, and UFL has no such basis.
+ROTATED = all_but(*OTHER_DYNAMICS, Feature.PINNING, Feature.IMEX, Feature.ASSEMBLY)
+BASES = {
+    "plain": all_but(Feature.SYMMETRY_REDUCTION),
+    "rotated": ROTATED,
+    "polar": ROTATED - {Feature.SYMMETRY_REDUCTION, Feature.PHASE_GRADIENTS},
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from apfc_fem.fem.space.carriers import Carriers, relative_phases
 from apfc_fem.fem.space.phase_gradients import turning
 from apfc_fem.fem.space.space import Space
 from apfc_fem.initial.scene import typed
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 
 # A modulus below this share of the crystal's is about to vanish.
 VANISHING = 0.2
@@ -17,9 +17,9 @@ VANISHING = 0.2
 ABSENT = 1e-3
 
 
-def breakdown(space: Space, carriers: Carriers, eta: NDArray, model: AmplitudeModel) -> str:
+def breakdown(space: Space, carriers: Carriers, eta: NDArray, model: BaseModel) -> str:
     """Why these amplitudes have no modulus and phase that are smooth, or nothing if they have. Collective."""
-    least = VANISHING * np.maximum(np.abs(model.amplitudes), ABSENT * model._scale)
+    least = VANISHING * np.maximum(np.abs(model.crystal.amplitudes), ABSENT * model.scales.amplitude)
     found = [
         f"|η{m + 1}| vanishes at {typed(space.points[node])}"
         for node, m in np.argwhere(np.abs(eta) < least)[:1]

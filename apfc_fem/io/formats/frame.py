@@ -17,8 +17,15 @@ from apfc_fem.core.errors import InputError
 from apfc_fem.io.formats.hdf5 import open_to_read
 from apfc_fem.io.formats.nodes import CELLS, mesh_rows
 from apfc_fem.io.formats.rows import write_rows
+from apfc_fem.models.base import BaseModel
+from apfc_fem.models.types import OWN
 
-FORMAT = 1
+# Format 2 adds a user's own terms and dynamics to the model. Frames without any are of format 1.
+FORMAT = 2
+
+
+def format_of(model: BaseModel) -> int:
+    return 1 if model.table().keys().isdisjoint(OWN) else 2
 
 
 @contextmanager
@@ -73,14 +80,14 @@ def write_frame(path: Path, state: State, fields: Mapping[str, NDArray], tracks:
     if len(tracks):
         datasets["state/defects"] = tracks if space.comm.rank == 0 else tracks[:0]
     attributes = {
-        "format": FORMAT,
+        "format": format_of(model),
         "time": state.time,
         "cell_type": CELLS[space.dimension, space.degree][0],
         "vectors": model.G,
         "reference": state.reference,
         "box": np.array([box.lower, box.upper]),
         "periodic": box.axes.astype(np.int8),
-        "model": json.dumps(model._table()),
+        "model": json.dumps(model.table()),
     }
     if space.carriers:
         attributes["basis"] = "polar" if space.carriers.basis.polar else "rotated"

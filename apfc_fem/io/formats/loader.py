@@ -22,9 +22,8 @@ from apfc_fem.io.formats.frame import opened
 from apfc_fem.io.formats.nodes import read_space
 from apfc_fem.io.formats.rows import read_rows
 from apfc_fem.io.observers.xdmf import SERIES, numbered_frames
-from apfc_fem.models.amplitude import AmplitudeModel
-from apfc_fem.models.terms.term import CONSERVED
-from apfc_fem.models.types import model_from
+from apfc_fem.models.base import BaseModel
+from apfc_fem.models.types import stored_model
 
 # A time that is typed to this many digits names its frame.
 SAME_TIME = 1e-5
@@ -48,13 +47,8 @@ class Header:
             else Basis(self.vectors, relabeling, self.basis_name == "polar")
         )
 
-    def model(self) -> AmplitudeModel:
-        eigenstrain = [_lost if entry is None else entry for entry in self.parameters.get("eigenstrain", ())]
-        return model_from(self.parameters | {"eigenstrain": eigenstrain})
-
-
-def _lost(_: NDArray) -> NDArray:
-    raise InputError("was a Python function, which a frame can't hold; give it again", "model.eigenstrain")
+    def model(self) -> BaseModel:
+        return stored_model(self.parameters)
 
 
 def frame_files(path: Path) -> list[Path]:
@@ -114,16 +108,16 @@ def read_state(comm: MPI.Intracomm, path: Path) -> State:
 
         names = (f"eta{m + 1}_{part}" for m in range(len(model.G)) for part in ("re", "im"))
         eta = (stored("eta") if space.carriers else columns(names)).view(complex)
-        rho, conserved = (
+        rho, scalars = (
             stored("rho", len(model.G) > 0).view(complex),
-            columns(it.name for it in model._conserved),
+            columns(it.name for it in model.scalars),
         )
-        potentials = stored("potentials", any(it.name in CONSERVED for it in model._conserved))
+        potentials = stored("potentials", "state/potentials" in file)
         rate = stored("rate").view(complex) if "state/rate" in file else None
-        eigenstrain = stored("eigenstrain") if model.eigenstrain else None
+        eigenstrain = stored("eigenstrain") if "state/eigenstrain" in file else None
         driven = stored("driven") if "state/driven" in file else None
         velocity = (
-            columns(f"velocity_{axis}" for axis in AXES[: model.dimension]) if model.hydrodynamics else None
+            columns(f"velocity_{axis}" for axis in AXES[: model.dimension]) if model.motion.inertia else None
         )
-    fields = eta, rho, conserved, potentials, rate, eigenstrain, driven
+    fields = eta, rho, scalars, potentials, rate, eigenstrain, driven
     return State(model, header.time, header.reference, space, *fields, Torus(header.box), velocity)

@@ -66,7 +66,7 @@ class HistoryOutput(Writer):
             lengths = (line.length for line in reading.lines) if reading else [np.nan]
             row["line_length"] = round(sum(lengths, 0.0), 3)
         row |= {f"mean_{name}": mean for name, mean in run._means().items()}
-        row |= {"kinetic_energy": run.kinetic_energy()} if run.model.hydrodynamics else {}
+        row |= {"kinetic_energy": run.kinetic_energy()} if run.model.motion.inertia else {}
         if self._estimates:
             row["spatial_error"] = np.nan if run.spatial_error is None else float(f"{run.spatial_error:.3g}")
         if run.comm.rank == 0:

@@ -15,7 +15,7 @@ from apfc_fem.core.parallel import together
 from apfc_fem.core.validation import Positive, checked
 from apfc_fem.domain.loading import SAME_TIME
 from apfc_fem.io.checkpoint.checkpoint import Saved
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 
 # The name, inode, size and time of change of a file, by which a simulation knows its own.
 Stamp = tuple[str, int, int, int]
@@ -60,7 +60,7 @@ class Run(Protocol):
     def _branched_from(self, folder: Path) -> tuple[float, int] | None: ...
     def _out_of_time(self, ahead: float) -> bool: ...
     @property
-    def model(self) -> AmplitudeModel: ...
+    def model(self) -> BaseModel: ...
 
 
 class Observer:
@@ -77,7 +77,7 @@ class Observer:
         self.every: float | None = None if every is None else checked(Positive, every, "every")
         self._seen: tuple[float, int] | None = None
 
-    def _begin(self, run: Run, until: float) -> None:
+    def start(self, run: Run, until: float) -> None:
         """A run starts. Raising an InputError here stops it before any observer has been called."""
 
     def _open(self, run: Run) -> float:
@@ -88,7 +88,7 @@ class Observer:
         """Whether it is due after this step, if it has no ``every``."""
         return True
 
-    def _end(self) -> None:
+    def finish(self) -> None:
         """The run has ended, well or badly."""
 
     def _show(self, run: Run) -> None:

@@ -39,7 +39,7 @@ class Progress(Observer):
         super().__init__(self._report)
         self._bar: rich.progress.Progress | None = None
 
-    def _begin(self, run: Run, until: float) -> None:
+    def start(self, run: Run, until: float) -> None:
         self._span, self._seen = (run.time, until), None
         self._recent: list[tuple[float, float]] = []
         self._logged = -1, -math.inf
@@ -71,7 +71,7 @@ class Progress(Observer):
             self._logged = int(10 * done), run._wall
             print(f"step {run.steps:<6} {line}", file=sys.stderr, flush=True)
 
-    def _end(self) -> None:
+    def finish(self) -> None:
         if self._bar is not None:
             self._bar.stop()
             self._bar = None

@@ -44,8 +44,8 @@ class ObserverSchedule:
                 ending.enter_context(noting_signals(self._signals))
             with together(self._run.comm):
                 for observer in self._observers:
-                    ending.callback(observer._end)
-                    observer._begin(self._run, self._until)
+                    ending.callback(observer.finish)
+                    observer.start(self._run, self._until)
             # Backwards, so that a checkpoint never outlasts the output that it would go on with.
             self._due = [observer._open(self._run) for observer in self._observers[::-1]][::-1]
             self.notify(start=True)

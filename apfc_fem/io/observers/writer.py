@@ -39,7 +39,7 @@ class Writer(Observer, ABC):
     def _check_earlier(self, run: Run) -> None:
         """On rank 0, refuse files that can't be gone on with."""
 
-    def _begin(self, run: Run, until: float) -> None:
+    def start(self, run: Run, until: float) -> None:
         if self._owner not in (None, run._started):
             raise InputError(f"the output in {self._folder} belongs to another simulation", "observers")
         if self.every is not None and until < float("inf"):
@@ -108,5 +108,5 @@ class Writer(Observer, ABC):
                 self._lock.confirm()
         self._write(run)
 
-    def _end(self) -> None:
+    def finish(self) -> None:
         self._held.close()

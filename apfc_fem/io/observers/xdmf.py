@@ -9,43 +9,43 @@ from xml.etree import ElementTree as XML
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.analysis.fields.catalog import FIELDS, Selection, Shape, scalars, select_on_mesh
+from apfc_fem.analysis.fields.catalog import Selection, Shape, catalog, scalars, select_on_mesh
 from apfc_fem.analysis.fields.elastic import spans
 from apfc_fem.analysis.fields.points import EvaluationPoints
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.parallel import warn
 from apfc_fem.core.validation import Names, checked
 from apfc_fem.io.files import numbered, remove, replace_text
-from apfc_fem.io.formats.frame import FORMAT, WrittenFrame, write_frame
+from apfc_fem.io.formats.frame import WrittenFrame, format_of, write_frame
 from apfc_fem.io.observers.observer import Run
 from apfc_fem.io.observers.writer import Writer
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 
 SERIES, FRAMES = "fields.xdmf", "frames"
 
 
-def written_fields(names: Iterable[str], model: AmplitudeModel, coarse: bool) -> list[Selection]:
+def written_fields(names: Iterable[str], model: BaseModel, coarse: bool) -> list[Selection]:
     """The scalars of a frame that has these fields too, each once, and family by family.
 
     If the mesh is too ``coarse`` for the beats, what is left of η without them stands in its place.
     """
     shown = ["modulus", *["orientation"] * spans(model)] if coarse else ["eta"]
-    always = [*(["Phi", *shown] if len(model.G) else ()), *(field.name for field in model._conserved)]
-    always += ["velocity"] if model.hydrodynamics else []
+    always = [*(["Phi", *shown] if len(model.G) else ()), *(field.name for field in model.fields)]
+    always += ["velocity"] if model.motion.inertia else []
     asked = [
         select_on_mesh(name, model, f"fields[{i}]", coarse)
         for i, name in enumerate([*always, *names], -len(always))
     ]
     parts = dict.fromkeys(part for selection in asked for part in scalars(selection, model))
-    return sorted(parts, key=lambda part: list(FIELDS).index(part.family))
+    return sorted(parts, key=lambda part: list(catalog(model)).index(part.family))
 
 
 def _point_data(site: EvaluationPoints, parts: list[Selection]) -> dict[str, NDArray]:
     data: dict[str, NDArray] = {}
-    for family, members in groupby(parts, key=lambda part: part.family):
-        values = FIELDS[family].values(site)
+    for (family, field), members in groupby(parts, key=lambda part: (part.family, part.field)):
+        values = field.values(site)
         data |= {part.name: part.pick(values) for part in members}
-        if FIELDS[family].shape is Shape.VECTOR:  # which ParaView can warp by
+        if field.shape is Shape.VECTOR:  # which ParaView can warp by
             data[family] = np.pad(values, ((0, 0), (0, 3 - values.shape[1])))
     return data
 
@@ -72,9 +72,9 @@ class XDMFOutput(Writer):
     def _files(self) -> list[Path]:
         return [self._folder / SERIES, *numbered_frames(self._folder).values()]
 
-    def _begin(self, run: Run, until: float) -> None:
+    def start(self, run: Run, until: float) -> None:
         self._parts = written_fields(self._fields, run.model, run._coarse)
-        super()._begin(run, until)
+        super().start(run, until)
 
     def _rewind(self, run: Run, time: float, steps: int) -> bool:
         """The series is made anew from the frames, so that any which were deleted drop out of it."""
@@ -91,7 +91,7 @@ class XDMFOutput(Writer):
             else:
                 self._grids.append(_grid(frame))
                 self._number, written = number + 1, frame.time == time
-        replace_text(self._folder / SERIES, _document(self._grids))
+        replace_text(self._folder / SERIES, _document(self._grids, run.model))
         remove(later)
         return written
 
@@ -103,16 +103,16 @@ class XDMFOutput(Writer):
         write_frame(path, reading.state, _point_data(EvaluationPoints.nodes(reading), self._parts), tracks)
         if run.comm.rank == 0:
             grid = _grid(WrittenFrame.read(path))
-            replace_text(self._folder / SERIES, _document([*self._grids, grid]))
+            replace_text(self._folder / SERIES, _document([*self._grids, grid], run.model))
             self._grids.append(grid)
             self._number += 1
 
 
-def _document(grids: list[str]) -> str:
+def _document(grids: list[str], model: BaseModel) -> str:
     """The collection holds nothing but frames, for meshio takes each of its children for a step."""
     return (
         '<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n<Domain>\n'
-        f'<Information Name="apfc-fem format" Value="{FORMAT}"/>\n'
+        f'<Information Name="apfc-fem format" Value="{format_of(model)}"/>\n'
         '<Grid Name="fields" GridType="Collection" CollectionType="Temporal">\n'
         f"{''.join(grids)}</Grid>\n</Domain>\n</Xdmf>\n"
     )

@@ -3,15 +3,23 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import PlainValidator
 
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.support import Feature, all_but
 from apfc_fem.core.validation import Positive, checked, description, one_of, table_of
+from apfc_fem.models.dynamics.dynamics import Dynamics
+
+# The default lag and the least, in units of the fastest local time. docs/dynamics/equilibrium.md has why.
+LAG, LEAST_LAG = 0.05, 0.01
 
 Method = Annotated[str, one_of("phase-relaxation", "smooth-distortion")]
 
 
 @description
-class Equilibrium:
+class Equilibrium(Dynamics):
     """The phases shift at every moment so that no elastic force is left, by one of two methods.
 
     Strain relaxes within the time ``lag``, at any wavelength. By default that is a small share of the
@@ -20,6 +28,29 @@ class Equilibrium:
 
     method: Method = "phase-relaxation"
     lag: Positive | None = None
+
+    requires, supports = frozenset({Feature.EQUILIBRIUM}), all_but(Feature.PINNING, Feature.NONLOCAL)
+
+    def lag_at(self, fastest_rate: float) -> float:
+        lag = self.lag or LAG / fastest_rate
+        if lag < (least := LEAST_LAG / fastest_rate):
+            problem = f"must be at least {1.05 * least:.2g} for this model, not {lag:g}"
+            raise InputError(
+                f"{problem}; with less, nothing holds the phases in a core", "model.equilibrium.lag"
+            )
+        return lag
+
+    def summary(self, model: Any) -> dict[str, str]:
+        lag = self.lag_at(model.scales.rate * self.mobilities(model.G).max())
+        return {"equilibrium": f"{self.method}, lag = {lag:.3g}"}
+
+    def check(self, model: Any) -> None:
+        refuse_stripes(model.G)
+
+
+def refuse_stripes(G: NDArray) -> None:
+    if np.linalg.matrix_rank(G) < G.shape[1]:
+        raise InputError(f"needs a crystal, but the vectors don't span {G.shape[1]} dimensions")
 
 
 def _equilibrium(value: Any) -> Equilibrium | None:

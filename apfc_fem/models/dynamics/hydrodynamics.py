@@ -1,12 +1,19 @@
-"""The constants of the hydrodynamic model."""
+"""The hydrodynamic model, in which the crystal has a momentum."""
 
 from dataclasses import KW_ONLY
+from typing import Any
 
+from numpy.typing import NDArray
+
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.support import Feature, all_but
 from apfc_fem.core.validation import NonNegative, Positive, description
+from apfc_fem.models.dynamics.dynamics import Dynamics
+from apfc_fem.models.dynamics.equilibrium import refuse_stripes
 
 
 @description
-class Hydrodynamics:
+class Hydrodynamics(Dynamics):
     """A velocity v carries the crystal and its conserved fields, and has the momentum (``mass`` + n₀) v.
 
     The viscous force is ``shear_viscosity`` ∇²v + (``bulk_viscosity`` − ``shear_viscosity``) ∇∇·v, and
@@ -18,3 +25,25 @@ class Hydrodynamics:
     shear_viscosity: NonNegative = 0.1
     bulk_viscosity: NonNegative = 0.1
     mobility: Positive = 1.0
+
+    requires = frozenset({Feature.HYDRODYNAMICS})
+    # No mass moves at a wall, and only conserved fields are carried along.
+    supports = all_but(
+        Feature.PINNING, Feature.NONLOCAL, Feature.NONCONSERVED_FIELD, Feature.FREE_WALL, Feature.DRIVEN_WALL
+    )
+
+    @property
+    def inertia(self) -> float:
+        return self.mass
+
+    def mobilities(self, G: NDArray) -> NDArray:
+        return self.mobility * (G**2).sum(axis=1)
+
+    def summary(self, model: Any) -> dict[str, str]:
+        speed = (model.crystal.elastic_constants[-1, -1] / (self.mass + model.crystal.value("n0"))) ** 0.5
+        return {"shear waves": f"at the speed {speed:.4g} along x"}
+
+    def check(self, model: Any) -> None:
+        if not model.density:
+            raise InputError("carries the density along; add [model.density], even with no keys")
+        refuse_stripes(model.G)

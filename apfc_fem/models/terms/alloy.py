@@ -1,15 +1,18 @@
 """A binary alloy: a conserved composition, on which the lattice spacing depends."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY
+from dataclasses import KW_ONLY, replace
+from functools import cached_property
 from typing import Any
 
-from numpy.typing import NDArray
-
+from apfc_fem.codegen.arithmetic import dot
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Level, NonNegative, Number, description
 from apfc_fem.models.terms.eigenstrain import MOST_MISFIT
-from apfc_fem.models.terms.term import Conserved, Host, Term, Waves
+from apfc_fem.models.terms.term import Field, Term
+
+# The least ⟨n⁴⟩/⟨n²⟩² of a few waves, which is that of one.
+FLATTEST = 1.5
 
 
 @description
@@ -29,28 +32,40 @@ class Alloy(Term):
     psi: Level = 0.0
     mobility: NonNegative = 1.0
 
+    parameters = ("w", "u", "Y", "alpha")
+
     def __post_init__(self) -> None:
         if abs(self.alpha * self.psi) > MOST_MISFIT:
             problem = f"times psi is the misfit, and {self.alpha * self.psi:g} is too large for any crystal"
             raise InputError(f"{problem}; write 1 % as 0.01", "alpha")
 
-    @property
-    def _field(self) -> Conserved:
-        return Conserved("psi", self.psi, self.K, self.mobility)
+    @cached_property
+    def fields(self) -> Sequence[Field]:  # type: ignore[override]
+        return [Field("psi", self.psi, mobility=self.mobility, conserved=True)]
 
-    def _check(self, host: Host) -> None:
+    def detuning(self, u: Any, m: int) -> Any:
+        """Vegard's law."""
+        return -2 * round(u.G[m] @ u.G[m], 12) * (self.alpha * u.psi)
+
+    def energy(self, u: Any) -> Any:
+        """The α term is that of the detuning in AΓₘ|𝒢ₘηₘ|², less its square."""
+        psi, squares = u.psi, 0
+        for m, eta in enumerate(u.eta):
+            squares += u.coefficient(f"stiffness{m + 1}") * self.detuning(u, m) ** 2 * abs(eta) ** 2
+        mixing = psi**2 * ((self.w + self.Y * u.Phi) / 2 + self.u / 4 * psi**2)
+        return mixing + self.K / 2 * dot(u.grad(psi), u.grad(psi)) - squares
+
+    def check(self, model: Any) -> None:
+        replace(self, psi=model.crystal.value("psi"))  # which refuses too large a misfit
         if self.mobility and self.u == 0 and self.w <= 0:
             raise InputError("must be greater than 0 unless w is; otherwise the energy has no minimum", "u")
 
-    def _parameters(self, host: Host) -> tuple[float, ...]:
-        return self.w, self.u, self.Y, self.alpha, *host._coefficients.stiffness.tolist()
-
-    def _energy(self, waves: Waves, value: Any, parameters: Sequence[Any]) -> Any:
-        (w, u, Y), square = parameters[:3], value * value
-        return square * ((w + Y * waves.second) / 2 + u / 4 * square)
-
-    def _detunings(self, G: NDArray, value: Any, parameters: Sequence[Any]) -> list[tuple[Any, Any]]:
-        """For each amplitude, AΓₘ and dₘ = −2αψ|Gₘ|², by which the square of its free vector changes."""
-        alpha, *stiffness = parameters[3:]
-        squares = (G**2).sum(axis=1).round(12).tolist()
-        return [(each, -2 * g * (alpha * value)) for each, g in zip(stiffness, squares, strict=True)]
+    def warnings(self, model: Any) -> list[str]:
+        it = model.free_energy.coefficients
+        pull = 4 * self.alpha**2 * (it.stiffness * (model.G**2).sum(axis=1) ** 2).max() - self.Y
+        if not (self.mobility and pull > 0 and pull**2 >= FLATTEST * self.u * it.D):
+            return []
+        return [
+            "the energy has no lower bound at large psi and amplitudes, so a run may blow up; raise "
+            f"model.alloy.u above {pull**2 / (FLATTEST * it.D):.3g}"
+        ]

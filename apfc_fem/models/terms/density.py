@@ -1,11 +1,13 @@
 """A mean density that varies, and is conserved."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
+from apfc_fem.codegen.arithmetic import dot
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Level, NonNegative, description
-from apfc_fem.models.terms.term import Conserved, Host, Term, Waves
+from apfc_fem.models.terms.term import Field, Term
 
 
 @description
@@ -21,24 +23,21 @@ class Density(Term):
     kappa: NonNegative = 0.0
     mobility: NonNegative = 1.0
 
-    @property
-    def _field(self) -> Conserved:
-        return Conserved("n0", self.n0, self.kappa, self.mobility)
+    @cached_property
+    def fields(self) -> Sequence[Field]:  # type: ignore[override]
+        return [Field("n0", self.n0, mobility=self.mobility, conserved=True, limit=None)]
 
-    def _check(self, host: Host) -> None:
-        uniform, C, D = self._parameters(host)
-        if self.mobility and not self.kappa and uniform <= C * C / (3 * D):
+    def energy(self, u: Any) -> Any:
+        n, (uniform, C, D) = u.n0, map(u.coefficient, ("uniform", "C", "D"))
+        liquid = n * n * (uniform / 2 + n * (C / 3 + n * D / 4))
+        waves = n * ((C + 1.5 * D * n) * u.Phi + D * u.n3)
+        return liquid + waves + self.kappa / 2 * dot(u.grad(n), u.grad(n))
+
+    def check(self, model: Any) -> None:
+        it = model.free_energy.coefficients
+        if self.mobility and not self.kappa and it.uniform <= it.C**2 / (3 * it.D):
             raise InputError(
-                f"must be greater than 0 here: near n0 = {-C / (3 * D):.3g} the liquid separates into two, "
-                "which would have no smallest length",
+                f"must be greater than 0 here: near n0 = {-it.C / (3 * it.D):.3g} the liquid separates into "
+                "two, which would have no smallest length",
                 "kappa",
             )
-
-    def _parameters(self, host: Host) -> tuple[float, ...]:
-        it = host._coefficients
-        return it.uniform, it.C, it.D
-
-    def _energy(self, waves: Waves, value: Any, parameters: Sequence[Any]) -> Any:
-        (uniform, C, D), n = parameters, value
-        liquid = n * n * (uniform / 2 + n * (C / 3 + n * D / 4))
-        return liquid + n * ((C + 1.5 * D * n) * waves.second + D * waves.third)

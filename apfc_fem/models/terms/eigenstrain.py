@@ -1,6 +1,7 @@
 """Eigenstrain: regions in which the crystal would rather have another lattice spacing."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 from numpy.typing import ArrayLike, NDArray
@@ -8,6 +9,7 @@ from pydantic import PlainValidator
 
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Number, Place, Point, Positive, description, inside, lowered
+from apfc_fem.models.terms.term import Term
 
 # No crystal stays coherent with this misfit, so a larger one is surely meant in per cent, or as β.
 MOST_MISFIT = 0.3
@@ -52,4 +54,14 @@ def _misfits(value: Any) -> tuple[Misfit, ...]:
     return tuple(found)
 
 
-Eigenstrain = Annotated[tuple[Misfit, ...], PlainValidator(_misfits)]
+Misfits = Annotated[tuple[Misfit, ...], PlainValidator(_misfits)]
+
+
+@dataclass(frozen=True)
+class Eigenstrain(Term):
+    """𝒢ₘ gains (β² − 1)|Gₘ|², where β = 1/(1 + ε*) and ε*(r) is the sum of the ``misfits``."""
+
+    misfits: tuple[Misfit, ...]
+
+    def eigenstrains(self) -> tuple[Misfit, ...]:
+        return self.misfits

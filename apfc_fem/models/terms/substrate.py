@@ -1,8 +1,8 @@
 """A triangular film on a rigid substrate."""
 
 import math
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,12 +12,16 @@ from pydantic import PlainValidator
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Number, description
 from apfc_fem.models.terms.eigenstrain import MOST_MISFIT
-from apfc_fem.models.terms.term import Host, Term, Waves
+from apfc_fem.models.terms.term import Pinning, Term
 
 # The highest power (k + 1) j of the amplitudes. Such a coupling has up to 288 sublattices.
 HIGHEST_POWER = 12
 # Beyond this twist, another vector of the substrate is the nearer one.
 MOST_TWIST = 30.0
+# The share of the crystal's own restoring force at which a substrate remakes the film.
+OVERWHELMING = 0.5
+# The film belongs to a site within this share of the distance to the next. Beyond lies a domain wall.
+NEAR = 0.3
 
 
 def _order(value: Any) -> tuple[int, int]:
@@ -29,11 +33,6 @@ def _order(value: Any) -> tuple[int, int]:
             f"1×1 or [1, 1] for √3×√3, not {value!r}"
         )
     return int(entries[0]), int(entries[1])
-
-
-def _times(first: tuple[Any, Any], second: tuple[Any, Any]) -> tuple[Any, Any]:
-    (a, b), (c, d) = first, second
-    return a * c - b * d, a * d + b * c
 
 
 @description
@@ -49,6 +48,8 @@ class Substrate(Term):
     twist: Number = 0.0
     order: Annotated[tuple[int, int], PlainValidator(_order)] = (0, 1)
 
+    parameters, external = ("V0",), True
+
     def __post_init__(self) -> None:
         if abs(self.misfit) > MOST_MISFIT:
             raise InputError(f"{self.misfit:g} is too large for any film; write 1 % as 0.01", "misfit")
@@ -56,20 +57,58 @@ class Substrate(Term):
             problem = f"must lie between {-MOST_TWIST:g} and {MOST_TWIST:g} degrees, not {self.twist:g}"
             raise InputError(f"{problem}; the film repeats every 60°", "twist")
 
-    def _check(self, host: Host) -> None:
-        if host.lattice != "triangular" or len(host.G) != 3:
+    def energy(self, u: Any) -> Any:
+        (k, j), eta = self.order, u.eta
+        return 2 * self._strength * sum(((eta[m].conj() ** k * eta[(m + 1) % 3]) ** j).real for m in range(3))
+
+    def check(self, model: Any) -> None:
+        if model.lattice != "triangular" or len(model.G) != 3:
             raise InputError('needs lattice = "triangular" with one mode, for its film is a single layer')
 
-    def _parameters(self, host: Host) -> tuple[float, ...]:
-        return (self._strength,)
+    def reference(self) -> NDArray:
+        """That of the commensurate vectors."""
+        c, s = math.cos(math.radians(self.twist)), math.sin(math.radians(self.twist))
+        return (1 - self.misfit) * np.array([[c, -s], [s, c]])
 
-    def _energy(self, waves: Waves, value: Any, parameters: Sequence[Any]) -> Any:
-        (k, j), parts, total = self.order, waves.parts, 0
-        for m in range(3):
-            conjugate, following = (parts[2 * m], -parts[2 * m + 1]), 2 * ((m + 1) % 3)
-            product = reduce(_times, [conjugate] * k, (parts[following], parts[following + 1]))
-            total += reduce(_times, [product] * j)[0]
-        return 2 * parameters[0] * total
+    def pinning(self, amplitudes: NDArray) -> Pinning:
+        (k, j), phi = self.order, amplitudes[0]
+        rate = abs(self._strength * phi ** (self._power - 2)) * j * j * (k * k + k + 1)
+        return Pinning(self._sites(phi)[0], rate * (0.5 if self._system(phi) == "TT" else 1.0))
+
+    def warnings(self, model: Any) -> list[str]:
+        force = abs(self._strength) * self._power * model.crystal.scale ** (self._power - 2)
+        return [
+            f"model.substrate.V0 = {self.V0:g} is so strong that it changes the film's amplitudes "
+            "by half or more; the sine-Gordon limit fails, and the default mesh may be too coarse"
+        ] * bool(force > OVERWHELMING * replace(model, substrate=None).scales.rate)
+
+    def summary(self, model: Any) -> dict[str, str]:
+        phi, (k, j) = model.amplitudes[0], self.order
+        beat = j * np.sqrt(k * k + k + 1) * np.linalg.norm(np.eye(2)[0] - self.reference()[0])
+        period = f"{4 * np.pi / np.sqrt(3) / beat:.6g}" if beat else "none"
+        return {
+            "substrate": f"{self._system(phi)}, sublattices: {len(self._sites(phi))}, Moire period: {period}",
+            "lock-in": f"above |V0| = {model.lock_in:.4g}, by the sine-Gordon model with no twist",
+        }
+
+    def outputs(self, model: Any) -> dict[str, Callable[[Any], NDArray]]:
+        return {"sublattice": lambda u: self._sublattice(model, u.eta.T)}
+
+    def _sublattice(self, model: Any, eta: NDArray) -> NDArray:
+        """The number of the site that the film lies on, from 1. NaN in walls, in cores and in the liquid."""
+        phi = model.amplitudes
+        sites = np.exp(1j * self._sites(phi[0]))
+
+        def distance(first: NDArray, second: NDArray) -> NDArray:
+            return np.linalg.norm(np.angle(first * second.conj()), axis=-1)
+
+        # A site and its own image are a lattice vector apart, over which two phases change by 2π.
+        spacing = distance(sites[1:], sites[0]).min(initial=2 * np.pi * np.sqrt(2))
+        nearest, best = np.zeros(len(eta), dtype=int), np.full(len(eta), np.inf)
+        for number, site in enumerate(sites, 1):
+            away = distance(eta * phi, site)
+            nearest, best = np.where(away < best, number, nearest), np.fmin(away, best)
+        return np.where((best < NEAR * spacing) & model.crystal.is_crystalline(np.abs(eta)), nearest, np.nan)
 
     @property
     def _power(self) -> int:
@@ -78,12 +117,6 @@ class Substrate(Term):
     @property
     def _strength(self) -> float:
         return self.V0 * math.comb(self._power, self.order[1])
-
-    @property
-    def _reference(self) -> NDArray:
-        """The matrix R of the commensurate vectors Gₘ R."""
-        c, s = math.cos(math.radians(self.twist)), math.sin(math.radians(self.twist))
-        return (1 - self.misfit) * np.array([[c, -s], [s, c]])
 
     def _system(self, phi: float) -> str:
         """TT if the film of amplitude ``phi`` has two kinds of hollow to lie in, and HT if one."""
@@ -102,11 +135,6 @@ class Substrate(Term):
             found.append(np.unique(steps % (3 * count), axis=0) * 2 * np.pi / (3 * count))
         phases = np.concatenate(found)
         return np.column_stack([phases, -phases.sum(axis=1)])
-
-    def _pinning(self, phi: float) -> float:
-        """The rate at which a film that is moved a little returns to its site."""
-        (k, j), share = self.order, 0.5 if self._system(phi) == "TT" else 1.0
-        return share * abs(self._strength * phi ** (self._power - 2)) * j * j * (k * k + k + 1)
 
     def _lock_in(self, phi: float, constants: NDArray) -> float:
         """The |V₀| at which a wall of the sine-Gordon model costs nothing: P/K = π²ε²/16."""

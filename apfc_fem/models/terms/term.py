@@ -1,78 +1,162 @@
-"""What a term that is added to a model must state."""
+"""A term of the free energy, and the fields that it may bring."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 from numpy.typing import NDArray
+from pydantic import BeforeValidator
 
-# The fields that a term may add. Each is a key of its term, of the initial state, and of the output.
-CONSERVED = {"n0": "density", "psi": "alloy"}
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import Flag, Level, NonNegative, Positive, checked, description
+
+# The fields of the built-in terms, each with the key of its term and that of its stiffness. Their names are
+# also keys of a case's initial state.
+BUILT_IN_FIELDS = {"n0": ("density", "kappa"), "psi": ("alloy", "K")}
 
 
-@dataclass(frozen=True)
-class Conserved:
-    """A real field c that adds ``stiffness`` |∇c|²/2 to F, and obeys ∂c/∂t = ``mobility`` ∇²(δF/δc).
+def _value(value: Any) -> float | tuple[float, ...]:
+    if isinstance(value, str) or not hasattr(value, "__len__"):
+        return checked(Level, value, "")
+    if len(value) not in (2, 3):
+        raise ValueError(f"must be a number, or a vector of 2 or 3 numbers, not {value!r}")
+    return tuple(checked(Level, each, "") for each in value)
 
-    ``value`` is the one that it has in the model's crystal.
+
+FieldValue = Annotated[float | tuple[float, ...], BeforeValidator(_value)]
+
+
+@description
+class Field:
+    """A real field c that a term brings, which obeys ∂c/∂t = −mobility δF/δc.
+
+    Args:
+        name: Its name in ``u``, in the initial state and in the output.
+        value: A number, or a vector of 2 or 3. The model's crystal has it, and by default the initial state.
+            Choose the field's unit so that it is of size 1 or below.
+        mobility: With 0, the field is frozen.
+        conserved: Whether it obeys ∂c/∂t = mobility ∇²(δF/δc) instead.
+        limit: The phases of a conserved field are sought within ±limit, or with None near its value.
+
+    Example:
+        >>> apfc.Field("m", (1, 0), mobility=0.5).components
+        {'m_x': 1.0, 'm_y': 0.0}
     """
 
     name: str
-    value: float
-    stiffness: float
-    mobility: float
+    value: FieldValue = 0.0
+    _: KW_ONLY
+    mobility: NonNegative = 1.0
+    conserved: Flag = False
+    limit: Positive | None = 1.0
+
+    def __post_init__(self) -> None:
+        if not (self.name.isidentifier() and self.name.isascii()) or self.name.startswith("_"):
+            raise InputError(f"must be a plain name such as m or c2, not {self.name!r}", "name")
+
+    @property
+    def components(self) -> dict[str, float]:
+        """The value of each, by its name in the output."""
+        if isinstance(self.value, tuple):
+            return {f"{self.name}_{axis}": each for axis, each in zip("xyz", self.value, strict=False)}
+        return {self.name: self.value}
 
 
-class Waves(NamedTuple):
-    """The amplitudes at a point: Re η₁, Im η₁, …, and the means of the square and the cube of their waves."""
+class Pinning(NamedTuple):
+    """The ``phases`` at which the uniform crystal rests, and the ``rate`` at which it returns to them."""
 
-    parts: Sequence[Any]
-    second: Any
-    third: Any
+    phases: NDArray
+    rate: float
 
 
-class Coefficients(NamedTuple):
-    """A model without its terms: F = ∫ Σₘ stiffnessₘ |𝒢ₘηₘ|² + ⟨B n²/2 + C n³/3 + D n⁴/4⟩.
+class Term:
+    """The base class of what is added to the free energy. A subclass states its ``energy``.
 
-    ``B`` has one entry, or one for each mode. ``uniform`` takes its place for a density without waves.
+    That is called once with symbols, not for each point. Its derivatives are taken from it and compiled.
+
+    Attributes:
+        fields: Those that it brings, each a ``Field``.
+        parameters: The names of attributes that are numbers, whose new values need no new compiling. They
+            are symbols too within ``energy``.
+        external: Whether the model's crystal is found without it, as that of a film is off its substrate.
+
+    Example:
+        >>> class Solute(apfc.Term):
+        ...     fields = [apfc.Field("c", 0.1, conserved=True)]
+        ...
+        ...     def energy(self, u):
+        ...         return u.c**2 / 2 + 0.02 * u.c * u.Phi + (u.grad(u.c) ** 2).sum() / 2
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3, terms=[Solute()])
+        >>> print(model.local_energy([0, 0, 0], c=0.2).round(6))
+        0.02
     """
 
-    stiffness: NDArray
-    B: tuple[float, ...]
-    C: float
-    D: float
-    uniform: float
+    fields: Sequence[Field] = ()
+    parameters: ClassVar[Sequence[str]] = ()
+    external: bool = False
 
+    def energy(self, u: Any) -> Any:
+        """The real energy density.
 
-class Host(Protocol):
-    """What a term may ask of the model that it is in."""
+        Args:
+            u: The fields at a point: ``u.Phi``, the complex ``u.eta[m]``, each term's own by name, the
+                position ``u.x``, the time ``u.t``, and the vectors ``u.G``. ``u.grad(f)`` is the gradient
+                of any expression of these, with the axis as its last index.
+        """
+        return 0.0
 
-    @property
-    def lattice(self) -> str | None: ...
+    def detuning(self, u: Any, m: int) -> Any:
+        """What it adds to the operator 𝒢ₘ. Then |Gₘ|² plus this is the square of the free vector."""
+        return 0.0
 
-    @property
-    def G(self) -> NDArray: ...
+    def check(self, model: Any) -> None:
+        """Raises an ``InputError`` if the term makes no sense in this model."""
 
-    @property
-    def _coefficients(self) -> Coefficients: ...
+    def warnings(self, model: Any) -> list[str]:
+        """Reasons why a run of this model may not show what was meant."""
+        return []
 
+    def summary(self, model: Any) -> dict[str, str]:
+        """Its rows in the report of ``apfc-fem check``."""
+        return {}
 
-class Term(ABC):
-    """A local energy, and perhaps a conserved field."""
+    def outputs(self, model: Any) -> Mapping[str, Callable[[Any], NDArray]]:
+        """Further scalars that can be sampled, written and drawn. Each is a function of ``u`` as arrays."""
+        return {}
 
-    @property
-    def _field(self) -> Conserved | None:
+    def eigenstrains(self) -> Sequence[Any]:
+        """Inclusions, or functions of position, that change the free spacing of the lattice."""
+        return ()
+
+    def reference(self) -> NDArray | None:
+        """The matrix R, if the phases in its energy count against the vectors Gₘ R."""
         return None
 
-    @abstractmethod
-    def _check(self, host: Host) -> None:
-        """Raises an InputError if it makes no sense in this model."""
+    def pinning(self, amplitudes: NDArray) -> Pinning | None:
+        """Where and how firmly it holds the uniform crystal, if that can't move freely."""
+        return None
 
-    @abstractmethod
-    def _parameters(self, host: Host) -> tuple[float, ...]:
-        """They come back to ``_energy``, so that a new value needs no new kernel."""
 
-    @abstractmethod
-    def _energy(self, waves: Waves, value: Any, parameters: Sequence[Any]) -> Any:
-        """In plain arithmetic. ``value`` is that of its field."""
+@dataclass(frozen=True)
+class Energy(Term):
+    """A term that is just a function, and has no fields of its own.
+
+    Args:
+        density: Takes ``u`` as ``Term.energy`` does, and returns the energy density. It may use arithmetic,
+            powers, ``abs`` and NumPy's elementary functions.
+
+    Example:
+        >>> warmer = apfc.Energy(lambda u: 0.005 * u.Phi)  # as if B were 0.01 higher
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3, terms=[warmer])
+        >>> model.amplitudes.round(4)
+        array([0.1632, 0.1632, 0.1632])
+    """
+
+    density: Callable[[Any], Any]
+
+    def __post_init__(self) -> None:
+        if not callable(self.density):
+            raise InputError(f"must be a function such as lambda u: 0.01 * u.Phi, not {self.density!r}")
+
+    def energy(self, u: Any) -> Any:
+        return self.density(u)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +11,7 @@ from numpy.typing import NDArray
 from apfc_fem.core.validation import HIGHEST_LEVEL
 from apfc_fem.crystal.bulk import real_parts, sign_patterns
 from apfc_fem.crystal.descent import descend
-
-if TYPE_CHECKING:
-    from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.thermo.crystal import UniformCrystal
 
 LIQUID = "liquid"
 # The states along a line. A phase that is stable only between two of them is missed.
@@ -55,19 +53,19 @@ class Spinodal(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Phase:
-    """The liquid or a crystal of a model. Its real amplitudes are ``basis`` times a few unknowns.
+    """The liquid or one phase of a ``crystal``. Its real amplitudes are ``basis`` times a few unknowns.
 
-    A *setting* has a column for each state: the conserved fields, and then the model's parameters.
+    A *setting* has a column for each state: the scalars, and then the parameters of the free energy.
     """
 
     name: str
-    model: "AmplitudeModel"
+    crystal: UniformCrystal
     basis: NDArray
 
     def energy(self, unknowns: NDArray, setting: Any) -> NDArray:
-        count = len(self.model._conserved)
+        scalars, given = _split(self.crystal, setting)
         parts = np.tensordot(real_parts(self.basis), unknowns, 1)
-        return self.model._relaxed([*parts, *setting[:count]], setting[count:])
+        return self.crystal.free_energy.relaxed([*parts, *scalars], given)
 
     def lowest(self, setting: NDArray, size: NDArray) -> tuple[NDArray, NDArray]:
         """The energy and the unknowns in each state. The energy is infinite where no such crystal is."""
@@ -85,39 +83,52 @@ class Phase:
         return least, found[:, best * states + np.arange(states)]
 
 
-def phases_of(models: Sequence["AmplitudeModel"]) -> list[Phase]:
+def phases_of(crystals: Sequence[UniformCrystal]) -> list[Phase]:
     """The liquid of the first, and then the crystals of all."""
-    found = [Phase(LIQUID, models[0], np.empty((len(models[0].G), 0)))]
-    names = [name for model in models for name in model._phases]
-    for model in models:
-        # The vectors of one mode are equivalent in the named lattices, but need not be in others.
-        kinds = model._lattice.mode if model.lattice else np.arange(len(model.G))
-        for name, members in model._phases.items():
+    found = [Phase(LIQUID, crystals[0], np.empty((len(crystals[0].G), 0)))]
+    names = [name for crystal in crystals for name in crystal.phases]
+    for crystal in crystals:
+        # The vectors of one mode are equivalent in the named lattices, unless a term tells them apart.
+        mode, alike = crystal.whole.lattice.mode, crystal.lattice_name and crystal.free_energy.isotropic
+        kinds = mode if alike else np.arange(len(crystal.G))
+        for name, members in crystal.phases.items():
             basis = members[:, None] & (kinds[:, None] == np.unique(kinds[members]))
-            unique = name if names.count(name) == 1 else f"{name}-{model.modes or len(model.G)}"
-            found.append(Phase(unique, model, basis.astype(float)))
+            unique = (
+                name
+                if names.count(name) == 1
+                else f"{name}-{mode.max() + 1 if crystal.lattice_name else len(mode)}"
+            )
+            found.append(Phase(unique, crystal, basis.astype(float)))
     return found
 
 
-def setting_of(model: "AmplitudeModel") -> NDArray:
-    return np.array([*model._values, *model._parameters])[:, None]
+def setting_of(crystal: UniformCrystal) -> NDArray:
+    return np.array([*crystal.values, *crystal.free_energy.parameters.values()])[:, None]
 
 
-def search_size(model: "AmplitudeModel", setting: NDArray) -> NDArray:
+def _split(crystal: UniformCrystal, setting: Any) -> tuple[Any, dict[str, Any]]:
+    """Into the scalars, and what the free energy is given."""
+    count, energy = len(crystal.by_name), crystal.free_energy
+    return setting[:count], energy.given(
+        parameters=dict(zip(energy.parameters, setting[count:], strict=True))
+    )
+
+
+def search_size(crystal: UniformCrystal, setting: NDArray) -> NDArray:
     """For each state, an amplitude from which descent finds a crystal if there is one."""
-    return np.maximum(model._size(setting[: len(model._conserved)], setting[len(model._conserved) :]), 1e-9)
+    return np.maximum(crystal.search_size(*_split(crystal, setting)), np.full(setting.shape[1], 1e-9))
 
 
-def default_window(model: "AmplitudeModel", name: str, value: float | None = None) -> tuple[float, float]:
+def default_window(crystal: UniformCrystal, name: str, value: float | None = None) -> tuple[float, float]:
     """Where to look for the phases that a state may part into: that with this ``value``, or the model's.
 
-    Compositions lie within ±1. Densities differ between phases by less than their amplitudes.
+    Compositions lie within their limit. Densities differ between phases by less than their amplitudes.
     """
-    setting, row = setting_of(model), model._row(name)
+    setting, row = setting_of(crystal), crystal.row(name)
     setting[row] = value = float(setting[row, 0]) if value is None else value
-    if name == "psi":
-        return min(-1.0, 1.5 * value), max(1.0, 1.5 * value)
-    reach = 1.5 * float(search_size(model, setting)[0])
+    if limit := crystal.whole.scalars[row].limit:
+        return min(-limit, 1.5 * value), max(limit, 1.5 * value)
+    reach = 1.5 * float(search_size(crystal, setting)[0])
     return value - reach, value + reach
 
 
@@ -145,15 +156,15 @@ class _Curve:
     """The energy of a phase as a function of the conserved field ``name``."""
 
     def __init__(self, phase: Phase, name: str, values: NDArray) -> None:
-        self.phase, self._row = phase, phase.model._row(name)
-        setting = np.tile(setting_of(phase.model), len(values))
+        self.phase, self._row = phase, phase.crystal.row(name)
+        setting = np.tile(setting_of(phase.crystal), len(values))
         setting[self._row] = values
-        self._sizes = search_size(phase.model, setting)
+        self._sizes = search_size(phase.crystal, setting)
         self.energies, unknowns = phase.lowest(setting, self._sizes)
         self.states = np.vstack([unknowns, values])
 
     def energy(self, state: NDArray) -> NDArray:
-        setting = [*setting_of(self.phase.model)[:, 0]]
+        setting = [*setting_of(self.phase.crystal)[:, 0]]
         setting[self._row] = state[-1]
         return self.phase.energy(state[:-1], setting)
 
@@ -162,18 +173,18 @@ class _Curve:
         return descend(lambda x: self.energy(x) - slope * x[-1], start[:, None], self._sizes[sample])[:, 0]
 
 
-def isotherm(models: Sequence["AmplitudeModel"], name: str, window: tuple[float, float]) -> Isotherm:
+def isotherm(crystals: Sequence[UniformCrystal], name: str, window: tuple[float, float]) -> Isotherm:
     """The other conserved field is held.
 
     A state may part into phases that lie outside the ``window``, so the search goes beyond its ends.
     """
     values = shown = np.linspace(*window, SAMPLES)
     for value in (None, *window):
-        more = np.linspace(*default_window(models[0], name, value), SAMPLES)
+        more = np.linspace(*default_window(crystals[0], name, value), SAMPLES)
         values = np.union1d(
             values, more[np.abs(more[:, None] - values).min(axis=1) > 0.6 * (more[1] - more[0])]
         )
-    curves = [_Curve(phase, name, values) for phase in phases_of(models)]
+    curves = [_Curve(phase, name, values) for phase in phases_of(crystals)]
     energies = np.array([curve.energies for curve in curves])
     best, least = energies.argmin(axis=0), energies.min(axis=0)
     tangents, spinodals, bounded = [], [], True
@@ -194,6 +205,17 @@ def isotherm(models: Sequence["AmplitudeModel"], name: str, window: tuple[float,
                 spinodals += _concave(tangent.phases[0], values[i : j + 1], energies[best[i], i : j + 1])
     by_name = {curve.phase.name: curve.energies[np.isin(values, shown)] for curve in curves}
     return Isotherm(shown, by_name, tangents, spinodals, bounded)
+
+
+def separations(crystal: UniformCrystal) -> list[tuple[str, Tangent]]:
+    """The pairs of phases into which it may part, each with the name of the conserved field."""
+    return [
+        (field.name, tangent)
+        for field, value in zip(crystal.whole.scalars, crystal.values, strict=True)
+        if field.conserved and field.mobility
+        for tangent in isotherm([crystal], field.name, default_window(crystal, field.name)).tangents
+        if tangent.values[0] < value < tangent.values[1]
+    ]
 
 
 def _concave(phase: str, x: NDArray, y: NDArray) -> list[Spinodal]:

@@ -8,7 +8,8 @@ import apfc_fem as apfc
 from apfc_fem.crystal.relabeling import Relabeling
 from apfc_fem.fem.discretization import Discretization
 from apfc_fem.fem.space.carriers import Basis, Carriers
-from apfc_fem.forms.systems import system_for
+from apfc_fem.forms.problem import problem_class
+from apfc_fem.setup.backends import backend_of
 
 from support.forms import DOUBLE, Patch
 from support.models import solute
@@ -26,7 +27,9 @@ def carried(patch, slopes, **kind):
     space, basis, dim = patch.space, Basis(patch.model.G, **kind), patch.model.dimension
     space.carriers = Carriers(space, basis, np.broadcast_to(slopes, (space.owned, dim, dim)).copy())
     options = apfc.SolverOptions(**DOUBLE)
-    return Discretization(MPI.COMM_SELF, patch.system, space.degree, True, options, basis).on(space)
+    return Discretization(MPI.COMM_SELF, patch.system, space.degree, True, backend_of(options), basis).on(
+        space
+    )
 
 
 def with_beats(patch, values, slope):
@@ -62,7 +65,7 @@ def test_a_uniform_slope_is_a_change_of_the_reference_vectors():
         Patch("triangular-1", 2),
         np.array([[-0.1, 0.5], [-0.4, 0]]),
     )
-    other.system = system_for(other.model)(other.model, lambda _: np.eye(2) + slope, None)
+    other.system = problem_class(other.model.motion)(other.model, lambda _: np.eye(2) + slope, None)
     u, corners = patch.rows(patch.u), patch.space.cell_nodes
     inner = np.bincount(corners[:, 3:].ravel(), minlength=len(u)) == 2  # an edge between two cells
     u[~inner, patch.system.auxiliary] = 0

@@ -67,7 +67,7 @@ def test_preconditioner_inverts_its_block(key, split, options, error):
     problem, x = patch.problem(**options), patch.noise()
     operator, jacobian = problem.operator, problem.newton.jacobian
     couplings, evolving = operator.couplings.copy(), np.arange(patch.system.evolving)
-    couplings[MASS, evolving, evolving] = patch.model._rate + shift * patch.system.friction
+    couplings[MASS, evolving, evolving] = patch.model.scales.rate + shift * patch.system.friction
     couplings[derivative_indices(patch.model.dimension)[1]] = 0  # it takes the Hermitian part of 𝒢
     if not split:
         pinned = np.repeat(patch.random.random((len(x), 2)) < 0.2, len(evolving), axis=1)

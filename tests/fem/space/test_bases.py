@@ -160,11 +160,11 @@ def test_every_material_with_carriers_on_any_ranks(name, tmp_path):
     table, stored = history(tmp_path / name), apfc.Results(tmp_path / name).at()
     np.testing.assert_allclose(table["energy"], expected["energy"], atol=0.01 * abs(expected["energy"]).max())
     x = np.random.default_rng(0).uniform(-25, 25, (plain.model.dimension, 50))
-    for field in ["eta", "Phi", *(it.name for it in plain.model._conserved)]:
+    for field in ["eta", "Phi", *(it.name for it in plain.model.scalars)]:
         values = plain.sample(x, field)
         np.testing.assert_allclose(resumed.sample(x, field), values, atol=0.03 * abs(values).max())
         np.testing.assert_allclose(stored.sample(x, field), resumed.sample(x, field), atol=1e-9)
-    for field in plain.model._conserved:
+    for field in plain.model.scalars:
         assert np.ptp(table[f"mean_{field.name}"]) < 1e-14
 
 

@@ -12,7 +12,8 @@ from support.runs import SMALL_CASE, apfc_fem, mpirun, succeed
 def test_a_log_gets_plain_lines_once(tmp_path):
     (tmp_path / "case.toml").write_text(SMALL_CASE)
     result = succeed(apfc_fem("run", tmp_path / "case.toml", "--out", tmp_path / "out", ranks=2))
-    *lines, last = result.stderr.splitlines()
+    first, *lines, last = result.stderr.splitlines()
+    assert first.startswith("Solver: native GMRES")
     assert result.stdout == ""
     assert len(lines) == len(set(lines)) > 3
     assert all(

@@ -98,8 +98,10 @@ def test_a_film_that_is_moved_returns_at_the_pinning_rate(V0, order):
     sim = apfc.Simulation(model, cube(4, boundary="periodic"), moved, **options)
     # The substrate also shifts all three phases alike, which is no displacement.
     along = model.G[:, 0]
-    early, late = (sim.run(t) or along @ np.angle(sim.sample([0, 0]) / model._seated) for t in (50, 150))
-    assert np.log(early / late) / 100 == pytest.approx(model.substrate._pinning(PHI), rel=0.02)
+    early, late = (
+        sim.run(t) or along @ np.angle(sim.sample([0, 0]) / model.crystal.at_rest) for t in (50, 150)
+    )
+    assert np.log(early / late) / 100 == pytest.approx(model.crystal.pinning.rate, rel=0.02)
 
 
 def test_a_film_that_is_held_firmly_needs_no_fine_cells_for_its_tension():

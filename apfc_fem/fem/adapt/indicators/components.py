@@ -3,12 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 
 # Amplitudes whose range is below this share of the crystal's are resolved as if they had this range.
 WEAKEST = 1e-3
 # The same for a conserved field, whose range below this is the solver's noise.
 FLAT = 1e-5
+# The same for a field that is not conserved, as a share of its value. It is noisier, as it relaxes whole.
+SMOOTH = 3e-3
 # The same for a velocity, in core lengths per fastest local time.
 CALM = 1e-4
 # An amplitude's gradient across its vector turns the crystal, at no cost in energy. Its error has a cost, so
@@ -17,9 +19,9 @@ ACROSS = 0.4
 
 
 class Components:
-    """Re η₁, Im η₁, Re η₂, …, the conserved fields, and the velocity of the hydrodynamic model.
+    """Re η₁, Im η₁, Re η₂, …, the scalars, and the velocity of the hydrodynamic model.
 
-    The amplitudes form one group, each conserved field another, and the velocity the last.
+    The amplitudes form one group, each field of a term another, and the velocity the last.
 
     Attributes:
         group: That of each component.
@@ -29,25 +31,41 @@ class Components:
         tables: For kernels. The square of a gradient g counts as whole × |g|² + (along·g)².
     """
 
-    def __init__(self, model: AmplitudeModel) -> None:
-        self.amplitudes, self.scale = len(model.G), model._scale
-        groups: list[tuple[NDArray, float, float, float]] = []
+    def __init__(self, model: BaseModel) -> None:
+        self.model, self.amplitudes, scales = model, len(model.G), model.scales
+        self.scale, rate, length = scales.amplitude, scales.rate, scales.core_length
+        # The weights, the least and the largest range that counts, the stiffness, and the unit of noise.
+        groups: list[tuple[NDArray, float, float, float, float]] = []
         if self.amplitudes:
-            elastic = model._stiffness * (model.G**2).sum(axis=1)
-            total = elastic @ model.amplitudes**2 / model._scale**2
-            groups.append((elastic.repeat(2) / total, WEAKEST * model._scale, model._scale, 2 * total))
-            for field, curvature in zip(model._conserved, model._scales.curvatures, strict=True):
-                stiffness = (field.stiffness + max(curvature, model._rate) * model._core_length**2) / 2
-                groups.append((np.ones(1), FLAT * model._scale, np.inf, stiffness))
+            elastic = model.free_energy.coefficients.stiffness * (model.G**2).sum(axis=1)
+            total = elastic @ model.crystal.amplitudes**2 / self.scale**2
+            groups.append(
+                (elastic.repeat(2) / total, WEAKEST * self.scale, self.scale, 2 * total, self.scale)
+            )
+            for field in model.fields:
+                rows = [*map(model.row, field.components)]
+                kappa, curvature = model.scalars[rows[0]].stiffness, scales.curvatures[rows].max()
+                flat = (
+                    FLAT * self.scale
+                    if field.conserved
+                    else SMOOTH * max(self.scale, *np.abs([*field.components.values()]))
+                )
+                groups.append(
+                    (
+                        np.ones(len(rows)),
+                        flat,
+                        np.inf,
+                        (kappa + max(curvature, rate) * length**2) / 2,
+                        self.scale,
+                    )
+                )
         else:  # A height has no bound, but its features are steps from one lattice plane to the next.
-            groups.append((np.ones(1), FLAT * model._scale, 2 * np.pi * model._scale, 1.0))
-        if model.hydrodynamics:
-            calm, inertia = CALM * model._rate * model._core_length, model._core_length**2 / 2
-            groups.append((np.ones(model.dimension), calm, np.inf, model.hydrodynamics.mass * inertia))
-        weights, least, most, stiffnesses = zip(*groups, strict=True)
-        self.stiffness, self._units = np.array(stiffnesses), np.full(len(groups), model._scale)
-        if model.hydrodynamics:
-            self._units[-1] = model._rate * model._core_length
+            groups.append((np.ones(1), FLAT * self.scale, 2 * np.pi * self.scale, 1.0, self.scale))
+        if mass := model.motion.inertia:
+            speed = rate * length
+            groups.append((np.ones(model.dimension), CALM * speed, np.inf, mass * length**2 / 2, speed))
+        weights, least, most, stiffnesses, noise_units = zip(*groups, strict=True)
+        self.stiffness, self._units = np.array(stiffnesses), np.array(noise_units)
         self.weights, self.least, self._most = np.concatenate(weights), np.array(least), np.array(most)
         self.group = np.repeat(np.arange(len(groups)), [len(each) for each in weights])
         whole, along = np.ones(len(self.group)), np.zeros((model.dimension, len(self.group)))
@@ -59,9 +77,9 @@ class Components:
         self.tables = {"group": self.group, "whole": whole, "along": along.round(12)}
 
     @staticmethod
-    def rows(eta: NDArray, conserved: NDArray, velocity: NDArray) -> NDArray:
+    def rows(eta: NDArray, scalars: NDArray, velocity: NDArray) -> NDArray:
         """All have a row for each point."""
-        return np.ascontiguousarray(np.hstack([eta.view(float), conserved, velocity]))
+        return np.ascontiguousarray(np.hstack([eta.view(float), scalars, velocity]))
 
     def faintest(self, noise: float) -> NDArray:
         """``least``, if the solves have left so much ``noise``, as a share of the crystal's amplitude."""

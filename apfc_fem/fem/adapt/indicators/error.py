@@ -12,7 +12,7 @@ from apfc_fem.fem.adapt.indicators.indicator import HYSTERESIS, Indicator, MeshS
 from apfc_fem.fem.adapt.indicators.samples import Samples
 from apfc_fem.fem.adapt.options import TOLERANCE
 from apfc_fem.fem.adapt.resolution import Resolution
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 
 # The share of the tolerance that a cell is built to. The rest is for the cores, whose cells stop at h_min,
 # and for what a mesh loses until it is rebuilt. A scalar gets less, for its rate of diffusion errs more.
@@ -40,10 +40,10 @@ class ErrorIndicator(Indicator):
     That doesn't depend on how strong a feature is, so a weak one is resolved as well as a strong one.
     """
 
-    def __init__(self, model: AmplitudeModel, components: Components) -> None:
-        self._components, self._core, self._tail = components, model._core_length, TAIL[model.dimension]
-        self._scale = model._scale
-        self._liquid = LIQUID * 2 * (model.amplitudes**2).sum() if len(model.G) else 0.0
+    def __init__(self, model: BaseModel, components: Components) -> None:
+        self._components, self._core, self._tail = components, model.scales.core_length, TAIL[model.dimension]
+        self._scale = model.scales.amplitude
+        self._liquid = LIQUID * 2 * (model.crystal.amplitudes**2).sum() if len(model.G) else 0.0
 
     def on_mesh(self, state: MeshState, resolution: Resolution) -> Sizes:
         given = state.space.sizes, state, resolution
@@ -63,7 +63,7 @@ class ErrorIndicator(Indicator):
         return _bounded(sizes, resolution)
 
     def _of(self, samples: Samples, resolution: Resolution) -> NDArray:
-        rows = self._components.rows(samples.eta, samples.conserved, samples.velocity)
+        rows = self._components.rows(samples.eta, samples.scalars, samples.velocity)
         estimate = unit_errors(self._components, resolution.degree, samples.shape, samples.steps, rows)
         return self._sizes(estimate, 1.0, samples, resolution)
 

@@ -8,7 +8,7 @@ from apfc_fem.fem.adapt.indicators.indicator import HYSTERESIS, Indicator, MeshS
 from apfc_fem.fem.adapt.indicators.samples import Samples
 from apfc_fem.fem.adapt.resolution import Resolution
 from apfc_fem.fem.space.slopes import slopes, steepness_and_beats
-from apfc_fem.models.amplitude import AmplitudeModel
+from apfc_fem.models.base import BaseModel
 
 # The slope of a further scalar asks for the cells of a beat with this wavenumber, per slope over span. By
 # default a P2 cell then holds at most a sixth of the span.
@@ -22,11 +22,11 @@ class GradientIndicator(Indicator):
     beat with the wavenumber √|∇k|. At a distance r from a dislocation that is 1/r, as its phase gradient is.
     """
 
-    def __init__(self, model: AmplitudeModel, components: Components) -> None:
+    def __init__(self, model: BaseModel, components: Components) -> None:
         self._components, self._marks, self._solids = components, np.empty((0, len(model.G))), np.empty(0)
-        if len(model.G) and len(model._marks) > 1:
-            self._marks = np.array([*model._marks.values()], dtype=float)
-            self._solids = (self._marks * np.array([*model._solids.values()]) ** 2).sum(axis=1)
+        if len(model.G) and len(model.crystal.exclusive) > 1:
+            self._marks = np.array([*model.crystal.exclusive.values()], dtype=float)
+            self._solids = (self._marks * np.array([*model.crystal.solids.values()]) ** 2).sum(axis=1)
 
     def on_mesh(self, state: MeshState, resolution: Resolution) -> Sizes:
         space, steepness, built = state.space, np.zeros(1), np.zeros(1)
@@ -54,7 +54,7 @@ class GradientIndicator(Indicator):
 
     def _scalars(self, state: MeshState | Samples) -> NDArray:
         marked = [(state.eta.real**2 + state.eta.imag**2) @ self._marks.T] if len(self._marks) else []
-        return np.hstack([state.conserved, state.velocity, *marked])
+        return np.hstack([state.scalars, state.velocity, *marked])
 
     def _as_wavenumber(self, rises: NDArray, ranges: NDArray, noise: float = 0.0) -> NDArray:
         """A slope counts against the span of its scalar, so a faint wave counts as much as a strong one."""

@@ -21,7 +21,7 @@ class MeltIndicator(Indicator):
 
     def on_mesh(self, state: MeshState, resolution: Resolution) -> Sizes | None:
         space, solid = state.space, self._instability.solid(state.eta)
-        rates = self._instability.in_melt(state.eta, state.conserved)
+        rates = self._instability.in_melt(state.values)
         most = np.array([solid.max(initial=0.0), rates.max(initial=0.0)])
         space.comm.Allreduce(MPI.IN_PLACE, most, MPI.MAX)
         if not most.all():
@@ -32,7 +32,7 @@ class MeltIndicator(Indicator):
         return Sizes(built, kept, AHEAD * size)
 
     def on_grid(self, samples: Samples, resolution: Resolution) -> NDArray:
-        rates = self._instability.in_melt(samples.eta, samples.conserved)
+        rates = self._instability.in_melt(samples.values)
         touched = samples.Phi > (ROUND_OFF * samples.ranges[: 2 * samples.eta.shape[1]].max()) ** 2
         size = self._size(float(np.nanmax(rates, initial=0.0)), resolution)
         return np.where(touched & (rates > 0), size, resolution.h_max)
@@ -58,7 +58,7 @@ def fastest_growth(instability: Instability, state: MeshState, share: float) -> 
     """The highest rate wherever an unstable phase is disturbed by less than this ``share``. Collective."""
     if not (instability.melts or instability.parts) or not _disturbed(state.ranges):
         return 0.0
-    rate = instability.in_melt(state.eta, state.conserved, share).max(initial=0.0)
+    rate = instability.in_melt(state.values, share).max(initial=0.0)
     if instability.parts:
         rate = _spinodal_waves(instability, state, share)[0].max(initial=rate)
     return state.space.comm.allreduce(float(rate), MPI.MAX)
@@ -70,7 +70,7 @@ def _spinodal_waves(
     """The rate and the wavenumber of the fastest in each cell. Collective."""
     space, count = state.space, 2 * state.eta.shape[1]
     rows = space.halo.spread(state.components)[space.cell_nodes[:, 0]]
-    slopes = np.sqrt(state.estimate.gradients[1:].T)
+    slopes = np.sqrt(state.estimate.gradients[state.estimator.components.group[count:]].T)
     return instability.in_spinodal(rows[:, :count].view(complex), rows[:, count:], slopes, share)
 
 

@@ -37,7 +37,7 @@ class ReflectionIndicator(Indicator):
         small = state.space.sizes <= 2 * resolution.for_waves(halted)  # the others get a lining
         return Sizes(resolution.for_waves(halted * small), resolution.for_waves(halted / HYSTERESIS))
 
-    def lining(self, state: MeshState, resolution: Resolution) -> SizeField:
+    def size_field(self, state: MeshState, resolution: Resolution) -> SizeField:
         """Along the walls alone, not throughout the cells that lie on them."""
         space, dim, beats = state.space, state.space.dimension, _beats(state, resolution)
         found = [SizeField.empty(dim)]

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.fem.adapt.tiles import steepness
+from apfc_fem.models.base import BaseModel
+from apfc_fem.models.terms.local_fields import PointValues
 
 
 @dataclass(eq=False)
@@ -22,16 +24,23 @@ class Samples:
         carried: Whether the mesh will have carriers.
     """
 
+    model: BaseModel
     shape: tuple[int, ...]
     steps: NDArray
+    points: NDArray
+    time: float
     eta: NDArray
-    conserved: NDArray
+    scalars: NDArray
     velocity: NDArray
     ranges: NDArray
     faint: float
     exact_gradient: Callable[[], NDArray] | None = None
     carried: bool = False
     noise: ClassVar[float] = 0.0  # of solves
+
+    @property
+    def values(self) -> PointValues:
+        return PointValues(np.ascontiguousarray(self.eta), self.scalars, self.points, self.time)
 
     def slope(self, values: NDArray) -> NDArray:
         """The size of the gradient of a scalar."""

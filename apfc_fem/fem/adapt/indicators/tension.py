@@ -12,7 +12,7 @@ import numpy as np
 from apfc_fem.fem.adapt.indicators.indicator import HYSTERESIS, Indicator, MeshState, Sizes
 from apfc_fem.fem.adapt.resolution import POINTS_PER_WAVELENGTH, Resolution
 from apfc_fem.fem.space.slopes import slope_kernel
-from apfc_fem.forms.flow.transport import FlowProblem
+from apfc_fem.forms.split import SplitProblem
 
 # Tension asks for the cells of a beat with this wavenumber, per √d. That leaves λ = 3d with P2.
 WAVENUMBER = 0.29
@@ -22,20 +22,19 @@ BUILT, KEPT = 0.25, 2.0
 
 class TensionIndicator(Indicator):
     def on_mesh(self, state: MeshState, resolution: Resolution) -> Sizes | None:
-        if state.solved is None or state.solved[0].real:
+        if state.solved is None or not isinstance(system := state.solved[0], SplitProblem):
             return None
-        (system, values), space = state.solved, state.space
-        model, stiffness, dim = system.model, system.stiffness, space.dimension
+        values, space = state.solved[1], state.space
+        crystal, stiffness, dim = system.crystal, system.stiffness, space.dimension
         # The mean over the stretched amplitudes understates d along the worst direction by up to this factor.
-        weights = (dim + 1) / 2 * stiffness / (stiffness @ model.amplitudes**2)
+        weights = (dim + 1) / 2 * stiffness / (stiffness @ crystal.amplitudes**2)
         found = np.empty((len(values), 1))
         slope_kernel(dim, space.degree, len(weights)).stretch(
             len(values), values.shape[1], system.evolving, values, weights, found
         )
         d = space.halo.spread(found)[space.cell_nodes[:, -1], 0]
-        pinning = model.substrate._pinning(model.amplitudes[0]) if model.substrate else 0.0
-        rate = float((2 * stiffness / system.friction[: system.parts : 2]).max()) * d * d - pinning
-        growth = state.time * (rate + (system.unrest * d if isinstance(system, FlowProblem) else 0))
+        rate = float((stiffness * system.mobilities).max()) * d * d - crystal.pinning.rate
+        growth = state.time * (rate + system.tension_rate * d)
         wavenumber, points = WAVENUMBER * np.sqrt(d), POINTS_PER_WAVELENGTH[space.degree]
         return Sizes(
             resolution.for_waves(wavenumber * (growth > BUILT), points),

@@ -1,5 +1,5 @@
 /* The whole weak form in a basis with carriers, over as many cells at once as a register holds. */
-enum { DIM = $dimension, CORNERS = DIM + 1, POINTS = $points, PARAMETERS = $parameters, MEDIA = $media };
+enum { DIM = $dimension, CORNERS = DIM + 1, POINTS = $points, PARAMETERS = $parameters, VARYING = $varying, MEDIA = $media };
 enum { COUNT = $count, EVOLVING = $evolving }; /* the amplitudes start a row, and their rho follow the evolving fields */
 enum { KINDS = 1 + DIM, TILT = DIM * DIM };    /* the value and the gradient */
 static const real weight[POINTS] = $weights;   /* they add up to 1 */
@@ -122,9 +122,9 @@ INLINE void places_of(const int32_t nodes[NODES][LANES], int64_t at[NODES][LANES
 }
 
 /* Adds the weak form to y, and returns the integral of the density. */
-double add(CELLS, const double *parameters, const real *state, const real *x, real *y) {
+double add(CELLS, const double *parameters, const double *varying, const real *state, const real *x, real *y) {
   FLUSH;
-  lanes p[PARAMETERS];
+  lanes p[PARAMETERS + VARYING];
   for (int i = 0; i < PARAMETERS; i++) p[i] = (lanes){0} + (real)parameters[i];
   long double total = 0; /* a defect's energy can be a millionth of the bulk's */
 
@@ -144,6 +144,7 @@ double add(CELLS, const double *parameters, const real *state, const real *x, re
     LOOP(q, POINTS) {
       lanes tilt[TILT] = {0}, out[FIELDS * KINDS + 1];
       EVERY(corner, CORNERS) EVERY(i, TILT) tilt[i] += share[q][corner] * b->tilt[corner][i];
+      load_varying(varying, (b - batches) * LANES, POINTS, q, VARYING, p + PARAMETERS);
       integrand(u[q][0], v[q][0], b->given, tilt, b->media[q], p, out);
       memcpy(v[q], out, sizeof v[q]);
       energy += weight[q] * out[FIELDS * KINDS];

@@ -11,50 +11,45 @@ from numpy.typing import DTypeLike, NDArray
 from apfc_fem.codegen.compiler import REGISTER, Library, initializer, source
 from apfc_fem.codegen.trace import Node, Trace
 from apfc_fem.domain.mesh.cells import CELL_TYPE
-from apfc_fem.fem.assembly.kernels.integral import numbers
+from apfc_fem.fem.assembly.kernels.arguments import quadrature
 from apfc_fem.fem.assembly.kernels.local import ROWS, product
 from apfc_fem.fem.space.carriers import Basis, Carriers
 from apfc_fem.fem.space.space import Space
-from apfc_fem.forms import carriers as bases
-from apfc_fem.forms.amplitudes import AmplitudeProblem
-from apfc_fem.forms.problem import Jet
-from apfc_fem.forms.weak import quadrature_degree
+from apfc_fem.forms.carriers import from_polar, polar_change, seams, with_carriers
+from apfc_fem.forms.fields import Fields
+from apfc_fem.forms.problem import Problem
+from apfc_fem.forms.symbols import sizes, symbols
 
 # A corner lies on a wall if the mean gradient of its hat function is above this share of the largest.
 ROUND_OFF = 1e-9
 
 
 class EnvelopeKernels:
-    """Both take the ``cells``, the ``numbers``, the state, a second array, and the array to add to.
+    """Both take the ``cells``, the numbers, the varying values, the state, a second array, and the result.
 
     Attributes:
         exact: Its ``add`` gives the residual at a rate, and returns L. It also has ``add_mass``.
         tangent: Its ``add`` gives the derivative along a direction, in the given ``precision``.
     """
 
-    def __init__(self, system: AmplitudeProblem, basis: Basis, degree: int, precision: DTypeLike) -> None:
+    def __init__(self, system: Problem, basis: Basis, degree: int, precision: DTypeLike) -> None:
         self._system, self._basis, self._degree, self.precision = system, basis, degree, precision
-        dim, count, shape = system.dimension, len(system.parameters), system.coefficients(0.0).shape
-        self._trace = trace = Trace()
+        dim, trace = system.dimension, Trace()
+        self._trace, (constants, shift) = trace, symbols(system, trace)
         self._u, self._v, w = (trace.inputs(name, len(system.names) * (1 + dim)) for name in "uvw")
-        *given, shift = trace.inputs("p", len(numbers(system, np.zeros(shape))))
         *wavevectors, divergence = _rows(trace.inputs("c", (len(basis.vectors) + 1) * dim), dim)
-        constants = (
-            given[:count],
-            np.array(given[count:], dtype=object).reshape(shape),
-            trace.inputs("m", len(system.media)),
-        )
         u, moving, test = map(self._jet, (self._u, self._v, w))
         if basis.polar:
-            density = bases.density(system, *bases.from_polar(system, u), *constants)
-            moving, test = (bases.polar_change(system, u, each) for each in (moving, test))
+            envelopes, whole = from_polar(system, u)
+            density = system.density(envelopes, constants, whole)
+            moving, test = (polar_change(system, u, each) for each in (moving, test))
         else:
-            density = bases.density(system, bases.with_carriers(system, u, wavevectors), u.value, *constants)
-            density += bases.seams(system, u, _rows(trace.inputs("t", dim * dim), dim), divergence)
+            density = system.density(with_carriers(system, u, wavevectors), constants)
+            density += seams(system, u, _rows(trace.inputs("t", dim * dim), dim), divergence)
         variation, direction = trace.gradient(density, self._u), dict(zip(self._u, self._v, strict=True))
 
-        def with_dissipation(terms: Sequence[Any], state: Jet, rate: Sequence[Any]) -> list[Any]:
-            more = trace.gradient(bases.dissipation(system, state, rate, test), w)
+        def with_dissipation(terms: Sequence[Any], state: Fields, rate: Sequence[Any]) -> list[Any]:
+            more = trace.gradient(system.dissipation(state, system.fields(rate), test), w)
             return [first + second for first, second in zip(terms, more, strict=True)]
 
         self.exact = self._compiled([*with_dissipation(variation, u, moving.value), density], float, True)
@@ -63,13 +58,13 @@ class EnvelopeKernels:
         )
         self.tangent = self._compiled([*changes, 0.0], precision, False)
 
-    def _jet(self, slots: Sequence[Node]) -> Jet:
+    def _jet(self, slots: Sequence[Node]) -> Fields:
         fields = _rows(slots, 1 + self._system.dimension)
-        return Jet([field[0] for field in fields], [field[1:] for field in fields])
+        return self._system.fields([field[0] for field in fields], [field[1:] for field in fields])
 
     def _compiled(self, outputs: Sequence[Any], precision: DTypeLike, exact: bool) -> Library:
         system, dim = self._system, self._system.dimension
-        points, weights = _quadrature(dim, self._degree)
+        points, weights = quadrature(dim, self._degree)
         element = basix.create_element(basix.ElementFamily.P, CELL_TYPE[dim], self._degree)
         shares = np.column_stack([1 - points.sum(axis=1), points])
         slopes = element.tabulate(1, basix.geometry(CELL_TYPE[dim]))[1:, :, :, 0].swapaxes(0, 1)
@@ -87,7 +82,7 @@ class EnvelopeKernels:
             "evolving": system.evolving,
             "count": len(self._basis.vectors),
             "media": len(system.media),
-            "parameters": len(numbers(system, system.coefficients(0.0))),
+            **sizes(system),
             "weights": initializer(weights),
             "shares": initializer(shares),
             "integrand": self._trace.code(outputs),
@@ -113,7 +108,7 @@ class EnvelopeKernels:
         tilt = carriers.aligned(
             np.where(_on_walls(space, slopes)[corners, None, None], 0, carriers.rows[corners])
         )
-        shapes = space.basis(_quadrature(dim, space.degree)[0])[0]
+        shapes = space.basis(quadrature(dim, space.degree)[0])[0]
         parts = [
             space.volumes,
             space.reference_maps,
@@ -132,11 +127,6 @@ class EnvelopeKernels:
 
 def _rows(values: Sequence[Any], width: int) -> list[Sequence[Any]]:
     return [values[first : first + width] for first in range(0, len(values), width)]
-
-
-def _quadrature(dim: int, degree: int) -> tuple[NDArray, NDArray]:
-    points, weights = basix.make_quadrature(CELL_TYPE[dim], quadrature_degree(degree))
-    return points, weights / weights.sum()
 
 
 def _on_walls(space: Space, slopes: NDArray) -> NDArray:

@@ -1,6 +1,6 @@
 /* Adds a weak form to y, over as many cells at once as a register holds. Its integrand may hold any
    derivatives of the fields, and is a sum of outputs that each multiply a derivative of a test function. */
-enum { DIM = $dimension, NODES = $nodes, POINTS = $points, STRIDE = $stride, PARAMETERS = $parameters };
+enum { DIM = $dimension, NODES = $nodes, POINTS = $points, STRIDE = $stride, PARAMETERS = $parameters, VARYING = $varying };
 enum { COLUMNS = $column_count, INPUTS = $input_count, TARGETS = $target_count, OUTPUTS = $output_count, SECOND = $second };
 enum { KINDS = 1 + DIM + DIM * DIM }; /* the value, the first derivatives, and the second ones */
 
@@ -34,10 +34,10 @@ INLINE void shapes_at(int q, lanes map[DIM][DIM], lanes basis[KINDS][NODES]) {
 }
 
 double add(int64_t cells, const int32_t *nodes, const double *volumes, const double *maps, const double *parameters,
-           const real *state, const real *rate, const real *x, real *y) {
+           const double *varying, const real *state, const real *rate, const real *x, real *y) {
   FLUSH;
   const real *arrays[] = {state, rate, x};
-  lanes p[PARAMETERS];
+  lanes p[PARAMETERS + VARYING];
   for (int i = 0; i < PARAMETERS; i++) p[i] = (lanes){0} + (real)parameters[i];
 
   for (int64_t first = 0; first < cells; first += LANES) {
@@ -65,6 +65,7 @@ double add(int64_t cells, const int32_t *nodes, const double *volumes, const dou
         UNROLL for (int n = 0; n < NODES; n++) value += basis[input[i][1]][n] * nodal[input[i][0]][n];
         u[i] = value;
       }
+      load_varying(varying, first, POINTS, q, VARYING, p + PARAMETERS);
       integrand(u, p, out);
       _Pragma("GCC unroll 1") for (int i = 0; i < OUTPUTS; i++) {
         const lanes share = out[i] * volume * weight[q];

@@ -1,4 +1,4 @@
-"""The texture and the flow of a system, and their derivatives, compiled."""
+"""The gradient energy and the flow of a problem, and their derivatives, compiled."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -9,12 +9,15 @@ import basix
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from apfc_fem.codegen.arithmetic import equals
 from apfc_fem.codegen.compiler import Function, Library, initializer, source
 from apfc_fem.codegen.trace import Node, Trace
 from apfc_fem.domain.mesh.cells import CELL_TYPE
+from apfc_fem.fem.assembly.kernels.arguments import quadrature
 from apfc_fem.fem.space.space import Space
-from apfc_fem.forms.problem import Jet, Problem
-from apfc_fem.forms.weak import quadrature_degree
+from apfc_fem.forms.fields import Fields
+from apfc_fem.forms.problem import Problem
+from apfc_fem.forms.symbols import sizes, symbols
 
 # The arrays that a kernel reads, and the test functions.
 STATE, RATE, DIRECTION, TEST = range(4)
@@ -23,16 +26,11 @@ STATE, RATE, DIRECTION, TEST = range(4)
 Slot = tuple[int, int, int]
 
 
-def numbers(system: Problem, coefficients: NDArray, shift: float = 0.0) -> NDArray:
-    """The parameters of the kernels."""
-    return np.concatenate([system.parameters, coefficients.ravel(), [shift]])
-
-
 class IntegralKernels:
-    """Each kernel takes the ``numbers``, and the state, its rate, a direction and the array to add to.
+    """Each kernel takes the numbers, the varying values, the state, its rate, a direction and the result.
 
     Attributes:
-        energy: The texture, times the test function of the first field.
+        energy: The gradient energy, times the test function of the first field.
         gradient: Its variation.
         flow: That of the system.
         tangent: The derivative of the last two along the direction, in the given ``precision``.
@@ -41,18 +39,16 @@ class IntegralKernels:
     def __init__(self, system: Problem, degree: int, precision: DTypeLike) -> None:
         self._system, self._degree, self._trace = system, degree, Trace()
         self._slots: dict[Node, Slot] = {}
-        trace, shape, count = self._trace, system.coefficients(0.0).shape, len(system.parameters)
-        *given, shift = trace.inputs("p", len(numbers(system, np.zeros(shape))))
-        u, rate, w = self._jet(STATE), self._jet(RATE).value, self._jet(TEST)
+        trace, (given, shift) = self._trace, symbols(system, self._trace)
+        u, rate, w = map(self._fields, (STATE, RATE, TEST))
         variation, flow = {}, {}
         self.energy = self.gradient = self.flow = self.tangent = None
-        if system.textured:
-            density = system.texture(u, given[:count])
+        if system.has_gradient_energy:
+            density = system.gradient_energy(u, given)
             variation = self._derivatives(density, STATE)
             self.energy, self.gradient = self._compiled({(0, 0): density}), self._compiled(variation)
-        if system.flowing:
-            coefficients = np.array(given[count:], dtype=object).reshape(shape)
-            flow = self._derivatives(system.flow(u, rate, w, given[:count], coefficients), TEST)
+        if system.has_flow:
+            flow = self._derivatives(system.flow(u, rate, w, given), TEST)
             self.flow = self._compiled(flow)
         if both := {key: variation.get(key, 0.0) + flow.get(key, 0.0) for key in variation | flow}:
             direction = {
@@ -71,13 +67,13 @@ class IntegralKernels:
 
     def _slot(self, *slot: int) -> Node:
         array, field, kind = slot
-        self._slots[node := self._trace.record("input", f"slot{slot}")] = array, field, kind
+        self._slots[node := self._trace.input(f"slot{slot}")] = array, field, kind
         return node
 
-    def _jet(self, array: int) -> Jet:
+    def _fields(self, array: int) -> Fields:
         dim = self._system.dimension
         fields, axes = range(len(self._system.names)), range(dim)
-        return Jet(
+        return self._system.fields(
             [self._slot(array, f, 0) for f in fields],
             [[self._slot(array, f, 1 + i) for i in axes] for f in fields],
             [
@@ -90,11 +86,14 @@ class IntegralKernels:
         """Those by the slots of an array that are not 0, by their field and kind."""
         nodes = [node for node, slot in self._slots.items() if slot[0] == array]
         found = zip(nodes, self._trace.gradient(value, nodes), strict=True)
-        return {self._slots[node][1:]: each for node, each in found if each != 0}
+        return {self._slots[node][1:]: each for node, each in found if not equals(each, 0)}
 
     def _compiled(self, outputs: Mapping[tuple[int, int], Any], precision: DTypeLike = float) -> Library:
+        outputs = outputs or {(0, 0): 0.0}  # a source may be constant
         system, results = self._system, [*outputs.values()]
-        nodes = [node for node in self._trace.needed(results) if node in self._slots]
+        nodes = [node for node in self._trace.needed(results) if node in self._slots] or [
+            self._slot(STATE, 0, 0)
+        ]
         slots = [self._slots[node] for node in nodes]
         columns, targets = sorted({slot[:2] for slot in slots}), sorted({field for field, _ in outputs})
         tables: dict[str, Sequence[Any]] = {
@@ -109,7 +108,7 @@ class IntegralKernels:
             "nodes": shapes.shape[-1],
             "points": len(weights),
             "stride": len(system.names),
-            "parameters": len(numbers(system, system.coefficients(0.0))),
+            **sizes(system),
             "second": int(any(kind > system.dimension for *_, kind in slots)),
             "weights": initializer(weights),
             "shapes": initializer(shapes),
@@ -122,8 +121,8 @@ class IntegralKernels:
 
 def _reference(dim: int, degree: int) -> tuple[NDArray, NDArray]:
     """The weights of the quadrature, and the shape functions, indexed [point, kind, node]."""
-    points, weights = basix.make_quadrature(CELL_TYPE[dim], quadrature_degree(degree))
+    points, weights = quadrature(dim, degree)
     table = basix.create_element(basix.ElementFamily.P, CELL_TYPE[dim], degree).tabulate(2, points)[..., 0]
     unit = np.eye(dim, dtype=int)
     orders = [0 * unit[0], *unit, *(first + second for first, second in product(unit, unit))]
-    return weights / weights.sum(), table[[basix.index(*order.tolist()) for order in orders]].swapaxes(0, 1)
+    return weights, table[[basix.index(*order.tolist()) for order in orders]].swapaxes(0, 1)

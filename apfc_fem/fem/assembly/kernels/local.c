@@ -1,5 +1,5 @@
 /* Integrals of the local energy and its derivatives, over as many cells at once as a register holds. */
-enum { POINTS = $points, PARAMETERS = $parameters };
+enum { POINTS = $points, PARAMETERS = $parameters, VARYING = $varying };
 static const real weight[POINTS] = $weights; /* they add up to 1 */
 
 INLINE void density(const lanes *u, const lanes *p, lanes *out) {
@@ -33,12 +33,12 @@ $weigh
     UNROLL for (int i = 0; i < results; i++) to[i][f] = out[i]; \
   }
 
-#define CELLS int64_t cells, const int32_t *nodes, const double *volumes, const double *parameters
+#define CELLS int64_t cells, const int32_t *nodes, const double *volumes, const double *parameters, const double *varying
 
 /* Order 0 returns the energy. Order 1 adds its gradient to y, and order 2 its Hessian times x. */
 INLINE double integrate(int order, CELLS, const real *state, const real *x, real *y) {
   FLUSH;
-  lanes p[PARAMETERS];
+  lanes p[PARAMETERS + VARYING];
   for (int i = 0; i < PARAMETERS; i++) p[i] = (lanes){0} + (real)parameters[i];
   long double total = 0; /* a defect's energy can be a millionth of the bulk's */
 
@@ -59,6 +59,7 @@ INLINE double integrate(int order, CELLS, const real *state, const real *x, real
     }
 
     _Pragma("GCC unroll 1") for (int q = 0; q < POINTS; q++) {
+      load_varying(varying, first, POINTS, q, VARYING, p + PARAMETERS);
       if (order == 0) density(u[q], p, flux[q]), energy += weight[q] * flux[q][0];
       if (order == 1) gradient(u[q], p, flux[q]);
       if (order == 2) hessian_times(u[q], v[q], p, flux[q]);
@@ -80,12 +81,12 @@ INLINE double integrate(int order, CELLS, const real *state, const real *x, real
 
 #if $jacobian
 double add_hessian_times(CELLS, const real *state, const real *x, real *y) {
-  return integrate(2, cells, nodes, volumes, parameters, state, x, y);
+  return integrate(2, cells, nodes, volumes, parameters, varying, state, x, y);
 }
 #else
-double energy(CELLS, const real *state) { return integrate(0, cells, nodes, volumes, parameters, state, 0, 0); }
+double energy(CELLS, const real *state) { return integrate(0, cells, nodes, volumes, parameters, varying, state, 0, 0); }
 
 double add_gradient(CELLS, const real *state, real *y) {
-  return integrate(1, cells, nodes, volumes, parameters, state, 0, y);
+  return integrate(1, cells, nodes, volumes, parameters, varying, state, 0, y);
 }
 #endif

@@ -9,9 +9,10 @@ from numpy.typing import DTypeLike, NDArray
 from apfc_fem.codegen.compiler import Function, Library, initializer, source
 from apfc_fem.codegen.trace import Trace
 from apfc_fem.domain.mesh.cells import CELL_TYPE
+from apfc_fem.fem.assembly.kernels.arguments import quadrature
 from apfc_fem.fem.space.space import Space
 from apfc_fem.forms.problem import Problem
-from apfc_fem.forms.weak import quadrature_degree
+from apfc_fem.forms.symbols import numbers, sizes, symbols
 
 ROWS = Path(__file__).with_name("rows.h")
 
@@ -28,8 +29,9 @@ def product(matrix: NDArray) -> str:
 
 
 class LocalKernel:
-    """Gives functions that integrate over this rank's cells. Their arrays have owned and ghost rows.
+    """Gives functions that integrate over this rank's cells. Each takes the varying values first.
 
+    Their other arrays have owned and ghost rows.
     The Hessian works in the given ``precision``. Unless ``coupled``, it keeps only the blocks within
     each group of fields.
     """
@@ -39,22 +41,22 @@ class LocalKernel:
     ) -> None:
         trace = Trace()
         u, v = trace.inputs("u", system.local_fields), trace.inputs("v", system.local_fields)
-        density = system.local(u, trace.inputs("p", len(system.parameters)))
+        density = system.local(system.fields(u), symbols(system, trace)[0])
         gradient = trace.gradient(density, u)
         action = [
             entry
             for group in ([range(system.local_fields)] if coupled else system.groups)
             for entry in trace.tangent([gradient[i] for i in group], {u[i]: v[i] for i in group})
         ]
-        points, weights = basix.make_quadrature(CELL_TYPE[dimension], quadrature_degree(degree))
+        points, weights = quadrature(dimension, degree)
         element = basix.create_element(basix.ElementFamily.P, CELL_TYPE[dimension], degree)
-        basis, weights = element.tabulate(0, points)[0, :, :, 0], weights / weights.sum()
+        basis = element.tabulate(0, points)[0, :, :, 0]
         values = {
             "nodes": element.dim,
             "points": len(weights),
             "fields": system.local_fields,
             "stride": len(system.names),
-            "parameters": len(system.parameters),
+            **sizes(system),
             "interpolate": product(basis),
             "weigh": product(basis.T * weights),
             "weights": initializer(weights),
@@ -66,7 +68,7 @@ class LocalKernel:
         self._second = Library(
             source(path, precision, ROWS, **values, jacobian=1, hessian_times=trace.code(action))
         )
-        self._parameters = np.array(system.parameters, dtype=float)
+        self._parameters = numbers(system)
 
     def energy(self, space: Space) -> Function:
         """Of the state."""

@@ -1,0 +1,102 @@
+"""The cells that the model's own functions of position need: an eigenstrain, and terms that vary.
+
+Between the nodes of a coarse mesh they would go unseen, and their effect may be too faint for the criterion.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from apfc_fem.core.parallel import together
+from apfc_fem.core.support import Feature
+from apfc_fem.domain.mesh.cells import enclosing_balls
+from apfc_fem.fem.adapt.indicators.indicator import HYSTERESIS, Indicator, MeshState, Sizes
+from apfc_fem.fem.adapt.resolution import Resolution
+from apfc_fem.fem.adapt.size_field import SizeField
+from apfc_fem.fem.adapt.tiles import steepness, tiles
+from apfc_fem.forms.problem import Problem
+from apfc_fem.forms.symbols import varying_at
+from apfc_fem.initial.eigenstrain import EigenstrainField
+from apfc_fem.initial.piece import Support
+from apfc_fem.initial.scene import Scene
+
+# Across a cell, a function changes by at most this share of its largest value.
+CHANGE = 1 / 4
+# Away from there, a cell is at least this many of its own sizes from the change.
+GRADING = 1.5
+
+
+def lasting_field(comm: MPI.Intracomm, scene: Scene, resolution: Resolution) -> SizeField:
+    """That of the eigenstrain. Collective."""
+    found = [SizeField.empty(scene.dimension)]
+    if resolution.adapt and Feature.EIGENSTRAIN in scene.model.features:
+        field = EigenstrainField(scene)
+        for support in field.supports:  # one by one, so that a strong inclusion doesn't hide a weak one
+            found.append(_field_of(field.anywhere, support, "model.eigenstrain", comm, scene, resolution))
+    return SizeField.union(found)
+
+
+class VaryingIndicator(Indicator):
+    """Resolves each part of the forms that depends on position and time alone."""
+
+    def __init__(self, comm: MPI.Intracomm, scene: Scene, system: Problem) -> None:
+        self._comm, self._scene, self._system = comm, scene, system
+        self._known: dict[tuple[float, Resolution], SizeField] = {}
+
+    def size_field(self, state: MeshState, resolution: Resolution) -> SizeField:
+        scene, time = self._scene, 0.0 if self._system.steady else state.time
+        if (time, resolution) not in self._known:
+            where = Support.everywhere(scene.dimension), "model.terms", self._comm, scene, resolution
+            found = []
+            for name in varying_at(self._system):  # each by its change, which a constant must not hide
+                with np.errstate(all="ignore"):
+                    corner = np.nan_to_num(
+                        self._part(name, time, scene.lower[:, None])[0], posinf=0, neginf=0
+                    )
+                found.append(_field_of(partial(self._part, name, time), *where, corner))
+            self._known = {(time, resolution): SizeField.union(found)}
+        return self._known[time, resolution]
+
+    def _part(self, name: str, time: float, x: NDArray) -> NDArray:
+        return self._system.varying(x, time)[name] * np.ones(x.shape[1])
+
+    def on_mesh(self, state: MeshState, resolution: Resolution) -> Sizes:
+        space, built = state.space, np.full(len(state.space.sizes), resolution.h_max)
+        kept, (centers, radii) = built.copy(), enclosing_balls(space.corners)
+        balls = self.size_field(state, resolution).near(self._comm, space.plain_points)
+        for size, tree, _ in balls.classes(resolution.h_min):
+            kept = np.where(tree.query(centers)[0] <= radii, np.minimum(kept, HYSTERESIS * size), kept)
+        return Sizes(built, kept)
+
+
+def _field_of(
+    function: Callable[[NDArray], NDArray],
+    support: Support,
+    key: str,
+    comm: MPI.Intracomm,
+    scene: Scene,
+    resolution: Resolution,
+    offset: float = 0.0,
+) -> SizeField:
+    points, slopes, peak = [np.empty((0, scene.dimension))], [np.empty(0)], 0.0
+    with together(comm), np.errstate(all="ignore"):
+        for grid, lower, steps in tiles(comm, scene, [support], key):
+            x = lower + grid.reshape(len(grid), -1).T * steps
+            values = function(x.T) - offset
+            values[~np.isfinite(values)] = np.nan
+            slope = np.nan_to_num(steepness(values.reshape(grid.shape[1:]), steps)).ravel()
+            peak = max(peak, np.abs(np.nan_to_num(values)).max())
+            steep = slope * resolution.h_max > CHANGE * peak
+            points.append(x[steep])
+            slopes.append(slope[steep])
+    sizes = np.maximum(CHANGE * comm.allreduce(peak, MPI.MAX) / np.concatenate(slopes), resolution.h_min)
+    size, centers, found = resolution.h_min, np.concatenate(points), [SizeField.empty(scene.dimension)]
+    while size < resolution.h_max:
+        spacing = size / 2  # a sparser cloud says as much
+        cloud = spacing * np.unique(np.rint(centers[sizes < size * 2**0.5] / spacing), axis=0)
+        found.append(SizeField.of(cloud, np.full(len(cloud), GRADING * size), np.full(len(cloud), size)))
+        size *= 2
+    return SizeField.union(found)

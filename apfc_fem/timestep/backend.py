@@ -1,0 +1,29 @@
+"""A way to solve a step, and what it supports."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from apfc_fem.core.support import Choice
+from apfc_fem.forms.problem import Problem
+from apfc_fem.timestep.options import SolverOptions
+
+
+class Backend(ABC):
+    """``on_grid`` ones solve on a uniform grid, and use a mesh only to show their state."""
+
+    on_grid: ClassVar[bool]
+
+    def __init__(self, options: SolverOptions) -> None:
+        self.options = options
+
+    @abstractmethod
+    def choices(self) -> list[Choice]:
+        """What it supports, under each key that has chosen it."""
+
+    @abstractmethod
+    def describe(self, system: Problem) -> str:
+        """One line of ASCII on what solves a step."""
+
+    @abstractmethod
+    def bytes_per_node(self, system: Problem, degree: int, carried: bool) -> float:
+        """Roughly, at the peak and above what the program needs to start. The basis may be ``carried``."""

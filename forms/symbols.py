@@ -1,0 +1,42 @@
+"""The constants of a problem as kernels take them: one array of numbers, and then the varying parts."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from apfc_fem.codegen.trace import Node, Trace
+from apfc_fem.core.errors import RunError
+from apfc_fem.forms.problem import Constants, Problem
+
+
+def numbers(system: Problem, coefficients: NDArray | None = None, shift: float = 0.0) -> NDArray:
+    """The parameters, the coefficients, which are by default those of the start, and ∂(rate)/∂u."""
+    coefficients = system.coefficients(0.0) if coefficients is None else coefficients
+    return np.concatenate([[*system.parameters.values()], coefficients.ravel(), [shift]])
+
+
+def varying_at(system: Problem, x: NDArray | None = None, time: float = 0.0) -> dict[str, Any]:
+    """At the points ``x[axis]``, where they must be finite. Without any, only the names mean something."""
+    with np.errstate(all="ignore"):
+        found = system.varying(np.zeros(system.dimension) if x is None else x, time)
+    for values in found.values() if x is not None else ():
+        assert x is not None
+        for index in np.argwhere(np.broadcast_to(~np.isfinite(values), x.shape[1:]))[:1]:
+            place = ", ".join(f"{each:g}" for each in x[:, *index])
+            raise RunError(f"a term or a source of the model is not finite at [{place}] and t = {time:g}")
+    return found
+
+
+def symbols(system: Problem, trace: Trace) -> tuple[Constants, Node]:
+    """The constants and the shift, as entries of the C array ``p``. The media are those of ``m``."""
+    shape, count, varying = system.coefficients(0.0).shape, len(numbers(system)), varying_at(system)
+    p, first = trace.inputs("p", count + len(varying)), len(system.parameters)
+    parameters = dict(zip([*system.parameters, *varying], [*p[:first], *p[count:]], strict=True))
+    coefficients = np.array(p[first : count - 1], dtype=object).reshape(shape)
+    return Constants(parameters, coefficients, trace.inputs("m", len(system.media))), p[count - 1]
+
+
+def sizes(system: Problem) -> dict[str, int]:
+    """Of the two parts of ``p``, for the placeholders of a kernel."""
+    return {"parameters": len(numbers(system)), "varying": len(varying_at(system))}
