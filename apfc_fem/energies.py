@@ -1,7 +1,6 @@
 """The energies of flat interfaces: between crystal and melt, and between two grains."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from mpi4py import MPI
@@ -36,7 +35,7 @@ def _static(model: AmplitudeModel) -> AmplitudeModel:
     """With the plain dynamics, which leads to the same states at rest. No angle here needs a reduction."""
     if not isinstance(model, AmplitudeModel):
         raise InputError(f"must be the model of a crystal, not {model!r}", "model")
-    return replace(model, equilibrium=None, hydrodynamics=None, dynamics=None, symmetry_reduction=False)
+    return model.changed(equilibrium=None, hydrodynamics=None, symmetry_reduction=False)
 
 
 @threadpool_limits.wrap(1)  # threads gain nothing here, and would fight other ranks for the cores

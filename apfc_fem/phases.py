@@ -1,7 +1,6 @@
 """Phase diagrams from the energies of the uniform phases."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 from os import PathLike
@@ -65,7 +64,7 @@ class PhaseDiagram:
             raise InputError("can't hold the front equation, which has no phases", "models")
         if not given or not all(isinstance(each, AmplitudeModel) for each in given):
             raise InputError(f"must be a model or a list of them, not {models!r}", "models")
-        self._models, first = [replace(model, substrate=None) for model in given], given[0]
+        self._models, first = [model.changed(substrate=None) for model in given], given[0]
         conserved = [field for field in first.scalars if field.conserved]
         usual = [field.name for field in conserved if field.mobility]
         usual.append("B" if isinstance(first, Model) else "peaks[0].height")

@@ -21,7 +21,7 @@ class Magnetism(apfc.Term):
     def __init__(self, degrees, strength=0.05, landau=0.05, exchange=1.0, alpha=0.03):
         direction = np.array([np.cos(np.radians(degrees)), np.sin(np.radians(degrees))])
         self.h, self.landau, self.exchange, self.alpha = strength * direction, landau, exchange, alpha
-        self.fields = [apfc.Field("m", direction)]
+        self.fields = [apfc.Field("m", 1.35 * direction)]  # about where it comes to rest
 
     def energy(self, u):
         m, square = u.m, u.m @ u.m

@@ -12,7 +12,6 @@ from apfc_fem.core.support import Feature
 from apfc_fem.forms.fields import FieldLayout, Fields, grad
 from apfc_fem.forms.problem import Constants, Law, Problem
 from apfc_fem.models.base import BaseModel
-from apfc_fem.models.dynamics.sources import mobilities_of
 from apfc_fem.models.scales import CrystalScales
 
 
@@ -31,10 +30,11 @@ class AmplitudeProblem(Problem):
         scales = cast(CrystalScales, scales or model.scales)
         self.crystal, self.free_energy, self.dynamics = model.crystal, model.free_energy, model.motion
         self.G, self.dimension, self.scales, self.eigenstrain = model.G, model.dimension, scales, eigenstrain
+        self.sources = model.traced_dynamics
         self.reference = reference or (lambda _: np.eye(model.dimension))
         self.squares, self.stiffness = (self.G**2).sum(axis=1), self.free_energy.coefficients.stiffness
         self.mobilities, self.shapes = (
-            mobilities_of(self.dynamics, self.G),
+            model.traced_dynamics.mobilities,
             self.dynamics.shapes(model.crystal.amplitudes),
         )
         self.parameters, self.fastest_rate = (

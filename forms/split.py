@@ -17,7 +17,6 @@ from apfc_fem.forms.amplitudes import AmplitudeProblem
 from apfc_fem.forms.fields import FieldLayout, Fields, Jet, grad
 from apfc_fem.forms.problem import Constants, problem_class
 from apfc_fem.models.dynamics.dynamics import Dynamics
-from apfc_fem.models.dynamics.sources import Sources
 from apfc_fem.models.terms.local_fields import part_names
 
 
@@ -69,7 +68,7 @@ class SplitProblem(AmplitudeProblem):
 
     def flow(self, u: Fields, rate: Fields, w: Fields, given: Constants) -> Any:
         """The sources that a dynamics adds to the rates."""
-        sources, tests = self._sources.rates(self.with_gradients(u, given)), w.value[: self.parts]
+        sources, tests = self.sources.rates(self.with_gradients(u, given)), w.value[: self.parts]
         weighted = [friction * test for friction, test in zip(self.friction.tolist(), tests, strict=False)]
         return -dot(sources, [*weighted, *(test.real for test in w.mu)])
 
@@ -99,13 +98,12 @@ class SplitProblem(AmplitudeProblem):
         self.groups = tuple(range(2 * m, 2 * m + 2) for m in range(len(self.G)))
         if (eigenstrain := self.eigenstrain) is not None:
             self.media = (lambda x: (1 + eigenstrain(x)) ** -2 - 1,)  # β² − 1
-        self._sources = Sources(self.dynamics, self.free_energy)
-        if self._sources:
+        if self.sources.has_sources:
             self.has_flow, self.decays = True, False
-            self.steady &= not self._sources.varying.uses(["t"])
+            self.steady &= not self.sources.varying.uses(["t"])
 
     def varying(self, x: Any, time: Any) -> dict[str, Any]:
-        return super().varying(x, time) | self._sources.given(x, time)
+        return super().varying(x, time) | self.sources.given(x, time)
 
     def with_gradients(self, u: Fields, given: Constants) -> Any:
         """Terms count their phases against Gₘ, so ∇ηₘ gains i(qₘ − Gₘ)ηₘ."""

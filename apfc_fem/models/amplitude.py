@@ -36,7 +36,7 @@ from apfc_fem.models.dynamics.dynamics import Dynamics, GradientFlow
 from apfc_fem.models.dynamics.equilibrium import Equilibrium, EquilibriumValue
 from apfc_fem.models.dynamics.hydrodynamics import Hydrodynamics
 from apfc_fem.models.dynamics.phase_field import PhaseField
-from apfc_fem.models.dynamics.sources import Sources, mobilities_of
+from apfc_fem.models.dynamics.sources import TracedDynamics
 from apfc_fem.models.free_energy import Coefficients, FreeEnergy, Scalar
 from apfc_fem.models.own_parts import OwnDynamics, OwnTerms, refuse_unfit_terms
 from apfc_fem.models.scales import CrystalScales
@@ -44,7 +44,7 @@ from apfc_fem.models.terms.alloy import Alloy
 from apfc_fem.models.terms.beta import CoreEnergy
 from apfc_fem.models.terms.density import Density
 from apfc_fem.models.terms.eigenstrain import Eigenstrain, Misfits
-from apfc_fem.models.terms.stored import dynamics_table, term_table
+from apfc_fem.models.terms.stored import StoredTerm, dynamics_table, term_table
 from apfc_fem.models.terms.substrate import Substrate
 from apfc_fem.models.terms.term import Field, Term
 from apfc_fem.models.thermo.crystal import UniformCrystal
@@ -138,7 +138,7 @@ class AmplitudeModel(BaseModel):
         with inside(self._dynamics_key):
             self.motion.check(self)
             if self.dynamics:
-                mobilities_of(self.dynamics, self.G), Sources(self.dynamics, self.free_energy)
+                self.traced_dynamics  # noqa: B018 (refuses a bad one now)
 
     @property
     def G(self) -> NDArray:
@@ -235,6 +235,20 @@ class AmplitudeModel(BaseModel):
             return PhaseField(single=self.phase_field == "single")
         return getattr(self, self._dynamics_key) or GradientFlow()
 
+    @cached_property
+    def traced_dynamics(self) -> TracedDynamics:
+        return TracedDynamics(self.motion, self.free_energy)
+
+    def changed(self, **changes: Any) -> Self:
+        """A copy for its states at rest, with the same lattice. Its own terms stay as they were traced.
+
+        A function may have changed since, as one does that uses the variable of a loop.
+        """
+        return replace(self, terms=[*map(StoredTerm, self._term_tables())], dynamics=None, **changes)  # type: ignore[arg-type]
+
+    def _term_tables(self) -> list[dict[str, Any]]:
+        return [term_table(self.free_energy.traced[f"terms[{i}]"]) for i in range(len(self.terms))]
+
     @property
     def scalars(self) -> tuple[Scalar, ...]:
         return self.free_energy.scalars
@@ -306,11 +320,8 @@ class AmplitudeModel(BaseModel):
             return [*map(plain, value)] if isinstance(value, tuple) else None if callable(value) else value
 
         own: Mapping[str, Any] = {
-            "terms": [term_table(self.free_energy.traced[f"terms[{i}]"]) for i in range(len(self.terms))],
-            "dynamics": self.dynamics
-            and dynamics_table(
-                mobilities_of(self.dynamics, self.G), Sources(self.dynamics, self.free_energy)
-            ),
+            "terms": self._term_tables(),
+            "dynamics": self.dynamics and dynamics_table(self.traced_dynamics),
         }
         named = {} if self.TYPE == "pfc" else {"type": self.TYPE}
         return named | plain(self) | {key: value for key, value in own.items() if value}

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from apfc_fem.core.support import Choice, Feature, Requirement
 from apfc_fem.crystal import bulk
 from apfc_fem.models.dynamics.dynamics import Dynamics
+from apfc_fem.models.dynamics.sources import TracedDynamics
 from apfc_fem.models.free_energy import FreeEnergy, Scalar
 from apfc_fem.models.scales import Scales
 from apfc_fem.models.terms.local_fields import LocalFields, PointValues, part_names
@@ -72,6 +73,10 @@ class BaseModel(ABC):
     @property
     @abstractmethod
     def scales(self) -> Scales: ...
+
+    @property
+    def traced_dynamics(self) -> TracedDynamics:
+        raise NotImplementedError
 
     @property
     def reference(self) -> NDArray | None:

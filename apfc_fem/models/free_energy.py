@@ -208,7 +208,11 @@ class FreeEnergy:
         terms = {key: term for key, term in self.terms.items() if not term.external}
         if any(term.fields for key, term in self.terms.items() if key not in terms):
             raise InputError("an external term can't bring fields; let another term bring them", "terms")
-        return self if len(terms) == len(self.terms) else FreeEnergy(self.lattice, self.coefficients, terms)
+        if len(terms) == len(self.terms):
+            return self
+        other = FreeEnergy(self.lattice, self.coefficients, terms)
+        other.traced = {key: self.traced[key] for key in terms}
+        return other
 
     def _inputs(self, fields: Values, given: Given) -> dict[str, Any]:
         return dict(zip(self.names, fields, strict=False)) | dict(given)

@@ -63,7 +63,7 @@ class Model(AmplitudeModel):
         """The value of B at which crystal and liquid have the same energy, density and composition."""
         # Newton's method on f(B), whose slope is Σφ². f is concave, so the iterates rise to the root
         # from the B at which the liquid is unstable.
-        frozen = replace(self, substrate=None, density=self.density and replace(self.density, mobility=0.0))
+        frozen = self.changed(substrate=None, density=self.density and replace(self.density, mobility=0.0))
         first = (
             -float(min(replace(frozen, B=0.0).free_energy.intrinsic.softness(frozen.crystal.values))) + 0.0
         )
@@ -97,7 +97,7 @@ class Model(AmplitudeModel):
         return f"Gamma = {self.Gamma[m]:.6g}"
 
     def _stable_phase(self, phase: str) -> str:
-        model = replace(self, phase=phase) if len(self.crystal.phases) > 1 else self
+        model = self.changed(phase=phase) if len(self.crystal.phases) > 1 else self
         return f"  (B = {self.B:g}, coexistence at B = {model.coexistence:.6g})"
 
     def _why_it_melts(self) -> str:

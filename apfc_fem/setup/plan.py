@@ -41,7 +41,6 @@ from apfc_fem.initial.function import AmplitudeFunction
 from apfc_fem.initial.state import InitialFields, InitialState, as_state
 from apfc_fem.initial.surface import Surface
 from apfc_fem.models.base import BaseModel
-from apfc_fem.models.dynamics.sources import mobilities_of
 from apfc_fem.models.thermo.instability import Instability
 from apfc_fem.setup.backends import backend_of
 from apfc_fem.setup.requirements import refuse_conflicts
@@ -217,9 +216,7 @@ class Plan:
             self._eigenstrain if self._eigenstrain.supports else None,
             self.initial.scales,
         )
-        self.instability = Instability(
-            model.crystal, mobilities_of(model.motion, model.G), self.initial.scales
-        )
+        self.instability = Instability(model.crystal, model.traced_dynamics.mobilities, self.initial.scales)
 
     def _adaptor(self, mesh: MeshOptions, budget: Budget, solves: bool) -> Adaptor:
         """Errors grow only on a mesh that ``solves``, not on one that shows a grid."""

@@ -3,6 +3,7 @@
 import time
 from statistics import median_low
 
+import numpy as np
 from mpi4py import MPI
 
 import apfc_fem as apfc
@@ -13,6 +14,9 @@ DENSITY = {"kappa": 0.98}
 KEYS = {
     "Base": {},
     "Base, in the rotated basis": {},
+    "B raised by 0.01": {"B": 0.03},
+    "The same, as an `Energy`": {"terms": [apfc.Energy(lambda u: 0.005 * u.Phi)]},
+    "An `Energy` with tanh(x/50)": {"terms": [apfc.Energy(lambda u: 0.005 * np.tanh(u.x[0] / 50) * u.Phi)]},
     "Variable density": {"density": DENSITY},
     "Alloy": {"alloy": {"w": 0.1, "u": 1, "K": 1, "alpha": 0.1}},
     "Substrate": {"substrate": {"V0": 0.001, "misfit": 0.02}},

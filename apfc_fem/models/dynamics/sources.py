@@ -1,4 +1,4 @@
-"""The sources of a dynamics, traced."""
+"""The mobilities and the sources of a dynamics, traced."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from apfc_fem.models.terms.local_fields import LocalFields, record
 from apfc_fem.models.terms.traced import hoisted, position_and_time
 
 
-def mobilities_of(dynamics: Dynamics, G: NDArray) -> NDArray:
+def _mobilities(dynamics: Dynamics, G: NDArray) -> NDArray:
     """One for each amplitude."""
     given = np.asarray(dynamics.mobilities(G))
     if given.shape not in ((), (len(G),)) or given.dtype.kind not in "fi" or not (given > 0).all():
@@ -23,8 +23,8 @@ def mobilities_of(dynamics: Dynamics, G: NDArray) -> NDArray:
     return given * np.ones(len(G))
 
 
-class Sources:
-    """It is true unless all are 0.
+class TracedDynamics:
+    """What a dynamics gave when its model was built.
 
     Attributes:
         whole: The source of Re η₁, Im η₁, Re η₂, …, and then of each scalar.
@@ -34,6 +34,7 @@ class Sources:
 
     def __init__(self, dynamics: Dynamics, free_energy: FreeEnergy) -> None:
         G, fields = free_energy.lattice.vectors, free_energy.fields
+        self.mobilities = _mobilities(dynamics, G)
         sizes = {"eta": len(G)} | {it.name: len(it.components) for it in fields}
 
         def flat(u: LocalFields) -> list[Any]:
@@ -57,5 +58,6 @@ class Sources:
     def given(self, x: Any, t: Any) -> dict[str, Any]:
         return dict(zip(self.names, self.varying(position_and_time(x, t)), strict=True))
 
-    def __bool__(self) -> bool:
+    @property
+    def has_sources(self) -> bool:
         return bool(self.whole.steps) or any(self.whole.outputs)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from apfc_fem.codegen.expression import Expression, Lazy
 from apfc_fem.core.errors import InputError
 from apfc_fem.models.dynamics.dynamics import Dynamics
-from apfc_fem.models.dynamics.sources import Sources
+from apfc_fem.models.dynamics.sources import TracedDynamics
 from apfc_fem.models.terms.local_fields import LocalFields
 from apfc_fem.models.terms.term import Field, Term
 from apfc_fem.models.terms.traced import TracedTerm
@@ -51,8 +51,8 @@ class StoredTerm(Term):
         return self._table["reference"] and np.array(self._table["reference"])
 
 
-def dynamics_table(mobilities: NDArray, sources: Sources) -> dict[str, Any]:
-    return {"mobilities": mobilities.tolist(), "sources": sources.whole.plain()}
+def dynamics_table(traced: TracedDynamics) -> dict[str, Any]:
+    return {"mobilities": traced.mobilities.tolist(), "sources": traced.whole.plain()}
 
 
 class StoredDynamics(Dynamics):

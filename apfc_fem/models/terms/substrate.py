@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -80,7 +79,7 @@ class Substrate(Term):
         return [
             f"model.substrate.V0 = {self.V0:g} is so strong that it changes the film's amplitudes "
             "by half or more; the sine-Gordon limit fails, and the default mesh may be too coarse"
-        ] * bool(force > OVERWHELMING * replace(model, substrate=None).scales.rate)
+        ] * bool(force > OVERWHELMING * model.changed(substrate=None).scales.rate)
 
     def summary(self, model: Any) -> dict[str, str]:
         phi, (k, j) = model.amplitudes[0], self.order

@@ -377,6 +377,15 @@ def test_a_term_that_is_not_finite_in_the_domain_says_where():
         ran(with_energy(lambda u: 1e-3 * np.sqrt(u.x[0]) * u.Phi), 1)
 
 
+def test_a_function_counts_as_it_was_when_its_model_was_built():
+    """Python looks the variable of a loop up anew at each call."""
+    first, _ = [with_energy(lambda u: a * u.Phi, substrate={"V0": 1e-4}) for a in (0.005, 0.0)]  # noqa: B023
+    shifted = model_of(B=0.03)
+    assert first.bulk_energy == pytest.approx(shifted.bulk_energy)
+    assert first.coexistence == pytest.approx(shifted.coexistence - 0.01)
+    assert apfc.PhaseDiagram(first).ranges[0].upper == pytest.approx(first.coexistence, rel=1e-4)
+
+
 def test_built_in_parts_are_the_same_either_way():
     density, flow = apfc.Density(0.01), apfc.Hydrodynamics()
     model = model_of(terms=[density], dynamics=flow)
