@@ -41,9 +41,18 @@ def _static(model: AmplitudeModel) -> AmplitudeModel:
 
 @threadpool_limits.wrap(1)  # threads gain nothing here, and would fight other ranks for the cores
 def interface_energy(model: AmplitudeModel, normal: Point) -> float:
-    """Per area, that of a flat front between the crystal and its melt, where the two coexist.
+    """The energy per area of a flat front between the crystal and its melt, where the two coexist.
 
     With a variable density that is at their common tangent. Otherwise B is shifted until they do.
+
+    Args:
+        model: A ``Model`` or an ``XPFC``, without an alloy, a substrate, an eigenstrain or the full kernel.
+        normal: The direction across the front.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3, phase_field="single")
+        >>> print(f"{apfc.interface_energy(model, (1, 0)):.5f}")  # φ³√(15AD), with φ = −4C / 45D
+        0.00525
     """
     refuse_unfit(model := _static(model), "the energy of an interface")
     return FlatFront(model, 0.0, unit_vector(normal, np.eye(model.dimension)[0], "normal")).energy()
@@ -58,10 +67,22 @@ def boundary_energy(
     mesh: MeshOptions | None = None,
     comm: MPI.Intracomm = WORLD,
 ) -> float:
-    """Per area, that of a symmetric tilt boundary between grains ``angle`` degrees apart. Collective.
+    """The energy per area of a symmetric tilt boundary. Collective.
 
-    The ``normal`` and the tilt ``axis`` are axes of the box, by default x and z. It relaxes a periodic
-    bicrystal, whose two boundaries are at least one of their periods apart.
+    It relaxes a periodic bicrystal, whose two boundaries are at least one of their periods apart.
+
+    Args:
+        model: A ``Model`` or an ``XPFC``, without ``phase_field``, a substrate or an eigenstrain.
+        angle: The misorientation, from 0.1 to 30 degrees.
+        normal: An axis of the box, along a short lattice vector. By default x.
+        axis: In 3D, the axis of the box about which the grains are tilted. By default z.
+        mesh: ``MeshOptions`` for the bicrystal.
+        comm: The MPI communicator, by default that of all ranks.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> apfc.boundary_energy(model, angle=10) > 0
+        True
     """
     model, angle = _static(model), checked(Number, angle, "angle")
     for key in filter(lambda key: getattr(model, key), ("phase_field", "substrate", "eigenstrain")):

@@ -48,10 +48,23 @@ def _span(value: object) -> tuple[float, float]:
 
 
 class PhaseDiagram:
-    """Which of the liquid and the crystals of some ``models`` are stable, for values ``between`` two.
+    """Which of the liquid and the crystals of some models are stable, along one quantity.
 
-    They are values of ``along``: a conserved field, over which phases can coexist, or a key of the models.
     Each crystal has its free lattice spacing, and all other quantities stay as the models have them.
+
+    Args:
+        models: A model, or a list of models that differ only in their lattices.
+        along: A conserved field, over which phases can coexist, or a key such as ``"alloy.w"``. By default
+            the first mobile conserved field, or else ``"B"`` or the height of the first peak.
+        between: Its lowest and highest value. Conserved fields, B and that height have a default.
+
+    Example:
+        >>> diagram = apfc.PhaseDiagram(apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3))
+        >>> diagram.stable(0.04), diagram.stable(0.05)  # it melts at B = 8C² / 135D
+        (('triangular',), ('liquid',))
+        >>> diagram.changed("C", -0.6).stable(0.05)
+        ('triangular',)
+        >>> diagram.plot("energies.png")
     """
 
     def __init__(
@@ -149,7 +162,11 @@ class PhaseDiagram:
         return sorted(it for it in within if it.lower < it.upper)
 
     def stable(self, value: float) -> tuple[str, ...]:
-        """The one phase that is stable at this value, or the two that it parts into."""
+        """The one phase that is stable at a value, or the two that it parts into.
+
+        Args:
+            value: Of ``along``, within the range of the diagram.
+        """
         value = checked(Number, value, "value")
         for each in self.ranges:
             if each.lower <= value <= each.upper:
@@ -157,7 +174,12 @@ class PhaseDiagram:
         raise InputError(f"must lie between {self._between[0]:g} and {self._between[1]:g}", "value")
 
     def changed(self, key: str, value: float) -> Self:
-        """The same diagram with another value of a key of the models, such as ``"B"`` or ``"alloy.w"``."""
+        """The same diagram with another value of a key of the models.
+
+        Args:
+            key: Such as ``"B"`` or ``"alloy.w"``, but not ``along``.
+            value: Its new value.
+        """
         value = checked(Number, value, "value")
         with inside("key"):
             if proper_key(self._models[0], key) == self._key:
@@ -171,7 +193,13 @@ class PhaseDiagram:
         vary: str | None = None,
         between: tuple[float, float] | None = None,
     ) -> None:
-        """Draw the energies and their tangents, or with ``vary`` the stable phases over that key too."""
+        """Draw the energies and their tangents, or with ``vary`` the stable phases over that key too.
+
+        Args:
+            to: A file such as a ``.png`` or a ``.pdf``. By default the notebook, or a window.
+            vary: A second key of the models, such as ``"B"``.
+            between: The lowest and the highest value of ``vary``.
+        """
         if (vary is None) != (between is None):
             raise InputError("and between go together: a key, and its lowest and highest value", "vary")
         with together(WORLD):

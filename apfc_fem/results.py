@@ -28,7 +28,21 @@ LOADED = 64
 
 
 class Snapshot(View):
-    """One stored frame, which answers as the simulation did at that time."""
+    """One stored frame, which answers as the simulation did at that time. ``Results`` makes these.
+
+    Args:
+        path: The frame's file.
+        comm: The MPI communicator that reads it.
+        loaded: The frames of the same ``Results`` that are in memory.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Crystal())
+        >>> sim.run(10, [apfc.XDMFOutput("out", every=5)])
+        >>> frame = apfc.Results("out").at(5)
+        >>> print(frame.time, f"{frame.mean('Phi'):.3f}")
+        5.0 0.189
+    """
 
     def __init__(self, path: Path, comm: MPI.Intracomm, loaded: deque[ref["Snapshot"]]) -> None:
         super().__init__(comm)
@@ -71,6 +85,20 @@ class Results:
     """The frames in an output folder, on any number of ranks. Every method is collective.
 
     Iterating gives a snapshot of each frame in turn.
+
+    Args:
+        folder: The output folder of a run.
+        comm: The MPI communicator, by default that of all ranks.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Crystal())
+        >>> sim.run(5, [apfc.XDMFOutput("out", every=5), apfc.HistoryOutput("out")])
+        >>> results = apfc.Results("out")
+        >>> results.times, results.at(5).dislocations()
+        ([0.0, 5.0], [])
+        >>> results.plot_history("history.png")
+        >>> results.movie("Phi", "crystal.gif")
     """
 
     def __init__(self, folder: str | PathLike[str], *, comm: MPI.Intracomm = WORLD) -> None:
@@ -91,7 +119,11 @@ class Results:
         return list(self._times)
 
     def at(self, time: float | None = None) -> Snapshot:
-        """The frame at ``time``, or the last."""
+        """One frame, which is read as a simulation is.
+
+        Args:
+            time: One of ``times``. By default the last.
+        """
         index = -1 if time is None else frame_at(self._times, checked(Number, time, "time"))
         return self._snapshot(index)
 
@@ -107,7 +139,11 @@ class Results:
             return read_history(self._files[0].parents[1])
 
     def plot_history(self, to: str | PathLike[str] | None = None) -> None:
-        """Draw the history against time, into a file, a notebook or a window."""
+        """Draw the history against time.
+
+        Args:
+            to: A file such as a ``.png`` or a ``.pdf``. By default the notebook, or a window.
+        """
         columns = self.history()
         with together(self._comm):
             if self._comm.rank == 0:
@@ -123,7 +159,16 @@ class Results:
         window: ArrayLike | None = None,
         limits: tuple[float, float] | None = None,
     ) -> None:
-        """Draw every frame as ``plot`` does, with one colour scale, into a GIF or an MP4 file."""
+        """Draw every frame as ``plot`` does, with one colour scale.
+
+        Args:
+            field: The name of a field, or ``"mesh"`` or ``"dislocations"``.
+            to: A ``.gif`` or ``.mp4`` file.
+            mesh: Whether to draw the mesh over the field.
+            dislocations: Whether to draw those over it.
+            window: The lower and the upper corner of what is shown. By default the domain.
+            limits: The two ends of the colour scale. By default they follow from the values.
+        """
         with together(self._comm):
             look = PlotOptions.of(
                 read_header(self._files[0]).model(), field, mesh, dislocations, window, limits

@@ -46,9 +46,31 @@ STRIP_STEPS = 20
 class Simulation(View):
     """A model on a domain, from an initial state on.
 
-    With ``resume``, the same set-up goes on from the newest checkpoint in that output folder.
     Building it and calling any method are collective over ``comm``. Properties are not, and are the
     same on every rank.
+
+    Args:
+        model: A ``Model``, an ``XPFC`` or a ``FrontEquation``.
+        domain: A ``Box``, a ``MeshDomain`` or a DOLFINx mesh.
+        initial: A ``Liquid``, a ``Crystal``, a ``Surface``, or a function that gives the amplitudes.
+        time: ``TimeOptions``, on how steps are taken.
+        mesh: ``MeshOptions``, on how fine the mesh is.
+        solver: ``SolverOptions``, with the method and the linear solver.
+        limits: ``Limits`` on wall time, memory and size.
+        indicators: Each an ``Indicator`` that asks for finer cells, beside the built-in ones.
+        resume: An output folder. The same set-up then goes on from the newest checkpoint in it.
+        comm: The MPI communicator, by default that of all ranks.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Liquid(apfc.Grain((0, 0), 20)))
+        >>> sim.step()
+        >>> sim.run(until=10, observers=[apfc.XDMFOutput("out", every=5)])
+        >>> sim.relax()
+        >>> print(f"{sim.energy() / 80**2:.5f} {model.bulk_energy:.5f}")  # the crystal has filled the box
+        -0.00185 -0.00185
+        >>> sim.group("xmin").dim
+        1
     """
 
     def __init__(
@@ -96,7 +118,11 @@ class Simulation(View):
         self._first_step = self.steps
 
     def step(self, until: float | None = None) -> None:
-        """Rebuild the mesh if need be, and take one step, which ends no later than ``until``."""
+        """Rebuild the mesh if need be, and take one step.
+
+        Args:
+            until: A time that the step must not pass.
+        """
         limit = math.inf if until in (None, math.inf) else checked(Number, until, "until")
         if not limit > self.time:
             raise InputError(f"must lie after the present time {self.time:g}, not at {limit:g}", "until")
@@ -118,7 +144,12 @@ class Simulation(View):
                 self._compare_grains()
 
     def run(self, until: float, observers: Observers = ()) -> None:
-        """Advance to the time ``until``. Steps land on it, and on every time that an observer asks for."""
+        """Advance to a time. It can be called again, to go on.
+
+        Args:
+            until: That time. Steps land on it, and on every time that an observer asks for.
+            observers: Each an ``Observer``, or a function of the simulation to call after every step.
+        """
         until = checked(Number, until, "until")
         if until < self.time:
             raise InputError(
@@ -130,9 +161,12 @@ class Simulation(View):
                 audience.notify()
 
     def relax(self, tolerance: float = 1e-8, max_steps: int = 2000, observers: Observers = ()) -> None:
-        """Advance until no field changes by over ``tolerance`` of the crystal's amplitude per unit time.
+        """Advance until any ramp has ended and the fields are at rest.
 
-        Raises a RunError if that takes more than ``max_steps``. The state is kept either way.
+        Args:
+            tolerance: The most that a field may change per unit time, as a share of the crystal's amplitude.
+            max_steps: If it takes more, a ``RunError`` is raised. The state is kept either way.
+            observers: As for ``run``.
         """
         tolerance, max_steps = (
             checked(Positive, tolerance, "tolerance"),
@@ -171,7 +205,11 @@ class Simulation(View):
         return self._engine.spatial_error
 
     def group(self, name: str | int) -> MeshTags:
-        """The facets or cells of a physical group, or of a side such as ``xmin``, on the present mesh."""
+        """Tags with the value 1 on the facets or cells of a group, on the present mesh.
+
+        Args:
+            name: The name or the number of a physical group, or a side such as ``"xmin"``.
+        """
         return self._plan.adaptor.ancestry.tags(self.mesh, str(name))
 
     @property

@@ -28,7 +28,19 @@ MOST_POINTS = 3e7
 
 
 class View(ABC):
-    """A model's state at one time. Every method is collective, and every property the same on all ranks."""
+    """A model's state at one time: what a ``Simulation`` and a frame of ``Results`` have in common.
+
+    Every method is collective, and every property the same on all ranks.
+
+    Args:
+        comm: The MPI communicator that holds the state.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Crystal())
+        >>> print(f"{sim.mean('Phi'):.3f}", sim.dislocations())  # 6φ²
+        0.189 []
+    """
 
     def __init__(self, comm: MPI.Intracomm) -> None:
         self._comm, self._threads = comm, ThreadpoolController()
@@ -46,9 +58,19 @@ class View(ABC):
     def time(self) -> float: ...
 
     def sample(self, points: ArrayLike, field: str = "eta") -> NDArray:
-        """A field at points of shape (dimension, …), with its own indices first.
+        """A field at some points, with its own indices first.
 
-        It is NaN outside the domain, and wherever it has no meaning. Each rank may ask for its own points.
+        It is NaN outside the domain, and wherever it has no meaning.
+
+        Args:
+            points: Of shape (dimension, …). Each rank may ask for its own.
+            field: A name such as ``"Phi"``, ``"stress"`` or ``"phase2"``. docs/analysis.md lists them.
+
+        Example:
+            >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+            >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Crystal())
+            >>> sim.sample([np.linspace(-30, 30, 5), np.zeros(5)], "stress").shape
+            (2, 2, 5)
         """
         with self._working():
             selection, x = select(field, self.model), np.asarray(points, dtype=float)
@@ -60,7 +82,17 @@ class View(ABC):
         return np.moveaxis(values, 0, -1).reshape((*values.shape[1:], *x.shape[1:]))
 
     def function(self, field: str = "eta") -> fem.Function:
-        """A copy of a field as a DOLFINx function. A complex one has the components Re η₁, Im η₁, Re η₂, …"""
+        """A copy of a field as a DOLFINx function. A complex one has the components Re η₁, Im η₁, Re η₂, …
+
+        Args:
+            field: A name, as for ``sample``.
+
+        Example:
+            >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+            >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Crystal())
+            >>> sim.function("eta").ufl_shape
+            (6,)
+        """
         with self._working():
             selection, values = self._on_nodes(field)
             if np.iscomplexobj(values):
@@ -68,15 +100,34 @@ class View(ABC):
             return self._read().state.space.plain_function(values, selection.name)
 
     def mean(self, field: str) -> Any:
-        """The mean of a field over the part of the domain in which it has a meaning."""
+        """The mean of a field over the part of the domain in which it has a meaning.
+
+        Args:
+            field: A name, as for ``sample``.
+
+        Example:
+            >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+            >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Crystal())
+            >>> print(f"{sim.mean('Phi'):.3f}")  # 6φ²
+            0.189
+        """
         with self._working():
             values = self._on_nodes(field)[1]
             return mean_over_cells(self._read().state.space, values)
 
     def density(self, window: ArrayLike, spacing: float = 0.5) -> tuple[NDArray, NDArray]:
-        """A grid of shape (dimension, …) between two corners, and the atomic density n on it.
+        """A grid of shape (dimension, …), and the atomic density n on it.
 
-        Corners that agree along an axis give a plane or a line.
+        Args:
+            window: The lower and the upper corner. Corners that agree along an axis give a plane or a line.
+            spacing: The largest distance between the points of the grid.
+
+        Example:
+            >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+            >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Crystal())
+            >>> x, n = sim.density([(0, 0), (10, 10)])
+            >>> print(n.shape, f"{n[0, 0]:.3f}")  # 6φ on an atom
+            (21, 21) 1.065
         """
         with self._working():
             lower, upper = corners_of(window, self.model.dimension)
@@ -104,7 +155,21 @@ class View(ABC):
         window: ArrayLike | None = None,
         limits: tuple[float, float] | None = None,
     ) -> None:
-        """Draw a field, or ``"mesh"`` or ``"dislocations"``, into a file, a notebook or a window."""
+        """Draw a field. The first rank draws.
+
+        Args:
+            field: A name as for ``sample``, or ``"mesh"`` or ``"dislocations"``.
+            to: A ``.png`` or ``.jpg`` file. By default it draws into the notebook, or into a window.
+            mesh: Whether to draw the mesh over the field.
+            dislocations: Whether to draw those over it.
+            window: The lower and the upper corner of what is shown. By default the domain.
+            limits: The two ends of the colour scale. By default they follow from the values.
+
+        Example:
+            >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+            >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Crystal())
+            >>> sim.plot("density", "atoms.png", window=[(0, 0), (30, 30)])
+        """
         with self._working():
             plot(self._read(), PlotOptions.of(self.model, field, mesh, dislocations, window, limits), to)
 

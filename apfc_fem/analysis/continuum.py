@@ -4,6 +4,8 @@ Dislocations are edges in plane strain. Their stress is built from σxx + σyy a
 as functions of z = x + iy and of b = bx + i by.
 """
 
+from __future__ import annotations  # so that help() shows types by their names
+
 from typing import Self
 
 import numpy as np
@@ -21,7 +23,19 @@ DECAY = 40.0
 
 @description
 class Continuum:
-    """An isotropic solid. Points have shape (dimension, …), and a stress (dimension, dimension, …)."""
+    """A linear, isotropic solid, in plane strain in 2D. A stress has the shape (dimension, dimension, …).
+
+    Args:
+        shear_modulus: μ.
+        poisson: Poisson's ratio ν, between −1 and 1/2.
+
+    Example:
+        >>> solid = apfc.Continuum(shear_modulus=1, poisson=0.25)
+        >>> print(solid.edge_stress((10, 0), burgers=(1, 0))[0, 1].round(4))  # μb / 2π(1 − ν)x
+        0.0212
+        >>> print(solid.edge_displacement((0, 10), burgers=(1, 0))[0].round(4))  # b/4, a quarter turn on
+        0.25
+    """
 
     shear_modulus: Positive
     poisson: Number
@@ -32,7 +46,16 @@ class Continuum:
 
     @classmethod
     def of(cls, model: BaseModel) -> Self:
-        """The solid with the stiffness of the model's crystal, which must be isotropic."""
+        """The solid with the stiffness of a model's crystal.
+
+        Args:
+            model: One whose crystal is isotropic, as the triangular one is.
+
+        Example:
+            >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+            >>> print(f"{apfc.Continuum.of(model).shear_modulus:.4f}")  # 3Aφ²
+            0.0926
+        """
         model.crystal.amplitudes  # noqa: B018 (refuses one without a crystal)
         stiffness = model.crystal.elastic_constants
         mu, normal = float(stiffness[-1, -1]), np.array([i == j for i, j in VOIGT[model.dimension]])
@@ -45,7 +68,12 @@ class Continuum:
         return cls(mu, 0.25)
 
     def edge_displacement(self, points: ArrayLike, burgers: Point) -> NDArray:
-        """Around an edge at the origin, with ∮du = ``burgers``. It jumps on the ray opposite to that."""
+        """The displacement around an edge at the origin. It jumps on the ray opposite to ``burgers``.
+
+        Args:
+            points: Of shape (2, …).
+            burgers: The Burgers vector, ∮du.
+        """
         b, nu = _complex(burgers, "burgers"), self.poisson
         z = _plane(points) * abs(b) / b
         swirl = (1 - 2 * nu) * np.log(np.abs(z) ** 2) + z / z.conj()
@@ -57,8 +85,11 @@ class Continuum:
     ) -> NDArray:
         """Around an edge at the origin: the classical stress, or one of two that are finite there.
 
-        ``core`` is the radius c of the non-singular theory of Cai and others, and ``length`` the ℓ of
-        gradient elasticity after Lazar and Maugin.
+        Args:
+            points: Of shape (2, …).
+            burgers: The Burgers vector.
+            core: The radius c of the non-singular theory of Cai and others.
+            length: Instead of that, the ℓ of gradient elasticity after Lazar and Maugin.
         """
         z, b = _plane(points), _complex(burgers, "burgers")
         core, length = checked(NonNegative, core, "core"), checked(NonNegative, length, "length")
@@ -80,9 +111,18 @@ class Continuum:
     def array_stress(
         self, points: ArrayLike, positions: ArrayLike, burgers: ArrayLike, period: Point
     ) -> NDArray:
-        """Of edges that repeat with the ``period`` along x and y. Its mean is 0.
+        """The stress of edges that repeat along x and y. Its mean is 0.
 
-        ``positions`` and ``burgers`` list a vector for each edge of one period.
+        Args:
+            points: Of shape (2, …).
+            positions: A point for each edge of one period.
+            burgers: A Burgers vector for each. They must cancel.
+            period: Its lengths along x and y.
+
+        Example:
+            >>> solid = apfc.Continuum(shear_modulus=1, poisson=0.25)
+            >>> solid.array_stress((0, 0), [(-20, 0), (20, 0)], [(1, 0), (-1, 0)], period=(100, 100)).shape
+            (2, 2)
         """
         z, size = _plane(points), _complex(period, "period")
         places, vectors = (
@@ -110,9 +150,18 @@ class Continuum:
     def inclusion_stress(
         self, points: ArrayLike, radius: float, strain: float, fraction: float = 0.0
     ) -> NDArray:
-        """Eshelby's, of a disc or a ball at the origin with the eigenstrain ``strain`` along every axis.
+        """Eshelby's stress of a disc or a ball at the origin.
 
-        ``fraction`` is the share that it fills of a fixed or periodic box, which adds a pressure.
+        Args:
+            points: Of shape (2, …) for a disc, or (3, …) for a ball.
+            radius: That of the inclusion.
+            strain: Its eigenstrain along every axis.
+            fraction: The share that it fills of a fixed or periodic box, which adds a pressure.
+
+        Example:
+            >>> solid = apfc.Continuum(shear_modulus=1, poisson=0.25)
+            >>> print(solid.inclusion_stress((0, 0), radius=20, strain=0.03)[0, 0].round(4))  # −με*/(1 − ν)
+            -0.04
         """
         x, radius = np.asarray(points, dtype=float), checked(Positive, radius, "radius")
         strain, fraction = checked(Number, strain, "strain"), checked(NonNegative, fraction, "fraction")

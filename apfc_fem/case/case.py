@@ -32,7 +32,23 @@ from apfc_fem.simulation import Observers, Simulation
 
 
 class Case:
-    """The case file at ``path``, changed by ``settings`` such as ``"time.end=100"``. Collective."""
+    """A case file, to be run as ``apfc-fem run`` does. Building it and every method are collective.
+
+    Args:
+        path: The TOML file. docs/case-file.md lists its keys.
+        settings: Changes to it such as ``"time.end=100"``, as ``--set`` takes them.
+        comm: The MPI communicator, by default that of all ranks.
+
+    Example:
+        >>> with open("case.toml", "w") as file:
+        ...     print('model = { lattice = "triangular", A = 0.98, B = 0.02, C = -0.5, D = 0.33 }', file=file)
+        ...     print("domain.box = [[0, 0], [80, 80]]", file=file)
+        ...     print('initial.background = "crystal"', file=file)
+        >>> apfc.Case("case.toml", ["time.end=10"]).run("out").time
+        10.0
+        >>> apfc.Case.resume("out", ["time.end=12"]).time
+        12.0
+    """
 
     def __init__(
         self, path: str | PathLike[str], settings: Iterable[str] = (), *, comm: MPI.Intracomm = WORLD
@@ -64,7 +80,13 @@ class Case:
     def run(
         self, folder: str | PathLike[str], *, overwrite: bool = False, observers: Observers = ()
     ) -> Simulation:
-        """Run to the end, and write all output, checkpoints and the case itself into ``folder``."""
+        """Run to the end, and return the simulation.
+
+        Args:
+            folder: Where all output, the checkpoints and the case itself are written.
+            overwrite: Whether to replace results that are there.
+            observers: More of them, beside those that write the output.
+        """
         folder = Path(folder)
         with ExitStack() as held:
             # Bad input must cost neither time nor the results that are there: look first, and write last.
@@ -90,7 +112,14 @@ class Case:
         observers: Observers = (),
         comm: MPI.Intracomm = WORLD,
     ) -> Simulation:
-        """Go on with the run in ``folder`` from its newest checkpoint, to the end of its ``case.toml``."""
+        """Go on with a run from its newest checkpoint, to the end of its ``case.toml``.
+
+        Args:
+            folder: Its output folder.
+            settings: Changes to the case, such as ``"time.end=200"``.
+            observers: More of them, beside those that write the output.
+            comm: The MPI communicator, by default that of all ranks.
+        """
         folder, settings = Path(folder), [settings] if isinstance(settings, str) else list(settings)
         with ExitStack() as held:
             with together(comm):

@@ -5,7 +5,19 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Input that can't be run. ``key`` names the setting at fault, if a single one is."""
+    """Input that can't be run.
+
+    Args:
+        problem: What is wrong, and what to change.
+        key: The setting at fault, if a single one is. Both are attributes too.
+
+    Example:
+        >>> try:
+        ...     apfc.Grain((0, 0), radius=-5)
+        ... except apfc.InputError as error:
+        ...     print(error.key, error.problem)
+        radius must be greater than 0, not -5
+    """
 
     def __init__(self, problem: str, key: str = "") -> None:
         super().__init__(problem, key)
@@ -16,7 +28,16 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """A run that can't go on. The simulation keeps its last good state."""
+    """A run that can't go on. With finite elements, the simulation keeps its last good state.
+
+    Example:
+        >>> sim = apfc.Simulation(apfc.FrontEquation(drive=2), apfc.Box((0, 0), (8, 8)), apfc.Surface())
+        >>> try:
+        ...     sim.relax(max_steps=3)  # this front never rests
+        ... except apfc.RunError:
+        ...     print(sim.steps)
+        3
+    """
 
 
 class Outgrown(RunError):
@@ -27,11 +48,25 @@ class Stopped(KeyboardInterrupt):
     """A signal or the wall-time limit ended a run between two steps, so it can be resumed.
 
     Like Ctrl-C, it is meant to end a script, and passes an ``except Exception``.
+
+    Example:
+        >>> model, box = apfc.FrontEquation(drive=2), apfc.Box((0, 0), (8, 8))
+        >>> sim = apfc.Simulation(model, box, apfc.Surface(), limits=apfc.Limits(wall_minutes=0.001))
+        >>> try:
+        ...     sim.run(1e6, [apfc.CheckpointOutput("out")])
+        ... except apfc.Stopped:
+        ...     print("to be resumed")
+        to be resumed
     """
 
 
 class ResultWarning(UserWarning):
-    """The run goes on, but its result may not be the one that was meant."""
+    """The run goes on, but its result may not be the one that was meant.
+
+    Example:
+        >>> import warnings
+        >>> warnings.simplefilter("error", apfc.ResultWarning)  # stop at the first one
+    """
 
 
 def choices(given: str, known: Iterable[str]) -> str:

@@ -8,7 +8,22 @@ from apfc_fem.core.validation import Count, Positive, description
 
 @description
 class Limits:
-    """The ``[limits]`` table. ``memory_gb`` is that of all ranks, and by default what the job may use."""
+    """Bounds far above real use, which turn a slip into a message. The ``[limits]`` table of a case.
+
+    Args:
+        wall_minutes: A run stops in good order before this much wall time has passed. By default never.
+        memory_gb: For all ranks together. By default what the job may use.
+        nodes: The most in a mesh or a grid.
+        frames: The most in a run.
+        grains: The most in one piece of the initial state, and the most pieces.
+        mesh_mb: The largest size of a mesh file.
+        case_mb: The largest size of a case file.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> limits = apfc.Limits(wall_minutes=55, memory_gb=16)
+        >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Crystal(), limits=limits)
+    """
 
     wall_minutes: Positive | None = None
     memory_gb: Positive | None = None

@@ -2,11 +2,12 @@
 
 import dataclasses
 import functools
+import inspect
 import math
 import re
 import tomllib
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from numbers import Integral, Real
 from typing import Annotated, Any, dataclass_transform
@@ -14,6 +15,7 @@ from typing import Annotated, Any, dataclass_transform
 import numpy as np
 import pydantic
 from pydantic import AfterValidator, BeforeValidator, PlainValidator
+from pydantic_core import ArgsKwargs
 
 from apfc_fem.core.errors import InputError, choices
 
@@ -247,19 +249,29 @@ def _translate(error: pydantic.ValidationError, names: list[str]) -> InputError:
     return InputError(f"{expected}, not {first['input']!r}", key)
 
 
+def _plain_signature(kind: type) -> inspect.Signature:
+    """That of ``__init__``, with the keys and their defaults. The annotations would show every validator."""
+    given = inspect.signature(kind).parameters
+    keys = [given[name].replace(annotation=inspect.Parameter.empty) for name in fields_of(kind)]
+    return inspect.Signature([inspect.Parameter("self", inspect.Parameter.POSITIONAL_ONLY), *keys])
+
+
 @dataclass_transform(frozen_default=True)
 def description[T](cls: type[T]) -> type[T]:
     """Make a frozen dataclass whose fields are checked against their annotations."""
     config = pydantic.ConfigDict(extra="forbid", arbitrary_types_allowed=True)
     made: Any = pydantic.dataclasses.dataclass(cls, frozen=True, config=config)
-    validate: Callable[..., None] = made.__init__
+    validator, signature = made.__pydantic_validator__, _plain_signature(made)
+    # The validator is all that is needed of what pydantic has added, and help() would list the rest.
+    for name in [name for name in vars(made) if "pydantic" in name or name == "__signature__"]:
+        delattr(made, name)
 
-    @functools.wraps(validate)
-    def build(self: Any, /, *args: Any, **kwargs: Any) -> None:
+    def __init__(self: Any, /, *args: Any, **kwargs: Any) -> None:
         try:
-            validate(self, *args, **kwargs)
+            validator.validate_python(ArgsKwargs(args, kwargs), self_instance=self)
         except pydantic.ValidationError as error:
             raise _translate(error, fields_of(made)) from None
 
-    made.__init__ = build
+    made.__init__ = __init__
+    made.__init__.__signature__, made.__init__.__qualname__ = signature, f"{made.__qualname__}.__init__"
     return made

@@ -28,7 +28,15 @@ Displacement = Annotated[
 class Fixed:
     """A wall that holds the initial state, displaced by ramp(t) × (displacement + strain·(r − middle)).
 
-    ``middle`` is that of the domain's bounding box. ``displacement`` may be a function u(x, t).
+    Args:
+        displacement: A vector, or a function u(x, t) that returns shape (dimension, N) or (dimension,).
+        strain: A matrix. ``middle`` is that of the domain's bounding box.
+        ramp: The factor over time: the time in which it rises from 0 to 1, a list of (time, factor) pairs
+            that lines join, or a function of time. By default it is 1 from the start.
+
+    Example:
+        >>> pulled = apfc.Fixed(displacement=(0, 2), ramp=500)
+        >>> box = apfc.Box((0, 0), (80, 80), {"x": "periodic", "ymin": "fixed", "ymax": pulled})
     """
 
     displacement: Displacement | None = None

@@ -26,8 +26,19 @@ def _refuse_overdriven(strain: Matrix | None, ramp: Ramp | None) -> None:
 class Box:
     """A rectangle or a cuboid between two corners.
 
-    ``strain`` deforms a periodic box with all that is in it, u = ramp(t) × strain·r.
-    ``influx`` says what enters through each wall that it names, as in ``{"ymax": {"n0": 1e-4}}``.
+    Args:
+        lower: The corner with the least coordinates, in units where the shortest reciprocal vector is 1.
+        upper: The opposite corner.
+        boundary: ``"no-flux"``, ``"free"``, ``"fixed"``, ``"periodic"`` or a ``Fixed``. Or a list with one
+            for each axis, or a dict by axis (``"x"``), side (``"ymin"``) and ``"default"``.
+        strain: A matrix that deforms a periodic box with all that is in it: u = ramp(t) × strain·r.
+        ramp: The factor over time: the time in which it rises from 0 to 1, a list of (time, factor) pairs
+            that lines join, or a function of time. By default it is 1 from the start.
+        influx: What enters through walls per area and time, as in ``{"ymax": {"n0": 1e-4}}``.
+
+    Example:
+        >>> strip = apfc.Box((0, 0), (400, 100), {"x": "periodic", "ymin": "fixed", "ymax": "free"})
+        >>> sheared = apfc.Box((0, 0), (400, 400), "periodic", strain=[[0, 0.01], [0, 0]], ramp=1000)
     """
 
     lower: Point
@@ -59,8 +70,19 @@ def _source(value: Any) -> Path | Mesh:
 class MeshDomain:
     """The region that a mesh file or a DOLFINx mesh covers. That mesh is the coarsest of the run.
 
-    A file's physical groups can be named in ``boundary``. For a DOLFINx mesh, each value of ``tags``
-    is a group. ``strain``, ``ramp`` and ``influx`` are as for a box.
+    Args:
+        mesh: The path of a mesh file, or a DOLFINx mesh. docs/domains.md lists the formats.
+        boundary: As for a ``Box``. A dict may also name the physical groups of the mesh.
+        tags: A list of ``MeshTags`` of a DOLFINx mesh. Each of their values is a group.
+        strain: A matrix that deforms a periodic domain, as for a ``Box``.
+        ramp: The factor on it over time, as for a ``Box``.
+        influx: What enters through sides or groups, as for a ``Box``.
+
+    Example:
+        >>> from dolfinx.mesh import create_rectangle
+        >>> from mpi4py import MPI
+        >>> mesh = create_rectangle(MPI.COMM_WORLD, [(0, 0), (80, 40)], (4, 2))
+        >>> domain = apfc.MeshDomain(mesh, {"xmin": "fixed", "default": "free"})
     """
 
     mesh: Annotated[str | PathLike | Mesh, PlainValidator(_source)]

@@ -240,7 +240,20 @@ def _direction(scene: Scene, value: Point | None) -> NDArray:
 
 @description
 class Dislocation(Straight):
-    """A point in 2D, or a line along ``direction`` in 3D, with ∮du = ``burgers`` right-handed about it."""
+    """A point in 2D, or a line along ``direction`` in 3D, with ∮du = ``burgers`` right-handed about it.
+
+    Args:
+        position: A point of its core.
+        burgers: A vector of the unturned lattice. A value within 0.2 % of one snaps to it.
+        direction: That of the line. It is needed in 3D, and refused in 2D.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> initial = apfc.Crystal(apfc.Dislocation((0, 0), burgers=(7.255, 0)))
+        >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40), "free"), initial)
+        >>> print(f"{sim.dislocations()[0].burgers[0]:.4f}")  # 4π/√3
+        7.2552
+    """
 
     position: Place
     burgers: Point
@@ -256,7 +269,21 @@ class Dislocation(Straight):
 
 @description
 class Dipole(Straight):
-    """``burgers`` at ``center`` + ``separation``/2, and its opposite at ``center`` − ``separation``/2."""
+    """Two dislocations: ``burgers`` at ``center`` + ``separation``/2, and its opposite across the centre.
+
+    Args:
+        center: The point midway between them.
+        separation: The vector from the second to the first.
+        burgers: A vector of the unturned lattice. A value within 0.2 % of one snaps to it.
+        direction: That of the lines. It is needed in 3D, and refused in 2D.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> initial = apfc.Crystal(apfc.Dipole((0, 0), separation=(60, 0), burgers=(7.255, 0)))
+        >>> sim = apfc.Simulation(model, apfc.Box((-80, -80), (80, 80), "periodic"), initial)
+        >>> len(sim.dislocations())
+        2
+    """
 
     center: Place
     separation: Point
@@ -276,7 +303,18 @@ class Dipole(Straight):
 
 @description
 class Loop(Piece):
-    """A circular dislocation in 3D, which runs anticlockwise about ``normal``."""
+    """A circular dislocation in 3D, which runs anticlockwise about ``normal``.
+
+    Args:
+        center: That of the circle.
+        radius: That of the circle. In a periodic box, at most its longest side.
+        normal: The direction across its plane.
+        burgers: A vector of the unturned lattice. A value within 0.2 % of one snaps to it.
+
+    Example:
+        >>> b = np.pi * np.sqrt(2) * np.array([1, 1, 1])  # half the diagonal of the bcc cell
+        >>> initial = apfc.Crystal(apfc.Loop((0, 0, 0), radius=30, normal=(1, -1, 0), burgers=b))
+    """
 
     center: Place
     radius: Positive

@@ -30,10 +30,16 @@ def _field(value: Any) -> Any:
 
 @description
 class Fluctuations(Piece):
-    """Adds noise to each amplitude, with a root mean square of ``amplitude`` times the crystal's.
+    """Adds smooth noise to each amplitude, or to one scalar field.
 
-    With ``field``, it goes into that scalar instead, with the root mean square ``amplitude``.
-    Random values stand ``length`` apart on a grid, and splines join them.
+    Args:
+        amplitude: The root mean square, at most 1. For amplitudes it is a share of the crystal's.
+        seed: It picks the noise, which depends on neither the mesh nor the ranks.
+        length: Random values stand this far apart, and splines join them. By default four core lengths.
+        field: ``"eta"``, or the name of a scalar such as ``"n0"`` or ``"psi"``.
+
+    Example:
+        >>> quench = apfc.Liquid(apfc.Fluctuations(amplitude=0.05, seed=1))
     """
 
     amplitude: Positive = 0.01

@@ -12,10 +12,27 @@ from apfc_fem.initial.scene import Scene
 
 @description
 class Grain(Solid):
-    """A disc or ball of crystal, turned anticlockwise by ``angle`` degrees (in 3D, about ``axis``).
+    """A disc or ball of crystal, as a piece of a ``Liquid`` or a ``Crystal``.
 
-    w = (1 − tanh((|r − c| − radius) / width)) / 2
-    ηₘ ← (1 − w) ηₘ + w φₘ exp(i (ℛGₘ − Gₘ)·(r − c))
+        w = (1 − tanh((|r − c| − radius) / width)) / 2
+        ηₘ ← (1 − w) ηₘ + w φₘ exp(i (ℛGₘ − Gₘ)·(r − c))
+
+    Args:
+        center: The point c. It wraps around a periodic box.
+        radius: In units where the shortest reciprocal vector is 1, as all lengths are.
+        angle: The degrees by which the crystal is turned anticlockwise.
+        axis: The direction about which it is turned. It is needed for that in 3D, and refused in 2D.
+        width: That of the outline.
+        phase: Its crystal, if the lattice has two. By default the model's.
+        n0: Its mean density, if the model has a ``density``. By default a ``Crystal``'s, or the model's.
+        psi: The same for its composition, if the model has an ``alloy``.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> grain = apfc.Grain((0, 0), radius=25, angle=5)
+        >>> sim = apfc.Simulation(model, apfc.Box((-80, -80), (80, 80)), apfc.Liquid(grain))
+        >>> print(sim.sample((0, 0), "orientation").round())
+        5.0
     """
 
     center: Place

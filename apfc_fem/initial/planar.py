@@ -70,7 +70,24 @@ def _slope(
 
 @description
 class Slab(Solid):
-    """A layer of crystal around ``center``, turned like a grain and then strained: u = strain·(r − c)."""
+    """A layer of crystal around ``center``, turned like a grain and then strained: u = strain·(r − c).
+
+    Args:
+        center: A point c in its middle plane.
+        normal: The direction across it.
+        thickness: The distance between its two faces.
+        angle: The degrees by which the crystal is turned anticlockwise.
+        axis: The direction about which it is turned. It is needed for that in 3D, and refused in 2D.
+        strain: A matrix, with entries of at most 0.5 in size.
+        width: That of the tanh profile of each face.
+        phase: Its crystal, if the lattice has two. By default the model's.
+        n0: Its mean density, if the model has a ``density``. By default a ``Crystal``'s, or the model's.
+        psi: The same for its composition, if the model has an ``alloy``.
+
+    Example:
+        >>> layer = apfc.Slab((0, 0), normal=(0, 1), thickness=60, strain=[[0.01, 0], [0, 0]])
+        >>> initial = apfc.Liquid(layer)
+    """
 
     center: Place
     normal: Point
@@ -92,7 +109,26 @@ class Slab(Solid):
 
 @description
 class Front(Solid):
-    """Crystal on one side of the plane through ``position``. The ``normal`` points out of it."""
+    """Crystal on one side of a plane, turned like a grain and then strained: u = strain·(r − position).
+
+    Args:
+        position: A point in the plane.
+        normal: It points out of the crystal, and along no periodic axis.
+        angle: The degrees by which the crystal is turned anticlockwise.
+        axis: The direction about which it is turned. It is needed for that in 3D, and refused in 2D.
+        strain: A matrix, with entries of at most 0.5 in size.
+        width: That of the tanh profile of the front.
+        phase: Its crystal, if the lattice has two. By default the model's.
+        n0: Its mean density, if the model has a ``density``. By default a ``Crystal``'s, or the model's.
+        psi: The same for its composition, if the model has an ``alloy``.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> box = apfc.Box((-80, 0), (80, 20), ["no-flux", "periodic"])
+        >>> sim = apfc.Simulation(model, box, apfc.Liquid(apfc.Front((0, 0), normal=(1, 0))))
+        >>> sim.sample([[-60, 60], [10, 10]], "Phi").round(2)  # 6φ² in the crystal
+        array([0.19, 0.  ])
+    """
 
     position: Place
     normal: Point
@@ -115,6 +151,23 @@ class Bicrystal(Solid):
 
     With ``axis`` in the boundary it is a tilt boundary, and with ``axis`` along the normal a twist
     boundary. Where the normal is periodic there is a second one, half a period from ``center``.
+
+    Args:
+        angle: The misorientation, in degrees.
+        normal: The direction across the boundary.
+        axis: The direction about which the grains are turned. It is needed in 3D, and refused in 2D.
+        center: A point in the boundary, by default the middle of the domain.
+        width: That over which the grains are blended.
+        phase: Its crystal, if the lattice has two. By default the model's.
+        n0: Its mean density, if the model has a ``density``. By default a ``Crystal``'s, or the model's.
+        psi: The same for its composition, if the model has an ``alloy``.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> box = apfc.Box((-80, -40), (80, 40), "free")
+        >>> sim = apfc.Simulation(model, box, apfc.Crystal(apfc.Bicrystal(angle=6, normal=(1, 0))))
+        >>> sim.sample([[-60, 60], [0, 0]], "orientation").round()
+        array([-3.,  3.])
     """
 
     angle: Number

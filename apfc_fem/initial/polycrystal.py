@@ -79,9 +79,21 @@ def _draw(
 
 @description
 class Seeds(Solid):
-    """Round grains at random places, each turned by up to ±``max_angle`` about a random axis.
+    """Round grains at random places in the domain, each turned at random, in 3D about a random axis.
 
-    Their centres lie in the domain, at least ``spacing`` apart; by default, so that they don't touch.
+    Args:
+        count: How many.
+        radius: That of each.
+        seed: It picks the places and the angles, which depend on neither the mesh nor the ranks.
+        max_angle: Angles are uniform within ± this many degrees.
+        spacing: The least distance between centres. By default 2 (radius + width), so that they don't touch.
+        width: That of their outlines.
+        phase: Its crystal, if the lattice has two. By default the model's.
+        n0: Its mean density, if the model has a ``density``. By default a ``Crystal``'s, or the model's.
+        psi: The same for its composition, if the model has an ``alloy``.
+
+    Example:
+        >>> initial = apfc.Liquid(apfc.Seeds(count=4, radius=25, seed=1, max_angle=10))
     """
 
     count: Count
@@ -113,7 +125,20 @@ class Seeds(Solid):
 
 @description
 class Polycrystal(Solid):
-    """Voronoi grains that fill the domain, each turned by up to ±``max_angle`` about a random axis."""
+    """Voronoi grains that fill the domain, each turned at random, in 3D about a random axis.
+
+    Args:
+        count: How many.
+        seed: It picks the places and the angles, which depend on neither the mesh nor the ranks.
+        max_angle: Angles are uniform within ± this many degrees.
+        width: That over which neighbours are blended.
+        phase: Its crystal, if the lattice has two. By default the model's.
+        n0: Its mean density, if the model has a ``density``. By default a ``Crystal``'s, or the model's.
+        psi: The same for its composition, if the model has an ``alloy``.
+
+    Example:
+        >>> initial = apfc.Crystal(apfc.Polycrystal(count=8, seed=1, max_angle=10))
+    """
 
     count: Count
     seed: Seed = 0

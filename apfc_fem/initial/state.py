@@ -79,13 +79,44 @@ class InitialState:
 
 
 class Liquid(InitialState):
-    """The melt, with pieces laid over it in order."""
+    """The melt, with pieces laid over it in order.
+
+    Args:
+        *pieces: Such as a ``Grain``, or a function from points (dimension, N) to amplitudes (M, N). One that
+            takes two arguments also gets the amplitudes so far.
+        n0: The mean density of the melt: a number or a function of position. By default the model's.
+        psi: The same for its composition. Pieces that lay crystal take neither from the melt.
+        velocity: With hydrodynamics, a vector or a function of position. By default 0.
+        **fields: Values or functions of position for the fields of your own terms, by name.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3, density=apfc.Density(n0=0.014))
+        >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Liquid(n0=-0.1))
+        >>> print(f"{sim.mean('Phi'):.1f} {sim.mean('n0'):.1f}")
+        0.0 -0.1
+    """
 
     _solid = False
 
 
 class Crystal(InitialState):
-    """The perfect crystal, with pieces laid over it in order."""
+    """The perfect crystal, with pieces laid over it in order.
+
+    Args:
+        *pieces: Such as a ``Grain``, or a function from points (dimension, N) to amplitudes (M, N). One that
+            takes two arguments also gets the amplitudes so far.
+        n0: The mean density: a number or a function of position. By default the model's.
+        psi: The same for the composition. Pieces take both, unless they have their own.
+        velocity: With hydrodynamics, a vector or a function of position. By default 0.
+        **fields: Values or functions of position for the fields of your own terms, by name.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> stretched = apfc.Crystal(lambda x, eta: eta * np.exp(-1j * np.outer(model.G[:, 0], 0.01 * x[0])))
+        >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40), "fixed"), stretched)
+        >>> print(f"{sim.mean('strain_xx'):.3f}")
+        0.010
+    """
 
     _solid = True
 

@@ -17,9 +17,17 @@ from apfc_fem.initial.state import InitialFields, InitialState
 
 @dataclass(frozen=True, init=False)
 class Surface(InitialState):
-    """A front whose ``height`` is a number or a function of position, with pieces laid over it.
+    """The initial state of the ``FrontEquation``: a height, with pieces laid over it in order.
 
-    Those are a stored ``Frame``, and ``Fluctuations``, whose amplitude is in units of 1/q₀.
+    Args:
+        *pieces: A stored ``Frame``, and ``Fluctuations``, whose amplitude is in units of 1/q₀.
+        height: A number, or a function that maps points of shape (2, N) to N heights.
+
+    Example:
+        >>> ramp = apfc.Surface(height=lambda x: 0.1 * x[0])
+        >>> sim = apfc.Simulation(apfc.FrontEquation(drive=0.5), apfc.Box((0, 0), (8, 8)), ramp)
+        >>> print(f"{sim.mean('height'):.2f}")
+        0.40
     """
 
     height: float | ProfileFunction

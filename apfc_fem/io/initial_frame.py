@@ -31,9 +31,19 @@ def _path(value: Any) -> Path:
 
 @description
 class Frame(Piece):
-    """The fields that a run wrote at ``time``, or last, wherever its mesh reaches.
+    """The fields that an earlier run wrote, as a piece of an initial state, wherever their mesh reaches.
 
-    ``path`` is the output folder, its ``fields.xdmf``, or one frame's HDF5 file.
+    Args:
+        path: The output folder, its ``fields.xdmf``, or one frame's HDF5 file. The lattice must be the same.
+        time: That of the frame, by default the last. The new run starts at 0.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> box = apfc.Box((-40, -40), (40, 40))
+        >>> apfc.Simulation(model, box, apfc.Crystal()).run(1, [apfc.XDMFOutput("out")])
+        >>> sim = apfc.Simulation(model, box, apfc.Liquid(apfc.Frame("out")))
+        >>> print(sim.time, f"{sim.mean('Phi'):.3f}")  # 6φ²
+        0.0 0.189
     """
 
     path: Annotated[str | PathLike, PlainValidator(_path)]

@@ -92,8 +92,8 @@ class AmplitudeModel(BaseModel):
     # ``dataclasses.replace`` hands this on with ``modes``, and so tells a stale default from a choice.
     _copied: InitVar[bool] = False
 
-    def __post_init__(self, _copied: bool) -> None:
-        self._fill_in_lattice(_copied)
+    def __post_init__(self, copied: bool) -> None:
+        self._fill_in_lattice(copied)
         self._move_to_keys()
         if self.phase is not None:
             self._set("phase", checked(Annotated[str, one_of(*self.crystal.phases)], self.phase, "phase"))
@@ -175,9 +175,16 @@ class AmplitudeModel(BaseModel):
         return self.substrate._lock_in(self.amplitudes[0], self.crystal.elastic_constants)
 
     def local_energy(self, eta: ArrayLike, **values: ArrayLike) -> NDArray:
-        """The energy density of uniform amplitudes; the first axis of ``eta`` runs over the M vectors.
+        """The energy density of uniform fields.
 
-        ``values`` are those of scalars such as ``n0``, ``psi`` or ``m_x``, if not the model's own.
+        Args:
+            eta: The complex amplitudes, of shape (M, …) for the M vectors.
+            **values: Those of scalars such as ``n0``, ``psi`` or ``m_x``, if not the model's own.
+
+        Example:
+            >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+            >>> print(model.local_energy([0.1, 0.1, 0.1]).round(6))  # 3Bφ² + 4Cφ³ + 45Dφ⁴/2
+            -0.00065
         """
         eta = np.asarray(eta)
         if eta.shape[:1] != (len(self.G),):

@@ -23,11 +23,25 @@ class FrontMotion(Dynamics):
 
 @description
 class FrontEquation(BaseModel):
-    """The height h of a front above a plane obeys, with λ the ``drive`` and ϕ in radians,
+    """The height h of a solid–liquid front above a plane obeys
 
         c₀ ∂h/∂t = λ + γ∇²h + λ|∇h|²/2 − p₀ sin(q₀h + ϕ).
 
-    It has no lattice and no amplitudes. Its one field is the height.
+    It has no lattice and no amplitudes. Its one field is the height, and its initial state a ``Surface``.
+
+    Args:
+        drive: λ. A flat front is pinned for |λ| ≤ p₀.
+        c0: The friction c₀.
+        gamma: The stiffness γ of the surface.
+        p0: The strength p₀ of the barrier between lattice planes.
+        q0: Its wavenumber q₀.
+        phi: Its phase ϕ, in radians.
+
+    Example:
+        >>> sim = apfc.Simulation(apfc.FrontEquation(drive=0.5), apfc.Box((0, 0), (8, 8)), apfc.Surface())
+        >>> sim.relax()
+        >>> print(f"{sim.mean('height'):.3f}")  # pinned where sin h = 1/2
+        0.524
     """
 
     _: KW_ONLY

@@ -20,8 +20,37 @@ class Model(AmplitudeModel):
         F = ∫ A Σₘ Γₘ |𝒢ₘηₘ|² + ⟨B n²/2 + C n³/3 + D n⁴/4⟩,    ∂ηₘ/∂t = −|Gₘ|² δF/δηₘ*,
 
     where 𝒢ₘ = ∇² + 2i Gₘ·∇, n = Σₘ ηₘ exp(iGₘ·r) + c.c., and ⟨⟩ is the mean over a unit cell.
-    An ``eigenstrain`` ε*(r) adds (β² − 1)|Gₘ|² to 𝒢ₘ, with β = 1/(1 + ε*). A ``density``, an ``alloy``
-    and a ``substrate`` add their terms to F.
+    An ``eigenstrain`` ε*(r) adds (β² − 1)|Gₘ|² to 𝒢ₘ, with β = 1/(1 + ε*). All lengths are in units where
+    the shortest reciprocal vector is 1.
+
+    Args:
+        lattice: ``"triangular"``, ``"square"``, ``"bcc"``, ``"fcc"`` or ``"triangular-square"``.
+        A: The factor of the gradient term, above 0. The elastic constants are in proportion to it.
+        B: That of n²/2, which acts as a temperature. The crystal is stable below ``coexistence``.
+        C: That of n³/3.
+        D: That of n⁴/4, above 0.
+        modes: How many lengths of reciprocal vectors it has. By default 1 for triangular and bcc, else 2.
+        vectors: Instead of ``lattice`` and ``modes``: up to 40 reciprocal vectors, one of each ± pair.
+        axes: The Miller directions that lie along x, y and z. By default those of the cell.
+        phase: Which crystal of ``"triangular-square"`` is meant. By default that of the lower energy.
+        eigenstrain: An ``Inclusion``, a function from points (dimension, N) to ε*, or a list, which add up.
+        density: A ``Density``, which lets the mean density vary. A dict serves too, here and below.
+        alloy: An ``Alloy``, which adds a composition.
+        substrate: A ``Substrate``, on which the crystal lies as a film.
+        beta: Adds beta |∇Φ|²/4 to the energy density, which raises the energy of cores and interfaces.
+        equilibrium: An ``Equilibrium``, or the name of its method.
+        hydrodynamics: A ``Hydrodynamics``.
+        phase_field: Holds the amplitudes real: ``"separate"`` ones, or tied to a ``"single"`` field.
+        symmetry_reduction: Whether angles count modulo 60°, in the triangular lattice.
+        terms: A list of further terms of F, each a ``Term`` such as an ``Energy``.
+        dynamics: A ``Dynamics``. Give at most one of it, equilibrium, hydrodynamics and phase_field.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> model.amplitudes.round(4)  # (√(C² − 15BD) − C) / 15D
+        array([0.1775, 0.1775, 0.1775])
+        >>> print(f"{model.coexistence:.4f}")  # 8C² / 135D
+        0.0444
     """
 
     _: KW_ONLY
@@ -44,7 +73,22 @@ class Model(AmplitudeModel):
         n0: float = 0.0,
         **rest: Any,
     ) -> Self:
-        """The model of the PFC energy ΔB n²/2 + Bˣ n(1 + ∇²)²n/2 − t n³/3 + v n⁴/4 at mean density n₀."""
+        """The model of the PFC energy ΔB n²/2 + Bˣ n(1 + ∇²)²n/2 − t n³/3 + v n⁴/4 at mean density n₀.
+
+        Args:
+            lattice: As for ``Model``.
+            Bx: Bˣ, which becomes A.
+            dB: ΔB. Then B = ΔB − 2t n₀ + 3v n₀².
+            t: The cubic coefficient. Then C = 3v n₀ − t.
+            v: The quartic one, which becomes D.
+            n0: n₀. With a ``density`` it becomes the ``n0`` of that, and B and C are those of n₀ = 0.
+            **rest: Other arguments of ``Model``.
+
+        Example:
+            >>> model = apfc.Model.from_pfc("bcc", Bx=0.98, dB=0.02, t=0.5, v=1 / 3)
+            >>> model.B, model.C
+            (0.02, -0.5)
+        """
         given = {"Bx": Bx, "dB": dB, "t": t, "v": v, "n0": n0}
         Bx, dB, t, v, n0 = (checked(Number, value, key) for key, value in given.items())
         if density := checked(Annotated[Any, table_of(Density)], rest.get("density"), "density"):

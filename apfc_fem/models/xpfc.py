@@ -17,7 +17,17 @@ from apfc_fem.models.free_energy import Coefficients
 
 @description
 class Peak:
-    """A peak of the correlation function: ``height`` exp(−(|k| − ``k``)² / 2 ``width``²)."""
+    """A peak of the correlation function: ``height`` exp(−(|k| − ``k``)² / 2 ``width``²).
+
+    Args:
+        k: The length of the mode's vectors, in units of the shortest reciprocal vector.
+        height: It includes any factor of temperature.
+        width: In the units of ``k``.
+
+    Example:
+        >>> peak = apfc.Peak(k=1, height=0.98, width=0.35)
+        >>> model = apfc.XPFC("triangular", P=0.5, Q=0.25, peaks=[peak])
+    """
 
     k: Positive
     height: Positive
@@ -38,7 +48,33 @@ class XPFC(AmplitudeModel):
 
         1 − X̂₂(|k + Gₘ|) ≈ 1 − height + Aₘ𝒢ₘ²,    Aₘ = height / (8 width² |Gₘ|²).
 
-    The ``"full"`` kernel keeps X̂₂ as it is. A ``density`` sees only X̂₂(0) = ``X0``.
+    Args:
+        lattice: ``"triangular"``, ``"square"``, ``"bcc"``, ``"fcc"`` or ``"triangular-square"``.
+        P: The cubic coefficient.
+        Q: The quartic one, above 0. For a paper with Qn⁴/4, give 3/4 of its Q.
+        peaks: A ``Peak`` for each mode of the lattice.
+        X0: X̂₂(0), which only a ``density`` sees.
+        kernel: ``"expanded"``, or ``"full"``, which keeps X̂₂ as it is and needs the spectral method.
+        modes: How many lengths of reciprocal vectors it has. By default 1 for triangular and bcc, else 2.
+        vectors: Instead of ``lattice`` and ``modes``: up to 40 reciprocal vectors, one of each ± pair.
+        axes: The Miller directions that lie along x, y and z. By default those of the cell.
+        phase: Which crystal of ``"triangular-square"`` is meant. By default that of the lower energy.
+        eigenstrain: An ``Inclusion``, a function from points (dimension, N) to ε*, or a list, which add up.
+        density: A ``Density``, which lets the mean density vary. A dict serves too, here and below.
+        alloy: An ``Alloy``, which adds a composition.
+        substrate: A ``Substrate``, on which the crystal lies as a film.
+        beta: Adds beta |∇Φ|²/4 to the energy density, which raises the energy of cores and interfaces.
+        equilibrium: An ``Equilibrium``, or the name of its method.
+        hydrodynamics: A ``Hydrodynamics``.
+        phase_field: Holds the amplitudes real: ``"separate"`` ones, or tied to a ``"single"`` field.
+        symmetry_reduction: Whether angles count modulo 60°, in the triangular lattice.
+        terms: A list of further terms of F, each a ``Term`` such as an ``Energy``.
+        dynamics: A ``Dynamics``. Give at most one of it, equilibrium, hydrodynamics and phase_field.
+
+    Example:
+        >>> model = apfc.XPFC("triangular", P=0.5, Q=0.25, peaks=[apfc.Peak(1, 0.98, 0.35)])
+        >>> model.amplitudes.round(4)  # those of a Model with B = 1 − height, C = −P and D = 4Q/3
+        array([0.1775, 0.1775, 0.1775])
     """
 
     _: KW_ONLY

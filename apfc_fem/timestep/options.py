@@ -44,7 +44,24 @@ VIEWING = (
 
 @description
 class TimeOptions:
-    """The ``[time]`` table, less ``end``. Steps are automatic unless ``dt`` fixes them."""
+    """How steps are taken: the ``[time]`` table of a case, less ``end``.
+
+    Args:
+        scheme: ``"bdf2"``, ``"midpoint"`` or ``"imex"``. By default the first, or with hydrodynamics
+            the second.
+        tolerance: The error of an automatic step, as a share of the crystal's amplitude. By default 0.01.
+        dt: A fixed step, shortened evenly to land on output times. By default steps are automatic, except
+            with ``"imex"`` and on a grid, which choose a fixed one.
+        energy_check: Whether to retry an automatic step that raises F, and to warn of a fixed one.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> fixed = apfc.TimeOptions(dt=0.5)
+        >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Crystal(), time=fixed)
+        >>> sim.run(until=2)
+        >>> sim.steps
+        4
+    """
 
     scheme: Annotated[str, one_of("bdf2", "midpoint", "imex")] | None = None
     tolerance: Positive | None = None
@@ -108,7 +125,20 @@ def _fill(value: Any) -> int:
 
 @description
 class SolverOptions:
-    """The ``[solver]`` table."""
+    """What solves the equations: the ``[solver]`` table of a case.
+
+    Args:
+        method: ``"fem"``, or on a grid ``"spectral"`` or ``"finite-difference"``.
+        linear: ``"iterative"``, or one of two slower ones: ``"petsc"`` for field splits, or ``"direct"``.
+        fill: Rounds of fill in the incomplete factors, from 0 to 3. By default 1 in 2D, and 0 in 3D.
+        petsc: PETSc options for the linear solver, such as ``{"ksp_rtol": 1e-4}``.
+        threads: For the methods on a grid. By default all cores that the process may use.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> box, solver = apfc.Box((0, 0), (80, 80), "periodic"), apfc.SolverOptions("spectral", threads=1)
+        >>> sim = apfc.Simulation(model, box, apfc.Crystal(), solver=solver)
+    """
 
     method: Annotated[str, one_of("fem", "spectral", "finite-difference")] = "fem"
     linear: Annotated[str, one_of("iterative", "petsc", "direct")] = "iterative"

@@ -24,10 +24,21 @@ LOW_ENERGY = 0.05
 
 
 class Ripples:
-    """Small waves along ``direction`` on a flat front at rest, whose ``normal`` points into the melt.
+    """How fast small waves grow on the flat front of a strained crystal, after Asaro, Tiller and Grinfeld.
 
-    The crystal has the ``strain`` along every direction in that plane; tension is positive. By default the
-    normal is the last axis, and the waves run along the first axis that is not.
+    Args:
+        model: A ``Model`` or an ``XPFC``. It may have a density, but no other term.
+        strain: That of the crystal along every direction in the front. Tension is positive.
+        normal: It points into the melt, by default along the last axis.
+        direction: That in which the waves run, by default the first axis that is not the normal.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=2 / 45, C=-0.5, D=1 / 3)
+        >>> ripples = apfc.Ripples(model, strain=-0.01)
+        >>> ripples.rate([0.002, 0.02]) > 0  # only long waves grow
+        array([ True, False])
+        >>> abs(ripples.profile([100])).round(3).ravel()  # the melt
+        array([0., 0., 0.])
     """
 
     def __init__(
@@ -65,14 +76,23 @@ class Ripples:
         return 0.0 if self._model.density else self._front.multiplier
 
     def profile(self, heights: ArrayLike, field: str = "eta") -> NDArray:
-        """``"eta"`` or ``"n0"`` at these heights above the flat front. Phases count against ``strain``."""
+        """A field across the flat front. Phases count against ``strain``.
+
+        Args:
+            heights: Distances from the front along the normal.
+            field: ``"eta"``, or with a density ``"n0"``.
+        """
         eta, scalars = self._front.system.split(self._front.fields)
         columns = eta if field == "eta" else scalars[:, [self._model.row(field)]]
         found = np.array([np.interp(np.asarray(heights, float), self._front.strip.y, it) for it in columns.T])
         return found if field == "eta" else found[0]
 
     def rate(self, k: ArrayLike) -> NDArray:
-        """The rate ω of the mode with the wavenumber ``k`` that grows fastest, or decays slowest."""
+        """The rate ω of the mode exp(ikx + ωt) that grows fastest, or decays slowest.
+
+        Args:
+            k: A wavenumber of at most 1, or an array of them.
+        """
         k = np.abs(np.asarray(k, dtype=float))
         if not ((k == 0) | ((k >= self._lowest) & (k <= 1))).all():
             raise InputError(f"must be 0, or lie between {self._lowest:.2g} and 1", "k")

@@ -23,9 +23,30 @@ def _degree(value: int) -> int:
 
 @description
 class MeshOptions:
-    """The ``[mesh]`` table. What is left out follows from the model and the initial state.
+    """How fine the mesh is: the ``[mesh]`` table of a case.
 
-    The methods on a grid solve at ``spacing``, and the rest shapes only the mesh of their output.
+    What is left out follows from the model and the initial state. The methods on a grid solve at
+    ``spacing``, and the rest shapes only the mesh of their output.
+
+    Args:
+        degree: Of the elements: 1 or 2.
+        adapt: If False, all cells are refined to ``h_min`` once.
+        h_min: The longest edge at defects and fronts. The default may fall during a run.
+        h_max: The longest edge anywhere. By default 32 ``h_min``, but no less for a lower ``tolerance``.
+        threshold: For the gradient criterion, the |∇Φ| above which cells get ``h_min``.
+        points_per_wavelength: For it too, the nodes on the shortest phase wavelength: 10 for P2, 12 for P1.
+        spacing: The largest distance between the points of a grid.
+        basis: ``"plain"``, or ``"rotated"`` or ``"polar"``, which keep turned crystal in coarse cells. By
+            default the first, or with symmetry reduction the second.
+        tolerance: The bound on the estimated relative error, by default 0.05.
+        criterion: ``"error"`` or ``"gradient"``. By default the first, unless a key of the second is set.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> mesh = apfc.MeshOptions(tolerance=0.02, basis="rotated")
+        >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Crystal(), mesh=mesh)
+        >>> sim.mesh_options.criterion
+        'error'
     """
 
     degree: Annotated[Count, AfterValidator(_degree)] = 2

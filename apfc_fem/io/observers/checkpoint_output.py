@@ -19,9 +19,21 @@ MINUTES = 15.0
 class CheckpointOutput(Writer):
     """Keeps the two newest checkpoints in ``folder``, from which ``Simulation(resume=folder)`` goes on.
 
-    One is written at each multiple of ``every``, or else at each time that an observer asks for, and at
-    least every ``minutes`` of wall time. With it, a run stops in good order when a rank gets SIGUSR1,
-    SIGTERM or Ctrl-C. Only SIGUSR1 is passed on by every launcher.
+    With it, a run stops in good order when a rank gets SIGUSR1, SIGTERM or Ctrl-C. Only SIGUSR1 is passed
+    on by every launcher.
+
+    Args:
+        folder: The output folder, which is made if need be.
+        every: The simulated time between them. By default, at each time that another observer asks for.
+        minutes: The most wall time between them.
+        overwrite: Whether to replace the files of another run.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> setup = model, apfc.Box((-40, -40), (40, 40)), apfc.Crystal()
+        >>> apfc.Simulation(*setup).run(10, [apfc.CheckpointOutput("out")])
+        >>> apfc.Simulation(*setup, resume="out").time
+        10.0
     """
 
     def __init__(

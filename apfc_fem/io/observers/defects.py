@@ -20,7 +20,21 @@ def _line_files(folder: Path) -> dict[int, Path]:
 
 
 class DefectOutput(Writer):
-    """Writes the dislocations into ``folder``."""
+    """Writes the dislocations: ``defects.csv`` in 2D, and the time series ``lines.pvd`` in 3D.
+
+    Args:
+        folder: The output folder, which is made if need be.
+        every: The simulated time between frames. With None, each step is written.
+        overwrite: Whether to replace the files of another run.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> initial = apfc.Crystal(apfc.Dislocation((0, 0), burgers=(7.255, 0)))
+        >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40), "free"), initial)
+        >>> sim.run(2, [apfc.DefectOutput("out", every=1)])
+        >>> np.genfromtxt("out/defects.csv", delimiter=",", names=True)["time"]
+        array([0., 1., 2.])
+    """
 
     def __init__(
         self, folder: str | PathLike[str], every: float | None = None, overwrite: bool = False

@@ -20,9 +20,19 @@ Counting = Annotated[str, one_of("steps", "frames")]
 
 
 class HistoryOutput(Writer):
-    """Writes ``history.csv`` into ``folder``.
+    """Writes ``history.csv``, with a row for each step: the time, the energy, the size of the mesh and more.
 
-    It counts ``defects`` at all ``"steps"``, or only at ``"frames"``: the times that an observer asks for.
+    Args:
+        folder: The output folder, which is made if need be.
+        overwrite: Whether to replace the files of another run.
+        defects: Count them at all ``"steps"``, or only at ``"frames"``: the times that an observer asks for.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Crystal())
+        >>> sim.run(10, [apfc.HistoryOutput("out")])
+        >>> print(np.genfromtxt("out/history.csv", delimiter=",", names=True)["time"][-1])
+        10.0
     """
 
     def __init__(self, folder: str | PathLike[str], overwrite: bool = False, defects: str = "steps") -> None:

@@ -66,8 +66,21 @@ class Run(Protocol):
 class Observer:
     """Calls ``function(simulation)`` on every rank, once for each state that it is due at.
 
-    It is due at the start and the end of a run, and between them at each multiple of ``every``, or
-    after each step if that is None.
+    A subclass may add to ``start(simulation, until)``, which is called before each run, and to
+    ``finish()``, which is called after it, even if it fails.
+
+    Args:
+        function: Takes the simulation.
+        every: It is due at the start and the end of a run, and between them at each multiple of this time,
+            on which steps then land. With None, it is due after each step.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Crystal())
+        >>> sim.run(8, [apfc.Observer(lambda sim: print(sim.time), every=5)])
+        0.0
+        5.0
+        8.0
     """
 
     def __init__(self, function: Callable[[Any], object], every: float | None = None) -> None:

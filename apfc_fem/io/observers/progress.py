@@ -33,7 +33,15 @@ def _in_terminal() -> bool:
 
 
 class Progress(Observer):
-    """Shows the time, the energy, the nodes and the wall time left. Only rank 0 speaks."""
+    """Shows the time, the energy, the nodes and the wall time left, on the standard error of rank 0.
+
+    It is a bar in a terminal, and plain lines in a log.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Crystal())
+        >>> sim.run(10, [apfc.Progress()])
+    """
 
     def __init__(self) -> None:
         super().__init__(self._report)

@@ -55,7 +55,21 @@ def numbered_frames(folder: Path) -> dict[int, Path]:
 
 
 class XDMFOutput(Writer):
-    """Writes ``fields.xdmf`` and its frames into ``folder``."""
+    """Writes ``fields.xdmf`` and its frames, for ParaView and for ``Results``.
+
+    Args:
+        folder: The output folder, which is made if need be.
+        every: The simulated time between frames. With None, each step is written.
+        fields: Names such as ``"stress"``, to write beside Φ and the fields that are solved for.
+        overwrite: Whether to replace the files of another run.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
+        >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Crystal())
+        >>> sim.run(10, [apfc.XDMFOutput("out", every=5, fields=["stress"])])
+        >>> apfc.Results("out").times
+        [0.0, 5.0, 10.0]
+    """
 
     def __init__(
         self,

@@ -20,10 +20,15 @@ Method = Annotated[str, one_of("phase-relaxation", "smooth-distortion")]
 
 @description
 class Equilibrium(Dynamics):
-    """The phases shift at every moment so that no elastic force is left, by one of two methods.
+    """Mechanical equilibrium: the phases shift at every moment so that no elastic force is left.
 
-    Strain relaxes within the time ``lag``, at any wavelength. By default that is a small share of the
-    fastest local time.
+    Args:
+        method: ``"phase-relaxation"``, which is cheaper and never raises F, or ``"smooth-distortion"``.
+        lag: The time in which strain relaxes, at any wavelength. By default 0.05 of the fastest local time.
+
+    Example:
+        >>> dynamics = apfc.Equilibrium(lag=0.1)
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3, equilibrium=dynamics)
     """
 
     method: Method = "phase-relaxation"

@@ -16,8 +16,18 @@ from apfc_fem.models.dynamics.equilibrium import refuse_stripes
 class Hydrodynamics(Dynamics):
     """A velocity v carries the crystal and its conserved fields, and has the momentum (``mass`` + n₀) v.
 
-    The viscous force is ``shear_viscosity`` ∇²v + (``bulk_viscosity`` − ``shear_viscosity``) ∇∇·v, and
-    ``mobility`` is the factor on the plain dynamics of the amplitudes.
+    The viscous force is ``shear_viscosity`` ∇²v + (``bulk_viscosity`` − ``shear_viscosity``) ∇∇·v.
+    The model needs a ``density``.
+
+    Args:
+        mass: The mass density where n₀ = 0.
+        shear_viscosity: It damps shear waves.
+        bulk_viscosity: It damps waves of compression.
+        mobility: The factor on the plain dynamics of the amplitudes.
+
+    Example:
+        >>> density, flow = apfc.Density(n0=0.04, kappa=0.98), apfc.Hydrodynamics(shear_viscosity=0.05)
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3, density=density, dynamics=flow)
     """
 
     _: KW_ONLY

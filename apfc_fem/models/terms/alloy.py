@@ -17,10 +17,24 @@ FLATTEST = 1.5
 
 @description
 class Alloy(Term):
-    """F gains ∫ (w + YΦ)ψ²/2 + uψ⁴/4 + K|∇ψ|²/2 − 4αψ Σₘ AΓₘ|Gₘ|² Re ηₘ*𝒢ₘηₘ.
+    """A conserved composition ψ. F gains ∫ (w + YΦ)ψ²/2 + uψ⁴/4 + K|∇ψ|²/2 − 4αψ Σₘ AΓₘ|Gₘ|² Re ηₘ*𝒢ₘηₘ.
 
     Then ∂ψ/∂t = mobility ∇² δF/δψ, and the free crystal has the vectors Gₘ√(1 − 2αψ): Vegard's law.
-    ``psi`` is the composition of the model's crystal, and that of the initial state unless it says otherwise.
+
+    Args:
+        w: The quadratic coefficient of the energy of mixing.
+        u: The quartic one.
+        K: The factor of the gradient term. It may be 0 if no phase parts in two.
+        Y: What the solid adds to w, per Φ. Below 0 it favours two solids.
+        alpha: α. The free lattice spacing grows as 1 + αψ.
+        psi: The composition of the model's crystal, and by default of the initial state.
+        mobility: With 0, ψ is frozen.
+
+    Example:
+        >>> alloy = apfc.Alloy(w=0.1, u=1, K=1, alpha=0.1)
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3, alloy=alloy)
+        >>> print(model.local_energy([0, 0, 0], psi=0.2).round(6))  # wψ²/2 + uψ⁴/4 in the melt
+        0.0024
     """
 
     _: KW_ONLY

@@ -16,7 +16,15 @@ class Density(Term):
 
         F gains ∫ A n₀²/2 + κ|∇n₀|²/2,    ∂n₀/∂t = mobility ∇² δF/δn₀.
 
-    ``n0`` is the density of the model's crystal, and that of the initial state unless it says otherwise.
+    Args:
+        n0: The mean density of the model's crystal, and by default of the initial state.
+        kappa: κ. It must be above 0 if the liquid can part in two.
+        mobility: With 0, n₀ is frozen.
+
+    Example:
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3, density=apfc.Density(n0=0.014))
+        >>> apfc.PhaseDiagram(model).stable(-0.03)
+        ('liquid', 'triangular')
     """
 
     n0: Level = 0.0

@@ -22,6 +22,18 @@ class Inclusion:
         ε*(r) = strain × (1 − tanh((distance − radius) / width)) / 2
 
     The distance is from ``center``, from the line along ``axis``, or from the plane across ``normal``.
+
+    Args:
+        center: Its centre. It wraps around a periodic box.
+        radius: The distance of its outline.
+        strain: ε* inside, at most 0.3 in size.
+        width: That of the outline. Keep it above half of the mesh's ``h_min``.
+        axis: Makes it a cylinder along this direction.
+        normal: Makes it a layer, twice ``radius`` thick, across this direction.
+
+    Example:
+        >>> disc = apfc.Inclusion((0, 0), radius=20, strain=0.01)
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3, eigenstrain=disc)
     """
 
     center: Place

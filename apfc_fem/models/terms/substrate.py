@@ -39,8 +39,19 @@ def _order(value: Any) -> tuple[int, int]:
 class Substrate(Term):
     """F gains ∫ V₀ Dₖⱼ Σₘ [(ηₘ*)ᵏ ηₘ₊₁]ʲ + c.c., with Dₖⱼ = ((k + 1)j)! / ((kj)! j!) and ``order`` = (k, j).
 
-    Phases count against the commensurate film. Its vectors are those of the free film times
-    1 − ``misfit``, and the free film is turned anticlockwise from it by ``twist`` degrees.
+    This is the rigid substrate of a triangular film. Phases count against the commensurate film.
+
+    Args:
+        V0: The coupling V₀.
+        misfit: ε. The vectors of the commensurate film are those of the free film times 1 − ε.
+        twist: The degrees by which the free film is turned anticlockwise from the commensurate one.
+        order: (0, 1) is 1×1, (1, 1) is √3×√3, (0, 2) is 2×2, and (2, 1) is √7×√7.
+
+    Example:
+        >>> substrate = apfc.Substrate(V0=-1e-3, misfit=0.02)
+        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3, substrate=substrate)
+        >>> print(f"{model.lock_in:.2e}")  # π²ε²Aφ/4
+        1.72e-04
     """
 
     V0: Number
