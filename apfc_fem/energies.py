@@ -1,5 +1,7 @@
 """The energies of flat interfaces: between crystal and melt, and between two grains."""
 
+from __future__ import annotations  # so that help() shows types by their names
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The output of an earlier run, read back."""
 
+from __future__ import annotations  # so that help() shows types by their names
+
 from collections import deque
 from collections.abc import Iterator
 from os import PathLike
@@ -44,7 +46,7 @@ class Snapshot(View):
         5.0 0.189
     """
 
-    def __init__(self, path: Path, comm: MPI.Intracomm, loaded: deque[ref["Snapshot"]]) -> None:
+    def __init__(self, path: Path, comm: MPI.Intracomm, loaded: deque[ref[Snapshot]]) -> None:
         super().__init__(comm)
         self._path, self._loaded = path, loaded
         self._reading: DerivedFields | None = None

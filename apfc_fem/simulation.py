@@ -1,5 +1,7 @@
 """The loop: adapt the mesh, take a step, tell the observers."""
 
+from __future__ import annotations  # so that help() shows types by their names
+
 import math
 import time as clock
 from collections.abc import Callable, Iterable, Sequence

@@ -1,5 +1,7 @@
 """What can be read off a state, whether a simulation holds it or a frame of its output."""
 
+from __future__ import annotations  # so that help() shows types by their names
+
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager

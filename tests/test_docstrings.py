@@ -70,7 +70,7 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     assert not doctest.DocTestRunner(verbose=False).run(example, out=report.append).failed, "".join(report)
 
 
-@pytest.mark.parametrize("name", DESCRIPTIONS)
+@pytest.mark.parametrize("name", PUBLIC)
 def test_help_shows_nothing_of_the_validation(name):
     text = pydoc.render_doc(PUBLIC[name], renderer=pydoc.plaintext)
     text = re.sub(r"__(annotations|dataclass_fields)__ = .*", "", text)  # every dataclass has these

@@ -1,5 +1,7 @@
 """A background with pieces laid over it."""
 
+from __future__ import annotations  # so that help() shows types by their names
+
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace

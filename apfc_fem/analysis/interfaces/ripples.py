@@ -1,5 +1,7 @@
 """The instability of Asaro, Tiller and Grinfeld: how fast ripples grow on a strained crystal."""
 
+from __future__ import annotations  # so that help() shows types by their names
+
 from functools import cached_property
 
 import numpy as np
