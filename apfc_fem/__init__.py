@@ -58,7 +58,8 @@ try:
     from apfc_fem.phases import PhaseDiagram
     from apfc_fem.results import Results
     from apfc_fem.simulation import Simulation
-    from apfc_fem.timestep.options import SolverOptions, TimeOptions
+    from apfc_fem.timestep.solver_options import SolverOptions
+    from apfc_fem.timestep.time_options import TimeOptions
 finally:
     _sys.argv = _arguments
     if _collecting:

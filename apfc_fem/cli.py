@@ -144,11 +144,11 @@ def _say_how_to_resume(arguments: argparse.Namespace) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    plan = Case(arguments.case, arguments.set)._plan()
-    text = report(plan)
-    for warning in plan.warnings():
-        warn(plan.comm, warning)
-    if plan.comm.rank == 0:
+    setup = Case(arguments.case, arguments.set)._setup()
+    text = report(setup)
+    for warning in setup.warnings():
+        warn(setup.comm, warning)
+    if setup.comm.rank == 0:
         print(text)
 
 

@@ -33,9 +33,9 @@ class Snapshot(View):
     def __init__(self, path: Path, comm: MPI.Intracomm, loaded: deque[ref["Snapshot"]]) -> None:
         super().__init__(comm)
         self._path, self._loaded = path, loaded
-        self._reading: DerivedFields | None = None
+        self._derived: DerivedFields | None = None
         with self._working():
-            state = self._read().state
+            state = self._derived_fields().state
         self._model, self._time = state.model, state.time
 
     @property
@@ -52,19 +52,19 @@ class Snapshot(View):
             "and its time, or numbers read from it"
         )
 
-    def _read(self) -> DerivedFields:
-        if self._reading is None:
+    def _derived_fields(self) -> DerivedFields:
+        if self._derived is None:
             if len(self._loaded) == LOADED and (oldest := self._loaded.popleft()()) is not None:
-                oldest._reading = None
-            self._reading = DerivedFields(read_state(self.comm, self._path))
+                oldest._derived = None
+            self._derived = DerivedFields(read_state(self.comm, self._path))
             self._loaded.append(ref(self))
-        return self._reading
+        return self._derived
 
-    def _ids(self) -> NDArray:
-        tracks, positions = read_tracks(self._path), self._read().cores.positions
+    def _defect_ids(self) -> NDArray:
+        tracks, positions = read_tracks(self._path), self._derived_fields().cores.positions
         if len(tracks) != len(positions) or len(tracks) == 0:  # the first: another release found others
             return np.arange(len(positions))
-        return tracks[self._read().state.torus.nearest(tracks[:, 1:], positions)[1], 0].astype(int)
+        return tracks[self._derived_fields().state.torus.nearest(tracks[:, 1:], positions)[1], 0].astype(int)
 
 
 class Results:
@@ -125,7 +125,9 @@ class Results:
     ) -> None:
         """Draw every frame as ``plot`` does, with one colour scale, into a GIF or an MP4 file."""
         with together(self._comm):
-            look = PlotOptions.of(
+            options = PlotOptions.of(
                 read_header(self._files[0]).model(), field, mesh, dislocations, window, limits
             )
-            make_movie(self._comm, lambda i: self._snapshot(i)._read(), len(self._files), look, to)
+            make_movie(
+                self._comm, lambda i: self._snapshot(i)._derived_fields(), len(self._files), options, to
+            )

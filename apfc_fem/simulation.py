@@ -32,8 +32,9 @@ from apfc_fem.io.observers.observer import Observer, Stamp
 from apfc_fem.io.observers.schedule import ObserverSchedule
 from apfc_fem.models.base import BaseModel
 from apfc_fem.setup.fingerprint import changes, fingerprint
-from apfc_fem.setup.front_plan import plan_of
-from apfc_fem.timestep.options import SolverOptions, TimeOptions
+from apfc_fem.setup.front_setup import setup_of
+from apfc_fem.timestep.solver_options import SolverOptions
+from apfc_fem.timestep.time_options import TimeOptions
 from apfc_fem.view import View
 
 Observers = Iterable[Observer | Callable[["Simulation"], object]]
@@ -67,10 +68,10 @@ class Simulation(View):
     ) -> None:
         super().__init__(comm)
         self._started = clock.perf_counter()
-        self._reading: DerivedFields | None = None
+        self._derived: DerivedFields | None = None
         self._tracker: Tracker | None = None
-        self._landed, self._unseen, self._earlier_wall = True, 0.0, 0.0
-        self._said: set[str] = set()
+        self._landed, self._untracked_change, self._earlier_wall = True, 0.0, 0.0
+        self._warned: set[str] = set()
         self._outputs: dict[tuple[object, Path], set[Stamp]] = {}
         self._misoriented = False
         with self._working():
@@ -80,18 +81,18 @@ class Simulation(View):
             self._limits = limits or Limits()
             self._origin = origin = None if resume is None else Checkpoint.newest(comm, Path(resume))
             found = origin.state.get("findings") if origin else None
-            self._plan = plan = plan_of(
+            self._setup = setup = setup_of(
                 model, domain, initial, *options, self._limits, comm, found, indicators
             )
-            self._fingerprint = fingerprint(plan)
-            self._changes = changes(origin.state["setup"], self._fingerprint, plan) if origin else {}
-            self._engine: Engine = (GridEngine if plan.grid else ElementEngine)(plan, origin)
+            self._fingerprint = fingerprint(setup)
+            self._changes = changes(origin.state["setup"], self._fingerprint, setup) if origin else {}
+            self._engine: Engine = (GridEngine if setup.grid else ElementEngine)(setup, origin)
             self._stepper = self._engine.stepper
-            plan.release_frames()
-            self._warn(*plan.warnings(), *self._engine.narrow_strip())
+            setup.release_frames()
+            self._warn(*setup.warnings(), *self._engine.narrow_strip())
             if origin is not None:
                 self._restore(origin)
-            if plan.adaptor.beat > TURNED:
+            if setup.adaptor.beat > TURNED:
                 self._compare_grains()
         self._first_step = self.steps
 
@@ -100,7 +101,7 @@ class Simulation(View):
         limit = math.inf if until in (None, math.inf) else checked(Number, until, "until")
         if not limit > self.time:
             raise InputError(f"must lie after the present time {self.time:g}, not at {limit:g}", "until")
-        self._reading = None
+        self._derived = None
         with self._working():
             try:
                 self._engine.advance(limit)
@@ -108,13 +109,13 @@ class Simulation(View):
                 error.args = (f"at t = {self.time:g}, {error}",)
                 raise
             self._landed = self.time == limit
-            self._unseen += self._stepper.speed * self.dt
-            if self._tracker is not None and self._unseen >= STALE:
-                self._ids()
+            self._untracked_change += self._stepper.speed * self.dt
+            if self._tracker is not None and self._untracked_change >= STALE:
+                self._defect_ids()
             self._warn(*self._engine.warnings())
-            if self._landed or (self.steps % STRIP_STEPS == 0 and self._engine.QUICK_TO_READ):
+            if self._landed or (self.steps % STRIP_STEPS == 0 and self._engine.CHEAP_TO_ANALYZE):
                 self._warn(*self._engine.narrow_strip())
-            if self.steps % GRAIN_STEPS == 0 and self._engine.QUICK_TO_READ:
+            if self.steps % GRAIN_STEPS == 0 and self._engine.CHEAP_TO_ANALYZE:
                 self._compare_grains()
 
     def run(self, until: float, observers: Observers = ()) -> None:
@@ -124,10 +125,10 @@ class Simulation(View):
             raise InputError(
                 f"must not lie before the present time {self.time:g}, as {until:g} does", "until"
             )
-        with ObserverSchedule(self, observers, until) as audience:
+        with ObserverSchedule(self, observers, until) as schedule:
             while self.time < until:
-                self.step(audience.before_step())
-                audience.notify()
+                self.step(schedule.before_step())
+                schedule.notify()
 
     def relax(self, tolerance: float = 1e-8, max_steps: int = 2000, observers: Observers = ()) -> None:
         """Advance until no field changes by over ``tolerance`` of the crystal's amplitude per unit time.
@@ -138,10 +139,10 @@ class Simulation(View):
             checked(Positive, tolerance, "tolerance"),
             checked(Count, max_steps, "max_steps"),
         )
-        with ObserverSchedule(self, observers, math.inf) as audience:
+        with ObserverSchedule(self, observers, math.inf) as schedule:
             for _ in range(max_steps):
-                self.step(audience.before_step())
-                audience.notify()
+                self.step(schedule.before_step())
+                schedule.notify()
                 if self._stepper.stationary(tolerance):
                     return
         raise RunError(
@@ -172,11 +173,11 @@ class Simulation(View):
 
     def group(self, name: str | int) -> MeshTags:
         """The facets or cells of a physical group, or of a side such as ``xmin``, on the present mesh."""
-        return self._plan.adaptor.ancestry.tags(self.mesh, str(name))
+        return self._setup.adaptor.base_tags.tags(self.mesh, str(name))
 
     @property
     def model(self) -> BaseModel:
-        return self._plan.model
+        return self._setup.model
 
     @property
     def mesh(self) -> Mesh:
@@ -186,12 +187,12 @@ class Simulation(View):
     @property
     def mesh_options(self) -> MeshOptions:
         """The mesh options, with the defaults that were chosen."""
-        return self._plan.mesh
+        return self._setup.mesh
 
     @property
     def solver_description(self) -> str:
         """One line on what solves the linear system of each step, and in which precision."""
-        return self._plan.solver_description
+        return self._setup.solver_description
 
     @property
     def time(self) -> float:
@@ -222,13 +223,13 @@ class Simulation(View):
         return self._engine.size[1]
 
     @property
-    def _wall(self) -> float:
+    def _wall_time(self) -> float:
         return self._earlier_wall + clock.perf_counter() - self._started
 
     @property
     def _coarse(self) -> bool:
         """Whether its meshes may be too coarse for the beats."""
-        return self._plan.adaptor.basis is not None
+        return self._setup.adaptor.basis is not None
 
     def _means(self) -> dict[str, float]:
         """Of the scalars."""
@@ -257,11 +258,11 @@ class Simulation(View):
     def _save(self) -> Saved:
         state = {
             "setup": self._fingerprint,
-            "wall": self._wall,
+            "wall": self._wall_time,
             "landed": self._landed,
-            "unseen": self._unseen,
+            "unseen": self._untracked_change,
         }
-        state["findings"] = self._plan.findings()
+        state["findings"] = self._setup.initial_cache()
         if self._tracker is None:
             return self._engine.save() | Saved(state)
         rows, count = self._tracker.save()
@@ -269,7 +270,11 @@ class Simulation(View):
 
     def _restore(self, origin: Checkpoint) -> None:
         state = origin.state
-        self._earlier_wall, self._landed, self._unseen = state["wall"], state["landed"], state["unseen"]
+        self._earlier_wall, self._landed, self._untracked_change = (
+            state["wall"],
+            state["landed"],
+            state["unseen"],
+        )
         if "next_id" in state:
             self._tracker = self._new_tracker()
             with origin.open() as file:
@@ -278,31 +283,31 @@ class Simulation(View):
     def _new_tracker(self) -> Tracker:
         model = self.model
         return Tracker(
-            Torus(self._plan.region.periodicity), model.scales.core_length, model.symmetry_reduction
+            Torus(self._setup.region.periodicity), model.scales.core_length, model.symmetry_reduction
         )
 
-    def _read(self) -> DerivedFields:
-        if self._reading is None:
+    def _derived_fields(self) -> DerivedFields:
+        if self._derived is None:
             state = self._engine.state()
-            self._reading = DerivedFields(state, self._said, forming(state, self._landed))
-        return self._reading
+            self._derived = DerivedFields(state, self._warned, forming(state, self._landed))
+        return self._derived
 
-    def _glance(self, eager: bool) -> DerivedFields | None:
+    def _derived_fields_if_due(self, eager: bool) -> DerivedFields | None:
         """The reading at a time that was asked for, and if ``eager`` at any other at which it is cheap."""
-        if not (self._landed or (eager and self._engine.QUICK_TO_READ)):
+        if not (self._landed or (eager and self._engine.CHEAP_TO_ANALYZE)):
             return None
         if self._tracker is not None:
-            self._ids()
-        return self._read()
+            self._defect_ids()
+        return self._derived_fields()
 
-    def _ids(self) -> NDArray:
+    def _defect_ids(self) -> NDArray:
         """From the first call on, the steps follow the dislocations."""
-        reading, self._unseen = self._read(), 0.0
+        derived, self._untracked_change = self._derived_fields(), 0.0
         self._tracker = self._tracker or self._new_tracker()
-        return self._tracker.follow(reading.cores)
+        return self._tracker.follow(derived.cores)
 
     def _compare_grains(self) -> None:
-        if not self._misoriented and (angles := false_boundary(self._read().state)):
+        if not self._misoriented and (angles := false_boundary(self._derived_fields().state)):
             self._misoriented = True
             cure = (
                 ", or set model.symmetry_reduction" if self.model.crystal.lattice_name == "triangular" else ""
@@ -314,7 +319,7 @@ class Simulation(View):
 
     def _warn(self, *warnings: str) -> None:
         for warning in warnings:
-            if warning not in self._said:
-                self._said.add(warning)
+            if warning not in self._warned:
+                self._warned.add(warning)
                 with together(self.comm):  # a filter may make it an error
                     warn(self.comm, warning)

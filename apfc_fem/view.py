@@ -56,7 +56,9 @@ class View(ABC):
                 problem = f"must be finite, with {self.model.dimension} coordinates along the first axis"
                 raise InputError(f"{problem}; their shape is {x.shape}", "points")
         with self._working():
-            values = selection.values(EvaluationPoints.anywhere(self._read(), x.reshape(len(x), -1).T))
+            values = selection.values(
+                EvaluationPoints.anywhere(self._derived_fields(), x.reshape(len(x), -1).T)
+            )
         return np.moveaxis(values, 0, -1).reshape((*values.shape[1:], *x.shape[1:]))
 
     def function(self, field: str = "eta") -> fem.Function:
@@ -65,13 +67,13 @@ class View(ABC):
             selection, values = self._on_nodes(field)
             if np.iscomplexobj(values):
                 values = (values[:, None] if values.ndim == 1 else values).view(float)
-            return self._read().state.space.plain_function(values, selection.name)
+            return self._derived_fields().state.space.plain_function(values, selection.name)
 
     def mean(self, field: str) -> Any:
         """The mean of a field over the part of the domain in which it has a meaning."""
         with self._working():
             values = self._on_nodes(field)[1]
-            return mean_over_cells(self._read().state.space, values)
+            return mean_over_cells(self._derived_fields().state.space, values)
 
     def density(self, window: ArrayLike, spacing: float = 0.5) -> tuple[NDArray, NDArray]:
         """A grid of shape (dimension, …) between two corners, and the atomic density n on it.
@@ -91,8 +93,8 @@ class View(ABC):
     def dislocations(self) -> list[Defect] | list[Line]:
         """The points in 2D, and the lines in 3D."""
         with self._working():
-            reading = self._read()
-            return reading.defects(self._ids()) if self.model.dimension == 2 else reading.asked_lines()
+            derived = self._derived_fields()
+            return derived.defects(self._defect_ids()) if self.model.dimension == 2 else derived.asked_lines()
 
     def plot(
         self,
@@ -106,18 +108,22 @@ class View(ABC):
     ) -> None:
         """Draw a field, or ``"mesh"`` or ``"dislocations"``, into a file, a notebook or a window."""
         with self._working():
-            plot(self._read(), PlotOptions.of(self.model, field, mesh, dislocations, window, limits), to)
+            plot(
+                self._derived_fields(),
+                PlotOptions.of(self.model, field, mesh, dislocations, window, limits),
+                to,
+            )
 
     def _on_nodes(self, field: str) -> tuple[Selection, NDArray]:
-        site = EvaluationPoints.nodes(self._read())
-        selection = select_on_mesh(field, self.model, coarse=site.coarse)
-        return selection, np.ascontiguousarray(selection.values(site))
+        where = EvaluationPoints.nodes(self._derived_fields())
+        selection = select_on_mesh(field, self.model, coarse=where.coarse)
+        return selection, np.ascontiguousarray(selection.values(where))
 
     @abstractmethod
-    def _read(self) -> DerivedFields: ...
+    def _derived_fields(self) -> DerivedFields: ...
 
     @abstractmethod
-    def _ids(self) -> NDArray:
+    def _defect_ids(self) -> NDArray:
         """The number of each of the reading's cores."""
 
     @contextmanager

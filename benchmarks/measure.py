@@ -15,9 +15,9 @@ import apfc_fem as apfc
 
 def shares(sim):
     """The nodes that this rank owns, and the ghosts that its rows of the matrices reach."""
-    if sim._plan.grid:
+    if sim._setup.grid:
         return sim.nodes, 0
-    columns = sim._stepper.problem.operator.matrices.column_map
+    columns = sim._stepper.discrete.operator.matrices.column_map
     return columns.size_local, columns.num_ghosts
 
 
@@ -28,7 +28,7 @@ def main(path, *settings):
     # One step on a tiny box compiles and loads everything, which is start-up and not the run.
     dim = case._contents.model.dimension
     tiny = [f"domain.box={[[0] * dim, [8] * dim]}", "initial={background = 'crystal'}"]
-    tiny += ["time.dt=1e-6"] if case._plan().grid else []  # the tiny grid may be finer
+    tiny += ["time.dt=1e-6"] if case._setup().grid else []  # the tiny grid may be finer
     apfc.Case(path, [*settings, *tiny]).simulation().step()
     resting, started = psutil.Process().memory_info().rss, time.perf_counter()
 

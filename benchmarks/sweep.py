@@ -223,7 +223,7 @@ def observe(case, sim):
 
 def reference(case):
     solver = apfc.SolverOptions("spectral", threads=1)
-    plain = case.simulation(solver=solver)._plan.grid
+    plain = case.simulation(solver=solver)._setup.grid
     mesh = apfc.MeshOptions(
         spacing=SPACING * plain.spacing, tolerance=0.005 if case.model.dimension == 2 else None
     )

@@ -13,21 +13,23 @@ from apfc_fem.forms.fields import Fields
 from apfc_fem.forms.problem import Problem
 
 
-def with_carriers(system: Problem, u: Fields, wavevectors: Sequence[Sequence[Any]]) -> Fields:
+def with_carriers(problem: Problem, u: Fields, wavevectors: Sequence[Sequence[Any]]) -> Fields:
     """∇ becomes ∇ + i∇θₘ, for ηₘ and for ρₘ."""
     grad = list(u.grad)
-    for columns in system.waves.tolist():
+    for columns in problem.waves.tolist():
         for real, k in zip(columns, wavevectors, strict=True):
             grad[real] = [
-                slope - each * u.value[real + 1] for slope, each in zip(u.grad[real], k, strict=True)
+                derivative - each * u.value[real + 1]
+                for derivative, each in zip(u.grad[real], k, strict=True)
             ]
             grad[real + 1] = [
-                slope + each * u.value[real] for slope, each in zip(u.grad[real + 1], k, strict=True)
+                derivative + each * u.value[real]
+                for derivative, each in zip(u.grad[real + 1], k, strict=True)
             ]
-    return system.fields(u.value, grad)
+    return problem.fields(u.value, grad)
 
 
-def seams(system: Problem, u: Fields, tilt: Sequence[Sequence[Any]], divergence: Sequence[Any]) -> Any:
+def seams(problem: Problem, u: Fields, tilt: Sequence[Sequence[Any]], divergence: Sequence[Any]) -> Any:
     """−2A Σₘ Γₘ ∇·(Gₘ T Im ρₘ*ηₘ), for a continuous ``tilt`` T that vanishes on the walls.
 
     It adds nothing to the energy of continuous fields. But envelopes meet with small jumps, on which the
@@ -37,7 +39,7 @@ def seams(system: Problem, u: Fields, tilt: Sequence[Sequence[Any]], divergence:
     """
     total = 0
     for G, stiffness, eta, rho in zip(
-        system.G.tolist(), system.stiffness.tolist(), *system.waves.tolist(), strict=True
+        problem.G.tolist(), problem.stiffness.tolist(), *problem.waves.tolist(), strict=True
     ):
         along = [dot(G, column) for column in zip(*tilt, strict=True)]
         a, b, c, d = (u.value[i] for i in (eta, eta + 1, rho, rho + 1))
@@ -46,12 +48,12 @@ def seams(system: Problem, u: Fields, tilt: Sequence[Sequence[Any]], divergence:
     return total
 
 
-def from_polar(system: Problem, u: Fields) -> tuple[Fields, Fields]:
+def from_polar(problem: Problem, u: Fields) -> tuple[Fields, Fields]:
     """Where each ηₘ is given by its modulus and phase: the envelopes over that phase, and the true values."""
-    moduli, rho = system.waves.tolist()
+    moduli, rho = problem.waves.tolist()
     value, grad, whole = list(u.value), list(u.grad), list(u.value)
     for first, second in zip(moduli, rho, strict=True):
-        value[first + 1], grad[first + 1] = 0.0, [0.0] * system.dimension
+        value[first + 1], grad[first + 1] = 0.0, [0.0] * problem.dimension
         cosine, sine = (apply(u.value[first + 1], name) for name in ("cos", "sin"))
         for i in (first, second):
             whole[i : i + 2] = (
@@ -59,13 +61,13 @@ def from_polar(system: Problem, u: Fields) -> tuple[Fields, Fields]:
                 sine * value[i] + cosine * value[i + 1],
             )
     return with_carriers(
-        system, system.fields(value, grad), [u.grad[first + 1] for first in moduli]
-    ), system.fields(whole)
+        problem, problem.fields(value, grad), [u.grad[first + 1] for first in moduli]
+    ), problem.fields(whole)
 
 
-def polar_change(system: Problem, u: Fields, change: Fields) -> Fields:
+def polar_change(problem: Problem, u: Fields, change: Fields) -> Fields:
     """That of the envelopes of η, from that of their moduli and phases."""
     value = list(change.value)
-    for first in system.waves[0].tolist():
+    for first in problem.waves[0].tolist():
         value[first + 1] = u.value[first] * value[first + 1]
-    return system.fields(value, change.grad)
+    return problem.fields(value, change.grad)

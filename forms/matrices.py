@@ -25,13 +25,13 @@ def derivative_indices(dimension: int) -> tuple[slice, slice]:
     return slice(2, 2 + dimension), slice(-dimension, None)
 
 
-def slanted(system: Problem) -> list[tuple[int, int]]:
+def slanted(problem: Problem) -> list[tuple[int, int]]:
     """The pairs of axes that an anisotropic product of gradients needs, besides (∇u, ∇v)."""
-    return [*combinations_with_replacement(range(system.dimension), 2)][1:] if system.anisotropic else []
+    return [*combinations_with_replacement(range(problem.dimension), 2)][1:] if problem.anisotropic else []
 
 
 def scalar_forms(
-    system: Problem, space: ufl.FunctionSpace, media: Sequence[ufl.Coefficient]
+    problem: Problem, space: ufl.FunctionSpace, coefficient_fields: Sequence[ufl.Coefficient]
 ) -> list[ufl.Form]:
     """(u, v), (∇u, ∇v), skew parts of (∂ᵢu, v), (w u, v) for each medium w, symmetric parts of (∂ᵢu, v).
 
@@ -43,63 +43,66 @@ def scalar_forms(
         u * v * ufl.dx,
         ufl.dot(ufl.grad(u), ufl.grad(v)) * ufl.dx,
         *((u.dx(i) * v - u * v.dx(i)) / 2 * ufl.dx for i in axes),
-        *(w * u * v * measure(w) for w in media),
-        *((u.dx(i) * v.dx(j) + u.dx(j) * v.dx(i)) / 2 * ufl.dx for i, j in slanted(system)),
+        *(w * u * v * measure(w) for w in coefficient_fields),
+        *((u.dx(i) * v.dx(j) + u.dx(j) * v.dx(i)) / 2 * ufl.dx for i, j in slanted(problem)),
         *(ufl.FacetNormal(space.ufl_domain())[i] * u * v / 2 * ufl.ds for i in axes),
     ]
 
 
-def couplings(system: Problem, dimension: int, coefficients: NDArray) -> NDArray:
+def couplings(problem: Problem, dimension: int, coefficients: NDArray) -> NDArray:
     """For each scalar form, its coefficients in δ²L, indexed [form, test field, trial field]."""
-    plain = _blocks(system, dimension, coefficients, np.zeros(len(system.media)))
+    plain = _blocks(problem, dimension, coefficients, np.zeros(len(problem.coefficient_fields)))
     rest = plain[1:, 1:] - np.eye(dimension)[:, :, None, None] * plain[1, 1]
-    if not np.allclose(rest, rest.swapaxes(0, 1) if system.anisotropic else 0):
+    if not np.allclose(rest, rest.swapaxes(0, 1) if problem.anisotropic else 0):
         raise NotImplementedError("products of two gradients must be isotropic, or declared not to be")
     weighted = [
-        (_blocks(system, dimension, coefficients, w) - plain)[0, 0] for w in np.eye(len(system.media))
+        (_blocks(problem, dimension, coefficients, w) - plain)[0, 0]
+        for w in np.eye(len(problem.coefficient_fields))
     ]
-    weighted += [rest[i, j] * (1 if i == j else 2) for i, j in slanted(system)]
+    weighted += [rest[i, j] * (1 if i == j else 2) for i, j in slanted(problem)]
     forward, backward = plain[0, 1:], plain[1:, 0]
     return np.array([plain[0, 0], plain[1, 1], *(forward - backward), *weighted, *(forward + backward)])
 
 
-def transport(system: Problem, shape: tuple[int, ...]) -> NDArray:
+def transport(problem: Problem, shape: tuple[int, ...]) -> NDArray:
     """The couplings of this ``shape`` that the dissipation of a state at rest adds to the residual."""
     found = np.zeros(shape)
-    found[MASS], found[STIFFNESS] = _dissipation(system, 1, 0, 0), _dissipation(system, 0, 1, 0)
+    found[MASS], found[STIFFNESS] = _dissipation(problem, 1, 0, 0), _dissipation(problem, 0, 1, 0)
     return found
 
 
-def inertia(system: Problem) -> NDArray:
+def inertia(problem: Problem) -> NDArray:
     """The coupling of the mass matrix with ∂u/∂t, indexed [test field, field]."""
-    return _dissipation(system, 0, 0, 1)
+    return _dissipation(problem, 0, 0, 1)
 
 
-def _dissipation(system: Problem, value: int, slope: int, rate: int) -> NDArray:
+def _dissipation(problem: Problem, value: int, derivative: int, rate: int) -> NDArray:
     """Its matrix where each field in turn has this value, slope and rate."""
-    unit = np.eye(len(system.names))
+    unit = np.eye(len(problem.names))
     trial, test = unit[:, None, :], unit[:, :, None]
-    u = system.fields(value * trial, slope * trial[:, None])
-    return system.dissipation(u, system.fields(rate * trial), system.fields(test, test[:, None]))
+    u = problem.fields(value * trial, derivative * trial[:, None])
+    return problem.dissipation(u, problem.fields(rate * trial), problem.fields(test, test[:, None]))
 
 
-def coupled_pairs(system: Problem, dimension: int) -> NDArray:
+def coupled_pairs(problem: Problem, dimension: int) -> NDArray:
     """Marks the couplings that any load or any time step can make other than zero."""
-    generic = np.random.default_rng(0).uniform(1, 2, system.coefficients(0.0).shape)
-    marks = np.abs(couplings(system, dimension, generic)) > 0
-    marks[MASS] |= np.eye(len(system.names), dtype=bool) | (inertia(system) != 0)
-    return marks | (transport(system, marks.shape) != 0)
+    generic = np.random.default_rng(0).uniform(1, 2, problem.coefficients(0.0).shape)
+    marks = np.abs(couplings(problem, dimension, generic)) > 0
+    marks[MASS] |= np.eye(len(problem.names), dtype=bool) | (inertia(problem) != 0)
+    return marks | (transport(problem, marks.shape) != 0)
 
 
-def _blocks(system: Problem, dimension: int, coefficients: NDArray, media: NDArray) -> NDArray:
+def _blocks(problem: Problem, dimension: int, coefficients: NDArray, coefficient_fields: NDArray) -> NDArray:
     """The Hessian of the density, indexed [derivative, derivative, field, field], with 0 for the value."""
-    size = len(system.names)
+    size = len(problem.names)
     unit = np.eye((1 + dimension) * size)  # a slot for each value and each first derivative
 
     def density(slots: NDArray) -> NDArray:
         slots = slots.reshape(1 + dimension, size, *slots.shape[1:])
         grad = [list(slots[1:, field]) for field in range(size)]
-        return system.quadratic(system.fields(list(slots[0]), grad), Constants({}, coefficients, list(media)))
+        return problem.quadratic(
+            problem.fields(list(slots[0]), grad), Constants({}, coefficients, list(coefficient_fields))
+        )
 
     single = density(unit)
     hessian = density(unit[:, :, None] + unit[:, None, :]) - single[:, None] - single

@@ -33,12 +33,12 @@ class Constants(NamedTuple):
     Attributes:
         parameters: By name, with the ``varying`` parts of terms among them.
         coefficients: The numbers that loads may change.
-        media: The values of the problem's ``media``.
+        coefficient_fields: The values of the problem's ``coefficient_fields``.
     """
 
     parameters: Mapping[str, Any]
     coefficients: Any = None
-    media: Sequence[Any] = ()
+    coefficient_fields: Sequence[Any] = ()
 
 
 class Problem(ABC):
@@ -66,7 +66,9 @@ class Problem(ABC):
     laws: tuple[Law, ...] = ()
     groups: tuple[range, ...] = ()  # the evolving fields that the IMEX scheme solves for together
     eigenstrain: Callable[[NDArray], NDArray] | None = None
-    media: tuple[Callable[[NDArray], NDArray], ...] = ()  # given functions of position, for quadratic()
+    coefficient_fields: tuple[
+        Callable[[NDArray], NDArray], ...
+    ] = ()  # given functions of position, for quadratic()
     scheme = "bdf2"  # the default
     decays = True  # whether L never rises while the walls do no work
     steady = True  # whether no form depends on the time but through a load
@@ -141,7 +143,7 @@ class Problem(ABC):
 
     @abstractmethod
     def quadratic(self, u: Fields, given: Constants) -> Any:
-        """The density that is quadratic in the fields and their gradients, and affine in the ``media``."""
+        """The density that is quadratic in the fields and their gradients, and affine in the ``coefficient_fields``."""
 
     def gradient_energy(self, u: Fields, given: Constants) -> Any:
         """The rest of the density: of the evolving fields and their gradients, in any way."""

@@ -79,7 +79,7 @@ class SplitProblem(AmplitudeProblem):
             zip(self.stiffness.tolist(), self.squares.tolist(), strict=True)
         ):
             *q, detuning = (given.coefficients[m, i] for i in range(self.dimension + 1))
-            found.append(Amplitude(m, stiffness, q, detuning + sum(given.media) * square))
+            found.append(Amplitude(m, stiffness, q, detuning + sum(given.coefficient_fields) * square))
         return found
 
     def coefficients(self, time: float) -> NDArray:
@@ -98,7 +98,7 @@ class SplitProblem(AmplitudeProblem):
         self.local_fields += self.parts * self.free_energy.detuned
         self.groups = tuple(range(2 * m, 2 * m + 2) for m in range(len(self.G)))
         if (eigenstrain := self.eigenstrain) is not None:
-            self.media = (lambda x: (1 + eigenstrain(x)) ** -2 - 1,)  # β² − 1
+            self.coefficient_fields = (lambda x: (1 + eigenstrain(x)) ** -2 - 1,)  # β² − 1
         self._sources = Sources(self.dynamics, self.free_energy)
         if self._sources:
             self.has_flow, self.decays = True, False
@@ -109,13 +109,16 @@ class SplitProblem(AmplitudeProblem):
 
     def with_gradients(self, u: Fields, given: Constants) -> Any:
         """Terms count their phases against Gₘ, so ∇ηₘ gains i(qₘ − Gₘ)ηₘ."""
-        slopes = list(u.grad)
+        gradients = list(u.grad)
         for m, G in zip(self.amplitudes(given), self.G.tolist(), strict=True):
             shifted = [u.eta[m].dx(i) + 1j * u.eta[m] * (m.q[i] - G[i]) for i in range(self.dimension)]
-            slopes[2 * m.number : 2 * m.number + 2] = [it.real for it in shifted], [it.imag for it in shifted]
+            gradients[2 * m.number : 2 * m.number + 2] = (
+                [it.real for it in shifted],
+                [it.imag for it in shifted],
+            )
         parts = u.value[: self.parts]
         of_Phi = [4 * dot(parts, each[: self.parts]) for each in zip(*u.grad, strict=True)]
-        return self.free_energy.inputs(self.expanded(u.value), slopes, of_Phi, given.parameters)
+        return self.free_energy.inputs(self.expanded(u.value), gradients, of_Phi, given.parameters)
 
     def expanded(self, columns: Sequence[Any]) -> Sequence[Any]:
         return columns[: self.layout["scalars"].stop]

@@ -10,16 +10,16 @@ from apfc_fem.core.errors import RunError
 from apfc_fem.forms.problem import Constants, Problem
 
 
-def numbers(system: Problem, coefficients: NDArray | None = None, shift: float = 0.0) -> NDArray:
+def numbers(problem: Problem, coefficients: NDArray | None = None, shift: float = 0.0) -> NDArray:
     """The parameters, the coefficients, which are by default those of the start, and ∂(rate)/∂u."""
-    coefficients = system.coefficients(0.0) if coefficients is None else coefficients
-    return np.concatenate([[*system.parameters.values()], coefficients.ravel(), [shift]])
+    coefficients = problem.coefficients(0.0) if coefficients is None else coefficients
+    return np.concatenate([[*problem.parameters.values()], coefficients.ravel(), [shift]])
 
 
-def varying_at(system: Problem, x: NDArray | None = None, time: float = 0.0) -> dict[str, Any]:
+def varying_at(problem: Problem, x: NDArray | None = None, time: float = 0.0) -> dict[str, Any]:
     """At the points ``x[axis]``, where they must be finite. Without any, only the names mean something."""
     with np.errstate(all="ignore"):
-        found = system.varying(np.zeros(system.dimension) if x is None else x, time)
+        found = problem.varying(np.zeros(problem.dimension) if x is None else x, time)
     for values in found.values() if x is not None else ():
         assert x is not None
         for index in np.argwhere(np.broadcast_to(~np.isfinite(values), x.shape[1:]))[:1]:
@@ -28,15 +28,17 @@ def varying_at(system: Problem, x: NDArray | None = None, time: float = 0.0) -> 
     return found
 
 
-def symbols(system: Problem, trace: Trace) -> tuple[Constants, Node]:
+def symbols(problem: Problem, trace: Trace) -> tuple[Constants, Node]:
     """The constants and the shift, as entries of the C array ``p``. The media are those of ``m``."""
-    shape, count, varying = system.coefficients(0.0).shape, len(numbers(system)), varying_at(system)
-    p, first = trace.inputs("p", count + len(varying)), len(system.parameters)
-    parameters = dict(zip([*system.parameters, *varying], [*p[:first], *p[count:]], strict=True))
+    shape, count, varying = problem.coefficients(0.0).shape, len(numbers(problem)), varying_at(problem)
+    p, first = trace.inputs("p", count + len(varying)), len(problem.parameters)
+    parameters = dict(zip([*problem.parameters, *varying], [*p[:first], *p[count:]], strict=True))
     coefficients = np.array(p[first : count - 1], dtype=object).reshape(shape)
-    return Constants(parameters, coefficients, trace.inputs("m", len(system.media))), p[count - 1]
+    return Constants(parameters, coefficients, trace.inputs("m", len(problem.coefficient_fields))), p[
+        count - 1
+    ]
 
 
-def sizes(system: Problem) -> dict[str, int]:
+def sizes(problem: Problem) -> dict[str, int]:
     """Of the two parts of ``p``, for the placeholders of a kernel."""
-    return {"parameters": len(numbers(system)), "varying": len(varying_at(system))}
+    return {"parameters": len(numbers(problem)), "varying": len(varying_at(problem))}

@@ -16,12 +16,19 @@ power.register(Expr, lambda x, exponent: (x + TINY) ** exponent)
 
 
 def constants(
-    system: Problem, mesh: Any, parameters: Sequence[Any], coefficients: Any, media: Sequence[Any], time: Any
+    problem: Problem,
+    mesh: Any,
+    parameters: Sequence[Any],
+    coefficients: Any,
+    coefficient_fields: Sequence[Any],
+    time: Any,
 ) -> Constants:
     """From UFL's constants, and a function for each of the problem's media."""
     x = ufl.SpatialCoordinate(mesh)
-    varying = system.varying([x[axis] for axis in range(system.dimension)], time)
-    return Constants(dict(zip(system.parameters, parameters, strict=True)) | varying, coefficients, media)
+    varying = problem.varying([x[axis] for axis in range(problem.dimension)], time)
+    return Constants(
+        dict(zip(problem.parameters, parameters, strict=True)) | varying, coefficients, coefficient_fields
+    )
 
 
 def quadrature_degree(degree: int) -> int:
@@ -42,30 +49,33 @@ def fields_of(layout: FieldLayout, u: Any) -> Fields:
     value = [u[i] for i in range(u.ufl_shape[0])]
     grad = [[field.dx(axis) for axis in axes] for field in value]
     return Fields(
-        layout, value, grad, [[[slope.dx(axis) for axis in axes] for slope in each] for each in grad]
+        layout,
+        value,
+        grad,
+        [[[derivative.dx(axis) for axis in axes] for derivative in each] for each in grad],
     )
 
 
-def energy(system: Problem, u: ufl.Coefficient, constants: Constants) -> ufl.Form:
+def energy(problem: Problem, u: ufl.Coefficient, constants: Constants) -> ufl.Form:
     """L, which is the free energy once the auxiliary fields solve their equations."""
-    return system.density(fields_of(system.layout, u), constants) * measure(u)
+    return problem.density(fields_of(problem.layout, u), constants) * measure(u)
 
 
-def motion(system: Problem, u: ufl.Coefficient, rate: ufl.Coefficient, constants: Constants) -> ufl.Form:
+def motion(problem: Problem, u: ufl.Coefficient, rate: ufl.Coefficient, constants: Constants) -> ufl.Form:
     """The dissipation and the flow, where ``rate`` is the time scheme's estimate of ∂u/∂t."""
-    jets = [fields_of(system.layout, each) for each in (u, rate, ufl.TestFunction(u.ufl_function_space()))]
-    flow = system.flow(jets[0], jets[1], jets[2], constants) if system.has_flow else 0
-    return (system.dissipation(*jets) + flow) * measure(u)
+    jets = [fields_of(problem.layout, each) for each in (u, rate, ufl.TestFunction(u.ufl_function_space()))]
+    flow = problem.flow(jets[0], jets[1], jets[2], constants) if problem.has_flow else 0
+    return (problem.dissipation(*jets) + flow) * measure(u)
 
 
-def residual(system: Problem, u: ufl.Coefficient, rate: ufl.Coefficient, constants: Constants) -> ufl.Form:
+def residual(problem: Problem, u: ufl.Coefficient, rate: ufl.Coefficient, constants: Constants) -> ufl.Form:
     """dissipation + flow + δL[w]."""
     w = ufl.TestFunction(u.ufl_function_space())
-    return motion(system, u, rate, constants) + ufl.derivative(energy(system, u, constants), u, w)
+    return motion(problem, u, rate, constants) + ufl.derivative(energy(problem, u, constants), u, w)
 
 
 def jacobian(
-    system: Problem,
+    problem: Problem,
     u: ufl.Coefficient,
     rate: ufl.Coefficient,
     shift: Any,
@@ -78,8 +88,8 @@ def jacobian(
     """
     space = u.ufl_function_space()
     v, du = ufl.TestFunction(space), ufl.TrialFunction(space)
-    size = len(system.names)
-    L = energy(system, u, constants)
+    size = len(problem.names)
+    L = energy(problem, u, constants)
 
     def part(w: ufl.Argument, fields: range) -> Any:
         return ufl.as_vector([w[i] if i in fields else 0 for i in range(size)])
@@ -87,12 +97,12 @@ def jacobian(
     def second(rows: Any, columns: Any) -> ufl.Form:
         return ufl.derivative(ufl.derivative(L, u, rows), u, columns)
 
-    moving = motion(system, u, rate, constants)
+    moving = motion(problem, u, rate, constants)
     inertia = ufl.derivative(moving, u, du) + shift * ufl.derivative(moving, rate, du)
     if coupled:
         return inertia + second(v, du)
-    evolving, auxiliary = range(system.evolving), range(system.evolving, size)
-    blocks = [second(part(v, group), part(du, group)) for group in system.groups]
+    evolving, auxiliary = range(problem.evolving), range(problem.evolving, size)
+    blocks = [second(part(v, group), part(du, group)) for group in problem.groups]
     return sum(
         blocks, inertia + second(part(v, auxiliary), du) + second(part(v, evolving), part(du, auxiliary))
     )

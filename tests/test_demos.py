@@ -24,7 +24,7 @@ def test_seeds_2d(tmp_path):
     angles = [turn(sim.model.G, sim.sample, point) for point in [(-70, -40), (70, -40), (0, 80)]]
     assert angles == pytest.approx([7, -6, 0], abs=0.2)
     exact = apfc.Simulation(
-        sim.model, cube(256, 2, "periodic"), sim._plan.state, solver=apfc.SolverOptions("spectral")
+        sim.model, cube(256, 2, "periodic"), sim._setup.state, solver=apfc.SolverOptions("spectral")
     )
     exact.run(50)
     y = np.linspace(100, 140, 400)
@@ -63,8 +63,8 @@ def test_large_grains(tmp_path):
 
 def by_the_spectral_method(sim):
     """The energy of the same set-up at the same time."""
-    plan = sim._plan
-    other = apfc.Simulation(sim.model, plan.domain, plan.state, solver=apfc.SolverOptions("spectral"))
+    setup = sim._setup
+    other = apfc.Simulation(sim.model, setup.domain, setup.state, solver=apfc.SolverOptions("spectral"))
     other.run(sim.time)
     return other.energy()
 

@@ -51,14 +51,14 @@ class Defect:
 class DerivedFields:
     """Fields have a row for each owned node. All that it computes is collective.
 
-    Doubts about the lines are warned of unless it is ``quiet``, or they are among those ``said`` before.
+    Doubts about the lines are warned of unless it is ``quiet``, or they are among those ``warned`` before.
     """
 
-    def __init__(self, state: State, said: set[str] | None = None, quiet: bool = False) -> None:
-        self.state, self._said, self._quiet = state, set() if said is None else said, quiet
+    def __init__(self, state: State, warned: set[str] | None = None, quiet: bool = False) -> None:
+        self.state, self._warned, self._quiet = state, set() if warned is None else warned, quiet
 
     @cached_property
-    def tracers(self) -> list[BurgersBasis]:
+    def burgers_bases(self) -> list[BurgersBasis]:
         if not len(self.state.model.G):
             raise InputError("the front equation has none", "dislocations")
         return [BurgersBasis(self.state.model, phase) for phase in self.state.model.crystal.phases]
@@ -89,32 +89,34 @@ class DerivedFields:
 
     @cached_property
     def cores(self) -> Cores:
-        return find_cores(self.state, self.tracers)
+        return find_cores(self.state, self.burgers_bases)
 
     @cached_property
     def _traced(self) -> tuple[list[Line], list[str]]:
-        lines, doubts = zip(*(find_lines(self.state, tracers) for tracers in self.tracers), strict=True)
-        return list(chain(*lines)), sorted(set(chain(*doubts)))
+        lines, warnings = zip(
+            *(find_lines(self.state, burgers_basis) for burgers_basis in self.burgers_bases), strict=True
+        )
+        return list(chain(*lines)), sorted(set(chain(*warnings)))
 
     @property
     def lines(self) -> list[Line]:
-        lines, doubts = self._traced
-        for doubt in doubts:
-            if not self._quiet and doubt not in self._said:
-                self._said.add(doubt)
-                self._warn(doubt)
+        lines, warnings = self._traced
+        for warning in warnings:
+            if not self._quiet and warning not in self._warned:
+                self._warned.add(warning)
+                self._warn(warning)
         return lines
 
     def asked_lines(self) -> list[Line]:
         """The ``lines`` for a user who asks for them, and who is warned of their doubts each time."""
-        lines, doubts = self._traced
-        for doubt in doubts:
-            self._warn(doubt)
+        lines, warnings = self._traced
+        for warning in warnings:
+            self._warn(warning)
         return list(lines)
 
-    def _warn(self, doubt: str) -> None:
+    def _warn(self, warning: str) -> None:
         with together(self.state.space.comm):  # a filter may make it an error
-            warn(self.state.space.comm, doubt)
+            warn(self.state.space.comm, warning)
 
     def defects(self, ids: NDArray) -> list[Defect]:
         """The ``cores`` with these numbers, in the order of the numbers."""

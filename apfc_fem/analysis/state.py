@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from apfc_fem.analysis.torus import Torus
 from apfc_fem.crystal.relabeling import Relabeling
 from apfc_fem.fem.space.space import Space
-from apfc_fem.fem.space.transfer import Rule, Sampler, slope_rule, wave_rule
+from apfc_fem.fem.space.transfer import Rule, Sampler, distortion_rule, wave_rule
 from apfc_fem.models.base import BaseModel
 
 
@@ -69,16 +69,16 @@ class State:
         found = self._sample(np.hstack([lead, columns]), points, wave_rule(self.space, waves))
         return _like(values, found[:, lead.shape[1] :])
 
-    def interpolate_slopes(self, slopes: NDArray, points: NDArray) -> NDArray:
+    def interpolate_distortions(self, distortions: NDArray, points: NDArray) -> NDArray:
         """The same for matrices that change with the description as a slope does."""
-        rule = slope_rule(self.space, self.space.carriers)
-        return _like(slopes, self._sample(_real_columns(slopes), points, rule))
+        rule = distortion_rule(self.space, self.space.carriers)
+        return _like(distortions, self._sample(_real_columns(distortions), points, rule))
 
     def described(self, waves: NDArray, points: NDArray, angles: NDArray) -> NDArray:
         """Interpolated ``waves``, in the description that is nearest to these ``angles``. Collective."""
         if self.space.carriers is None or (relabeling := self.relabeling) is None:
             return waves
-        own = relabeling.angles(self.interpolate_slopes(self.space.carriers.slopes, points))
+        own = relabeling.angles(self.interpolate_distortions(self.space.carriers.distortions, points))
         return relabeling.waves(waves, relabeling.steps(own, angles), self.torus.box.wrap(points))
 
     def _sample(self, columns: NDArray, points: NDArray, rule: Rule | None = None) -> NDArray:

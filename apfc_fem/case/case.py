@@ -15,7 +15,7 @@ from apfc_fem.case.schema import kinds_of, parse
 from apfc_fem.case.text import read_case, split_setting
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.parallel import WORLD, together, warn
-from apfc_fem.domain.overlaps import wall_concerns
+from apfc_fem.domain.overlaps import wall_warnings
 from apfc_fem.io.checkpoint.checkpoint import checkpoint_files
 from apfc_fem.io.files import claim, remove
 from apfc_fem.io.formats.table import rows_until
@@ -26,8 +26,8 @@ from apfc_fem.io.observers.history import HISTORY, HistoryOutput
 from apfc_fem.io.observers.writer import Writer
 from apfc_fem.io.observers.xdmf import XDMFOutput, numbered_frames
 from apfc_fem.setup.fingerprint import CURE, FIXED
-from apfc_fem.setup.front_plan import plan_of
-from apfc_fem.setup.plan import Plan
+from apfc_fem.setup.front_setup import setup_of
+from apfc_fem.setup.setup import Setup
 from apfc_fem.simulation import Observers, Simulation
 
 
@@ -74,7 +74,7 @@ class Case:
             simulation = self.simulation()
             with together(self._comm):
                 if self._comm.rank == 0:
-                    record = Record(self._contents, simulation._plan, folder)
+                    record = Record(self._contents, simulation._setup, folder)
                     self._claim(held, folder, overwrite, *record.targets())
                     remove(checkpoint_files(folder).values())  # they must never stand beside another case
                     record.write()
@@ -113,7 +113,7 @@ class Case:
                     for writer in writers:
                         writer._check_earlier(simulation)
                     notes = change_notes(folder, simulation.time, simulation._changes)
-                    Record(case._contents, simulation._plan, folder, notes).write()
+                    Record(case._contents, simulation._setup, folder, notes).write()
             simulation.run(case.end, [*writers, *observers])
         return simulation
 
@@ -131,18 +131,18 @@ class Case:
             comm=self._comm,
         )
         if resume is None:  # else the checkpoint vouches for the order
-            self._warn_of_walls(simulation._plan)
+            self._warn_of_walls(simulation._setup)
         return simulation
 
-    def _plan(self) -> Plan:
+    def _setup(self) -> Setup:
         it = self._contents
-        plan = plan_of(it.model, it.domain, it.initial, it.time, it.mesh, it.solver, it.limits, self._comm)
-        self._warn_of_walls(plan)
-        return plan
+        setup = setup_of(it.model, it.domain, it.initial, it.time, it.mesh, it.solver, it.limits, self._comm)
+        self._warn_of_walls(setup)
+        return setup
 
-    def _warn_of_walls(self, plan: Plan) -> None:
+    def _warn_of_walls(self, setup: Setup) -> None:
         with together(self._comm):  # a filter may make it an error
-            for warning in wall_concerns(plan.domain, plan.region) if self._comm.rank == 0 else ():
+            for warning in wall_warnings(setup.domain, setup.region) if self._comm.rank == 0 else ():
                 warn(self._comm, warning)
 
     def _writers(self, folder: Path, overwrite: bool) -> list[Writer]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from apfc_fem.core.errors import InputError
-from apfc_fem.timestep.options import VIEWING
+from apfc_fem.timestep.solver_options import VIEWING
 
 # Words in the names of options, and what PETSc would do.
 RUNNING = {

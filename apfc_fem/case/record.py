@@ -19,7 +19,7 @@ from apfc_fem.domain.description import Box
 from apfc_fem.domain.readers.mesh_files import msh_text
 from apfc_fem.io.files import replace_text, writing
 from apfc_fem.io.initial_frame import Frame
-from apfc_fem.setup.plan import Plan
+from apfc_fem.setup.setup import Setup
 
 RECORD = "case.toml"
 MARK = "# The case as it was run, with every default filled in"
@@ -34,39 +34,39 @@ class Record:
         texts: The text of each file that is made, by its target.
     """
 
-    def __init__(self, contents: Contents, plan: Plan, folder: Path, notes: Iterable[str] = ()) -> None:
+    def __init__(self, contents: Contents, setup: Setup, folder: Path, notes: Iterable[str] = ()) -> None:
         self.copies: dict[Path, Path] = {}
         self.texts: dict[Path, str] = {}
         self._folder = folder
-        idle = ("scheme", "tolerance", "linear", "fill", "petsc") if plan.grid else ()
+        idle = ("scheme", "tolerance", "linear", "fill", "petsc") if setup.grid else ()
         kinds = kinds_of(contents.initial)
         initial = {"background": type(contents.initial).__name__.lower()} | contents.initial._given()
         tables = [
             {"limits": _table(contents.limits)},  # first, where that on the size of this file is looked for
             {"model": {key: value for key, value in contents.model.table().items() if value != []}},
-            {"domain": self._domain(contents, plan)},
+            {"domain": self._domain(contents, setup)},
             {"initial": initial | ({"order": stating(kinds)} if len(set(kinds)) > 1 else {})},
             # One at a time, so that they also stand in that order.
             *(
-                {"initial": {kind: [self._piece(piece, plan)]}}
+                {"initial": {kind: [self._piece(piece, setup)]}}
                 for kind, piece in zip(kinds, contents.initial.pieces, strict=True)
             ),
-            {"time": {"end": contents.end} | _table(plan.time, *idle)},
-            {"mesh": _table(plan.mesh)},
-            {"solver": _table(plan.solver, *idle)},
+            {"time": {"end": contents.end} | _table(setup.time, *idle)},
+            {"mesh": _table(setup.mesh)},
+            {"solver": _table(setup.solver, *idle)},
             {"output": _table(contents.output)},
         ]
         heading = "\n".join([f"{MARK} (apfc-fem {version('apfc-fem')}).", *notes, ""])
         self.texts[folder / RECORD] = "\n".join([heading, *map(tomlkit.dumps, tables)])
 
-    def _domain(self, contents: Contents, plan: Plan) -> dict[str, Any]:
+    def _domain(self, contents: Contents, setup: Setup) -> dict[str, Any]:
         domain = contents.domain
         loads = {key: value for key, value in _table(domain).items() if key in ("strain", "ramp")}
         rest = {"boundary": _inline(as_table(domain.boundary)), **loads}
         if domain.influx:
             rest["influx"] = _inline({part: _table(influx) for part, influx in domain.influx.items()})
-        if isinstance(domain, Box) or plan.region.given is None:
-            return {"box": [plan.region.lower.tolist(), plan.region.upper.tolist()]} | rest
+        if isinstance(domain, Box) or setup.region.given is None:
+            return {"box": [setup.region.lower.tolist(), setup.region.upper.tolist()]} | rest
         source = Path(str(domain.mesh))
         # The record is UTF-8, whatever the locale and the name of the file are.
         name = os.fsencode(source.name).decode("utf-8", "replace")
@@ -75,15 +75,15 @@ class Record:
         if source.suffix.lower() == ".msh":
             return {"mesh": name} | rest
         # Other formats may name further files, and a script gives another mesh with another gmsh.
-        self.texts[copy.with_name(f"{copy.name}.msh")] = msh_text(plan.region.given)
+        self.texts[copy.with_name(f"{copy.name}.msh")] = msh_text(setup.region.given)
         return {"mesh": f"{name}.msh"} | rest
 
-    def _piece(self, piece: Any, plan: Plan) -> dict[str, Any]:
+    def _piece(self, piece: Any, setup: Setup) -> dict[str, Any]:
         if isinstance(piece, Frame):
             target = self._folder / f"initial{sum(path.suffix == '.h5' for path in self.copies)}.h5"
             self.copies[target] = piece._file()
             return {"path": target.name}
-        return _table(piece._filled(plan.initial.scene))
+        return _table(piece._filled(setup.initial.context))
 
     def targets(self) -> list[Path]:
         """The files that writing would create or replace."""

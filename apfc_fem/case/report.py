@@ -1,49 +1,49 @@
 """What ``apfc-fem check`` prints. It is ASCII, which standard output takes in any locale."""
 
 from apfc_fem.grid.setup import GridSetup
-from apfc_fem.setup.plan import Plan
+from apfc_fem.setup.setup import Setup
 
 
-def report(plan: Plan) -> str:
+def report(setup: Setup) -> str:
     """Raises an InputError if the first mesh would be too large. Collective."""
-    nodes = plan.adaptor.survey().nodes
-    rows = plan.model.summary()
-    rows += _grid(plan, plan.grid, nodes) if plan.grid else _numerics(plan, nodes)
+    nodes = setup.adaptor.estimate_mesh().nodes
+    rows = setup.model.summary()
+    rows += _grid(setup, setup.grid, nodes) if setup.grid else _numerics(setup, nodes)
     return "\n".join(f"{label:<18}{text}" for label, text in rows)
 
 
-def _grid(plan: Plan, setup: GridSetup, nodes: float) -> list[tuple[str, str]]:
-    shown = nodes * plan.bytes_per_node
+def _grid(setup: Setup, grid_setup: GridSetup, nodes: float) -> list[tuple[str, str]]:
+    shown = nodes * setup.bytes_per_node
     return [
-        ("resolution", f"{setup.method}, spacing = {setup.spacing:g}"),
-        ("time", f"dt = {setup.dt:g}, stable up to {setup.stable:.3g}"),
-        ("grid", " x ".join(map(str, setup.grid.counts)) + " points"),
-        ("memory", f"about {(setup.memory + shown) / 1e9:.2g} GB{_frames(plan)}, plus 0.2 GB"),
+        ("resolution", f"{grid_setup.method}, spacing = {grid_setup.spacing:g}"),
+        ("time", f"dt = {grid_setup.dt:g}, stable up to {grid_setup.stable:.3g}"),
+        ("grid", " x ".join(map(str, grid_setup.grid.counts)) + " points"),
+        ("memory", f"about {(grid_setup.memory + shown) / 1e9:.2g} GB{_frames(setup)}, plus 0.2 GB"),
     ]
 
 
-def _numerics(plan: Plan, nodes: float) -> list[tuple[str, str]]:
-    mesh, time = plan.mesh, plan.time
-    threshold = f"threshold = {mesh.threshold:g}, " if len(plan.model.G) else ""
+def _numerics(setup: Setup, nodes: float) -> list[tuple[str, str]]:
+    mesh, time = setup.mesh, setup.time
+    threshold = f"threshold = {mesh.threshold:g}, " if len(setup.model.G) else ""
     criteria = [f"tolerance = {mesh.tolerance:g}"] * (mesh.criterion == "error")
-    if plan.adaptor.resolution.by_gradient:
+    if setup.adaptor.resolution.by_gradient:
         criteria.append(f"{threshold}points_per_wavelength = {mesh.points_per_wavelength:g}")
     adaptive = f"h_min = {mesh.h_min:g}, h_max = {mesh.h_max:g}, {', '.join(criteria)}"
     steps = f"dt = {time.dt:g}" if time.dt else f"automatic steps, tolerance = {time.tolerance:g}"
     return [
         ("resolution", f"P{mesh.degree}, {adaptive if mesh.adapt else f'uniform, h_min = {mesh.h_min:g}'}"),
         ("time", f"{time.scheme}, {steps}"),
-        ("solver", plan.solver_description),
-        *([("basis", str(mesh.basis))] if plan.adaptor.basis else []),
+        ("solver", setup.solver_description),
+        *([("basis", str(mesh.basis))] if setup.adaptor.basis else []),
         ("first mesh", f"about {float(f'{nodes:.2g}'):,.0f} nodes"),
         (
             "memory",
-            f"about {nodes * plan.bytes_per_node / 1e9:.2g} GB for that mesh{_frames(plan)}, "
+            f"about {nodes * setup.bytes_per_node / 1e9:.2g} GB for that mesh{_frames(setup)}, "
             "plus 0.2 GB a rank",
         ),
     ]
 
 
-def _frames(plan: Plan) -> str:
-    each = plan.frame_bytes / plan.comm.size
+def _frames(setup: Setup) -> str:
+    each = setup.frame_bytes / setup.comm.size
     return f", {each / 1e9:.2g} GB a rank for the initial frames" if each else ""

@@ -32,7 +32,8 @@ from apfc_fem.io.observers.xdmf import written_fields
 from apfc_fem.models.base import BaseModel
 from apfc_fem.models.terms.term import BUILT_IN_FIELDS
 from apfc_fem.models.types import KEYS, model_from
-from apfc_fem.timestep.options import SolverOptions, TimeOptions
+from apfc_fem.timestep.solver_options import SolverOptions
+from apfc_fem.timestep.time_options import TimeOptions
 
 BACKGROUNDS: dict[str, type[InitialState]] = {"liquid": Liquid, "crystal": Crystal, "surface": Surface}
 # The keys of a crystal or a liquid, other than pieces.

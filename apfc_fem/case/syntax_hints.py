@@ -3,17 +3,17 @@
 import re
 from collections.abc import Iterator
 
-from apfc_fem.core.validation import NUMBER_SLIPS, number_cure
+from apfc_fem.core.validation import NUMBER_HINTS, number_cure
 
 # What people type that TOML does not take, and the cure. They are sought outside of strings and comments.
-SLIPS = [
+HINTS = [
     (r"^\s*```", "take out this line, which came along from a page of Markdown"),
     (r"[“”„‟‘’‚«»‹›″′´`]", 'use straight quotes (")'),
     (r"[\u00a0\u2000-\u200b\u202f\u3000\ufeff]", "replace the no-break or invisible space by a plain one"),
     # Between brackets a comma may well part two numbers, unless the second starts with 0 or a ; follows.
     (r"=\s*[-+]?\d+,\d", "use a decimal point, not a comma, and none for thousands; a list needs [brackets]"),
     (r"\d,0\d|\d,\d+\s*;|;\s*[-+]?\d+,\d", "use a decimal point, not a comma, and commas between entries"),
-    *NUMBER_SLIPS,
+    *NUMBER_HINTS,
     (r"[\d\]]\s*;\s*[-+\d\[]", "put commas between the entries of a list"),
     (r"(?i:=\s*(?=true\b|false\b))(?!true|false)", "write true and false in lower case"),
     (r'"[^"]*\\', "write a path with forward slashes"),
@@ -83,7 +83,7 @@ def _cure(line: str, column: int) -> str:
     start = max(0, column - 200)
     found = [
         (max(match.start() + start - column, column - match.end() - start, 0), rank, cure)
-        for rank, (pattern, cure) in enumerate(SLIPS)
+        for rank, (pattern, cure) in enumerate(HINTS)
         for match in re.finditer(pattern, line[start : column + 200])
     ]
     return min(found)[2] if found else ""

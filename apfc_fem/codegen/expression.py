@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
-from apfc_fem.codegen.functions import SLOPES, apply, power
+from apfc_fem.codegen.functions import DERIVATIVES, apply, power
 from apfc_fem.codegen.trace import Node, Trace
 
 BINARY: dict[str, Callable[[Any, Any], Any]] = {
@@ -63,7 +63,7 @@ class Expression:
     def from_plain(cls, plain: Sequence[Any]) -> Self:
         steps, outputs = plain
         for op, *_ in steps:
-            if op not in ("input", *BINARY, *SLOPES):
+            if op not in ("input", *BINARY, *DERIVATIVES):
                 raise ValueError(f"{op!r} is no operation")
         return cls(tuple(map(tuple, steps)), tuple(outputs))
 

@@ -23,7 +23,7 @@ def power(x: Any, exponent: float) -> Any:
 
 
 # The derivative of each, from its argument x and its value y. The names are those of C.
-SLOPES: dict[str, Callable[[Any, Any], Any]] = {
+DERIVATIVES: dict[str, Callable[[Any, Any], Any]] = {
     "exp": lambda x, y: y,
     "log": lambda x, y: 1 / x,
     "sin": lambda x, y: apply(x, "cos"),
@@ -54,7 +54,7 @@ def where(condition: Any, yes: Any, no: Any) -> Any:
 
 # NumPy's functions of real values, in terms of those.
 UFUNCS: dict[str, Callable[..., Any]] = {
-    **{name.replace("a", "arc", name[0] == "a"): lambda x, name=name: apply(x, name) for name in SLOPES},
+    **{name.replace("a", "arc", name[0] == "a"): lambda x, name=name: apply(x, name) for name in DERIVATIVES},
     "sqrt": lambda x: x**0.5,
     "cbrt": lambda x: (_step(x) - _step(-x)) * abs(x) ** (1 / 3),
     "fabs": abs,

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from apfc_fem.codegen.arithmetic import Complex, Symbolic, equals, whole_power
-from apfc_fem.codegen.functions import SLOPES, UFUNCS, apply, power
+from apfc_fem.codegen.functions import DERIVATIVES, UFUNCS, apply, power
 
 
 class Trace:
@@ -39,8 +39,8 @@ class Trace:
         adjoint: dict[Node, Any] = {output: 1.0}
         for node in self.nodes[output.index :: -1] if isinstance(output, Node) else ():
             if node in adjoint:
-                for operand, slope in node.slopes():
-                    adjoint[operand] = adjoint.get(operand, 0.0) + slope * adjoint[node]
+                for operand, derivative in node.partials():
+                    adjoint[operand] = adjoint.get(operand, 0.0) + derivative * adjoint[node]
         return [adjoint.get(node, 0.0) for node in inputs]
 
     def tangent(self, outputs: Sequence[Any], direction: Mapping["Node", Any]) -> list[Any]:
@@ -48,7 +48,9 @@ class Trace:
         change: dict[Node, Any] = dict(direction)
         for node in self.needed(outputs):
             if node.op != "input":
-                change[node] = sum(slope * change.get(operand, 0.0) for operand, slope in node.slopes())
+                change[node] = sum(
+                    derivative * change.get(operand, 0.0) for operand, derivative in node.partials()
+                )
         return [change.get(output, 0.0) for output in outputs]
 
     def code(self, outputs: Sequence[Any], renamed: Mapping["Node", str] = MappingProxyType({})) -> str:
@@ -91,7 +93,7 @@ class Node(Symbolic):
     def __init__(self, trace: Trace, index: int, op: str, left: Any, right: Any) -> None:
         self.trace, self.index, self.op, self.left, self.right = trace, index, op, left, right
 
-    def slopes(self) -> list[tuple["Node", Any]]:
+    def partials(self) -> list[tuple["Node", Any]]:
         """Each traced operand, with the derivative of this value by it."""
         pairs: list[tuple[Any, Any]] = []
         if self.op == "+":
@@ -103,8 +105,8 @@ class Node(Symbolic):
         elif self.op == "pow":
             pairs = [(self.left, self.right * power(self.left, self.right - 1))]
         elif self.op != "input":
-            pairs = [(self.left, SLOPES[self.op](self.left, self))]
-        return [(operand, slope) for operand, slope in pairs if isinstance(operand, Node)]
+            pairs = [(self.left, DERIVATIVES[self.op](self.left, self))]
+        return [(operand, derivative) for operand, derivative in pairs if isinstance(operand, Node)]
 
     @property
     def real(self) -> "Node":

@@ -25,7 +25,7 @@ FARTHEST = 1e9
 HIGHEST_LEVEL = 10.0
 
 # How numbers get typed or pasted, and the cure.
-NUMBER_SLIPS = [
+NUMBER_HINTS = [
     (r"[−–—‐‑‒﹣－]", "use the keyboard's minus sign (-)"),
     (r"\d\s*[/⁄÷]\s*\d|[¼-¾⅐-⅞]", "write the fraction as a decimal number"),
     (r"(?<![\w.])\.\d|(?<![\w.])\d+\.(?!\d)", "put a digit on both sides of a decimal point"),
@@ -39,8 +39,8 @@ def number_cure(text: str) -> str:
     """The cure for text that is a number with a slip in it. It is empty for any other."""
     if not re.fullmatch(r"[-+−–—‐‑‒﹣－.\s]*[\d¼-¾⅐-⅞][-+−–—‐‑‒﹣－\d\s.,/⁄÷eE×·*^°%]*", text):
         return ""
-    slips = [(r"\d,\d", "use a decimal point, not a comma, and none for thousands"), *NUMBER_SLIPS]
-    return next((cure for pattern, cure in slips if re.search(pattern, text)), "")
+    hints = [(r"\d,\d", "use a decimal point, not a comma, and none for thousands"), *NUMBER_HINTS]
+    return next((cure for pattern, cure in hints if re.search(pattern, text)), "")
 
 
 def folded(name: str) -> str:

@@ -27,9 +27,9 @@ class Relabeling:
         self.flipped, self.sources = np.divmod(gaps.argmin(axis=-1), len(vectors))
         self._shifts = (turned - vectors) @ reference
 
-    def angles(self, slopes: NDArray) -> NDArray:
+    def angles(self, distortions: NDArray) -> NDArray:
         """From the reference, in radians."""
-        whole = (self.reference + slopes) @ self._upright.T
+        whole = (self.reference + distortions) @ self._upright.T
         return np.arctan2(whole[..., 0, 1] - whole[..., 1, 0], whole[..., 0, 0] + whole[..., 1, 1])
 
     def turned(self, angles: NDArray) -> NDArray:
@@ -41,8 +41,8 @@ class Relabeling:
         """How many bring each angle nearest to another. None for NaN."""
         return np.rint(np.nan_to_num(towards - angles) / STEP).astype(int)
 
-    def slopes(self, slopes: NDArray, steps: NDArray) -> NDArray:
-        return self._turns[steps % 6] @ (self.reference + slopes) - self.reference
+    def distortions(self, distortions: NDArray, steps: NDArray) -> NDArray:
+        return self._turns[steps % 6] @ (self.reference + distortions) - self.reference
 
     def beats(self, steps: NDArray, points: NDArray) -> NDArray:
         """The factor of each amplitude, along a new last axis. The last of ``points`` holds coordinates."""

@@ -11,7 +11,7 @@ from apfc_fem.core.errors import InputError, choices
 from apfc_fem.core.validation import Matrix, Point, checked, description, folded, inside, lowered, name_among
 from apfc_fem.domain.loading import Ramp, peak
 from apfc_fem.domain.mesh.base import SIDES
-from apfc_fem.initial.scene import AXES
+from apfc_fem.initial.context import AXES
 
 NAMES = ("no-flux", "free", "fixed", "periodic")
 DEFAULT = "default"

@@ -12,14 +12,14 @@ from apfc_fem.domain.description import Domain
 from apfc_fem.domain.loading import Schedule
 from apfc_fem.domain.mesh.base import box_mesh
 from apfc_fem.domain.region import Region
-from apfc_fem.initial.scene import typed
+from apfc_fem.initial.context import typed
 
 WALL_ORDER = "the walls rest on the order of the keys of domain.boundary, which a TOML library may change"
 # Two fixed walls agree where their displacements differ by less than this.
 AGREED = 1e-6
 
 
-def wall_concerns(domain: Domain, region: Region) -> list[str]:
+def wall_warnings(domain: Domain, region: Region) -> list[str]:
     """Of all orders of the keys, those that draw none of these give the same walls."""
     if not isinstance(domain.boundary, dict):
         return []

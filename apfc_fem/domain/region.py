@@ -16,13 +16,13 @@ from apfc_fem.domain.boundary import DEFAULT, Condition, Fixed, by_part, named_p
 from apfc_fem.domain.description import Box, Domain
 from apfc_fem.domain.influx import Influx
 from apfc_fem.domain.loading import Loading, Schedule
-from apfc_fem.domain.mesh.base import SIDES, BaseMesh, Focus, box_mesh
+from apfc_fem.domain.mesh.base import SIDES, BaseMesh, FineRegion, box_mesh
 from apfc_fem.domain.mesh.cells import volumes
 from apfc_fem.domain.mesh.periodicity import Periodicity
 from apfc_fem.domain.mesh.tags import BaseMeshTags
 from apfc_fem.domain.readers.mesh_files import from_dolfinx, read_mesh
+from apfc_fem.initial.context import InitialContext
 from apfc_fem.initial.planar import MOST_STRAIN
-from apfc_fem.initial.scene import Scene
 from apfc_fem.models.base import BaseModel
 
 
@@ -139,25 +139,27 @@ class Region:
         """The applied displacement gradient ∂uᵢ/∂xⱼ."""
         return self._schedule(time) * self._strain
 
-    def scene(self, model: BaseModel) -> Scene:
+    def context(self, model: BaseModel) -> InitialContext:
         reference = np.eye(self.dimension) if model.reference is None else model.reference
-        return Scene(model, self.lower, self.upper, self.periodicity.axes, self.contains, reference)
+        return InitialContext(model, self.lower, self.upper, self.periodicity.axes, self.contains, reference)
 
     def contains(self, points: NDArray) -> NDArray:
         if self.given is None:
             return ((points >= self.lower) & (points <= self.upper)).all(axis=1)
-        return self._ancestry.cells_at(points) >= 0
+        return self._base_tags.cells_at(points) >= 0
 
     @cached_property
-    def _ancestry(self) -> BaseMeshTags:
+    def _base_tags(self) -> BaseMeshTags:
         assert self.given is not None
         return BaseMeshTags(self.given)
 
-    def base(self, h_min: float, h_max: float, focus: Focus | None) -> BaseMeshTags:
+    def base(self, h_min: float, h_max: float, fine_region: FineRegion | None) -> BaseMeshTags:
         """The base mesh. That of a box suits these sizes; a user's may be coarser than ``h_max``."""
         if self.given is not None:
-            return self._ancestry
-        return BaseMeshTags(box_mesh(self.lower, self.upper, h_min, h_max, bool(self.periodicity), focus))
+            return self._base_tags
+        return BaseMeshTags(
+            box_mesh(self.lower, self.upper, h_min, h_max, bool(self.periodicity), fine_region)
+        )
 
     def conditions(self, base: BaseMesh, every: bool = False) -> list[tuple[Condition | Influx, NDArray]]:
         """The walls that need work, or ``every`` wall, each with the mask of its facets."""

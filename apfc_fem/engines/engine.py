@@ -11,8 +11,8 @@ from apfc_fem.analysis.torus import Torus
 from apfc_fem.engines.round_off import RoundOff
 from apfc_fem.fem.space.space import Space
 from apfc_fem.io.checkpoint.checkpoint import Checkpoint, Saved
-from apfc_fem.setup.plan import Plan
-from apfc_fem.timestep.stepping import Stepping
+from apfc_fem.setup.setup import Setup
+from apfc_fem.timestep.stepper_base import StepperBase
 
 # The complex fields and the real ones, with a row for each node.
 Fields = tuple[NDArray, NDArray]
@@ -21,16 +21,16 @@ Fields = tuple[NDArray, NDArray]
 class Engine(ABC):
     """All methods are collective."""
 
-    stepper: Stepping
+    stepper: StepperBase
     kinetic_energy = 0.0  # that part of the stepper's energy
     spatial_error: float | None = None  # the estimate, if the method has one
     # Whether analysing a state takes less time than a step.
-    QUICK_TO_READ: ClassVar[bool]
+    CHEAP_TO_ANALYZE: ClassVar[bool]
     # The share of the fields from which its own errors grow in an unstable phase.
     ROUND_OFF: ClassVar[float]
 
-    def __init__(self, plan: Plan, checkpoint: Checkpoint | None) -> None:
-        self.plan, self._round_off = plan, RoundOff(self.ROUND_OFF, checkpoint.state if checkpoint else {})
+    def __init__(self, setup: Setup, checkpoint: Checkpoint | None) -> None:
+        self.setup, self._round_off = setup, RoundOff(self.ROUND_OFF, checkpoint.state if checkpoint else {})
 
     @property
     @abstractmethod
@@ -63,7 +63,7 @@ class Engine(ABC):
 
     def narrow_strip(self) -> list[str]:
         """A complaint if a front runs between no-flux walls that are too close to each other."""
-        region, model = self.plan.region, self.plan.model
+        region, model = self.setup.region, self.setup.model
         walled = region.no_flux_sides.all(axis=1) & (not model.motion.real)
         axes = narrow_axes(extent := region.upper - region.lower, walled, model.scales.core_length)
         if not (len(axes) and front_meets_walls(self.state(), axes)):
@@ -77,7 +77,9 @@ class Engine(ABC):
         self, evolving: Fields, auxiliary: Fields, rate: NDArray | None, driven: NDArray | None
     ) -> State:
         (eta, scalars), (rho, potentials) = evolving, auxiliary
-        plan, system, time, space = self.plan, self.plan.system, self.stepper.time, self.space
-        eigenstrain = None if system.eigenstrain is None else system.eigenstrain(space.points.T)
+        setup, problem, time, space = self.setup, self.setup.problem, self.stepper.time, self.space
+        eigenstrain = None if problem.eigenstrain is None else problem.eigenstrain(space.points.T)
         fields = eta, rho, scalars, potentials, rate, eigenstrain, driven
-        return State(plan.model, time, system.reference(time), space, *fields, Torus(plan.region.periodicity))
+        return State(
+            setup.model, time, problem.reference(time), space, *fields, Torus(setup.region.periodicity)
+        )

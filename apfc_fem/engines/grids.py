@@ -14,10 +14,10 @@ from apfc_fem.core.errors import InputError
 from apfc_fem.engines.engine import Engine
 from apfc_fem.fem.space.space import Space
 from apfc_fem.grid.method import available_cores
+from apfc_fem.grid.samples import fastest_growth, size_samples
 from apfc_fem.grid.stepper import GridStepper
-from apfc_fem.grid.survey import fastest_growth, survey
 from apfc_fem.io.checkpoint.checkpoint import Checkpoint, Saved
-from apfc_fem.setup.plan import Plan
+from apfc_fem.setup.setup import Setup
 
 # An unstable phase is looked for after every so many steps, and more often once there is one.
 GROWTH_STEPS = 50
@@ -25,16 +25,16 @@ GROWTH_STEPS = 50
 
 class GridEngine(Engine):
     stepper: GridStepper
-    QUICK_TO_READ = False
+    CHEAP_TO_ANALYZE = False
     ROUND_OFF = 1e-11  # the ringing of a front feeds the unstable waves a little
 
-    def __init__(self, plan: Plan, checkpoint: Checkpoint | None = None) -> None:
-        super().__init__(plan, checkpoint)
-        assert plan.grid is not None
-        self._space, self._shown = plan.adaptor.first()[0], 0
-        threads = plan.solver.threads or available_cores()
-        self._method = plan.grid.kind(plan.split, plan.grid.grid, plan.initial, threads, plan.grid.dt)
-        self.stepper = GridStepper(self._method, plan.time, plan.grid.stable, plan.region.loading)
+    def __init__(self, setup: Setup, checkpoint: Checkpoint | None = None) -> None:
+        super().__init__(setup, checkpoint)
+        assert setup.grid is not None
+        self._space, self._shown = setup.adaptor.first_mesh()[0], 0
+        threads = setup.solver.threads or available_cores()
+        self._method = setup.grid.kind(setup.split, setup.grid.grid, setup.initial, threads, setup.grid.dt)
+        self.stepper = GridStepper(self._method, setup.time, setup.grid.stable, setup.region.loading)
         if checkpoint is not None:
             with checkpoint.open() as file:
                 self.stepper.resume(checkpoint.state, partial(self._fill, file))
@@ -57,22 +57,22 @@ class GridEngine(Engine):
     @property
     def space(self) -> Space:
         self.stepper.refuse_if_lost()
-        adaptor, method = self.plan.adaptor, self._method
-        if self._shown != self.stepper.steps and adaptor.free(self.stepper.time):
-            wishes = survey(
+        adaptor, method = self.setup.adaptor, self._method
+        if self._shown != self.stepper.steps and adaptor.may_adapt(self.stepper.time):
+            samples = size_samples(
                 method.grid,
-                self.plan.model,
+                self.setup.model,
                 method.eta,
                 self.stepper.time,
                 adaptor.indicators,
                 adaptor.resolution,
             )
-            self._space = adaptor.around(wishes)
+            self._space = adaptor.space_for(samples)
         self._shown = self.stepper.steps
         return self._space
 
     def state(self) -> State:
-        count, found = len(self.plan.model.G), self._method.sample(self.space.points, self.stepper.time)
+        count, found = len(self.setup.model.G), self._method.sample(self.space.points, self.stepper.time)
         evolving, auxiliary, (rate, _) = ((each[:, :count], each[:, count:].real) for each in found)
         return self._state(evolving, auxiliary, rate if self.stepper.steps else None, None)
 
@@ -82,8 +82,8 @@ class GridEngine(Engine):
     def advance(self, limit: float) -> None:
         self.stepper.advance(limit)
         due = self.stepper.steps % GROWTH_STEPS == 1 or self._round_off.stale(self.stepper.time)
-        if due and (it := self.plan.instability) and (it.melts or it.parts):
+        if due and (it := self.setup.instability) and (it.melts or it.separates):
             growth = partial(
-                fastest_growth, it, self._method.grid, self.plan.model, self._method.eta, self.stepper.time
+                fastest_growth, it, self._method.grid, self.setup.model, self._method.eta, self.stepper.time
             )
-            self._round_off.hear(self.stepper.time, growth)
+            self._round_off.update(self.stepper.time, growth)

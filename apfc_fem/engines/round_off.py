@@ -25,7 +25,7 @@ class RoundOff:
     def stale(self, time: float) -> bool:
         return self._rate * (time - self._time) > STALE
 
-    def hear(self, time: float, fastest: Callable[[float], float]) -> None:
+    def update(self, time: float, fastest: Callable[[float], float]) -> None:
         """``fastest`` gives the highest rate wherever the phase is disturbed by less than a share."""
         self._rate = fastest(max(self._share, UNSOLVED)) if self._share < MELT else 0.0
         self._growth, self._time = self._growth + self._rate * (time - self._time), time

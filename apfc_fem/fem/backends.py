@@ -24,11 +24,11 @@ class Native(Backend):
     def choices(self) -> list[Choice]:
         return [FINITE_ELEMENTS]
 
-    def describe(self, system: Problem) -> str:
-        return describe_native(self.options, system)
+    def describe(self, problem: Problem) -> str:
+        return describe_native(self.options, problem)
 
-    def bytes_per_node(self, system: Problem, degree: int, carried: bool) -> float:
-        return footprint.solved_bytes(system, degree, footprint.native_entry(system, carried))
+    def bytes_per_node(self, problem: Problem, degree: int, has_carriers: bool) -> float:
+        return footprint.solved_bytes(problem, degree, footprint.native_entry(problem, has_carriers))
 
 
 class AssembledBackend(Backend):
@@ -47,21 +47,21 @@ class AssembledBackend(Backend):
             Choice(f'"{self.options.linear}"', self.supports, "leave it out", "solver.linear"),
         ]
 
-    def describe(self, system: Problem) -> str:
-        return describe_assembled(self.options, system)
+    def describe(self, problem: Problem) -> str:
+        return describe_assembled(self.options, problem)
 
 
 class FieldSplit(AssembledBackend):
     def newton(self, operator: Operator, coupled: bool) -> Newton:
         return FieldSplitNewton(operator, coupled, self.options)
 
-    def bytes_per_node(self, system: Problem, degree: int, carried: bool) -> float:
-        return footprint.solved_bytes(system, degree, footprint.fieldsplit_entry(system))
+    def bytes_per_node(self, problem: Problem, degree: int, has_carriers: bool) -> float:
+        return footprint.solved_bytes(problem, degree, footprint.fieldsplit_entry(problem))
 
 
 class Direct(AssembledBackend):
     def newton(self, operator: Operator, coupled: bool) -> Newton:
         return DirectNewton(operator, coupled, options_of(self.options))
 
-    def bytes_per_node(self, system: Problem, degree: int, carried: bool) -> float:
-        return footprint.solved_bytes(system, degree, footprint.direct_entry(system))
+    def bytes_per_node(self, problem: Problem, degree: int, has_carriers: bool) -> float:
+        return footprint.solved_bytes(problem, degree, footprint.direct_entry(problem))

@@ -19,9 +19,9 @@ class DiscreteProblem:
     """All methods are collective."""
 
     def __init__(self, operator: Equations, newton: Newton, constraints: Constraints) -> None:
-        self.system, self.space = operator.system, operator.space
+        self.problem, self.space = operator.problem, operator.space
         self.operator, self.newton, self.constraints = operator, newton, constraints
-        self._auxiliary = AuxiliarySolver(operator) if self.system.names[self.system.auxiliary] else None
+        self._auxiliary = AuxiliarySolver(operator) if self.problem.names[self.problem.auxiliary] else None
         self.volume: float = self.space.comm.allreduce(float(self.space.volumes.sum()))
 
     @cached_property
@@ -33,7 +33,7 @@ class DiscreteProblem:
 
     def integrals(self, u: NDArray) -> NDArray:
         """Of the conserved fields."""
-        return self.integrate(u[:, [law.field for law in self.system.laws]])
+        return self.integrate(u[:, [law.field for law in self.problem.laws]])
 
     def integrate(self, fields: NDArray) -> NDArray:
         sums = np.array([(self._shares * field).sum() for field in fields.T])

@@ -39,7 +39,7 @@ class Discretization:
     def __init__(
         self,
         comm: MPI.Intracomm,
-        system: Problem,
+        problem: Problem,
         degree: int,
         coupled: bool,
         backend: Backend,
@@ -48,28 +48,28 @@ class Discretization:
         # On several ranks, PETSc keeps the solvers and matrices of a dropped simulation until it is asked.
         PETSc.garbage_cleanup(comm)
         options, self._assembled = backend.options, backend if isinstance(backend, AssembledBackend) else None
-        self._system, self._coupled = system, coupled
-        dimension = system.dimension
+        self._problem, self._coupled = problem, coupled
+        dimension = problem.dimension
         self._petsc, self._fill = options_of(options), options._filled(dimension).fill or 0
         # In a flow, friction terms cancel, and their round-off in single precision outweighs long waves.
-        self._single = not (options.petsc or isinstance(system, FlowProblem))
+        self._single = not (options.petsc or isinstance(problem, FlowProblem))
         self._krylov = None if self._single else self._petsc
         precision = np.float32 if self._single else float
-        self._forms = MatrixForms(comm, dimension, degree, system)
+        self._forms = MatrixForms(comm, dimension, degree, problem)
         native = self._assembled is None
-        self._flow = FlowForms(comm, system, degree) if isinstance(system, FlowProblem) and native else None
+        self._flow = FlowForms(comm, problem, degree) if isinstance(problem, FlowProblem) and native else None
         with root_first(comm):
             if basis:
-                self._envelopes = EnvelopeKernels(system, basis, degree, precision)
+                self._envelopes = EnvelopeKernels(problem, basis, degree, precision)
                 self._waves = WaveKernel(basis, degree, precision)
             else:
-                self._integrals = IntegralKernels(system, degree, precision)
-                self._local = LocalKernel(system, dimension, degree, coupled, precision)
+                self._integrals = IntegralKernels(problem, degree, precision)
+                self._local = LocalKernel(problem, dimension, degree, coupled, precision)
                 self._exact, self._linear = (
-                    LinearKernels(system, dimension, each) for each in (float, precision)
+                    LinearKernels(problem, dimension, each) for each in (float, precision)
                 )
-            gmres_kernel(len(system.names))
-            level_kernel(len(system.names), system.evolving)
+            gmres_kernel(len(problem.names))
+            level_kernel(len(problem.names), problem.evolving)
 
     def on(
         self,
@@ -79,13 +79,13 @@ class Discretization:
         time: float = 0.0,
     ) -> DiscreteProblem:
         """Fixed ``walls`` hold the ``initial`` state. The preconditioner suits the loads at ``time``."""
-        system = self._system
-        constraints = Constraints(system, space, walls or [], initial)
+        problem = self._problem
+        constraints = Constraints(problem, space, walls or [], initial)
         if space.carriers:
             return self._with_carriers(space, space.carriers, constraints, time)
         matrices = SharedMatrices(self._forms, space)
         operator = Operator(
-            system,
+            problem,
             space,
             matrices,
             self._exact,
@@ -98,25 +98,25 @@ class Discretization:
             return DiscreteProblem(operator, self._assembled.newton(operator, self._coupled), constraints)
         jacobian = Jacobian(operator, self._linear, self._local, self._integrals)
         blocks: Preconditioner = BlockPreconditioner(
-            system, operator, jacobian, self._fill, split=not constraints.active
+            problem, operator, jacobian, self._fill, split=not constraints.active
         )
         petsc = self._krylov
-        if not (isinstance(system, FlowProblem) and self._flow):
+        if not (isinstance(problem, FlowProblem) and self._flow):
             return DiscreteProblem(operator, IterativeNewton(operator, jacobian, blocks, petsc), constraints)
-        bodies = RigidBodyModes(system, operator) if system.has_rigid_motions else None
-        blocks = FlowPreconditioner(system, operator, jacobian, blocks, self._flow, bodies)
+        rigid_modes = RigidBodyModes(problem, operator) if problem.has_rigid_motions else None
+        blocks = FlowPreconditioner(problem, operator, jacobian, blocks, self._flow, rigid_modes)
         return DiscreteProblem(
-            operator, FlowNewton(system, operator, jacobian, blocks, petsc, bodies), constraints
+            operator, FlowNewton(problem, operator, jacobian, blocks, petsc, rigid_modes), constraints
         )
 
     def _with_carriers(
         self, space: Space, carriers: Carriers, constraints: Constraints, time: float
     ) -> DiscreteProblem:
-        system = self._system
-        matrices = WaveMatrices(self._forms, self._waves, space, carriers, system.vectors(time))
-        operator = EnvelopeOperator(system, space, carriers, matrices, self._envelopes, constraints)
+        problem = self._problem
+        matrices = WaveMatrices(self._forms, self._waves, space, carriers, problem.vectors(time))
+        operator = EnvelopeOperator(problem, space, carriers, matrices, self._envelopes, constraints)
         jacobian = EnvelopeJacobian(operator, self._envelopes)
-        blocks = BlockPreconditioner(system, operator, jacobian, self._fill, split=not constraints.active)
+        blocks = BlockPreconditioner(problem, operator, jacobian, self._fill, split=not constraints.active)
         return DiscreteProblem(
             operator, IterativeNewton(operator, jacobian, blocks, self._krylov), constraints
         )

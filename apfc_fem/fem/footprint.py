@@ -17,7 +17,7 @@ VECTORS = 32
 # preconditioner.
 SHARED, PER_FIELD = 200, 4
 # The same share of the carriers, and of the matrices that each amplitude then has.
-CARRIED = 8
+PER_CARRIER = 8
 # The vectors, and the bytes for each entry, if there is no solver.
 SHOWN, MESH = 10, 60
 # A flow is solved in double precision, and with two more matrices.
@@ -29,27 +29,27 @@ ASSEMBLED, SPLIT = 3, 800
 DIRECT_FILL = {2: 8, 3: 25}
 
 
-def shown_bytes(system: Problem, degree: int) -> float:
+def shown_bytes(problem: Problem, degree: int) -> float:
     """For each node of a mesh that only shows a state."""
-    return 8 * SHOWN * len(system.names) + NEIGHBOURS[system.dimension, degree] * MESH
+    return 8 * SHOWN * len(problem.names) + NEIGHBOURS[problem.dimension, degree] * MESH
 
 
-def solved_bytes(system: Problem, degree: int, entry: float) -> float:
+def solved_bytes(problem: Problem, degree: int, entry: float) -> float:
     """The same if its solver takes these bytes for each ``entry`` of a scalar matrix."""
-    total = 8 * VECTORS * len(system.names) + NEIGHBOURS[system.dimension, degree] * (SHARED + entry)
-    return total * (FLOWING if system.has_flow else 1)
+    total = 8 * VECTORS * len(problem.names) + NEIGHBOURS[problem.dimension, degree] * (SHARED + entry)
+    return total * (FLOWING if problem.has_flow else 1)
 
 
-def native_entry(system: Problem, carried: bool) -> float:
-    return (PER_FIELD + CARRIED * carried) * len(system.names)
+def native_entry(problem: Problem, has_carriers: bool) -> float:
+    return (PER_FIELD + PER_CARRIER * has_carriers) * len(problem.names)
 
 
-def fieldsplit_entry(system: Problem) -> float:
-    return (ASSEMBLED * len(system.names) + SPLIT) * len(system.names)
+def fieldsplit_entry(problem: Problem) -> float:
+    return (ASSEMBLED * len(problem.names) + SPLIT) * len(problem.names)
 
 
-def direct_entry(system: Problem) -> float:
-    return 8 * DIRECT_FILL[system.dimension] * len(system.names) ** 2
+def direct_entry(problem: Problem) -> float:
+    return 8 * DIRECT_FILL[problem.dimension] * len(problem.names) ** 2
 
 
 def total_memory(comm: MPI.Intracomm) -> float:

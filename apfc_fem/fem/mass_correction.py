@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.fem.discrete_problem import DiscreteProblem
-from apfc_fem.timestep.levels import Level
+from apfc_fem.timestep.levels import TimeLevel
 
 
 class MassCorrection:
@@ -18,11 +18,11 @@ class MassCorrection:
     def __init__(self, totals: NDArray) -> None:
         self.totals, self.largest = totals, 0.0
 
-    def restore(self, problem: DiscreteProblem, level: Level) -> None:
+    def restore(self, discrete: DiscreteProblem, level: TimeLevel) -> None:
         """Shift each conserved field evenly, to the integral that the start and the walls give it."""
         if len(self.totals):
-            wanted = self.totals + level.time * problem.constraints.inflow
-            shifts = (wanted - problem.integrals(level.values)) / problem.volume
-            shifts *= [law.conserved for law in problem.system.laws]
-            level.values[:, [law.field for law in problem.system.laws]] += shifts
+            wanted = self.totals + level.time * discrete.constraints.inflow
+            shifts = (wanted - discrete.integrals(level.values)) / discrete.volume
+            shifts *= [law.conserved for law in discrete.problem.laws]
+            level.values[:, [law.field for law in discrete.problem.laws]] += shifts
             self.largest = max(self.largest, float(np.abs(shifts).max()))

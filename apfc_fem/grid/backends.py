@@ -25,16 +25,16 @@ class GridBackend(Backend):
     damps: ClassVar[bool]  # whether it can take steps that are longer than the stable one
 
     @abstractmethod
-    def method(self, system: SplitProblem) -> type[GridMethod]: ...
+    def method(self, problem: SplitProblem) -> type[GridMethod]: ...
 
     def choices(self) -> list[Choice]:
         return [Choice(f"the {self.options.method} method", self.supports, 'use method = "fem"')]
 
-    def describe(self, system: Problem) -> str:
+    def describe(self, problem: Problem) -> str:
         return f"the {self.options.method} method, which solves no linear system"
 
-    def bytes_per_node(self, system: Problem, degree: int, carried: bool) -> float:
-        return shown_bytes(system, degree)
+    def bytes_per_node(self, problem: Problem, degree: int, has_carriers: bool) -> float:
+        return shown_bytes(problem, degree)
 
 
 class FourierSeries(GridBackend):
@@ -43,8 +43,8 @@ class FourierSeries(GridBackend):
     )
     supports, default_step, damps = ON_ANY_GRID | TABLED, (0.5, math.inf), True
 
-    def method(self, system: SplitProblem) -> type[GridMethod]:
-        tabled = any(it.feature in self.TABLED for it in system.free_energy.requirements)
+    def method(self, problem: SplitProblem) -> type[GridMethod]:
+        tabled = any(it.feature in self.TABLED for it in problem.free_energy.requirements)
         return CoupledSpectral if tabled else Spectral
 
 
@@ -55,5 +55,5 @@ class FiniteDifferences(GridBackend):
         False,
     )
 
-    def method(self, system: SplitProblem) -> type[GridMethod]:
+    def method(self, problem: SplitProblem) -> type[GridMethod]:
         return Stencil

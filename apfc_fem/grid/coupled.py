@@ -38,14 +38,14 @@ class CoupledSpectral(Spectral):
     ARRAYS = 6
 
     @staticmethod
-    def width(system: SplitProblem) -> int:
-        return len(system.stiffness) * (1 + system.free_energy.detuned) + len(system.laws)
+    def width(problem: SplitProblem) -> int:
+        return len(problem.stiffness) * (1 + problem.free_energy.detuned) + len(problem.laws)
 
     @staticmethod
-    def accurate_step(system: SplitProblem) -> float:
+    def accurate_step(problem: SplitProblem) -> float:
         """The fastest wave of a spinodal has k² = |f″|/2κ, and its N has the rate mk²(s + |f″|)."""
         steps = [np.inf]
-        for law, bend, s in zip(system.laws, system.scales.spinodals, outweighing(system), strict=True):
+        for law, bend, s in zip(problem.laws, problem.scales.spinodals, outweighing(problem), strict=True):
             if law.conserved and bend and law.stiffness:
                 steps.append(SPINODAL_STEP * 2 * law.stiffness / (law.mobility * bend * (bend + s)))
             elif law.mobility and s and not law.conserved:
@@ -53,24 +53,24 @@ class CoupledSpectral(Spectral):
         return min(steps)
 
     def _density(self, u: Sequence[Any], given: Constants) -> Any:
-        system, parts, count = self.system, self.system.parts, len(self.system.laws)
+        problem, parts, count = self.problem, self.problem.parts, len(self.problem.laws)
         fields, rho = [*u[:parts], *u[parts::2][:count]], u[parts + 2 * count :]
-        total = system.free_energy.local(fields, given.parameters)
-        for m, d in enumerate(system.free_energy.detunings(fields, given.parameters)):
-            total += 2 * system.stiffness[m] * d * dot(rho[2 * m : 2 * m + 2], u[2 * m : 2 * m + 2])
+        total = problem.free_energy.local(fields, given.parameters)
+        for m, d in enumerate(problem.free_energy.detunings(fields, given.parameters)):
+            total += 2 * problem.stiffness[m] * d * dot(rho[2 * m : 2 * m + 2], u[2 * m : 2 * m + 2])
         return total
 
     def _mobilities(self) -> NDArray:
-        system = self.system
-        return np.resize(np.append(system.squares / 2, np.ones(len(system.laws))), self.width(system))
+        problem = self.problem
+        return np.resize(np.append(problem.squares / 2, np.ones(len(problem.laws))), self.width(problem))
 
     def _prepare(self) -> None:
-        system, count = self.system, len(self.system.stiffness)
+        problem, count = self.problem, len(self.problem.stiffness)
         self._real = slice(count, len(self._hat))
-        self._damping[self._real] = outweighing(system)
+        self._damping[self._real] = outweighing(problem)
         self._squares = -self._whole(np.zeros((1, len(self.grid.counts) + 1)))[0]
-        self._gains = np.zeros((len(system.laws), *self._squares.shape))
-        for gains, law in zip(self._gains, system.laws, strict=True):
+        self._gains = np.zeros((len(problem.laws), *self._squares.shape))
+        for gains, law in zip(self._gains, problem.laws, strict=True):
             gains[:] = law.mobility * (self._squares if law.conserved else 1)
         self._advance_tabled, self._known = kernel("spectral.c").advance_tabled, dict[bytes, Tables]()
 
@@ -79,16 +79,16 @@ class CoupledSpectral(Spectral):
         return rows[:, :, None] + columns[:, None]
 
     def _tables(self, time: float) -> Tables:
-        system, it, coefficients = self.system, self.system.free_energy, self.system.coefficients(time)
+        problem, it, coefficients = self.problem, self.problem.free_energy, self.problem.coefficients(time)
         if (key := coefficients.tobytes()) not in self._known:
-            symbol, squares = self._whole(coefficients), system.squares[:, None, None]
+            symbol, squares = self._whole(coefficients), problem.squares[:, None, None]
             if it.coefficients.kernel is None:
-                energy = system.stiffness[:, None, None] * symbol**2
+                energy = problem.stiffness[:, None, None] * symbol**2
             else:
                 full = it.coefficients.kernel(np.maximum(squares - symbol, 0))
                 energy = full[0] - np.array(it.coefficients.B)[it.lattice.mode, None, None]
-                symbol = -full[1] / (2 * system.stiffness[:, None, None])  # which gives the right stress
-            gradients = np.multiply.outer([law.stiffness for law in system.laws], self._squares)
+                symbol = -full[1] / (2 * problem.stiffness[:, None, None])  # which gives the right stress
+            gradients = np.multiply.outer([law.stiffness for law in problem.laws], self._squares)
             damping = self._damping[:, None, None]
             decay = squares * energy + damping[: len(energy)], self._gains * (gradients + damping[self._real])
             self._known = {
@@ -106,7 +106,7 @@ class CoupledSpectral(Spectral):
             for row in range(len(self._hat))
         ]
         sums = self._each(lambda rows: sum(each(rows.start, rows.stop) for each in advance), self._rows)
-        if expands := self.system.free_energy.detuned:
+        if expands := self.problem.free_energy.detuned:
             np.multiply(end.symbol, self._hat[: real.start], out=self._other[real.stop :])
         self._finish(float(sum(sums) * self.grid.extent.prod()))
         self._forces = self._other[real].copy()
@@ -130,7 +130,7 @@ class CoupledSpectral(Spectral):
     def sample(self, points: NDArray, time: float) -> NDArray:
         found, first = super().sample(points, time), self._real.start
         fields = [*found[0, :, :first].copy().view(float).T, *found[0, :, first:].real.T]
-        energy = self.system.free_energy
+        energy = self.problem.free_energy
         for m, detuning in enumerate(energy.detunings(fields, energy.given(points.T, time))):
             found[1, :, m] += detuning * found[0, :, m]
         return found

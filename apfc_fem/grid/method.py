@@ -46,29 +46,29 @@ class GridMethod(ABC):
     ARRAYS: ClassVar[int]
 
     def __init__(
-        self, system: SplitProblem, grid: Grid, initial: InitialFields, threads: int, dt: float
+        self, problem: SplitProblem, grid: Grid, initial: InitialFields, threads: int, dt: float
     ) -> None:
         """No step is longer than ``dt``."""
-        self.system, self.grid, self._threads = system, grid, threads
+        self.problem, self.grid, self._threads = problem, grid, threads
         self._pool = ThreadPoolExecutor(max(1, threads - 1))
-        count = self.width(system)
+        count = self.width(problem)
         self.eta, self._other, self._rows = grid.zeros(count), grid.zeros(count), grid.row_blocks(count)
         for rows, x in grid.points():
             fields = initial.fields(x.reshape(len(x), -1))
             grid.shaped(self.eta)[: len(fields), rows] = fields.reshape(len(fields), *x.shape[1:])
         trace = Trace()
         u = trace.inputs("u", 2 * count)
-        density = self._density(u, symbols(system, trace)[0])
+        density = self._density(u, symbols(problem, trace)[0])
         derive = trace.code([*trace.gradient(density, u), density])
         # The local term is this × η − |G|² ∂f/∂η*.
         self._damping = np.zeros(count)
-        self._varying, self._time = grid.zeros(len(varying_at(system)), float), np.nan
+        self._varying, self._time = grid.zeros(len(varying_at(problem)), float), np.nan
         grid.shaped(used := np.zeros(grid.columns))[:] = 1
-        self._local = kernel("local.c", count=count, derive=derive, **sizes(system)).evaluate.bind(
+        self._local = kernel("local.c", count=count, derive=derive, **sizes(problem)).evaluate.bind(
             self.eta[0].size,
             grid.columns,
             used,
-            numbers(system),
+            numbers(problem),
             self._varying,
             self._mobilities(),
             self._damping,
@@ -76,17 +76,17 @@ class GridMethod(ABC):
         self.energy = self.change = 0.0
 
     @staticmethod
-    def width(system: SplitProblem) -> int:
+    def width(problem: SplitProblem) -> int:
         """The complex fields that an array holds."""
-        return len(system.stiffness)
+        return len(problem.stiffness)
 
     def _density(self, u: Sequence[Any], given: Constants) -> Any:
         """The local energy, of their real and imaginary parts."""
-        return self.system.local(self.system.fields(u), given)
+        return self.problem.local(self.problem.fields(u), given)
 
     def _mobilities(self) -> NDArray:
         """The factor on its derivative in the local term of each."""
-        return self.system.squares / 2
+        return self.problem.squares / 2
 
     def means(self) -> NDArray:
         """Of the conserved fields."""
@@ -99,11 +99,11 @@ class GridMethod(ABC):
 
     @staticmethod
     @abstractmethod
-    def stable_step(system: SplitProblem, grid: Grid) -> float:
+    def stable_step(problem: SplitProblem, grid: Grid) -> float:
         """The longest step at which the plain scheme is stable."""
 
     @staticmethod
-    def accurate_step(system: SplitProblem) -> float:
+    def accurate_step(problem: SplitProblem) -> float:
         """The longest step that gets the growth of unstable waves right, if that is a limit of its own."""
         return math.inf
 
@@ -143,10 +143,10 @@ class GridMethod(ABC):
 
     def _vary(self, time: float) -> None:
         """Bring the parts of terms that depend on position and time to this time."""
-        if len(self._varying) and time != self._time and not (self.system.steady and self._time >= 0):
+        if len(self._varying) and time != self._time and not (self.problem.steady and self._time >= 0):
             for rows, x in self.grid.points():
                 for values, each in zip(
-                    self._varying, varying_at(self.system, x, time).values(), strict=True
+                    self._varying, varying_at(self.problem, x, time).values(), strict=True
                 ):
                     self.grid.shaped(values)[rows] = each
         self._time = time

@@ -39,7 +39,7 @@ class GridSetup:
     def choose(
         cls,
         backend: GridBackend,
-        system: SplitProblem,
+        problem: SplitProblem,
         region: Region,
         beat: float,
         spacing: float | None,
@@ -47,39 +47,39 @@ class GridSetup:
         budget: Budget,
     ) -> Self:
         """``beat`` is the largest phase gradient of the initial state."""
-        kind, method = backend.method(system), backend.options.method
+        kind, method = backend.method(problem), backend.options.method
         wavelength = 2 * np.pi / beat if beat else math.inf
         advised = rounded(
-            min(kind.SPACING * system.scales.core_length, wavelength / kind.POINTS_PER_WAVELENGTH)
+            min(kind.SPACING * problem.scales.core_length, wavelength / kind.POINTS_PER_WAVELENGTH)
         )
         spacing = spacing or advised
         least = np.ceil((region.upper - region.lower) / spacing * (1 - 1e-12))
         budget = replace(
             budget,
-            bytes_per_node=16 * (kind.ARRAYS * kind.width(system) + SAMPLING_ARRAYS),
+            bytes_per_node=16 * (kind.ARRAYS * kind.width(problem) + SAMPLING_ARRAYS),
             size="mesh.spacing",
         )
         budget.check(float(least.prod()), "the grid has")
         memory = budget.bytes_per_node * float(least.prod())
         counts = tuple(kind.count(int(each)) for each in least)
         grid = Grid(region.lower, region.upper, region.periodicity.axes, counts)
-        stable, (share, longest) = kind.stable_step(system, grid), backend.default_step
+        stable, (share, longest) = kind.stable_step(problem, grid), backend.default_step
         if not backend.damps and dt is not None and dt > stable:
-            problem = f"must be below {stable:.3g} for finite differences at this spacing, not {dt:g}"
-            raise InputError(f"{problem}; longer steps blow up", "time.dt")
+            fault = f"must be below {stable:.3g} for finite differences at this spacing, not {dt:g}"
+            raise InputError(f"{fault}; longer steps blow up", "time.dt")
         dt = dt or float(
-            f"{min(share * stable, longest / system.fastest_rate, kind.accurate_step(system)):.2g}"
+            f"{min(share * stable, longest / problem.fastest_rate, kind.accurate_step(problem)):.2g}"
         )
         return cls(method, kind, grid, spacing, advised, dt, stable, memory)
 
-    def warnings(self, system: SplitProblem) -> list[str]:
+    def warnings(self, problem: SplitProblem) -> list[str]:
         found = []
         if self.spacing > TOO_COARSE * self.advised:
             found.append(
                 f"mesh.spacing = {self.spacing:g} is too coarse for the cores and rotations here, "
                 f"which need about {self.advised:g}; expect wrong energies and pinned defects"
             )
-        if self.dt > 2 * (accurate := self.kind.accurate_step(system)):
+        if self.dt > 2 * (accurate := self.kind.accurate_step(problem)):
             found.append(
                 f"time.dt = {self.dt:g} is too long for the waves that grow as a phase parts in two, or "
                 f"for a field that relaxes fast, which need about {accurate:.2g}; they will be too slow"
@@ -87,7 +87,7 @@ class GridSetup:
         if self.dt > self.stable:
             found.append(
                 f"time.dt = {self.dt:g} is above the stable step of {self.stable:.3g}, so steps are "
-                f"damped; that distorts what happens within {stabiliser(system, self.dt) * self.dt**2:.2g} "
+                f"damped; that distorts what happens within {stabiliser(problem, self.dt) * self.dt**2:.2g} "
                 "time units, so check the result with half the step"
             )
         return found

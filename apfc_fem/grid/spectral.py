@@ -21,30 +21,30 @@ OVERSHOOT = 1.1
 SAMPLING = 1e-7
 
 
-def outweighing(system: SplitProblem) -> NDArray:
+def outweighing(problem: SplitProblem) -> NDArray:
     """For each conserved field, a constant curvature in L with which the rest, in N, limits no step."""
     # A mode that alternates in sign is extrapolated threefold, on its way to the amplitudes and back.
-    vegard = 18 * system.crystal.expansion_coefficients**2 * (system.stiffness * system.squares**2).max()
-    return OVERSHOOT * system.scales.curvatures + vegard * system.scales.largest_square
+    vegard = 18 * problem.crystal.expansion_coefficients**2 * (problem.stiffness * problem.squares**2).max()
+    return OVERSHOOT * problem.scales.curvatures + vegard * problem.scales.largest_square
 
 
-def _softness(system: SplitProblem) -> NDArray:
-    return np.array(system.crystal.free_energy.softness(system.crystal.values))
+def _softness(problem: SplitProblem) -> NDArray:
+    return np.array(problem.crystal.free_energy.softness(problem.crystal.values))
 
 
-def _explicit_rate(system: SplitProblem) -> float:
+def _explicit_rate(problem: SplitProblem) -> float:
     """The fastest decay that N causes in any phase, with what the lag of the conserved fields adds."""
-    parts, hessians, root = system.parts, system.scales.hessians, system.friction[: system.parts] ** -0.5
+    parts, hessians, root = problem.parts, problem.scales.hessians, problem.friction[: problem.parts] ** -0.5
     cross, own = hessians[:, :parts, parts:], np.diagonal(hessians, axis1=1, axis2=2)[:, None, parts:]
-    mobile = np.array([law.mobility > 0 for law in system.laws])
-    lag = 3 * mobile * cross / (4 * outweighing(system) - 3 * own + 1e-300) @ cross.mT
-    rest = hessians[:, :parts, :parts] - 2 * np.diag(np.repeat(_softness(system), 2)) + lag
+    mobile = np.array([law.mobility > 0 for law in problem.laws])
+    lag = 3 * mobile * cross / (4 * outweighing(problem) - 3 * own + 1e-300) @ cross.mT
+    rest = hessians[:, :parts, :parts] - 2 * np.diag(np.repeat(_softness(problem), 2)) + lag
     return OVERSHOOT * float(np.linalg.eigvalsh(root[:, None] * rest * root).max())
 
 
-def stabiliser(system: SplitProblem, dt: float) -> float:
+def stabiliser(problem: SplitProblem, dt: float) -> float:
     """The least s for which steps of ``dt`` are stable, if −sη moves from N into L."""
-    z, rate = np.linspace(0, 1, 201)[1:] * _explicit_rate(system) * dt, _explicit_rate(system) * dt
+    z, rate = np.linspace(0, 1, 201)[1:] * _explicit_rate(problem) * dt, _explicit_rate(problem) * dt
     first = -np.expm1(-z) / z
     # A mode that decays at this rate alternates in sign and grows once the left side is the larger.
     stable = (rate - z) * (first + 2 * (1 - first) / z) <= 1 + np.exp(-z)
@@ -55,18 +55,18 @@ class Spectral(GridMethod):
     SPACING, POINTS_PER_WAVELENGTH, ARRAYS = 1.3, 5.0, 4
 
     def __init__(
-        self, system: SplitProblem, grid: Grid, initial: InitialFields, threads: int, dt: float
+        self, problem: SplitProblem, grid: Grid, initial: InitialFields, threads: int, dt: float
     ) -> None:
-        super().__init__(system, grid, initial, threads, dt)
-        squares, fields = system.squares, len(system.squares) + len(system.laws)
-        self._damping[: len(squares)] = squares * _softness(system) + stabiliser(system, dt)
+        super().__init__(problem, grid, initial, threads, dt)
+        squares, fields = problem.squares, len(problem.squares) + len(problem.laws)
+        self._damping[: len(squares)] = squares * _softness(problem) + stabiliser(problem, dt)
         self._hat, self._old = self.eta[:fields].copy(), grid.zeros(fields)
         self._transform(self._hat, forward=True)
         self._prepare()
         self.step(0.0, 0.0, np.inf)
 
     def _prepare(self) -> None:
-        self._stiffness = self.system.squares * self.system.stiffness
+        self._stiffness = self.problem.squares * self.problem.stiffness
         self._advance = kernel("spectral.c").advance.bind(self.grid.columns)
         self._symbols: dict[bytes, tuple[NDArray, NDArray]] = {}
 
@@ -75,8 +75,8 @@ class Spectral(GridMethod):
         return ducc0.fft.good_size(least)
 
     @staticmethod
-    def stable_step(system: SplitProblem, grid: Grid) -> float:
-        return 1 / _explicit_rate(system)
+    def stable_step(problem: SplitProblem, grid: Grid) -> float:
+        return 1 / _explicit_rate(problem)
 
     def step(self, time: float, dt: float, last: float) -> None:
         """Between steps, ``_other`` holds N̂."""
@@ -94,7 +94,7 @@ class Spectral(GridMethod):
         ]
 
         def rows_of_all(rows: slice) -> float:
-            return self.system.stiffness @ [each(rows.start, rows.stop) for each in advance]
+            return self.problem.stiffness @ [each(rows.start, rows.stop) for each in advance]
 
         self._finish(float(sum(self._each(rows_of_all, self._rows)) * self.grid.extent.prod()))
 
@@ -145,7 +145,7 @@ class Spectral(GridMethod):
         ducc0.fft.c2c(values, range(1, values.ndim), forward, 2 if forward else 0, values, self._threads)
 
     def _symbol(self, time: float) -> tuple[NDArray, NDArray]:
-        coefficients = self.system.coefficients(time)
+        coefficients = self.problem.coefficients(time)
         if (key := coefficients.tobytes()) not in self._symbols:
             self._symbols = {key: self._symbol_of(coefficients)}
         return self._symbols[key]

@@ -15,9 +15,9 @@ INLINE neighbour beside(const pair *here, int64_t i, int64_t n, int64_t stride, 
 }
 
 /* For the rows from first to last: y = operator x, or y += factor adjoint x. The operator has the diagonal
-   detuning + square medium, besides that of the differences. Returns the sum of |operator x|^2. */
+   detuning + square weight, besides that of the differences. Returns the sum of |operator x|^2. */
 INLINE double apply(int adjoint, const int64_t *counts, const int64_t *strides, const int64_t *periodic, const double *steps,
-                    const double *q, double detuning, double square, const double *medium, const pair *x, pair *y,
+                    const double *q, double detuning, double square, const double *weight, const pair *x, pair *y,
                     double factor, int64_t first, int64_t last) {
   enum { Z = DIM - 1 };
   const int64_t n = counts[Z];
@@ -36,7 +36,7 @@ INLINE double apply(int adjoint, const int64_t *counts, const int64_t *strides, 
                              adjoint, steps[d], q[d]);
         }
         for (int64_t i = cuts[part]; i < cuts[part + 1]; i++) {
-          pair value = (square ? detuning + square * medium[start + i] : detuning) * x[start + i];
+          pair value = (square ? detuning + square * weight[start + i] : detuning) * x[start + i];
           UNROLL for (int k = 0; k < 2 * DIM; k++) value += times(around[k], i);
           if (adjoint) y[start + i] += factor * value;
           else y[start + i] = value, squares += value * value;
@@ -48,12 +48,12 @@ INLINE double apply(int adjoint, const int64_t *counts, const int64_t *strides, 
 }
 
 #define OPERATOR const int64_t *counts, const int64_t *strides, const int64_t *periodic, const double *steps, const double *q, \
-                 double detuning, double square, const double *medium, const pair *x, pair *y
+                 double detuning, double square, const double *weight, const pair *x, pair *y
 
 double forward(OPERATOR, int64_t first, int64_t last) {
-  return apply(0, counts, strides, periodic, steps, q, detuning, square, medium, x, y, 0, first, last);
+  return apply(0, counts, strides, periodic, steps, q, detuning, square, weight, x, y, 0, first, last);
 }
 
 double add_adjoint(OPERATOR, double factor, int64_t first, int64_t last) {
-  return apply(1, counts, strides, periodic, steps, q, detuning, square, medium, x, y, factor, first, last);
+  return apply(1, counts, strides, periodic, steps, q, detuning, square, weight, x, y, factor, first, last);
 }

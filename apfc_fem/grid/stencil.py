@@ -20,33 +20,38 @@ class Stencil(GridMethod):
     SPACING, POINTS_PER_WAVELENGTH, ARRAYS = 0.45, 24.0, 3
 
     def __init__(
-        self, system: SplitProblem, grid: Grid, initial: InitialFields, threads: int, dt: float
+        self, problem: SplitProblem, grid: Grid, initial: InitialFields, threads: int, dt: float
     ) -> None:
-        count, dimension = len(system.stiffness), len(grid.counts)
-        super().__init__(system, grid, initial, threads, dt)
-        self._rho, self._medium = grid.zeros(count), grid.zeros(len(system.media), float)
-        for medium, values in zip(system.media, grid.shaped(self._medium), strict=True):
+        count, dimension = len(problem.stiffness), len(grid.counts)
+        super().__init__(problem, grid, initial, threads, dt)
+        self._rho, self._coefficient_field = (
+            grid.zeros(count),
+            grid.zeros(len(problem.coefficient_fields), float),
+        )
+        for coefficient_field, values in zip(
+            problem.coefficient_fields, grid.shaped(self._coefficient_field), strict=True
+        ):
             for rows, x in grid.points():
-                values[rows] = medium(x.reshape(dimension, -1)).reshape(x.shape[1:])
+                values[rows] = coefficient_field(x.reshape(dimension, -1)).reshape(x.shape[1:])
         library, layout = kernel("stencil.c", dimension=dimension), grid.described()
         self._forward, self._add_adjoint = library.forward.bind(*layout), library.add_adjoint.bind(*layout)
         self.step(0.0, 0.0, np.inf)
 
     @staticmethod
-    def stable_step(system: SplitProblem, grid: Grid) -> float:
+    def stable_step(problem: SplitProblem, grid: Grid) -> float:
         """It falls as the fourth power of the spacing."""
-        coefficients, squares = system.coefficients(0.0), system.squares
+        coefficients, squares = problem.coefficients(0.0), problem.squares
         q, curvature = coefficients[:, :-1], grid.steps**-2
         largest = 2 * (curvature + np.hypot(curvature, q / grid.steps)).sum(axis=1) + np.abs(
             coefficients[:, -1]
         )
-        if system.media:
+        if problem.coefficient_fields:
             largest += (1 - (1 + MOST_MISFIT) ** -2) * squares
-        return 2 / float((squares * system.stiffness * largest**2).max() + system.fastest_rate)
+        return 2 / float((squares * problem.stiffness * largest**2).max() + problem.fastest_rate)
 
     def step(self, time: float, dt: float, last: float) -> None:
         """Between steps, ``_other`` holds ∂η/∂t."""
-        system, squares = self.system, self.system.squares
+        problem, squares = self.problem, self.problem.squares
         self._vary(time)
 
         def euler(rows: slice) -> None:
@@ -57,14 +62,14 @@ class Stencil(GridMethod):
         self._each(euler, self._rows)
         self.eta, self._other = self._other, self.eta
         forward, add_adjoint = [], []
-        for m, row in enumerate(system.coefficients(time)):
-            operator = row, row[-1], squares[m] * len(self._medium), self._medium
+        for m, row in enumerate(problem.coefficients(time)):
+            operator = row, row[-1], squares[m] * len(self._coefficient_field), self._coefficient_field
             forward.append(self._forward.bind(*operator, self.eta[m], self._rho[m]))
-            factor = -squares[m] * system.stiffness[m]
+            factor = -squares[m] * problem.stiffness[m]
             add_adjoint.append(self._add_adjoint.bind(*operator, self._rho[m], self._other[m], factor))
 
         def first(rows: slice) -> float:
-            return system.stiffness @ [each(rows.start, rows.stop) for each in forward]
+            return problem.stiffness @ [each(rows.start, rows.stop) for each in forward]
 
         def second(rows: slice) -> tuple[float, float]:
             evaluated = self._evaluate(rows)

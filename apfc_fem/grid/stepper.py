@@ -10,19 +10,19 @@ from apfc_fem.core.errors import RunError
 from apfc_fem.domain.loading import Loading
 from apfc_fem.grid.method import GridMethod
 from apfc_fem.timestep.control import FixedSteps, Outcome
-from apfc_fem.timestep.options import TimeOptions
-from apfc_fem.timestep.stepping import BLOWN_UP, RESTART_RATIO, Stepping
+from apfc_fem.timestep.stepper_base import BLOWN_UP, RESTART_RATIO, StepperBase
+from apfc_fem.timestep.time_options import TimeOptions
 
 # Damped steps would smear the fast changes after a start, so they are at most this share of the time since.
 GRADING = 0.1
 
 
-class GridStepper(Stepping):
+class GridStepper(StepperBase):
     control: FixedSteps
 
     def __init__(self, method: GridMethod, options: TimeOptions, stable: float, loading: Loading) -> None:
         self._longest, self._stable = options.dt or stable, stable
-        super().__init__(method.system, FixedSteps(self._longest), options, loading)
+        super().__init__(method.problem, FixedSteps(self._longest), options, loading)
         self.method, self.energy, self._time = method, method.energy, 0.0
         self._volume = float(method.grid.extent.prod())
         self._start, self._lost = 0.0, False
@@ -50,7 +50,7 @@ class GridStepper(Stepping):
         self.refuse_if_lost()
         self.control.dt = min(self._longest, max(self._stable, GRADING * (self.time - self._start)))
         method, time = self.method, self._next_time(limit)
-        dt, scale = time - self.time, method.system.scale
+        dt, scale = time - self.time, method.problem.scale
         self._lost = True
         method.step(
             time, dt, math.inf if self.time == self._start or dt > RESTART_RATIO * self.dt else self.dt
@@ -58,8 +58,10 @@ class GridStepper(Stepping):
         failure = (
             "" if math.isfinite(method.energy) and method.change < BLOWN_UP * scale else "the fields blew up"
         )
-        outcome = Outcome(dt, 2, 0.0, 0.0, method.change / scale, failure, self._raises(method.energy, time))
+        outcome = Outcome(
+            dt, 2, 0.0, 0.0, method.change / scale, failure, self._raises_energy(method.energy, time)
+        )
         self.control.accept(outcome)
-        if self._took(outcome, method.energy, time):
+        if self._record_step(outcome, method.energy, time):
             self._start = time
         self._time, self._lost = time, False

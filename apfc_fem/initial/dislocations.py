@@ -10,10 +10,10 @@ from scipy.linalg import null_space
 
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Place, Point, Positive, description
+from apfc_fem.initial.context import InitialContext, typed
 from apfc_fem.initial.line_sum import FEW, ROW_POWER, OpenSum, Sources, faded, periodic_sum, rest_of_row
-from apfc_fem.initial.loop_sum import FEW_LOOPS, Cube, Rings
+from apfc_fem.initial.loop_sum import FEW_LOOPS, OctreeCell, Rings
 from apfc_fem.initial.piece import Layer, Piece, Support
-from apfc_fem.initial.scene import Scene, typed
 from apfc_fem.initial.volterra import emptied, line_weights, loop_displacement
 
 # A Burgers vector within this share of its length of a lattice vector is that vector.
@@ -30,13 +30,13 @@ LINE_FADE, LOOP_FADE = 6.0, 0.75
 Field = Callable[[NDArray], tuple[NDArray, NDArray]]
 
 
-def lattice_vector(scene: Scene, value: Point) -> NDArray:
-    given = scene.vector(value, "burgers")
+def lattice_vector(context: InitialContext, value: Point) -> NDArray:
+    given = context.vector(value, "burgers")
     if np.linalg.norm(given) > LONGEST:
-        near = scene.translations.around(np.zeros_like(given), 1)
+        near = context.translations.around(np.zeros_like(given), 1)
         problem = f"is longer than {LONGEST:g}, which no dislocation is"
         raise InputError(f"{problem}; the shortest lattice vectors are like {typed(near[0])}", "burgers")
-    near = scene.translations.around(given, 3 * scene.dimension - 2)
+    near = context.translations.around(given, 3 * context.dimension - 2)
     if np.linalg.norm(near[0] - given) > ROUNDING * np.linalg.norm(near[0]):
         raise InputError(
             f"{typed(given)} is no lattice vector; the nearest are {', '.join(map(typed, near))}", "burgers"
@@ -44,9 +44,9 @@ def lattice_vector(scene: Scene, value: Point) -> NDArray:
     return near[0]
 
 
-def _windings(scene: Scene, burgers: NDArray) -> NDArray:
+def _windings(context: InitialContext, burgers: NDArray) -> NDArray:
     """How often each amplitude winds around a line, or around each of several."""
-    return np.abs(np.rint(burgers @ scene.model.G.T / (2 * np.pi)))
+    return np.abs(np.rint(burgers @ context.model.G.T / (2 * np.pi)))
 
 
 class Displaced(Layer):
@@ -59,7 +59,7 @@ class Displaced(Layer):
 
     def __init__(
         self,
-        scene: Scene,
+        context: InitialContext,
         field: Field,
         center: NDArray,
         flat: float,
@@ -69,12 +69,12 @@ class Displaced(Layer):
         rest: Callable[[NDArray], NDArray] = np.zeros_like,
         power: int = 3,
     ) -> None:
-        self._scene, self._field, self._center, self._periods = scene, field, center, periods
+        self._context, self._field, self._center, self._periods = context, field, center, periods
         self._flat, self._fade = flat, fade * periods.max(initial=0.0)
         self.supports, self._rest, self._power = supports, rest, power
 
-    def lay(self, x: NDArray, eta: NDArray) -> None:
-        offset, lengths = self._scene.offset(x, self._center), self._periods.sum(axis=1)
+    def apply_amplitudes(self, x: NDArray, eta: NDArray) -> None:
+        offset, lengths = self._context.offset(x, self._center), self._periods.sum(axis=1)
         axes = self._periods.argmax(axis=1)
         total, logarithm = self._rest(offset), np.zeros(eta.shape)
         counts = np.ceil((self._flat + self._fade) / lengths - 0.5).astype(int)
@@ -85,7 +85,7 @@ class Displaced(Layer):
             u, factors = self._field(shifted[:, near])
             total[:, near] += window[near] * u
             logarithm[:, near] += window[near] * factors
-        eta *= np.exp(logarithm - 1j * (self._scene.model.G @ total))
+        eta *= np.exp(logarithm - 1j * (self._context.model.G @ total))
 
 
 @dataclass(frozen=True)
@@ -112,12 +112,12 @@ class Line:
         return Support(self.position - half, self.position + half)
 
 
-def lay_lines(scene: Scene, lines: Sequence[Line]) -> list[Layer]:
+def lay_lines(context: InitialContext, lines: Sequence[Line]) -> list[Layer]:
     """A layer for each family of parallel lines."""
     families: list[list[Line]] = []
     for line in lines:
         for family in families:
-            cosine = 1.0 if scene.dimension == 2 else float(line.direction @ family[0].direction)
+            cosine = 1.0 if context.dimension == 2 else float(line.direction @ family[0].direction)
             if abs(cosine) > 1 - 1e-12:
                 family.append(
                     replace(line, burgers=np.sign(cosine) * line.burgers, direction=family[0].direction)
@@ -125,19 +125,19 @@ def lay_lines(scene: Scene, lines: Sequence[Line]) -> list[Layer]:
                 break
         else:
             families.append([line])
-    return [_family(scene, family) for family in families]
+    return [_family(context, family) for family in families]
 
 
-def _family(scene: Scene, lines: list[Line]) -> Layer:
-    plane, core = lines[0].plane(), scene.model.scales.core_length
-    periods = scene.periods[~scene.aligned(lines[0].direction, "direction")]
+def _family(context: InitialContext, lines: list[Line]) -> Layer:
+    plane, core = lines[0].plane(), context.model.scales.core_length
+    periods = context.periods[~context.aligned(lines[0].direction, "direction")]
     if len(periods) == 2:  # along them, and as right-handed as before
         sides = periods / periods.sum(axis=1, keepdims=True)
         plane = sides * [[1], [np.sign(np.linalg.det(sides @ plane.T))]]
     to_complex = plane[0] + 1j * plane[1]
     net = np.sum([line.burgers for line in lines], axis=0)
     if len(periods) and np.linalg.norm(net) > 1e-6:
-        along = f" along {typed(lines[0].direction)}" if scene.dimension == 3 else ""
+        along = f" along {typed(lines[0].direction)}" if context.dimension == 3 else ""
         raise InputError(
             f"the dislocations{along} that follow one another here add up to {typed(net)}, but in a periodic "
             f"box they must cancel; add one with burgers = {typed(-net)}",
@@ -146,18 +146,18 @@ def _family(scene: Scene, lines: list[Line]) -> Layer:
     positions = np.array([line.position for line in lines])
     center = (positions.min(axis=0) + positions.max(axis=0)) / 2
     places = (positions - center) @ to_complex
-    if len(periods) and (spread := np.abs(places).max()) > np.linalg.norm(scene.extent):
+    if len(periods) and (spread := np.abs(places).max()) > np.linalg.norm(context.extent):
         raise InputError(
             f"these dislocations lie {2 * spread:g} apart, which is several times around the periodic box; "
             "bring them into it"
         )
 
     burgers, flat = np.array([line.burgers for line in lines]), np.abs(places).max() + core
-    weights = line_weights(burgers, plane, _windings(scene, burgers))
+    weights = line_weights(burgers, plane, _windings(context, burgers))
     # Cuts that are short keep the sums fast, and stay out of another solid, which would show them.
     single, sources = np.array([line.pivot is None for line in lines]), Sources(places, weights, core)
     pivots = np.array([lines[single.argmax()].position if it.pivot is None else it.pivot for it in lines])
-    cut, shows = replace(sources, pivot=(pivots - center) @ to_complex), len(scene.model.crystal.phases) > 1
+    cut, shows = replace(sources, pivot=(pivots - center) @ to_complex), len(context.model.crystal.phases) > 1
     total: Callable[[NDArray], NDArray]
     if len(periods) == 2:
         total, periods = periodic_sum(cut if shows else sources, *periods.sum(axis=1)).at, periods[:0]
@@ -172,14 +172,14 @@ def _family(scene: Scene, lines: list[Line]) -> Layer:
 
     supports = _fewest_points([line.support(FEATURES * core) for line in lines], lines[0].direction == 0)
     if not len(periods):
-        return Displaced(scene, field, center, flat, LINE_FADE, periods, supports)
-    period, reach = to_complex @ periods[0], np.linalg.norm(np.abs(scene.middle - center) + scene.extent)
+        return Displaced(context, field, center, flat, LINE_FADE, periods, supports)
+    period, reach = to_complex @ periods[0], np.linalg.norm(np.abs(context.middle - center) + context.extent)
     rest = rest_of_row(total, period, flat, LINE_FADE * abs(period), float(reach))
 
     def missing(offset: NDArray) -> NDArray:
         return rest(to_complex @ offset).T[: len(offset)]
 
-    return Displaced(scene, field, center, flat, LINE_FADE, periods, supports, missing, ROW_POWER)
+    return Displaced(context, field, center, flat, LINE_FADE, periods, supports, missing, ROW_POWER)
 
 
 def _between_walls(sources: Sources, single: NDArray) -> Callable[[NDArray], NDArray]:
@@ -213,19 +213,19 @@ def _in_a_row(sources: Sources, flat: float) -> Callable[[NDArray], NDArray]:
 class Straight(Piece):
     """Straight dislocations. Those that follow one another are laid together, so that they can cancel."""
 
-    def _lines(self, scene: Scene) -> list[Line]:
+    def _lines(self, context: InitialContext) -> list[Line]:
         raise NotImplementedError
 
-    def _place(self, scene: Scene) -> NDArray:
+    def _place(self, context: InitialContext) -> NDArray:
         """A point in the crystal that they belong to."""
         raise NotImplementedError
 
-    def _layers(self, scene: Scene) -> list[Layer]:
-        return lay_lines(scene, self._lines(scene))
+    def _layers(self, context: InitialContext) -> list[Layer]:
+        return lay_lines(context, self._lines(context))
 
 
-def _direction(scene: Scene, value: Point | None) -> NDArray:
-    if scene.dimension == 2:
+def _direction(context: InitialContext, value: Point | None) -> NDArray:
+    if context.dimension == 2:
         if value is not None:
             raise InputError(
                 "has no meaning in 2D, where lines run out of the plane; leave it out", "direction"
@@ -233,8 +233,8 @@ def _direction(scene: Scene, value: Point | None) -> NDArray:
         return np.zeros(2)
     if value is None:
         raise InputError("is missing; a line in 3D needs one, such as [0, 0, 1]", "direction")
-    direction = scene.direction(value, "direction")
-    scene.aligned(direction, "direction")
+    direction = context.direction(value, "direction")
+    context.aligned(direction, "direction")
     return direction
 
 
@@ -246,12 +246,12 @@ class Dislocation(Straight):
     burgers: Point
     direction: Point | None = None
 
-    def _lines(self, scene: Scene) -> list[Line]:
-        position, burgers = scene.vector(self.position, "position"), lattice_vector(scene, self.burgers)
-        return [Line(position, burgers, _direction(scene, self.direction))]
+    def _lines(self, context: InitialContext) -> list[Line]:
+        position, burgers = context.vector(self.position, "position"), lattice_vector(context, self.burgers)
+        return [Line(position, burgers, _direction(context, self.direction))]
 
-    def _place(self, scene: Scene) -> NDArray:
-        return scene.vector(self.position, "position")
+    def _place(self, context: InitialContext) -> NDArray:
+        return context.vector(self.position, "position")
 
 
 @description
@@ -263,15 +263,18 @@ class Dipole(Straight):
     burgers: Point
     direction: Point | None = None
 
-    def _lines(self, scene: Scene) -> list[Line]:
-        center, half = scene.vector(self.center, "center"), scene.vector(self.separation, "separation") / 2
-        burgers, direction = lattice_vector(scene, self.burgers), _direction(scene, self.direction)
+    def _lines(self, context: InitialContext) -> list[Line]:
+        center, half = (
+            context.vector(self.center, "center"),
+            context.vector(self.separation, "separation") / 2,
+        )
+        burgers, direction = lattice_vector(context, self.burgers), _direction(context, self.direction)
         if np.linalg.norm(half - direction * (direction @ half)) < 1e-9:
             raise InputError("puts both dislocations in one place, where they cancel", "separation")
         return [Line(center + sign * half, sign * burgers, direction, center) for sign in (1, -1)]
 
-    def _place(self, scene: Scene) -> NDArray:
-        return scene.vector(self.center, "center") + scene.vector(self.separation, "separation") / 2
+    def _place(self, context: InitialContext) -> NDArray:
+        return context.vector(self.center, "center") + context.vector(self.separation, "separation") / 2
 
 
 @description
@@ -283,23 +286,23 @@ class Loop(Piece):
     normal: Point
     burgers: Point
 
-    def _layers(self, scene: Scene) -> list[Layer]:
-        if scene.dimension != 3:
+    def _layers(self, context: InitialContext) -> list[Layer]:
+        if context.dimension != 3:
             raise InputError("loops need a 3D lattice; in 2D use a dipole")
-        center, normal = scene.vector(self.center, "center"), scene.direction(self.normal, "normal")
-        burgers = lattice_vector(scene, self.burgers)
-        if scene.periodic.any() and self.radius > scene.extent.max():
+        center, normal = context.vector(self.center, "center"), context.direction(self.normal, "normal")
+        burgers = lattice_vector(context, self.burgers)
+        if context.periodic.any() and self.radius > context.extent.max():
             raise InputError("takes the loop several times around the periodic box; lower it", "radius")
-        return [Ring(scene, center, self.radius, normal, burgers)]
+        return [Ring(context, center, self.radius, normal, burgers)]
 
 
 class Ring(Displaced):
     """The layer of one loop."""
 
     def __init__(
-        self, scene: Scene, center: NDArray, radius: float, normal: NDArray, burgers: NDArray
+        self, context: InitialContext, center: NDArray, radius: float, normal: NDArray, burgers: NDArray
     ) -> None:
-        core, windings = scene.model.scales.core_length, _windings(scene, burgers)
+        core, windings = context.model.scales.core_length, _windings(context, burgers)
         self.row = center, radius, normal, burgers, windings
 
         def field(offset: NDArray) -> tuple[NDArray, NDArray]:
@@ -308,29 +311,29 @@ class Ring(Displaced):
 
         half = radius * np.sqrt(np.maximum(0, 1 - normal**2)) + FEATURES * core
         supports = [Support(center - half, center + half)]
-        super().__init__(scene, field, center, radius + core, LOOP_FADE, scene.periods, supports)
+        super().__init__(context, field, center, radius + core, LOOP_FADE, context.periods, supports)
 
 
 class ManyRings(Layer):
     """Lays what these would lay one by one."""
 
     def __init__(self, rings: list[Ring]) -> None:
-        self._scene = scene = rings[0]._scene
+        self._context = context = rings[0]._context
         centers, radii, normals, burgers, windings = map(
             np.array, zip(*(it.row for it in rings), strict=True)
         )
-        core, fade = scene.model.scales.core_length, rings[0]._fade
-        every = Rings(centers, radii, normals, burgers, windings, core, scene.periodic, fade)
-        self._rings = every.repeated(scene.lower, scene.upper)
-        self._cube = Cube.around(self._rings, scene.lower, scene.upper)
+        core, fade = context.model.scales.core_length, rings[0]._fade
+        every = Rings(centers, radii, normals, burgers, windings, core, context.periodic, fade)
+        self._rings = every.repeated(context.lower, context.upper)
+        self._cube = OctreeCell.around(self._rings, context.lower, context.upper)
         self.supports = _fewest_points([ring.supports[0] for ring in rings], np.ones(3, dtype=bool))
 
-    def lay(self, x: NDArray, eta: NDArray) -> None:
+    def apply_amplitudes(self, x: NDArray, eta: NDArray) -> None:
         within = (np.abs(x - self._cube.center[:, None]) <= self._cube.half).all(axis=0)
         for chosen, total in ((within, self._cube.at), (~within, self._rings.at)):
             if chosen.any():
                 rows = total(x[:, chosen])
-                eta[:, chosen] *= np.exp(rows[3:] - 1j * (self._scene.model.G @ rows[:3]))
+                eta[:, chosen] *= np.exp(rows[3:] - 1j * (self._context.model.G @ rows[:3]))
 
 
 def loops_together(layers: list[Layer]) -> list[Layer]:

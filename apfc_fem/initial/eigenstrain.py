@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import inside
 from apfc_fem.initial.blended_grain import VISIBLE
+from apfc_fem.initial.context import InitialContext, typed
 from apfc_fem.initial.piece import Support
-from apfc_fem.initial.scene import Scene, typed
 from apfc_fem.models.terms.eigenstrain import MOST_MISFIT, Inclusion
 
 
@@ -20,25 +20,25 @@ class EigenstrainField:
         supports: For each of those, where it has features.
     """
 
-    def __init__(self, scene: Scene) -> None:
-        self._scene = scene
+    def __init__(self, context: InitialContext) -> None:
+        self._context = context
         self._terms: list[Callable[[NDArray], ArrayLike]] = []
         self.supports: list[Support] = []
         for i, misfit in enumerate(
-            each for term in scene.model.free_energy.terms.values() for each in term.eigenstrains()
+            each for term in context.model.free_energy.terms.values() for each in term.eigenstrains()
         ):
             with inside(f"model.eigenstrain[{i}]"):
                 term, support = (
-                    _placed(misfit, scene)
+                    _placed(misfit, context)
                     if isinstance(misfit, Inclusion)
-                    else (misfit, Support.everywhere(scene.dimension))
+                    else (misfit, Support.everywhere(context.dimension))
                 )
             self._terms.append(term)
             self.supports.append(support)
 
     def anywhere(self, x: NDArray) -> NDArray:
         """At points of shape (dimension, N), where a user's function need not be defined."""
-        total, x = np.zeros(x.shape[1]), self._scene.wrap(x)
+        total, x = np.zeros(x.shape[1]), self._context.wrap(x)
         for i, term in enumerate(self._terms):
             values = np.asarray(term(x.copy()))
             if values.shape not in ((), total.shape) or values.dtype.kind not in "fiu":
@@ -61,17 +61,17 @@ class EigenstrainField:
         return total
 
 
-def _placed(inclusion: Inclusion, scene: Scene) -> tuple[Callable[[NDArray], NDArray], Support]:
-    center, across = scene.vector(inclusion.center, "center"), np.eye(scene.dimension)
+def _placed(inclusion: Inclusion, context: InitialContext) -> tuple[Callable[[NDArray], NDArray], Support]:
+    center, across = context.vector(inclusion.center, "center"), np.eye(context.dimension)
     for key, value in (("axis", inclusion.axis), ("normal", inclusion.normal)):
         if value is not None:
-            direction = scene.direction(value, key)
-            scene.aligned(direction, key)
+            direction = context.direction(value, key)
+            context.aligned(direction, key)
             along = np.outer(direction, direction)
             across = along if key == "normal" else across - along
 
     def strain(x: NDArray) -> NDArray:
-        distance = np.linalg.norm(across @ scene.offset(x, center), axis=0)
+        distance = np.linalg.norm(across @ context.offset(x, center), axis=0)
         return inclusion.strain * (1 - np.tanh((distance - inclusion.radius) / inclusion.width)) / 2
 
     half = np.where(np.diag(across) > 1 - 1e-12, inclusion.radius + VISIBLE * inclusion.width, np.inf)

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import description
 from apfc_fem.initial.blended_grain import BlendedGrain
+from apfc_fem.initial.context import InitialContext
 from apfc_fem.initial.orientation import fit_periods
 from apfc_fem.initial.piece import Layer, Solid, Support
-from apfc_fem.initial.scene import Scene
 
 
 @description
@@ -19,21 +19,23 @@ class Film(Solid):
 
     _fills: ClassVar[bool] = True
 
-    def _layers(self, scene: Scene) -> list[Layer]:
-        unit = np.eye(scene.dimension)
-        slope, near = fit_periods(scene, unit - scene.reference, scene.periods)
+    def _layers(self, context: InitialContext) -> list[Layer]:
+        unit = np.eye(context.dimension)
+        distortion, near = fit_periods(context, unit - context.reference, context.periods)
         if not near:
-            raise InputError(f"its Moiré pattern doesn't repeat with this box; {_cure(scene, slope)}")
-        whole = Support.everywhere(scene.dimension)
-        return [BlendedGrain(scene, scene.middle, lambda r: np.full(r.shape[1], -np.inf), slope, whole)]
+            raise InputError(f"its Moiré pattern doesn't repeat with this box; {_cure(context, distortion)}")
+        whole = Support.everywhere(context.dimension)
+        return [
+            BlendedGrain(context, context.middle, lambda r: np.full(r.shape[1], -np.inf), distortion, whole)
+        ]
 
 
-def _cure(scene: Scene, fitted: NDArray) -> str:
+def _cure(context: InitialContext, fitted: NDArray) -> str:
     """The substrate that fits the first period, if it fits the other too."""
-    axis = int(scene.periodic.argmax())
-    if scene.model.reference is not None:
+    axis = int(context.periodic.argmax())
+    if context.model.reference is not None:
         z = 1 - complex(*fitted[:, axis]) / 1j**axis
-        if fit_periods(scene, np.eye(2) - [[z.real, -z.imag], [z.imag, z.real]], scene.periods)[1]:
+        if fit_periods(context, np.eye(2) - [[z.real, -z.imag], [z.imag, z.real]], context.periods)[1]:
             twist = round(float(np.angle(z, deg=True)), 9) + 0.0
             return f"the nearest substrate that works has misfit = {1 - abs(z):.6g} and twist = {twist:.6g}"
     return "make its sides L and √3 L, or give it walls"

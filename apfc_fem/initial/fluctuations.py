@@ -11,8 +11,8 @@ from pydantic import BeforeValidator
 
 from apfc_fem.core.errors import InputError, choices
 from apfc_fem.core.validation import Positive, Seed, description
+from apfc_fem.initial.context import InitialContext
 from apfc_fem.initial.piece import Layer, Piece, Support
-from apfc_fem.initial.scene import Scene
 from apfc_fem.models.terms.term import BUILT_IN_FIELDS
 
 # The default length in core lengths: the shortest that the default mesh resolves.
@@ -46,26 +46,26 @@ class Fluctuations(Piece):
             problem = f"is a share of the crystal's amplitude, and must be at most 1, not {self.amplitude:g}"
             raise InputError(f"{problem}; write 1 % as 0.01", "amplitude")
 
-    def _length(self, scene: Scene) -> float:
-        return self.length or float(f"{LENGTH * scene.model.scales.core_length:.3g}")
+    def _length(self, context: InitialContext) -> float:
+        return self.length or float(f"{LENGTH * context.model.scales.core_length:.3g}")
 
-    def _filled(self, scene: Scene) -> Self:
-        return replace(self, length=self._length(scene))
+    def _filled(self, context: InitialContext) -> Self:
+        return replace(self, length=self._length(context))
 
-    def _layers(self, scene: Scene) -> list[Layer]:
+    def _layers(self, context: InitialContext) -> list[Layer]:
         if (
-            self.field not in (known := ["eta", *(it.name for it in scene.model.scalars)])
+            self.field not in (known := ["eta", *(it.name for it in context.model.scalars)])
             and self.field not in BUILT_IN_FIELDS
         ):
             raise InputError(f"{self.field!r} is not available; {choices(self.field, known)}", "field")
-        return [self._noise(scene, None if self.field == "eta" else scene.model.row(self.field))]
+        return [self._noise(context, None if self.field == "eta" else context.model.row(self.field))]
 
-    def _noise(self, scene: Scene, row: int | None, unit: float = 1.0) -> Layer:
-        if self._length(scene) < (least := SHORTEST * scene.model.scales.core_length):
+    def _noise(self, context: InitialContext, row: int | None, unit: float = 1.0) -> Layer:
+        if self._length(context) < (least := SHORTEST * context.model.scales.core_length):
             raise InputError(
                 f"is too short for any mesh; give at least {least:.2g}, or leave it out", "length"
             )
-        return Noise(scene, unit * self.amplitude, self.seed, self._length(scene), row)
+        return Noise(context, unit * self.amplitude, self.seed, self._length(context), row)
 
 
 def _mix(bits: NDArray) -> NDArray:
@@ -79,31 +79,33 @@ def _mix(bits: NDArray) -> NDArray:
 class Noise(Layer):
     """In the conserved field of this ``row``, or else in the amplitudes."""
 
-    def __init__(self, scene: Scene, amplitude: float, seed: int, length: float, row: int | None) -> None:
-        self._scene, self._seed, self._row, self.uneven = scene, seed, row, row is not None
+    def __init__(
+        self, context: InitialContext, amplitude: float, seed: int, length: float, row: int | None
+    ) -> None:
+        self._context, self._seed, self._row, self.uneven = context, seed, row, row is not None
         # A period holds a whole number of knots.
-        knots = np.where(scene.periodic, np.rint(scene.extent / length), np.inf)
+        knots = np.where(context.periodic, np.rint(context.extent / length), np.inf)
         self._knots = knots.clip(1, 2**62).astype(np.int64)
-        self._steps = np.where(scene.periodic, scene.extent / self._knots, length)
+        self._steps = np.where(context.periodic, context.extent / self._knots, length)
         # Each part is uniform in ±1, so the mean square of a complex value is 2/3.
         size, square = (
-            (amplitude * scene.model.scales.amplitude, 2 / 3) if row is None else (amplitude, 1 / 3)
+            (amplitude * context.model.scales.amplitude, 2 / 3) if row is None else (amplitude, 1 / 3)
         )
-        self._size = size / np.sqrt(square * SPLINE_POWER**scene.dimension)
-        self.supports, self.noise = [Support.everywhere(scene.dimension, 2 * length)], amplitude
+        self._size = size / np.sqrt(square * SPLINE_POWER**context.dimension)
+        self.supports, self.noise = [Support.everywhere(context.dimension, 2 * length)], amplitude
         self.beat = 1 / length  # as a beat, this asks for cells about as large as the length
 
-    def lay(self, x: NDArray, eta: NDArray) -> None:
+    def apply_amplitudes(self, x: NDArray, eta: NDArray) -> None:
         for weight, values in self._knots_around(x, np.arange(2 * len(eta))) if self._row is None else ():
-            if self._scene.model.motion.real:
-                shapes = self._scene.model.motion.shapes(self._scene.model.crystal.amplitudes)
+            if self._context.model.motion.real:
+                shapes = self._context.model.motion.shapes(self._context.model.crystal.amplitudes)
                 eta += weight * np.sqrt(2) * (shapes @ values[: shapes.shape[1]])
             else:
                 eta += weight * (values[::2] + 1j * values[1::2])
 
-    def mix(self, x: NDArray, values: NDArray) -> None:
+    def apply_scalars(self, x: NDArray, values: NDArray) -> None:
         if self._row is not None:
-            for weight, own in self._knots_around(x, np.array([2 * len(self._scene.model.G) + self._row])):
+            for weight, own in self._knots_around(x, np.array([2 * len(self._context.model.G) + self._row])):
                 values[self._row] += weight * own[0]
 
     def _knots_around(self, x: NDArray, streams: NDArray) -> Iterator[tuple[NDArray, NDArray]]:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from apfc_fem.core.errors import InputError
+from apfc_fem.initial.context import InitialContext
 from apfc_fem.initial.piece import Layer, Piece, Support
-from apfc_fem.initial.scene import Scene
 
 AmplitudeFunction = Callable[..., ArrayLike]
 
@@ -20,22 +20,22 @@ class Function(Piece):
 
     function: AmplitudeFunction
 
-    def _layers(self, scene: Scene) -> list[Layer]:
-        return [Called(self.function, scene)]
+    def _layers(self, context: InitialContext) -> list[Layer]:
+        return [Called(self.function, context)]
 
 
 class Called(Layer):
     beat = None
 
-    def __init__(self, function: AmplitudeFunction, scene: Scene) -> None:
-        self._function, self.supports = function, [Support.everywhere(scene.dimension)]
+    def __init__(self, function: AmplitudeFunction, context: InitialContext) -> None:
+        self._function, self.supports = function, [Support.everywhere(context.dimension)]
         try:
             inspect.signature(function).bind(None)
             self._takes_state = False
         except (TypeError, ValueError) as error:  # the second: there is no signature to read
             self._takes_state = isinstance(error, TypeError)
 
-    def lay(self, x: NDArray, eta: NDArray) -> None:
+    def apply_amplitudes(self, x: NDArray, eta: NDArray) -> None:
         values = np.asarray(self._function(x.copy(), eta) if self._takes_state else self._function(x.copy()))
         if values.shape != eta.shape or not np.issubdtype(values.dtype, np.number):
             raise InputError(
@@ -45,7 +45,7 @@ class Called(Layer):
             )
         eta[:] = values
 
-    def lay_reduced(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
-        self.lay(x, eta)
+    def apply_relabeled(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
+        self.apply_amplitudes(x, eta)
         if not self._takes_state:
             angles[:] = np.nan

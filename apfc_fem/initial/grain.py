@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 
 from apfc_fem.core.validation import Angle, Place, Point, Positive, description
 from apfc_fem.initial.blended_grain import REACH, SEAM, VISIBLE, WIDTH, BlendedGrain
-from apfc_fem.initial.orientation import periodic_slope, turn, turning_axis
+from apfc_fem.initial.context import InitialContext
+from apfc_fem.initial.orientation import periodic_distortion, turn, turning_axis
 from apfc_fem.initial.piece import Layer, Solid, Support
-from apfc_fem.initial.scene import Scene
 
 
 @description
@@ -24,26 +24,26 @@ class Grain(Solid):
     axis: Point | None = None
     width: Positive = WIDTH
 
-    def _layers(self, scene: Scene, origin: NDArray | None = None) -> list[Layer]:
+    def _layers(self, context: InitialContext, origin: NDArray | None = None) -> list[Layer]:
         """The crystal is turned about ``origin``, or else about its centre."""
-        center, axis = scene.vector(self.center, "center"), turning_axis(scene, self.axis, self.angle)
-        spanned = scene.periods[scene.periods.sum(axis=1) / 2 < self.radius + SEAM * self.width]
-        slope = periodic_slope(
-            scene,
-            lambda angle: turn(scene.dimension, angle, axis) - scene.reference,
-            scene.reduced(self.angle),
+        center, axis = context.vector(self.center, "center"), turning_axis(context, self.axis, self.angle)
+        spanned = context.periods[context.periods.sum(axis=1) / 2 < self.radius + SEAM * self.width]
+        distortion = periodic_distortion(
+            context,
+            lambda angle: turn(context.dimension, angle, axis) - context.reference,
+            context.reduced(self.angle),
             spanned,
             cure=f", or keep radius + {SEAM} width below half the box, clear of the grain's image",
         )
         reach = self.radius + VISIBLE * self.width
         support = Support(center - reach, center + reach, max(self.radius, self.width))
-        inlay = BlendedGrain(
-            scene,
+        grain = BlendedGrain(
+            context,
             center,
             lambda r: (np.linalg.norm(r, axis=0) - self.radius) / self.width,
-            slope,
+            distortion,
             support,
             origin,
         )
-        inlay.ball = center, self.radius + REACH * self.width
-        return [inlay]
+        grain.ball = center, self.radius + REACH * self.width
+        return [grain]

@@ -98,14 +98,14 @@ class Sources:
 
 
 @dataclass
-class Square:
+class QuadtreeCell:
     """With the lines ``near`` it, and the coefficients of the field of those ``far`` from it."""
 
     center: complex
     half: float
     near: Sources
     far: NDArray
-    _quarters: dict[int, "Square"] = field(default_factory=dict)
+    _quarters: dict[int, "QuadtreeCell"] = field(default_factory=dict)
 
     @classmethod
     def among(cls, sources: Sources, center: complex, half: float, others: NDArray | float = 0.0) -> Self:
@@ -127,7 +127,7 @@ class Square:
     def _smooth(self, z: NDArray) -> NDArray:
         return _monomials((z - self.center) / self.half) @ self.far
 
-    def _quarter(self, which: int) -> "Square":
+    def _quarter(self, which: int) -> "QuadtreeCell":
         if which not in self._quarters:
             half = self.half / 2
             center = self.center + half * (-1 - 1j, 1 - 1j, -1 + 1j, 1 + 1j)[which]
@@ -140,7 +140,7 @@ class OpenSum:
 
     def __init__(self, sources: Sources) -> None:
         self._sources, self._side = sources, 4 * (np.abs(sources.places).max() + sources.core)
-        self._squares: dict[complex, Square] = {}
+        self._squares: dict[complex, QuadtreeCell] = {}
 
     def at(self, z: NDArray) -> NDArray:
         if len(self._sources.places) <= FEW:
@@ -153,12 +153,12 @@ class OpenSum:
             for tile in np.unique(tiles[scales == scale]):
                 side, within = scale * self._side, (scales == scale) & (tiles == tile)
                 if (center := side * (tile + ASKEW)) not in self._squares:
-                    self._squares[center] = Square.among(self._sources, center, side / 2)
+                    self._squares[center] = QuadtreeCell.among(self._sources, center, side / 2)
                 total[within] = self._squares[center].at(z[within])
         return total
 
 
-def periodic_sum(sources: Sources, width: float, height: float) -> Square:
+def periodic_sum(sources: Sources, width: float, height: float) -> QuadtreeCell:
     """In the cell about 0 of a rectangular array. The Burgers vectors must cancel.
 
     Unless the sources have a pivot, it is right only up to whole Burgers vectors.
@@ -183,7 +183,7 @@ def periodic_sum(sources: Sources, width: float, height: float) -> Square:
     if sources.pivot is not None:
         pivots = (images[near, None] + np.broadcast_to(sources.pivot, sources.places.shape)).ravel()
     nearby = Sources(places, np.tile(sources.weights, (1, near.sum(), 1)), sources.core, pivots)
-    return Square.among(nearby, center, half, others)
+    return QuadtreeCell.among(nearby, center, half, others)
 
 
 def rest_of_row(

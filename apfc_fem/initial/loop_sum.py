@@ -77,14 +77,14 @@ class Rings:
 
 
 @dataclass
-class Cube:
+class OctreeCell:
     """With the loops ``near`` it, and at its nodes the field of those ``far`` from it."""
 
     center: NDArray
     half: float
     near: Rings
     far: NDArray
-    _eighths: dict[int, "Cube"] = field(default_factory=dict)
+    _eighths: dict[int, "OctreeCell"] = field(default_factory=dict)
 
     @classmethod
     def around(cls, rings: Rings, lower: NDArray, upper: NDArray) -> Self:
@@ -115,7 +115,7 @@ class Cube:
         planes = (b[:, :, None] * c[:, None]).reshape(len(a), -1) @ self.far.reshape(-1, ORDER**2).T
         return np.einsum("nri,ni->rn", planes.reshape(len(a), -1, ORDER), a)
 
-    def _eighth(self, which: int) -> "Cube":
+    def _eighth(self, which: int) -> "OctreeCell":
         if which not in self._eighths:
             half = self.half / 2
             center = self.center + np.where(which & np.array([1, 2, 4]), half, -half)

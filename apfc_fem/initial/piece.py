@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.core.validation import Level, description
-from apfc_fem.initial.scene import Scene
+from apfc_fem.initial.context import InitialContext
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,14 @@ class Support:
     def everywhere(cls, dimension: int, detail: float = np.inf) -> Self:
         return cls(np.full(dimension, -np.inf), np.full(dimension, np.inf), detail)
 
-    def within(self, scene: Scene) -> tuple[NDArray, NDArray] | None:
+    def within(self, context: InitialContext) -> tuple[NDArray, NDArray] | None:
         """The corners of its part in the domain, if it has one. It may jut out of a periodic face."""
-        juts = scene.periodic & (self.upper - self.lower < scene.extent)
+        juts = context.periodic & (self.upper - self.lower < context.extent)
         lower = np.where(
-            juts, self.lower, np.where(scene.periodic, scene.lower, np.maximum(self.lower, scene.lower))
+            juts, self.lower, np.where(context.periodic, context.lower, np.maximum(self.lower, context.lower))
         )
         upper = np.where(
-            juts, self.upper, np.where(scene.periodic, scene.upper, np.minimum(self.upper, scene.upper))
+            juts, self.upper, np.where(context.periodic, context.upper, np.minimum(self.upper, context.upper))
         )
         return (lower, upper) if (lower < upper).all() else None
 
@@ -41,7 +41,7 @@ class Layer(ABC):
     Attributes:
         supports: Where it has features.
         beat: Its largest phase gradient away from defects, or None if that must be measured.
-        slopes: Those of the crystals that it lays, as a stack, if they are known.
+        distortions: Those of the crystals that it lays, as a stack, if they are known.
         noise: Its size, as a share of the crystal's amplitude, if it is noise that the mesh must keep.
         ball: The centre and the radius outside which it changes nothing, if there are such.
         uneven: Whether it gives the conserved fields other values than those of a model's crystal.
@@ -49,22 +49,22 @@ class Layer(ABC):
 
     supports: list[Support]
     beat: float | None = 0.0
-    slopes: NDArray | None = None
+    distortions: NDArray | None = None
     noise: float = 0.0
     ball: tuple[NDArray, float] | None = None
     uneven: bool = False
 
     @abstractmethod
-    def lay(self, x: NDArray, eta: NDArray) -> None:
+    def apply_amplitudes(self, x: NDArray, eta: NDArray) -> None:
         """Change the amplitudes ``eta``, of shape (M, N), at the points ``x``, of shape (dimension, N)."""
 
     def covers(self) -> bool:
         """Whether it is known to hide all that lies below it."""
         return False
 
-    def lay_reduced(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
+    def apply_relabeled(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
         """The same with a relabeling. ``angles`` tell roughly how the amplitudes are turned, or are NaN."""
-        self.lay(x, eta)
+        self.apply_amplitudes(x, eta)
 
     def load(self) -> None:  # noqa: B027
         """Read now what it would read at first use."""
@@ -72,10 +72,10 @@ class Layer(ABC):
     def release(self) -> None:  # noqa: B027
         """Free that, until it is used again."""
 
-    def mix(self, x: NDArray, values: NDArray) -> None:  # noqa: B027 (most leave them as they are)
+    def apply_scalars(self, x: NDArray, values: NDArray) -> None:  # noqa: B027 (most leave them as they are)
         """The same for the conserved fields."""
 
-    def stir(self, x: NDArray, velocity: NDArray) -> None:  # noqa: B027
+    def apply_velocity(self, x: NDArray, velocity: NDArray) -> None:  # noqa: B027
         """The same for the velocity."""
 
 
@@ -86,19 +86,19 @@ class Piece(ABC):
     _stored: ClassVar[bool] = False  # whether it is earlier output
 
     @abstractmethod
-    def _layers(self, scene: Scene) -> list[Layer]:
+    def _layers(self, context: InitialContext) -> list[Layer]:
         """Raises an InputError if the piece makes no sense in this scene."""
 
     def _bytes(self) -> float:
         """The memory that its layers take on every rank, if that is worth counting."""
         return 0.0
 
-    def _filled(self, scene: Scene) -> Self:
+    def _filled(self, context: InitialContext) -> Self:
         """The piece with the defaults that depend on the scene written out."""
         return self
 
-    def _reference(self, scene: Scene) -> NDArray | None:
-        """The ``Scene.reference`` that the piece needs, if it needs one."""
+    def _reference(self, context: InitialContext) -> NDArray | None:
+        """The ``InitialContext.reference`` that the piece needs, if it needs one."""
         return None
 
 

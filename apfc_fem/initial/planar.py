@@ -9,63 +9,65 @@ from numpy.typing import NDArray
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Angle, Matrix, Number, Place, Point, Positive, description
 from apfc_fem.initial.blended_grain import SEAM, VISIBLE, WIDTH, BlendedGrain
-from apfc_fem.initial.orientation import fit_periods, fitting_sides, periodic_slope, turn, turning_axis
+from apfc_fem.initial.context import InitialContext, typed
+from apfc_fem.initial.orientation import fit_periods, fitting_sides, periodic_distortion, turn, turning_axis
 from apfc_fem.initial.piece import Layer, Solid, Support
-from apfc_fem.initial.scene import Scene, typed
 
 # No crystal lasts to this strain, so a larger one is surely meant in per cent.
 MOST_STRAIN = 0.5
 
 
 def _between(
-    scene: Scene,
+    context: InitialContext,
     center: NDArray,
     normal: NDArray,
     heights: tuple[float, float],
     width: float,
-    slope: NDArray,
+    distortion: NDArray,
     origin: NDArray | None = None,
 ) -> BlendedGrain:
     """Crystal where the height above ``center``, along ``normal``, lies between ``heights``."""
     low, high = heights
-    support = Support.everywhere(scene.dimension, max(high - low, width))
+    support = Support.everywhere(context.dimension, max(high - low, width))
     axis = int(np.abs(normal).argmax())
     if abs(normal[axis]) > 1 - 1e-12:
         ends = center[axis] + normal[axis] * np.array([low - VISIBLE * width, high + VISIBLE * width])
         support.lower[axis], support.upper[axis] = ends.min(), ends.max()
     return BlendedGrain(
-        scene,
+        context,
         center,
         lambda r: np.maximum(low - normal @ r, normal @ r - high) / width,
-        slope,
+        distortion,
         support,
         origin,
     )
 
 
-def _slope(
-    scene: Scene, angle: float, axis: Point | None, strain: Matrix | None, periods: NDArray
+def _distortion(
+    context: InitialContext, angle: float, axis: Point | None, strain: Matrix | None, periods: NDArray
 ) -> NDArray:
-    dim, about, angle = scene.dimension, turning_axis(scene, axis, angle), scene.reduced(angle)
+    dim, about, angle = context.dimension, turning_axis(context, axis, angle), context.reduced(angle)
     if strain is not None and len(strain) != dim:
         raise InputError(f"must be a {dim}×{dim} matrix, as the lattice is {dim}D", "strain")
     if strain is not None and np.abs(strain).max() > MOST_STRAIN:
         raise InputError("is too large for any crystal; write a strain of 1 % as 0.01", "strain")
     squeeze = np.eye(dim) - (0 if strain is None else np.array(strain))
 
-    def slope_at(degrees: NDArray) -> NDArray:
-        return turn(dim, degrees, about) @ squeeze - scene.reference
+    def distortion_at(degrees: NDArray) -> NDArray:
+        return turn(dim, degrees, about) @ squeeze - context.reference
 
-    fitted, near = fit_periods(scene, slope_at(np.array(angle)), periods)
+    fitted, near = fit_periods(context, distortion_at(np.array(angle)), periods)
     if strain is not None and not near:
-        best = np.eye(dim) - turn(dim, angle, about).T @ (fitted + scene.reference)
+        best = np.eye(dim) - turn(dim, angle, about).T @ (fitted + context.reference)
         raise InputError(
             "must stretch each period of the box by a lattice vector; "
-            f"{fitting_sides(scene, slope_at(np.array(angle)), periods)}"
+            f"{fitting_sides(context, distortion_at(np.array(angle)), periods)}"
             f"the nearest strain that works is [{', '.join(map(typed, best))}]",
             "strain",
         )
-    return periodic_slope(scene, slope_at, angle, periods, ", and a symmetric bicrystal allows many more")
+    return periodic_distortion(
+        context, distortion_at, angle, periods, ", and a symmetric bicrystal allows many more"
+    )
 
 
 @description
@@ -80,14 +82,14 @@ class Slab(Solid):
     strain: Matrix | None = None
     width: Positive = WIDTH
 
-    def _layers(self, scene: Scene) -> list[Layer]:
-        center, normal = scene.vector(self.center, "center"), scene.direction(self.normal, "normal")
+    def _layers(self, context: InitialContext) -> list[Layer]:
+        center, normal = context.vector(self.center, "center"), context.direction(self.normal, "normal")
         half = self.thickness / 2
-        spanned = ~scene.aligned(normal, "normal") | (
-            scene.periods.sum(axis=1) / 2 < half + SEAM * self.width
+        spanned = ~context.aligned(normal, "normal") | (
+            context.periods.sum(axis=1) / 2 < half + SEAM * self.width
         )
-        slope = _slope(scene, self.angle, self.axis, self.strain, scene.periods[spanned])
-        return [_between(scene, center, normal, (-half, half), self.width, slope)]
+        distortion = _distortion(context, self.angle, self.axis, self.strain, context.periods[spanned])
+        return [_between(context, center, normal, (-half, half), self.width, distortion)]
 
 
 @description
@@ -101,12 +103,12 @@ class Front(Solid):
     strain: Matrix | None = None
     width: Positive = WIDTH
 
-    def _layers(self, scene: Scene) -> list[Layer]:
-        position, normal = scene.vector(self.position, "position"), scene.direction(self.normal, "normal")
-        if (np.abs(normal[scene.periodic]) > 1e-9).any():
+    def _layers(self, context: InitialContext) -> list[Layer]:
+        position, normal = context.vector(self.position, "position"), context.direction(self.normal, "normal")
+        if (np.abs(normal[context.periodic]) > 1e-9).any():
             raise InputError("points along a periodic axis, where fronts come in pairs; use a slab", "normal")
-        slope = _slope(scene, self.angle, self.axis, self.strain, scene.periods)
-        return [_between(scene, position, normal, (-np.inf, 0), self.width, slope)]
+        distortion = _distortion(context, self.angle, self.axis, self.strain, context.periods)
+        return [_between(context, position, normal, (-np.inf, 0), self.width, distortion)]
 
 
 @description
@@ -125,53 +127,55 @@ class Bicrystal(Solid):
 
     _fills: ClassVar[bool] = True
 
-    def _filled(self, scene: Scene) -> Self:
-        return replace(self, center=self.center or tuple(scene.middle))
+    def _filled(self, context: InitialContext) -> Self:
+        return replace(self, center=self.center or tuple(context.middle))
 
-    def _halves(self, scene: Scene, angle: NDArray | float) -> tuple[NDArray, NDArray]:
+    def _halves(self, context: InitialContext, angle: NDArray | float) -> tuple[NDArray, NDArray]:
         """The mean of the two grains' rotations, and half of their difference, which we call the skew part.
 
         With symmetry reduction the two may be nearest on either side of 30°, rather than of 0°.
         """
-        axis, middle = turning_axis(scene, self.axis, self.angle), self._lap(scene) / 2
+        axis, middle = turning_axis(context, self.axis, self.angle), self._lap(context) / 2
         half = np.subtract(angle, 2 * middle) / 2
-        first, second = (turn(scene.dimension, middle % 60 + sign * half, axis) for sign in (1, -1))
+        first, second = (turn(context.dimension, middle % 60 + sign * half, axis) for sign in (1, -1))
         return (first + second) / 2, (first - second) / 2
 
-    def _lap(self, scene: Scene) -> float:
+    def _lap(self, context: InitialContext) -> float:
         """What symmetry reduction takes off the angle."""
-        return float(self.angle - scene.reduced(self.angle))
+        return float(self.angle - context.reduced(self.angle))
 
-    def _reference(self, scene: Scene) -> NDArray | None:
+    def _reference(self, context: InitialContext) -> NDArray | None:
         # Both grains shorten their vectors by cos(angle/2) along the boundary, which alone is almost
         # never periodic. Reference vectors that take this up leave only the skew part to fit the box.
-        return self._halves(scene, self._fitted(scene)[1])[0] if scene.periodic.any() else None
+        return self._halves(context, self._fitted(context)[1])[0] if context.periodic.any() else None
 
-    def _fitted(self, scene: Scene) -> tuple[NDArray, float]:
+    def _fitted(self, context: InitialContext) -> tuple[NDArray, float]:
         """The skew part, made periodic along the boundary, and the angle that it then stands for."""
-        periods = scene.periods[~scene.aligned(scene.direction(self.normal, "normal"), "normal")]
+        periods = context.periods[~context.aligned(context.direction(self.normal, "normal"), "normal")]
         if not -180 < self.angle < 180:
             raise InputError(f"must lie between -180 and 180 degrees, not {self.angle:g}", "angle")
-        given = self._halves(scene, self.angle)[1]
-        skew = periodic_slope(scene, lambda angle: self._halves(scene, angle)[1], self.angle, periods)
+        given = self._halves(context, self.angle)[1]
+        skew = periodic_distortion(
+            context, lambda angle: self._halves(context, angle)[1], self.angle, periods
+        )
         if not (moved := (given @ periods.T)).any():
             return given, self.angle
         ratio = np.vdot(skew @ periods.T, moved) / np.vdot(moved, moved)
-        sine = ratio * np.sin(np.radians(scene.reduced(self.angle) / 2))
-        angle = float(2 * np.degrees(np.arcsin(np.clip(sine, -1, 1)))) + self._lap(scene)
-        return fit_periods(scene, self._halves(scene, angle)[1], periods)[0], angle
+        sine = ratio * np.sin(np.radians(context.reduced(self.angle) / 2))
+        angle = float(2 * np.degrees(np.arcsin(np.clip(sine, -1, 1)))) + self._lap(context)
+        return fit_periods(context, self._halves(context, angle)[1], periods)[0], angle
 
-    def _layers(self, scene: Scene) -> list[Layer]:
-        normal = scene.direction(self.normal, "normal")
-        center = scene.middle if self.center is None else scene.vector(self.center, "center")
-        skew, angle = self._fitted(scene)
-        even = self._halves(scene, angle)[0] - scene.reference
-        quarter = scene.periods[scene.aligned(normal, "normal")].sum() / 4
+    def _layers(self, context: InitialContext) -> list[Layer]:
+        normal = context.direction(self.normal, "normal")
+        center = context.middle if self.center is None else context.vector(self.center, "center")
+        skew, angle = self._fitted(context)
+        even = self._halves(context, angle)[0] - context.reference
+        quarter = context.periods[context.aligned(normal, "normal")].sum() / 4
         heights = (-quarter, quarter) if quarter else (0.0, np.inf)
         # In a periodic box the first grain has a seam, which lies hidden in the middle of the second.
         return [
             _between(
-                scene, center - quarter * normal, normal, (-np.inf, np.inf), self.width, even - skew, center
+                context, center - quarter * normal, normal, (-np.inf, np.inf), self.width, even - skew, center
             ),
-            _between(scene, center + quarter * normal, normal, heights, self.width, even + skew, center),
+            _between(context, center + quarter * normal, normal, heights, self.width, even + skew, center),
         ]

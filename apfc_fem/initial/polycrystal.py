@@ -11,10 +11,10 @@ from scipy.spatial import KDTree
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Count, NonNegative, Positive, Seed, Spread, description
 from apfc_fem.initial.blended_grain import WIDTH
+from apfc_fem.initial.context import InitialContext
 from apfc_fem.initial.grain import Grain
 from apfc_fem.initial.orientation import beat, turn
 from apfc_fem.initial.piece import Layer, Solid, Support
-from apfc_fem.initial.scene import Scene
 
 # Beyond this, a triangular lattice has misorientations over 30°, which show false boundaries.
 MAX_ANGLE = 15.0
@@ -27,19 +27,19 @@ BLENDED = 6
 class _Room:
     """The places taken so far, in bins no narrower than ``spacing``, so that only near ones are compared."""
 
-    def __init__(self, scene: Scene, spacing: float) -> None:
-        self._scene, self._spacing = scene, spacing
-        self._counts = np.floor(np.clip(scene.extent / (spacing or np.inf), 1, 1e9))
+    def __init__(self, context: InitialContext, spacing: float) -> None:
+        self._context, self._spacing = context, spacing
+        self._counts = np.floor(np.clip(context.extent / (spacing or np.inf), 1, 1e9))
         self._bins: dict[tuple[int, ...], list[NDArray]] = {}
 
     def take(self, place: NDArray) -> bool:
         """Unless another is too near."""
-        own = ((place - self._scene.lower) / self._scene.extent * self._counts).astype(int).tolist()
+        own = ((place - self._context.lower) / self._context.extent * self._counts).astype(int).tolist()
         around = [[(i + d) % int(n) for d in (0, -1, 1)] for i, n in zip(own, self._counts, strict=True)]
         near = [other for key in product(*around) for other in self._bins.get(key, ())]
         if (
             near
-            and np.linalg.norm(self._scene.offset(np.transpose(near), place), axis=0).min() < self._spacing
+            and np.linalg.norm(self._context.offset(np.transpose(near), place), axis=0).min() < self._spacing
         ):
             return False
         self._bins.setdefault(next(product(*around)), []).append(place)
@@ -47,17 +47,17 @@ class _Room:
 
 
 def _draw(
-    scene: Scene, count: int, seed: int, max_angle: float, spacing: float
+    context: InitialContext, count: int, seed: int, max_angle: float, spacing: float
 ) -> tuple[NDArray, NDArray, NDArray]:
     """Centres at least ``spacing`` apart, angles, and axes that are uniform on the sphere."""
     # Only uniform doubles are drawn, whose stream NumPy keeps from release to release.
     places, turns = (np.random.Generator(np.random.PCG64([seed, stream])) for stream in (0, 1))
-    centers, found, misses = np.empty((count, scene.dimension)), 0, 0
-    room = _Room(scene, spacing)
+    centers, found, misses = np.empty((count, context.dimension)), 0, 0
+    room = _Room(context, spacing)
     while found < count:
-        candidates = scene.lower + scene.extent * places.random((256, scene.dimension))
+        candidates = context.lower + context.extent * places.random((256, context.dimension))
         misses += len(candidates)
-        for candidate in candidates[scene.contains(candidates)]:
+        for candidate in candidates[context.contains(candidates)]:
             if found == count:
                 break
             if not spacing or room.take(candidate):
@@ -67,7 +67,7 @@ def _draw(
                 f"only {found} seeds fit {spacing:g} apart; ask for fewer, or lower spacing", "count"
             )
     angle, height, azimuth = 2 * turns.random((count, 3)).T - 1
-    if scene.dimension == 2:
+    if context.dimension == 2:
         height = np.ones(count)
     ring = np.sqrt(1 - height**2)
     return (
@@ -91,20 +91,20 @@ class Seeds(Solid):
     spacing: NonNegative | None = None
     width: Positive = WIDTH
 
-    def _filled(self, scene: Scene) -> Self:
+    def _filled(self, context: InitialContext) -> Self:
         return replace(self, spacing=2 * (self.radius + self.width)) if self.spacing is None else self
 
-    def _layers(self, scene: Scene) -> list[Layer]:
-        spacing = self._filled(scene).spacing or 0.0
+    def _layers(self, context: InitialContext) -> list[Layer]:
+        spacing = self._filled(context).spacing or 0.0
         grains = [
-            Grain(center, self.radius, angle, axis if scene.dimension == 3 else None, self.width)
+            Grain(center, self.radius, angle, axis if context.dimension == 3 else None, self.width)
             for center, angle, axis in zip(
-                *_draw(scene, self.count, self.seed, self.max_angle, spacing), strict=True
+                *_draw(context, self.count, self.seed, self.max_angle, spacing), strict=True
             )
         ]
         try:
             # Turned about their own centres, small seeds would all be in step, and join with no defect.
-            return [layer for grain in grains for layer in grain._layers(scene, origin=scene.lower)]
+            return [layer for grain in grains for layer in grain._layers(context, origin=context.lower)]
         except InputError:
             raise InputError(
                 "is so large that a seed meets its own periodic image; lower it", "radius"
@@ -122,13 +122,13 @@ class Polycrystal(Solid):
 
     _fills: ClassVar[bool] = True
 
-    def _layers(self, scene: Scene) -> list[Layer]:
-        centers, angles, axes = _draw(scene, self.count, self.seed, self.max_angle, spacing=0.0)
+    def _layers(self, context: InitialContext) -> list[Layer]:
+        centers, angles, axes = _draw(context, self.count, self.seed, self.max_angle, spacing=0.0)
         return [
             Voronoi(
-                scene,
+                context,
                 centers,
-                turn(scene.dimension, scene.reduced(angles), axes) - scene.reference,
+                turn(context.dimension, context.reduced(angles), axes) - context.reference,
                 self.width,
             )
         ]
@@ -140,28 +140,30 @@ class Voronoi(Layer):
     Each periodic image of a centre is a grain of its own, so a grain may border on itself.
     """
 
-    def __init__(self, scene: Scene, centers: NDArray, slopes: NDArray, width: float) -> None:
-        images = np.array(list(product(range(-2, 3), repeat=len(scene.periods))), dtype=float) @ scene.periods
-        self._scene, self._width = scene, width
-        self._tree = KDTree((images[:, None] + centers).reshape(-1, scene.dimension))
-        self._shifts = scene.model.G @ slopes
-        self.supports, self.beat = [Support.everywhere(scene.dimension)], beat(scene, slopes)
-        self.slopes = slopes
+    def __init__(self, context: InitialContext, centers: NDArray, distortions: NDArray, width: float) -> None:
+        images = (
+            np.array(list(product(range(-2, 3), repeat=len(context.periods))), dtype=float) @ context.periods
+        )
+        self._context, self._width = context, width
+        self._tree = KDTree((images[:, None] + centers).reshape(-1, context.dimension))
+        self._shifts = context.model.G @ distortions
+        self.supports, self.beat = [Support.everywhere(context.dimension)], beat(context, distortions)
+        self.distortions = distortions
 
-    def lay(self, x: NDArray, eta: NDArray) -> None:
-        self.lay_reduced(x, eta, np.empty(x.shape[1]))
+    def apply_amplitudes(self, x: NDArray, eta: NDArray) -> None:
+        self.apply_relabeled(x, eta, np.empty(x.shape[1]))
 
-    def lay_reduced(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
+    def apply_relabeled(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
         """All grains are described as the nearest one is."""
-        scene, relabeling = self._scene, self._scene.relabeling
-        points = scene.offset(x, scene.middle).T + scene.middle
+        context, relabeling = self._context, self._context.relabeling
+        points = context.offset(x, context.middle).T + context.middle
         distance, site = self._tree.query(points, k=BLENDED + 1)
         weights = np.exp((distance[:, :1] - distance) / self._width)
         weights = weights[:, :-1] - (1 - 1e-12) * weights[:, -1:]  # so that no grain drops out with a jump
         weights /= weights.sum(axis=1, keepdims=True)
         eta[:], grain = 0, site % len(self._shifts)
-        if relabeling and self.slopes is not None:
-            turns = relabeling.angles(self.slopes)
+        if relabeling and self.distortions is not None:
+            turns = relabeling.angles(self.distortions)
             angles[:] = turns[grain[:, 0]]
         for weight, sites, grains in zip(weights.T, site.T, grain.T, strict=False):
             near = np.flatnonzero(weight > 1e-15)
@@ -172,7 +174,7 @@ class Voronoi(Layer):
                     waves, relabeling.steps(turns[grains[near]], angles[near]), x.T[near]
                 )
             eta[:, near] += weight[near] * waves.T
-        eta *= scene.model.crystal.amplitudes[:, None]
+        eta *= context.model.crystal.amplitudes[:, None]
 
-    def mix(self, x: NDArray, values: NDArray) -> None:
-        values[:] = self._scene.levels(x)
+    def apply_scalars(self, x: NDArray, values: NDArray) -> None:
+        values[:] = self._context.levels(x)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from apfc_fem.core.errors import InputError
+from apfc_fem.initial.context import InitialContext
 from apfc_fem.initial.piece import Layer, Support
-from apfc_fem.initial.scene import Scene
 
 ProfileFunction = Callable[[NDArray], ArrayLike]
 
@@ -25,15 +25,17 @@ def real_values(function: ProfileFunction, x: NDArray, name: str, count: int | N
     return given.reshape(count, -1) if count and x.size else given
 
 
-def by_component(levels: Mapping[str, Any], scene: Scene) -> tuple[dict[str, float], dict[str, "Profile"]]:
+def by_component(
+    levels: Mapping[str, Any], context: InitialContext
+) -> tuple[dict[str, float], dict[str, "Profile"]]:
     """The scalars that these values of fields give as numbers, and those that they give as functions."""
     numbers, profiles = dict[str, float](), dict[str, Profile]()
     for name, value in levels.items():
-        names = next((list(it.components) for it in scene.model.fields if it.name == name), [name])
-        rows, count = [*map(scene.model.row, names)], None if names == [name] else len(names)
+        names = next((list(it.components) for it in context.model.fields if it.name == name), [name])
+        rows, count = [*map(context.model.row, names)], None if names == [name] else len(names)
         if callable(value):
             profiles |= {
-                it: Profile(name, value, scene, row, count, row - rows[0])
+                it: Profile(name, value, context, row, count, row - rows[0])
                 for it, row in zip(names, rows, strict=True)
             }
         elif np.shape(value) == ((count,) if count else ()):
@@ -51,28 +53,34 @@ class Profile(Layer):
     uneven = True
 
     def __init__(
-        self, name: str, function: ProfileFunction, scene: Scene, row: int, count: int | None, entry: int
+        self,
+        name: str,
+        function: ProfileFunction,
+        context: InitialContext,
+        row: int,
+        count: int | None,
+        entry: int,
     ) -> None:
         self._given, self._function, self.row, self._entry = (name, count), function, row, entry
-        self.supports = [Support.everywhere(scene.dimension)]
+        self.supports = [Support.everywhere(context.dimension)]
 
-    def lay(self, x: NDArray, eta: NDArray) -> None:
+    def apply_amplitudes(self, x: NDArray, eta: NDArray) -> None:
         pass
 
     def at(self, x: NDArray) -> NDArray:
         values = real_values(self._function, x, *self._given)
         return values[self._entry] if self._given[1] else values
 
-    def mix(self, x: NDArray, values: NDArray) -> None:
+    def apply_scalars(self, x: NDArray, values: NDArray) -> None:
         values[self.row] = self.at(x)
 
 
 class InitialVelocity(Layer):
-    def __init__(self, function: ProfileFunction, scene: Scene) -> None:
-        self._function, self.supports = function, [Support.everywhere(scene.dimension)]
+    def __init__(self, function: ProfileFunction, context: InitialContext) -> None:
+        self._function, self.supports = function, [Support.everywhere(context.dimension)]
 
-    def lay(self, x: NDArray, eta: NDArray) -> None:
+    def apply_amplitudes(self, x: NDArray, eta: NDArray) -> None:
         pass
 
-    def stir(self, x: NDArray, velocity: NDArray) -> None:
+    def apply_velocity(self, x: NDArray, velocity: NDArray) -> None:
         velocity[:] = real_values(self._function, x, "velocity", len(x))

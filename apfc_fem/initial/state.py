@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Level, Point, checked, inside
+from apfc_fem.initial.context import AXES, InitialContext, typed
 from apfc_fem.initial.dislocations import Loop, Straight, lay_lines, loops_together
 from apfc_fem.initial.function import AmplitudeFunction, Function
 from apfc_fem.initial.piece import Layer, Piece, Solid
 from apfc_fem.initial.profile import InitialVelocity, Profile, ProfileFunction, by_component
-from apfc_fem.initial.scene import AXES, Scene, typed
 from apfc_fem.models.base import BaseModel
 from apfc_fem.models.scales import CrystalScales
 from apfc_fem.models.terms.term import BUILT_IN_FIELDS, FieldValue
@@ -113,32 +113,34 @@ def as_state(initial: InitialState | AmplitudeFunction) -> InitialState:
 class InitialFields:
     """An initial state in its scene: the fields as functions of position."""
 
-    def __init__(self, state: InitialState, scene: Scene, found: dict[str, Any] | None = None) -> None:
-        self.findings.update(found or {})
-        self.scene = scene = replace(scene, reference=_common_reference(state, scene))
-        self._variants: dict[tuple[Any, ...], BaseModel] = {(None,): scene.model}
+    def __init__(
+        self, state: InitialState, context: InitialContext, found: dict[str, Any] | None = None
+    ) -> None:
+        self.cache.update(found or {})
+        self.context = context = replace(context, reference=_common_reference(state, context))
+        self._variants: dict[tuple[Any, ...], BaseModel] = {(None,): context.model}
         self._fed: Collection[str] = ()
         with inside("initial"):
-            numbers, profiles = by_component(state._levels(), scene)
-            self._drift = np.zeros(scene.dimension if scene.model.motion.inertia else 0)
-            if state.velocity is not None and not scene.model.motion.inertia:
+            numbers, profiles = by_component(state._levels(), context)
+            self._drift = np.zeros(context.dimension if context.model.motion.inertia else 0)
+            if state.velocity is not None and not context.model.motion.inertia:
                 raise InputError("needs [model.hydrodynamics], which this model lacks", "velocity")
             if isinstance(state.velocity, tuple):
-                self._drift = scene.vector(state.velocity, "velocity")
+                self._drift = context.vector(state.velocity, "velocity")
             ground = self._variant(None, numbers, state._solid)
-        self._background = ground.crystal.at_rest if state._solid else 0 * scene.model.crystal.amplitudes
+        self._background = ground.crystal.at_rest if state._solid else 0 * context.model.crystal.amplitudes
         self._values = ground.crystal.values
         self._bare = state._solid and not any(piece._fills for piece in state.pieces)
         self.keyed: list[tuple[str, Layer]] = [(f"initial.{name}", it) for name, it in profiles.items()]
         if callable(state.velocity):
-            self.keyed.append(("initial.velocity", InitialVelocity(state.velocity, scene)))
+            self.keyed.append(("initial.velocity", InitialVelocity(state.velocity, context)))
         if not state._solid:  # what the melt has says nothing of its crystals
             numbers, profiles = {}, {}
         for _, run in groupby(state._keyed(), key=lambda item: isinstance(item[1], Straight | Loop)):
             lines = []
             for key, piece in run:
                 with inside(key):
-                    its = self._scene_of(key, piece, numbers, profiles)
+                    its = self._context_of(key, piece, numbers, profiles)
                     if isinstance(piece, Straight):
                         lines += piece._lines(its)
                         last, around = key, its
@@ -148,20 +150,20 @@ class InitialFields:
                 with inside(last):
                     self.keyed += [(last, layer) for layer in lay_lines(around, lines)]
         self.layers = loops_together([layer for _, layer in self.keyed])
-        balls = [layer.ball or (scene.middle, np.inf) for layer in self.layers]
-        self._centers = np.array([center for center, _ in balls]).reshape(-1, scene.dimension).T
+        balls = [layer.ball or (context.middle, np.inf) for layer in self.layers]
+        self._centers = np.array([center for center, _ in balls]).reshape(-1, context.dimension).T
         self._radii = np.array([radius for _, radius in balls])
 
     @cached_property
-    def findings(self) -> dict[str, Any]:
+    def cache(self) -> dict[str, Any]:
         """What scans have found. With these from a checkpoint, a resumed run need not read a frame."""
         return {}
 
-    def recall(self, name: str, find: Callable[[], Any]) -> NDArray:
-        """The array of that name among the ``findings``, or else what ``find`` gives."""
-        if name not in self.findings:
-            self.findings[name] = np.asarray(find()).tolist()
-        return np.array(self.findings[name])
+    def cached(self, name: str, find: Callable[[], Any]) -> NDArray:
+        """The array of that name among the ``cache``, or else what ``find`` gives."""
+        if name not in self.cache:
+            self.cache[name] = np.asarray(find()).tolist()
+        return np.array(self.cache[name])
 
     @property
     def at_rest(self) -> bool:
@@ -176,12 +178,16 @@ class InitialFields:
     @cached_property
     def scales(self) -> CrystalScales:
         """Those of all the phases that it holds, or may come to."""
-        scene, variants = self.scene, [it.crystal for it in self._variants.values()]
+        context, variants = self.context, [it.crystal for it in self._variants.values()]
         places = []
-        if scene.model.free_energy.varies_with(*AXES):
-            places = [*map(np.array, product(*np.linspace(scene.lower, scene.upper, PLACES).T))]
-        if len(variants) == 1 and not (self._fed or places) and isinstance(scene.model.scales, CrystalScales):
-            return scene.model.scales
+        if context.model.free_energy.varies_with(*AXES):
+            places = [*map(np.array, product(*np.linspace(context.lower, context.upper, PLACES).T))]
+        if (
+            len(variants) == 1
+            and not (self._fed or places)
+            and isinstance(context.model.scales, CrystalScales)
+        ):
+            return context.model.scales
         return CrystalScales(variants[0], variants, self._fed, places)
 
     def allow_for(self, levels: NDArray, fed: Collection[str]) -> None:
@@ -189,42 +195,42 @@ class InitialFields:
         self._fed = fed
         with inside("initial"):
             for row in levels.tolist():
-                names = (field.name for field in self.scene.model.scalars)
+                names = (field.name for field in self.context.model.scalars)
                 self._variant(None, dict(zip(names, row, strict=True)), solid=False)
 
     def _variant(self, phase: str | None, levels: dict[str, float], solid: bool) -> BaseModel:
         """The model whose crystal is this one."""
         if (key := (phase, *sorted(levels.items()))) not in self._variants:
-            self._variants[key] = self.scene.model.holding(phase, **levels)
-        if solid and (model := self._variants[key]) is not self.scene.model and not model.crystal.exists:
+            self._variants[key] = self.context.model.holding(phase, **levels)
+        if solid and (model := self._variants[key]) is not self.context.model and not model.crystal.exists:
             raise InputError(model.crystal.missing().problem)
         return self._variants[key]
 
-    def _scene_of(
+    def _context_of(
         self, key: str, piece: Piece, numbers: dict[str, float], profiles: dict[str, Profile]
-    ) -> Scene:
+    ) -> InitialContext:
         """With the crystal that the piece lays or acts on. The conserved fields are by default as given."""
         own, phase = {}, None
         if isinstance(piece, Solid):
             own = {name: value for name in BUILT_IN_FIELDS if (value := getattr(piece, name)) is not None}
             phase = piece.phase
-        elif isinstance(piece, Straight) and len(self.scene.model.crystal.phases) > 1:
-            if key not in (phases := self.findings.setdefault("phases", {})):
-                phases[key] = self._phase_at(piece._place(self.scene))
+        elif isinstance(piece, Straight) and len(self.context.model.crystal.phases) > 1:
+            if key not in (phases := self.cache.setdefault("phases", {})):
+                phases[key] = self._phase_at(piece._place(self.context))
             phase = phases[key]
         model = self._variant(phase, numbers | own, solid=isinstance(piece, Solid))
         kept = {it.row: it.at for name, it in profiles.items() if name not in own}
         return (
-            self.scene
-            if model is self.scene.model and not kept
-            else replace(self.scene, model=model, profiles=kept)
+            self.context
+            if model is self.context.model and not kept
+            else replace(self.context, model=model, profiles=kept)
         )
 
     def _phase_at(self, point: NDArray) -> str | None:
         """The solid that the layers so far have put there, if any."""
-        model, eta = self.scene.model, self._background[:, None].astype(complex)
+        model, eta = self.context.model, self._background[:, None].astype(complex)
         for _, layer in self.keyed:
-            layer.lay(self.scene.wrap(point[:, None]), eta)
+            layer.apply_amplitudes(self.context.wrap(point[:, None]), eta)
         squares = {name: marks @ np.abs(eta[:, 0]) ** 2 for name, marks in model.crystal.exclusive.items()}
         return max(squares, key=lambda name: squares[name]) if any(squares.values()) else None
 
@@ -236,29 +242,29 @@ class InitialFields:
         """The same. With a relabeling, also roughly the angles that they describe, or NaN."""
         eta, angles = np.outer(self._background, np.ones(x.shape[1], dtype=complex)), np.zeros(x.shape[1])
         for layer, batch, columns in self._reaching(x):
-            if self.scene.relabeling:
-                layer.lay_reduced(batch, eta[:, columns], angles[columns])
+            if self.context.relabeling:
+                layer.apply_relabeled(batch, eta[:, columns], angles[columns])
             else:
-                layer.lay(batch, eta[:, columns])
+                layer.apply_amplitudes(batch, eta[:, columns])
         return eta, angles
 
     def scalars(self, x: NDArray) -> NDArray:
         """The same for the conserved fields."""
         values = np.outer(self._values, np.ones(x.shape[1]))
         for layer, batch, columns in self._reaching(x) if len(values) else ():
-            layer.mix(batch, values[:, columns])
+            layer.apply_scalars(batch, values[:, columns])
         return values
 
     def velocity(self, x: NDArray) -> NDArray:
         """The same for its components. There are none without hydrodynamics."""
         values = np.outer(self._drift, np.ones(x.shape[1]))
         for layer, batch, columns in self._reaching(x) if len(values) else ():
-            layer.stir(batch, values[:, columns])
+            layer.apply_velocity(batch, values[:, columns])
         return values
 
     def fields(self, x: NDArray) -> NDArray:
         """All three in one complex array, at points in the domain. Raises an InputError unless finite."""
-        model, rows = self.scene.model, np.vstack([self.amplitudes(x), self.scalars(x), self.velocity(x)])
+        model, rows = self.context.model, np.vstack([self.amplitudes(x), self.scalars(x), self.velocity(x)])
         for row, point in np.argwhere(~np.isfinite(rows))[:1]:
             names = ["the amplitudes are"] * len(model.G) + [f"{it.name} is" for it in model.scalars]
             names += ["the velocity is"] * len(x)
@@ -267,22 +273,22 @@ class InitialFields:
 
     def _reaching(self, x: NDArray) -> Iterator[tuple[Layer, NDArray, slice]]:
         """Batches of points with each layer that reaches them. Few of many seeds reach any one batch."""
-        scene, x = self.scene, self.scene.wrap(x)
+        context, x = self.context, self.context.wrap(x)
         for first in range(0, x.shape[1], BATCH):
             batch = x[:, first : first + BATCH]
             low, high = batch.min(axis=1), batch.max(axis=1)
             gaps = np.maximum(
-                np.abs(scene.offset(self._centers, (low + high) / 2)) - (high - low)[:, None] / 2, 0
+                np.abs(context.offset(self._centers, (low + high) / 2)) - (high - low)[:, None] / 2, 0
             )
             for i in np.flatnonzero(np.linalg.norm(gaps, axis=0) <= self._radii):
                 yield self.layers[i], batch, slice(first, first + BATCH)
 
 
-def _common_reference(state: InitialState, scene: Scene) -> NDArray:
-    reference, owner = scene.reference, "" if scene.model.reference is None else "model.substrate"
+def _common_reference(state: InitialState, context: InitialContext) -> NDArray:
+    reference, owner = context.reference, "" if context.model.reference is None else "model.substrate"
     for key, piece in state._keyed():
         with inside(key):
-            needed = piece._reference(scene)
+            needed = piece._reference(context)
             if needed is not None and owner and not np.allclose(needed, reference, rtol=0, atol=1e-12):
                 raise InputError(
                     f"counts its phases against other reference vectors than {owner}; keep one of them"

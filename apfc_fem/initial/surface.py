@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Number, checked, inside
+from apfc_fem.initial.context import InitialContext
 from apfc_fem.initial.fluctuations import Fluctuations
 from apfc_fem.initial.piece import Piece
 from apfc_fem.initial.profile import ProfileFunction, real_values
-from apfc_fem.initial.scene import Scene
 from apfc_fem.initial.state import InitialFields, InitialState
 
 
@@ -37,24 +37,24 @@ class Surface(InitialState):
 
 
 class InitialHeight(InitialFields):
-    def __init__(self, state: Surface, scene: Scene) -> None:
-        self.scene, self._height, self.layers = scene, state.height, []
+    def __init__(self, state: Surface, context: InitialContext) -> None:
+        self.context, self._height, self.layers = context, state.height, []
         self._drift = np.zeros(0)
         for key, piece in state._keyed():
             with inside(key):
-                piece._reference(scene)  # which refuses the frame of a crystal
+                piece._reference(context)  # which refuses the frame of a crystal
                 if isinstance(piece, Fluctuations):
-                    self.layers.append(piece._noise(scene, row=0, unit=scene.model.scales.amplitude))
+                    self.layers.append(piece._noise(context, row=0, unit=context.model.scales.amplitude))
                 else:
-                    self.layers += piece._layers(scene)
+                    self.layers += piece._layers(context)
 
     def amplitudes(self, x: NDArray) -> NDArray:
         return np.empty((0, x.shape[1]), complex)
 
     def scalars(self, x: NDArray) -> NDArray:
         """The height."""
-        values, x = np.zeros((1, x.shape[1])), self.scene.wrap(x)
+        values, x = np.zeros((1, x.shape[1])), self.context.wrap(x)
         values += real_values(self._height, x, "height") if callable(self._height) else self._height
         for layer in self.layers:
-            layer.mix(x, values)
+            layer.apply_scalars(x, values)
         return values

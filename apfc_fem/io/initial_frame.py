@@ -12,9 +12,9 @@ from pydantic import PlainValidator
 
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Number, description, inside
-from apfc_fem.fem.space.transfer import Sampler, slope_rule, wave_rule
+from apfc_fem.fem.space.transfer import Sampler, distortion_rule, wave_rule
+from apfc_fem.initial.context import InitialContext
 from apfc_fem.initial.piece import Layer, Piece, Support
-from apfc_fem.initial.scene import Scene
 from apfc_fem.io.formats.frame import WrittenFrame
 from apfc_fem.io.formats.loader import frame_at, frame_files, read_header, read_state
 
@@ -47,13 +47,13 @@ class Frame(Piece):
             times = [] if self.time is None else [read_header(file).time for file in files]
         return files[-1 if self.time is None else frame_at(times, self.time)]
 
-    def _reference(self, scene: Scene) -> NDArray:
-        file, G = self._file(), scene.model.G
+    def _reference(self, context: InitialContext) -> NDArray:
+        file, G = self._file(), context.model.G
         with inside("path"):
             header = read_header(file)
         if header.vectors.shape != G.shape or not np.allclose(header.vectors, G, atol=1e-9):
             raise InputError("was written for another lattice; use the lattice and modes of that run", "path")
-        if header.parameters.get("symmetry_reduction") and not scene.model.symmetry_reduction:
+        if header.parameters.get("symmetry_reduction") and not context.model.symmetry_reduction:
             problem = "was written with model.symmetry_reduction, without which its amplitudes would jump"
             raise InputError(f"{problem}; set that here too", "path")
         return header.reference
@@ -67,10 +67,10 @@ class Frame(Piece):
         fields += model.dimension**2 * (header.basis_name != "plain")
         return PER_CELL[model.dimension] * written.topology_shape[0] + PER_VALUE * fields * written.nodes
 
-    def _layers(self, scene: Scene) -> list[Layer]:
+    def _layers(self, context: InitialContext) -> list[Layer]:
         file = self._file()
         with inside("path"):
-            return [Stored(file, scene)]
+            return [Stored(file, context)]
 
 
 class Stored(Layer):
@@ -78,15 +78,15 @@ class Stored(Layer):
 
     beat = None
 
-    def __init__(self, path: Path, scene: Scene) -> None:
+    def __init__(self, path: Path, context: InitialContext) -> None:
         header = read_header(path)
-        self._path, self._scene, model = path.absolute(), scene, header.model()
-        self.uneven = bool({it.name for it in model.scalars} & {it.name for it in scene.model.scalars})
+        self._path, self._context, model = path.absolute(), context, header.model()
+        self.uneven = bool({it.name for it in model.scalars} & {it.name for it in context.model.scalars})
         self.supports = [Support(header.box.lower, header.box.upper)]
 
     @cached_property
     def _fields(self) -> "Fields":
-        return Fields(self._path, self._scene)
+        return Fields(self._path, self._context)
 
     def load(self) -> None:
         with inside("path"):
@@ -95,56 +95,56 @@ class Stored(Layer):
     def release(self) -> None:
         vars(self).pop("_fields", None)
 
-    def lay(self, x: NDArray, eta: NDArray) -> None:
-        self._fields.lay(x, eta)
+    def apply_amplitudes(self, x: NDArray, eta: NDArray) -> None:
+        self._fields.apply_amplitudes(x, eta)
 
-    def lay_reduced(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
-        self._fields.lay_reduced(x, eta, angles)
+    def apply_relabeled(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
+        self._fields.apply_relabeled(x, eta, angles)
 
-    def stir(self, x: NDArray, velocity: NDArray) -> None:
-        self._fields.stir(x, velocity)
+    def apply_velocity(self, x: NDArray, velocity: NDArray) -> None:
+        self._fields.apply_velocity(x, velocity)
 
-    def mix(self, x: NDArray, values: NDArray) -> None:
-        self._fields.mix(x, values)
+    def apply_scalars(self, x: NDArray, values: NDArray) -> None:
+        self._fields.apply_scalars(x, values)
 
 
 class Fields:
     """Those of a frame, in memory."""
 
-    def __init__(self, path: Path, scene: Scene) -> None:
+    def __init__(self, path: Path, context: InitialContext) -> None:
         state = read_state(MPI.COMM_SELF, path)
         if state.eta.shape[1]:  # the front equation has none, and never asks
             rule = wave_rule(state.space, 2 * np.arange(state.eta.shape[1])[None])
             self._sampler = Sampler(state.space, state.eta.view(float), rule=rule)
-        self._slopes, self._relabeling = None, state.relabeling
+        self._distortions, self._relabeling = None, state.relabeling
         if (carriers := state.space.carriers) and state.relabeling:
-            rule = slope_rule(state.space, carriers)
-            self._slopes = Sampler(state.space, carriers.slopes.reshape(-1, 4), rule=rule)
+            rule = distortion_rule(state.space, carriers)
+            self._distortions = Sampler(state.space, carriers.distortions.reshape(-1, 4), rule=rule)
         stored = [field.name for field in state.model.scalars]
-        shared = [field.name for field in scene.model.scalars if field.name in stored]
-        self._rows = [i for i, field in enumerate(scene.model.scalars) if field.name in shared]
+        shared = [field.name for field in context.model.scalars if field.name in stored]
+        self._rows = [i for i, field in enumerate(context.model.scalars) if field.name in shared]
         if shared:
             self._scalars = Sampler(state.space, state.scalars[:, [*map(stored.index, shared)]])
         self._velocity = None if state.velocity is None else Sampler(state.space, state.velocity)
 
-    def lay(self, x: NDArray, eta: NDArray) -> None:
+    def apply_amplitudes(self, x: NDArray, eta: NDArray) -> None:
         found = self._sampler.here(x.T).view(complex)
         within = ~np.isnan(found[:, 0])
         eta[:, within] = found[within].T
 
-    def lay_reduced(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
+    def apply_relabeled(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
         found = self._sampler.here(x.T).view(complex)
         within = ~np.isnan(found[:, 0])
         eta[:, within], angles[within] = found[within].T, np.nan
-        if self._slopes and self._relabeling:
-            angles[within] = self._relabeling.angles(self._slopes.here(x.T[within]).reshape(-1, 2, 2))
+        if self._distortions and self._relabeling:
+            angles[within] = self._relabeling.angles(self._distortions.here(x.T[within]).reshape(-1, 2, 2))
 
-    def stir(self, x: NDArray, velocity: NDArray) -> None:
+    def apply_velocity(self, x: NDArray, velocity: NDArray) -> None:
         if self._velocity:
             found = self._velocity.here(x.T).T
             np.copyto(velocity, found, where=~np.isnan(found))
 
-    def mix(self, x: NDArray, values: NDArray) -> None:
+    def apply_scalars(self, x: NDArray, values: NDArray) -> None:
         if self._rows:
             found = self._scalars.here(x.T).T
             values[self._rows] = np.where(np.isnan(found), values[self._rows], found)

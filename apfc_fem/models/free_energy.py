@@ -126,8 +126,8 @@ class FreeEnergy:
             lambda _: density_moments(self.lattice.resonances, parts)[1], self._inputs(fields, given)
         )
         inputs["Phi"] = 2 * dot(parts, parts)
-        for name, slopes in (*zip(self.names, grad, strict=False), ("Phi", grad_Phi)):
-            inputs |= {derivative_name(name, axis): slope for axis, slope in enumerate(slopes)}
+        for name, gradients in (*zip(self.names, grad, strict=False), ("Phi", grad_Phi)):
+            inputs |= {derivative_name(name, axis): derivative for axis, derivative in enumerate(gradients)}
         return inputs
 
     def gradient_energy(self, inputs: Given) -> Any:
@@ -238,8 +238,8 @@ class FreeEnergy:
         density = self.gradient_energy(inputs := Lazy(trace.input))
         for it in self.scalars:
             density += it.stiffness / 2 * sum(inputs[derivative_name(it.name, i)] ** 2 for i in axes)
-        slopes = [inputs[derivative_name(name, i)] for i in axes for name in (*self.names, "Phi")]
-        return Expression.of(trace.gradient(density, slopes))
+        gradients = [inputs[derivative_name(name, i)] for i in axes for name in (*self.names, "Phi")]
+        return Expression.of(trace.gradient(density, gradients))
 
     @cached_property
     def _softness(self) -> Expression:
@@ -247,6 +247,6 @@ class FreeEnergy:
         s, names = trace.input("s"), part_names(len(self.lattice.vectors))
         for name in names[::2]:
             waves = dict.fromkeys(names, 0.0) | {name: s, "Phi": 2 * s * s, "n3": 0.0}
-            slope = trace.gradient(self._sum.local(Lazy(trace.input, waves))[0], [s])[0]
-            found.append(trace.gradient(slope, [s])[0] / 2)
+            derivative = trace.gradient(self._sum.local(Lazy(trace.input, waves))[0], [s])[0]
+            found.append(trace.gradient(derivative, [s])[0] / 2)
         return Expression.of(found).given({"s": 0.0})

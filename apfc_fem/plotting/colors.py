@@ -17,11 +17,11 @@ SHOWN = 0.997
 NARROWEST = 1e-8
 
 
-def color_limits(look: PlotOptions, sketches: Iterable[Sketch]) -> tuple[float, float]:
+def color_limits(options: PlotOptions, sketches: Iterable[Sketch]) -> tuple[float, float]:
     """One range for all panels and all ``sketches``."""
-    if look.limits or not look.parts:
-        return look.limits or (0.0, 1.0)
-    scale = look.parts[0].field.scale
+    if options.limits or not options.parts:
+        return options.limits or (0.0, 1.0)
+    scale = options.parts[0].field.scale
     if scale is Scale.CYCLE:
         return -np.pi, np.pi
     values = np.concatenate([plane.values.ravel() for sketch in sketches for plane in sketch.planes])

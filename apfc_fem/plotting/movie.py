@@ -22,18 +22,20 @@ SECONDS, SLOWEST, FASTEST = 8, 3, 25
 
 
 def make_movie(
-    comm: MPI.Intracomm, read: Callable[[int], DerivedFields], count: int, look: PlotOptions, to: object
+    comm: MPI.Intracomm, read: Callable[[int], DerivedFields], count: int, options: PlotOptions, to: object
 ) -> None:
     """``read`` gives each of the ``count`` frames. Collective."""
     path = checked_path(to, MOVIES)
     chosen = np.unique(np.linspace(0, count - 1, PREVIEWS).round().astype(int))
-    previews = [make_sketch(read(i), look, COARSENING) for i in chosen if look.parts and not look.limits]
+    previews = [
+        make_sketch(read(i), options, COARSENING) for i in chosen if options.parts and not options.limits
+    ]
     with TemporaryDirectory() as scratch:
         files = [Path(scratch) / f"{i}.png" for i in range(count)]
         with together(comm):
-            painter = new_painter(look, color_limits(look, previews)) if comm.rank == 0 else None
+            painter = new_painter(options, color_limits(options, previews)) if comm.rank == 0 else None
         for i, file in enumerate(files):
-            sketch = make_sketch(read(i), look)
+            sketch = make_sketch(read(i), options)
             with together(comm):
                 if comm.rank == 0:
                     rendered(painter, sketch).save(file, compress_level=1)

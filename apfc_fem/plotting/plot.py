@@ -13,17 +13,17 @@ from apfc_fem.plotting.target import STILLS, checked_path, drafted, has_screen, 
 NOWHERE = 'there is no screen to draw on; name a file, as in to="picture.png"'
 
 
-def plot(reading: DerivedFields, look: PlotOptions, to: object) -> None:
+def plot(derived: DerivedFields, options: PlotOptions, to: object) -> None:
     """Collective."""
-    comm, path = reading.state.space.comm, None if to is None else checked_path(to, STILLS)
-    sketch = make_sketch(reading, look)
+    comm, path = derived.state.space.comm, None if to is None else checked_path(to, STILLS)
+    sketch = make_sketch(derived, options)
     with together(comm):
         if comm.rank > 0:
             return
         if path is None and not (in_notebook() or has_screen()):
             warn(comm, NOWHERE)
             return
-        painter = new_painter(look, color_limits(look, [sketch]))
+        painter = new_painter(options, color_limits(options, [sketch]))
         if path is not None:
             with drafted(path) as draft:
                 rendered(painter, sketch).save(draft, quality=95)
@@ -33,11 +33,11 @@ def plot(reading: DerivedFields, look: PlotOptions, to: object) -> None:
             painter.paint(sketch, on_screen=True).show()
 
 
-def new_painter(look: PlotOptions, limits: tuple[float, float]) -> Any:
+def new_painter(options: PlotOptions, limits: tuple[float, float]) -> Any:
     require_opengl()
-    from apfc_fem.plotting.scene import Painter
+    from apfc_fem.plotting.painter import Painter
 
-    return Painter(look, limits)
+    return Painter(options, limits)
 
 
 def rendered(painter: Any, sketch: Sketch) -> Any:

@@ -51,26 +51,26 @@ def _spatial(vectors: NDArray) -> NDArray:
     return np.pad(vectors, [(0, 0)] * (vectors.ndim - 1) + [(0, 3 - vectors.shape[-1])])
 
 
-def make_sketch(reading: DerivedFields, look: PlotOptions, coarsening: int = 1) -> Sketch:
+def make_sketch(derived: DerivedFields, options: PlotOptions, coarsening: int = 1) -> Sketch:
     """A solid window is cut by three planes through its middle. Only rank 0 gets values. Collective."""
-    state, box = reading.state, reading.state.torus.box
-    lower, upper = map(_spatial, look.window or (box.lower, box.upper))
+    state, box = derived.state, derived.state.torus.box
+    lower, upper = map(_spatial, options.window or (box.lower, box.upper))
     dim = state.model.dimension
     if (~box.axes & ((lower[:dim] > box.upper) | (upper[:dim] < box.lower))).any():
         problem = f"lies outside the domain, which reaches from {box.lower.tolist()} to {box.upper.tolist()}"
         raise InputError(problem, "window")
     flat = np.flatnonzero(lower == upper).tolist() or [0, 1, 2]
     step = (upper - lower).max() / SAMPLES[len(flat)]
-    if any(part.family == "density" for part in look.parts):
+    if any(part.family == "density" for part in options.parts):
         longest = 2 * np.pi / np.linalg.norm(state.model.G, axis=1).max() / SAMPLES_PER_WAVE
         if step > longest:
             most = longest * SAMPLES[len(flat)]
             raise InputError(f"must be at most {most:.0f} across for atoms to show", "window")
     planes = []
-    for axis in flat if look.parts or look.mesh else ():
+    for axis in flat if options.parts or options.mesh else ():
         corners = (np.where(np.arange(3) == axis, (lower + upper) / 2, corner) for corner in (lower, upper))
-        planes.append(_plane(reading, look, axis, step * coarsening, *corners))
-    found = _dislocations(reading) if look.dislocations else []
+        planes.append(_plane(derived, options, axis, step * coarsening, *corners))
+    found = _dislocations(derived) if options.dislocations else []
     shifts = _shifts(state.torus, lower, upper)
     copies = [(place + shift, burgers) for shift in shifts for place, burgers in found]
     return Sketch(state.time, dim, lower, upper, planes, copies)
@@ -82,31 +82,31 @@ def _shifts(torus: Torus, lower: NDArray, upper: NDArray) -> NDArray:
 
 
 def _plane(
-    reading: DerivedFields, look: PlotOptions, across: int, step: float, lower: NDArray, upper: NDArray
+    derived: DerivedFields, options: PlotOptions, across: int, step: float, lower: NDArray, upper: NDArray
 ) -> Plane:
-    space = reading.state.space
+    space = derived.state.space
     counts = np.maximum(1, np.rint((upper - lower) / step)).astype(int) * (space.comm.rank == 0)
     axes = [
         low + (high - low) * (np.arange(n) + 0.5) / max(n, 1)
         for low, high, n in zip(lower, upper, counts, strict=True)
     ]
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
-    site = EvaluationPoints.anywhere(reading, points[:, : space.dimension])
-    whole = look.parts[0].field.values(site) if look.parts else np.empty(0)
-    values = np.array([part.pick(whole) for part in look.parts]).reshape(len(look.parts), *counts)
-    inside = np.isfinite(site.at(np.zeros(space.owned))).reshape(counts)
-    corners = _spatial(space.corners if look.mesh else space.corners[:0])
+    where = EvaluationPoints.anywhere(derived, points[:, : space.dimension])
+    whole = options.parts[0].field.values(where) if options.parts else np.empty(0)
+    values = np.array([part.pick(whole) for part in options.parts]).reshape(len(options.parts), *counts)
+    inside = np.isfinite(where.at(np.zeros(space.owned))).reshape(counts)
+    corners = _spatial(space.corners if options.mesh else space.corners[:0])
     least, most = corners.min(axis=1), corners.max(axis=1)
     met = np.concatenate(
         [
             corners[((most + shift >= lower) & (least + shift <= upper)).all(axis=1)] + shift
-            for shift in _shifts(reading.state.torus, lower, upper)
+            for shift in _shifts(derived.state.torus, lower, upper)
         ]
     )
     return Plane(lower, upper, across, values, inside, np.concatenate(space.comm.gather(met) or [met[:0]]))
 
 
-def _dislocations(reading: DerivedFields) -> list[tuple[NDArray, NDArray]]:
-    if reading.state.model.dimension == 2:
-        return list(zip(_spatial(reading.cores.positions), _spatial(reading.cores.burgers), strict=True))
-    return [(path, line.burgers) for line in reading.lines for path in reading.state.torus.cut(line.points.T)]
+def _dislocations(derived: DerivedFields) -> list[tuple[NDArray, NDArray]]:
+    if derived.state.model.dimension == 2:
+        return list(zip(_spatial(derived.cores.positions), _spatial(derived.cores.burgers), strict=True))
+    return [(path, line.burgers) for line in derived.lines for path in derived.state.torus.cut(line.points.T)]

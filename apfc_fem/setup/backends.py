@@ -3,7 +3,7 @@
 from apfc_fem.fem.backends import Direct, FieldSplit, Native
 from apfc_fem.grid.backends import FiniteDifferences, FourierSeries
 from apfc_fem.timestep.backend import Backend
-from apfc_fem.timestep.options import SolverOptions
+from apfc_fem.timestep.solver_options import SolverOptions
 
 BACKENDS: dict[str, type[Backend]] = {
     "iterative": Native,

@@ -15,7 +15,7 @@ from apfc_fem.io.formats.loader import read_header
 from apfc_fem.io.initial_frame import Frame
 from apfc_fem.models.base import BaseModel
 from apfc_fem.models.types import OWN
-from apfc_fem.setup.plan import Plan
+from apfc_fem.setup.setup import Setup
 
 # The stored fields have no meaning under other values of these.
 FIXED = ("model", "domain", "initial", "mesh.degree", "mesh.basis", "mesh.spacing", "solver.method")
@@ -26,15 +26,17 @@ IMPLIED = {"basis": "plain", "criterion": "gradient", "tolerance": TOLERANCE}
 CURE = "start a new run from the last frame instead, with [[initial.frame]]"
 
 
-def fingerprint(plan: Plan) -> dict[str, Any]:
+def fingerprint(setup: Setup) -> dict[str, Any]:
     """Values that are at their default are left out, so that later releases can add keys."""
-    region, scene = plan.region, plan.initial.scene
+    region, context = setup.region, setup.initial.context
     time = (
-        dataclasses.replace(plan.time, scheme=None) if plan.time.scheme == plan.system.scheme else plan.time
+        dataclasses.replace(setup.time, scheme=None)
+        if setup.time.scheme == setup.problem.scheme
+        else setup.time
     )
-    unsaid: dict[str, Any] = {key: None for key, it in IMPLIED.items() if getattr(plan.mesh, key) == it}
-    mesh = dataclasses.replace(plan.mesh, **unsaid)
-    parts: dict[str, Any] = {"solver": plan.solver, "time": time, "mesh": mesh}
+    unsaid: dict[str, Any] = {key: None for key, it in IMPLIED.items() if getattr(setup.mesh, key) == it}
+    mesh = dataclasses.replace(setup.mesh, **unsaid)
+    parts: dict[str, Any] = {"solver": setup.solver, "time": time, "mesh": mesh}
     if (given := region.given) is None:
         parts["domain.box"] = [region.lower, region.upper]
     else:  # by figures that don't depend on the order of its cells
@@ -42,15 +44,17 @@ def fingerprint(plan: Plan) -> dict[str, Any]:
         parts["domain.mesh"] = [len(corners), *region.lower, *volumes(corners) @ corners.mean(axis=1)]
     parts["domain.boundary"] = list(region.parts)
     parts |= {f"domain.boundary.{name}": condition for name, condition in region.parts.items()}
-    parts |= {"domain.strain": plan.domain.strain, "domain.ramp": plan.domain.ramp}
-    parts |= {f"domain.influx.{part}": influx for part, influx in (plan.domain.influx or {}).items()}
-    parts |= {f"initial.{name}": value for name, value in plan.state._given().items()}
-    parts["initial.background"] = type(plan.state).__name__.lower()
-    for key, piece in plan.state._keyed():
+    parts |= {"domain.strain": setup.domain.strain, "domain.ramp": setup.domain.ramp}
+    parts |= {f"domain.influx.{part}": influx for part, influx in (setup.domain.influx or {}).items()}
+    parts |= {f"initial.{name}": value for name, value in setup.state._given().items()}
+    parts["initial.background"] = type(setup.state).__name__.lower()
+    for key, piece in setup.state._keyed():
         # A frame is copied along with the case, so its path says nothing.
-        parts[key] = read_header(piece._file()).time if isinstance(piece, Frame) else piece._filled(scene)
-    parts["initial"] = [key.removeprefix("initial.") for key, _ in plan.state._keyed()]
-    return _model_parts(plan.model) | dict(item for key, value in parts.items() for item in _flat(key, value))
+        parts[key] = read_header(piece._file()).time if isinstance(piece, Frame) else piece._filled(context)
+    parts["initial"] = [key.removeprefix("initial.") for key, _ in setup.state._keyed()]
+    return _model_parts(setup.model) | dict(
+        item for key, value in parts.items() for item in _flat(key, value)
+    )
 
 
 def _model_parts(model: BaseModel) -> dict[str, Any]:
@@ -89,10 +93,10 @@ def _same(old: Any, new: Any) -> bool:
     return old == new
 
 
-def changes(old: dict[str, Any], new: dict[str, Any], plan: Plan) -> dict[str, str]:
+def changes(old: dict[str, Any], new: dict[str, Any], setup: Setup) -> dict[str, str]:
     """What each key that has changed was before. Raises an InputError for one that can't change."""
     before, now = old["domain.boundary"], new["domain.boundary"]
-    if before != now and sorted(before) == sorted(now) and in_any_order(plan.domain, plan.region):
+    if before != now and sorted(before) == sorted(now) and in_any_order(setup.domain, setup.region):
         old = old | {"domain.boundary": now}
     found = {
         key: str(old.get(key, "its default"))[:200]

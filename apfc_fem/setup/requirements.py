@@ -13,8 +13,9 @@ from apfc_fem.fem.adapt.options import MeshOptions
 from apfc_fem.fem.space.carriers import BASES
 from apfc_fem.models.base import BaseModel
 from apfc_fem.setup.backends import backend_of
-from apfc_fem.timestep.options import SolverOptions, TimeOptions
 from apfc_fem.timestep.schemes import SCHEMES
+from apfc_fem.timestep.solver_options import SolverOptions
+from apfc_fem.timestep.time_options import TimeOptions
 
 # P1 has too false a stress for a flow.
 LINEAR_ELEMENTS = Choice(

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from apfc_fem.core.support import Choice
 from apfc_fem.forms.problem import Problem
-from apfc_fem.timestep.options import SolverOptions
+from apfc_fem.timestep.solver_options import SolverOptions
 
 
 class Backend(ABC):
@@ -21,9 +21,9 @@ class Backend(ABC):
         """What it supports, under each key that has chosen it."""
 
     @abstractmethod
-    def describe(self, system: Problem) -> str:
+    def describe(self, problem: Problem) -> str:
         """One line of ASCII on what solves a step."""
 
     @abstractmethod
-    def bytes_per_node(self, system: Problem, degree: int, carried: bool) -> float:
-        """Roughly, at the peak and above what the program needs to start. The basis may be ``carried``."""
+    def bytes_per_node(self, problem: Problem, degree: int, has_carriers: bool) -> float:
+        """Roughly, at the peak and above what the program needs to start. The basis may be ``has_carriers``."""

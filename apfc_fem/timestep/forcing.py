@@ -16,14 +16,14 @@ BEND = 0.1
 FAINT = 1e-10
 
 
-def longest_step(system: Problem, lower: NDArray, upper: NDArray, time: float, dt: float) -> float:
+def longest_step(problem: Problem, lower: NDArray, upper: NDArray, time: float, dt: float) -> float:
     """At most ``dt``. What happens within the fastest local time is left to step control."""
     x = (lower + (upper - lower) * np.random.default_rng(0).random((PLACES, len(lower)))).T[..., None]
-    while dt * system.fastest_rate > 1:
-        shares = np.linspace(0, 1, int(min(2 + 2 * dt * system.fastest_rate, TIMES)))
+    while dt * problem.fastest_rate > 1:
+        shares = np.linspace(0, 1, int(min(2 + 2 * dt * problem.fastest_rate, TIMES)))
         with np.errstate(all="ignore"):
             parts = np.nan_to_num(
-                np.broadcast_arrays(*system.varying(x, time + dt * shares).values(), shares, x[0])
+                np.broadcast_arrays(*problem.varying(x, time + dt * shares).values(), shares, x[0])
             )
         values = np.array(parts[:-2])
         bend = np.abs(values - values[..., :1] - shares * (values[..., -1:] - values[..., :1]))

@@ -27,7 +27,7 @@ class OscillationDetector:
     def __bool__(self) -> bool:
         return self.count >= REVERSALS
 
-    def hear(self, comm: MPI.Intracomm, correction: NDArray) -> None:
+    def update(self, comm: MPI.Intracomm, correction: NDArray) -> None:
         """That of a step that stands. Collective."""
         if self:
             self.count = -ECHO

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from numpy.typing import NDArray
 
 from apfc_fem.core.support import OTHER_DYNAMICS, Feature, all_but
-from apfc_fem.timestep.levels import Level
+from apfc_fem.timestep.levels import TimeLevel
 
 
-def _lagrange(known: Sequence[Level], level: Level, time: float) -> float:
+def _lagrange(known: Sequence[TimeLevel], level: TimeLevel, time: float) -> float:
     """The polynomial that is 1 at the time of ``level``, and 0 at those of the other ``known`` levels."""
     return math.prod((time - other.time) / (level.time - other.time) for other in known if other is not level)
 
@@ -29,13 +29,13 @@ class Scheme:
     requires: tuple[Feature, ...] = ()
     supports: frozenset[Feature] = field(default_factory=all_but)
 
-    def predict(self, levels: Sequence[Level], time: float) -> Level:
+    def predict(self, levels: Sequence[TimeLevel], time: float) -> TimeLevel:
         """``levels`` are newest first."""
         known = levels[: self.memory]
         values = known[0].plus([(_lagrange(known, level, time), level) for level in known[1:]])
-        return Level(time, values, known[0].evolving)
+        return TimeLevel(time, values, known[0].evolving)
 
-    def rate(self, levels: Sequence[Level], new: Level) -> tuple[NDArray, float]:
+    def rate(self, levels: Sequence[TimeLevel], new: TimeLevel) -> tuple[NDArray, float]:
         """∂u/∂t of the evolving fields at the ``new`` level, and its derivative by that level."""
         known = levels[: self.order]
         terms = [(_lagrange(known, level, new.time) / (level.time - new.time), level) for level in known]

@@ -62,7 +62,7 @@ def excess(name, method):
     if method == "spectral":
         finer = (
             apfc.MeshOptions(spacing=0.8 * sim.mesh_options.spacing),
-            apfc.TimeOptions(dt=sim._plan.time.dt / 2),
+            apfc.TimeOptions(dt=sim._setup.time.dt / 2),
         )
         sim = simulation(name, solver=apfc.SolverOptions(method), mesh=finer[0], time=finer[1])
     ground = sim.model.local_energy(sim.model.amplitudes * (background == "crystal"), **values)
@@ -79,9 +79,9 @@ def drift():
         means.append(sim.comm.allreduce(np.array(integrals)) / 800**2)
         if sim.mesh is not meshes[-1]:
             meshes[-1:] = None, sim.mesh
-        sim._plan.adaptor._stale = sim.steps % 2 == 0
+        sim._setup.adaptor._stale = sim.steps % 2 == 0
         sim.step()
-    return len(meshes) - 2, float(np.ptp(means, axis=0).max()), sim._stepper.balance.largest
+    return len(meshes) - 2, float(np.ptp(means, axis=0).max()), sim._stepper.mass_correction.largest
 
 
 def iterations(name, copies, dt):

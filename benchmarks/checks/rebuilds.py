@@ -38,7 +38,7 @@ def rebuild(folder):
     meshes, usage = [sim.mesh], []
 
     def force(sim):
-        sim._plan.adaptor._stale = True
+        sim._setup.adaptor._stale = True
         meshes.append(sim.mesh is not meshes[0])
         meshes[0] = sim.mesh
         if sim.steps and sim.steps % 100 == 0:

@@ -21,7 +21,7 @@ FINE = ["solver.method=spectral", "mesh.spacing=4", "time.dt=1.25"]
 def stable_step(path, settings):
     import apfc_fem as apfc  # only under MPI
 
-    return apfc.Case(path, settings)._plan().grid.stable
+    return apfc.Case(path, settings)._setup().grid.stable
 
 
 class Setting(NamedTuple):

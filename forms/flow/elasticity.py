@@ -16,7 +16,7 @@ def _measure(degree: int) -> ufl.Measure:
 
 
 def elasticity(
-    system: FlowProblem,
+    problem: FlowProblem,
     space: ufl.FunctionSpace,
     eta: ufl.Coefficient,
     spring: ufl.Coefficient,
@@ -27,10 +27,13 @@ def elasticity(
 
     With it go a ``spring`` on u, and the viscous force on the velocity ``shift`` × u.
     """
-    moving, waves = FieldLayout(velocity=system.velocity_names), FieldLayout(eta=system.names[: system.parts])
+    moving, waves = (
+        FieldLayout(velocity=problem.velocity_names),
+        FieldLayout(eta=problem.names[: problem.parts]),
+    )
     u, w = (fields_of(moving, each(space)).velocity for each in (ufl.TrialFunction, ufl.TestFunction))
-    total = shift * system.viscous(u, w, constants) + abs(spring) * inner(u, w)
-    for m, amplitude in zip(system.amplitudes(constants), fields_of(waves, eta).eta, strict=True):
+    total = shift * problem.viscous(u, w, constants) + abs(spring) * inner(u, w)
+    for m, amplitude in zip(problem.amplitudes(constants), fields_of(waves, eta).eta, strict=True):
         Q_eta = [amplitude.dx(i) + 1j * amplitude * q for i, q in enumerate(m.q)]
         first, second = (dot([dot(Q_eta, row) for row in grad(each)], m.q) for each in (u, w))
         total += 8 * m.stiffness * inner(first, second)

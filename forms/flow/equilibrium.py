@@ -71,10 +71,10 @@ class SmoothDistortion(PhaseRelaxation):
         return super().flow(u, rate, w, given) + rest / (1 + departure**4)
 
     @staticmethod
-    def _stress(slope: Jet, rho: Jet, m: Amplitude, i: int) -> Any:
-        """2AΓₘ Re[(Qᵢρₘ)(∂ⱼηₘ)* − ρₘ(Qᵢ∂ⱼηₘ)*], where ∂ⱼηₘ is the ``slope``."""
-        Q_rho, Q_slope = (each.dx(i) + 1j * each * m.q[i] for each in (rho, slope))
-        return 2 * m.stiffness * (inner(Q_rho, slope) - inner(rho, Q_slope))
+    def _stress(derivative: Jet, rho: Jet, m: Amplitude, i: int) -> Any:
+        """2AΓₘ Re[(Qᵢρₘ)(∂ⱼηₘ)* − ρₘ(Qᵢ∂ⱼηₘ)*], where ∂ⱼηₘ is the ``derivative``."""
+        Q_rho, Q_derivative = (each.dx(i) + 1j * each * m.q[i] for each in (rho, derivative))
+        return 2 * m.stiffness * (inner(Q_rho, derivative) - inner(rho, Q_derivative))
 
 
 METHODS = {"phase-relaxation": PhaseRelaxation, "smooth-distortion": SmoothDistortion}

@@ -60,7 +60,7 @@ from support.models import amplitudes, cube, model_of, solute
 )
 def test_what_does_not_combine_is_refused_by_name(name, settings, message, tmp_path):
     with pytest.raises(apfc.InputError, match=message):
-        case_of(name, tmp_path, *settings)._plan()
+        case_of(name, tmp_path, *settings)._setup()
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from hypothesis import HealthCheck, Phase, assume, given, note, seed, settings
 
 from apfc_fem.case.schema import PIECES
 from apfc_fem.cli import main
-from apfc_fem.timestep.stepping import Stepping
+from apfc_fem.timestep.stepper_base import StepperBase
 
 from support import cases
 from support.files import SQUARE_MSH
@@ -42,7 +42,7 @@ class Hung(BaseException):
 
 @contextmanager
 def bounded(memory):
-    tries, next_time = iter(range(MOST_STEPS)), Stepping._next_time
+    tries, next_time = iter(range(MOST_STEPS)), StepperBase._next_time
 
     def counted(self, limit):
         if next(tries, None) is None:
@@ -56,8 +56,8 @@ def bounded(memory):
     signal.setitimer(signal.ITIMER_PROF, PATIENCE)
     try:
         with (
-            patch.object(Stepping, "_next_time", counted),
-            patch("apfc_fem.setup.plan.total_memory", lambda _: memory),
+            patch.object(StepperBase, "_next_time", counted),
+            patch("apfc_fem.setup.setup.total_memory", lambda _: memory),
         ):
             yield
     finally:

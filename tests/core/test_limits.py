@@ -4,7 +4,7 @@ import pytest
 import apfc_fem as apfc
 from apfc_fem.cli import main
 from apfc_fem.core.limits import Budget
-from apfc_fem.fem.adapt.scan import Scan
+from apfc_fem.fem.adapt.initial_sampler import InitialSampler
 from apfc_fem.fem.footprint import group_limit
 
 from support.models import cube, model_of, uniform
@@ -67,7 +67,7 @@ def test_a_large_case_file_can_raise_its_own_limit(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("piece", ["polycrystal.count=1000", "fluctuations={}", "grain[0].radius=4e4"])
 def test_a_huge_state_is_refused_without_a_full_scan(piece, monkeypatch):
-    monkeypatch.setattr(Scan, "wishes", None)
+    monkeypatch.setattr(InitialSampler, "size_samples", None)
     case = apfc.Case("case.toml", [HUGE, f"initial.{piece}", "limits.memory_gb=50"])
     with pytest.raises(apfc.InputError, match=r"mesh.h_min: the mesh needs at least .* nodes and .* GB"):
         case.simulation()

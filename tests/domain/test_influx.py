@@ -18,7 +18,7 @@ def test_what_enters_diffuses_into_the_melt(linear):
     sim.run(4000)
     assert sim.mean("n0") * 400 == pytest.approx(1e-6 * 4000, rel=1e-12)
     assert sim.sample([5, 400], "mu_n0") == pytest.approx(2e-6 * np.sqrt(4000 / np.pi), rel=0.01)
-    assert sim._stepper.balance.largest < 1e-3 * sim.mean("n0")
+    assert sim._stepper.mass_correction.largest < 1e-3 * sim.mean("n0")
 
 
 def test_fluxes_add_up_and_go_on_after_a_resumption(tmp_path):

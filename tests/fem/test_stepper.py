@@ -16,7 +16,7 @@ def turned_crystal(time):
 
 def spoil(sim, change, times=1):
     """Pass the next Newton corrections through ``change``."""
-    newton, calls = sim._stepper.problem.newton, iter(range(times))
+    newton, calls = sim._stepper.discrete.newton, iter(range(times))
     sound = newton.correction
     newton.correction = lambda *given: sound(*given) if next(calls, None) is None else change(sound(*given))
 
@@ -123,9 +123,9 @@ def test_a_rough_solve_does_not_show_in_the_change_of_the_energy():
     for _ in range(8):
         last = sim.energy()
         sim.step()
-        problem, u = sim._stepper.problem, sim._stepper.levels[0].values.copy()
-        problem.complete(u)
-        assert sim.energy() == pytest.approx(problem.operator.energy(u), abs=0.1 * abs(last - sim.energy()))
+        discrete, u = sim._stepper.discrete, sim._stepper.levels[0].values.copy()
+        discrete.complete(u)
+        assert sim.energy() == pytest.approx(discrete.operator.energy(u), abs=0.1 * abs(last - sim.energy()))
 
 
 def test_an_energy_that_was_too_low_does_not_block_the_next_step():

@@ -46,7 +46,7 @@ def test_linear_part_is_the_published_weak_form_with_the_adjoint():
 
     for constant in patch.parameters:
         constant.value = 0.0
-    ours = patch.evaluator(weak.residual(patch.system, u, rate, patch.constants))()
+    ours = patch.evaluator(weak.residual(patch.problem, u, rate, patch.constants))()
     np.testing.assert_allclose(ours, patch.evaluator(written)(), atol=1e-12)
 
 
@@ -55,9 +55,9 @@ def test_imex_linearises_each_amplitude_alone(key):
     """Hₘ changes by P δηₘ + S δηₘ*, and not with any other amplitude."""
     probe = REFERENCE[key]["probe"]
     patch = Patch(key, 1, **probe["parameters"] | {"B": 0.0})
-    patch.system.parameters = dict(zip(patch.system.parameters, probe["parameters"].values(), strict=True))
-    evolving, volume = patch.system.evolving, patch.space.volumes.sum()
-    fast = patch.problem(coupled=False, **DOUBLE)
+    patch.problem.parameters = dict(zip(patch.problem.parameters, probe["parameters"].values(), strict=True))
+    evolving, volume = patch.problem.evolving, patch.space.volumes.sum()
+    fast = patch.discrete(coupled=False, **DOUBLE)
     state, change = np.zeros_like(patch.noise()), np.zeros_like(patch.noise())
     state[:, :evolving], change[:, :evolving] = np.ravel(probe["eta"]), patch.noise()[0, :evolving]
 

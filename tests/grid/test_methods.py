@@ -104,7 +104,7 @@ def test_dislocations_keep_their_numbers_over_a_long_way_between_frames(case, me
 )
 def test_energies_and_amplitudes_agree(case, methods, settings):
     elements = finished(case("fem", *settings))
-    region, model = elements._plan.region, elements.model
+    region, model = elements._setup.region, elements.model
     background = model.bulk_energy * region.volume if model.eigenstrain else 0.0
     points = np.random.default_rng(0).uniform(region.lower, region.upper, (200, model.dimension)).T
     for method in methods:

@@ -42,7 +42,7 @@ def test_a_faint_wave_decays_at_its_linear_rate(method, key, B):
     density = model.A * model.Gamma * symbol**2 + B
     left = np.exp(-squares * density * end) if method == SPECTRAL else (1 - squares * density * 0.05) ** 80
     assert sim.energy() == pytest.approx(sides.prod() * size**2 * density @ left**2, rel=1e-6, abs=0)
-    state = sim._read().state
+    state = sim._derived_fields().state
     eta = wave(state.space.points.T).T * left
     # Between the points of the grid, splines err by about (kh)⁴/100.
     close = {"rtol": 0, "atol": size * (1e-5 if method == SPECTRAL else 5e-3)}

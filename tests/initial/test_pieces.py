@@ -73,7 +73,7 @@ def test_bicrystal_grains_are_turned_and_unstrained(boundary):
     sim = apfc.Simulation(
         TRIANGULAR, cube(200, 2, boundary), apfc.Crystal(apfc.Bicrystal(round(angle, 3), (0, 1)))
     )
-    reference = sim._read().state.reference
+    reference = sim._derived_fields().state.reference
     for height, sign in ((100, 1), (-100, -1)):
         eta = partial(
             amplitudes, apfc.Crystal(apfc.Bicrystal(angle, (0, 1))), TRIANGULAR, domain=cube(200, 2, boundary)

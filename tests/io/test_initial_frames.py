@@ -117,7 +117,7 @@ def test_a_checkpoint_with_no_findings_resumes_and_another_model_is_refused(tmp_
     first.run(1, [apfc.CheckpointOutput(tmp_path, 1)])
     with pytest.raises(apfc.InputError, match=r"model\.density.*can't change"):
         apfc.Simulation(model_of(density=apfc.Density()), cube(10), large, time=TIME, resume=tmp_path)
-    origin = Checkpoint.newest(first._plan.comm, tmp_path)
+    origin = Checkpoint.newest(first._setup.comm, tmp_path)
     del origin.state["findings"]
     monkeypatch.setattr(Checkpoint, "newest", lambda *_: origin)
     assert apfc.Simulation(MODEL, cube(10), large, time=TIME, resume=tmp_path).energy() == pytest.approx(
@@ -155,4 +155,4 @@ def test_check_shows_its_memory(tmp_path, large, method):
         f"solver.method={method}",
     ]
     case = apfc.Case(tmp_path / "case.toml", [*settings, "domain.boundary=periodic"])
-    assert f"{frame._bytes() / 1e9:.2g} GB a rank for the initial frames" in report(case._plan())
+    assert f"{frame._bytes() / 1e9:.2g} GB a rank for the initial frames" in report(case._setup())

@@ -19,7 +19,7 @@ for lattice, dim in (("triangular", 2), ("bcc", 3)):
     sim.run(1, [apfc.XDMFOutput(f"{sys.argv[1]}/{lattice}", 1, fields=names)])
     for view in (sim, apfc.Results(f"{sys.argv[1]}/{lattice}").at()):
         means = {name: float(np.abs(view.mean(name)).max()) for name in names}
-        idle = 0 in view.comm.allgather(view._read().state.space.owned)
+        idle = 0 in view.comm.allgather(view._derived_fields().state.space.owned)
         found.setdefault(lattice, []).append(means | {"idle": idle, "dislocations": len(view.dislocations())})
 if sim.comm.rank == 0:
     print(json.dumps(found))

@@ -82,7 +82,7 @@ def periodic_faces_match_although_edges_tie_for_the_longest():
 def a_dropped_simulation_is_freed():
     model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
     given = model, apfc.Box((0, 0), (60, 60)), apfc.Crystal()
-    matrices = weakref.ref(apfc.Simulation(*given)._stepper.problem.operator.matrices)
+    matrices = weakref.ref(apfc.Simulation(*given)._stepper.discrete.operator.matrices)
     apfc.Simulation(*given)
     assert matrices() is None
 

@@ -15,7 +15,7 @@ sim = apfc.Simulation(model, box, apfc.Crystal(apfc.Grain((0, 0), 15, 6)), time=
 kinds = apfc.HistoryOutput, apfc.XDMFOutput, apfc.DefectOutput, apfc.CheckpointOutput
 outputs, usage = [kind(sys.argv[1]) for kind in kinds], []
 for step in range(1, 13):
-    sim._plan.adaptor._stale, mesh = True, sim.mesh
+    sim._setup.adaptor._stale, mesh = True, sim.mesh
     sim.run(step / 100, outputs)
     assert sim.mesh is not mesh
     if step in (3, 12):

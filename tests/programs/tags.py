@@ -14,7 +14,7 @@ flat = "disc" in sys.argv[1]
 wall, body, radius, rebuilds = ("rim", "disc", 230, 20) if flat else ("side", "pillar", 80, 3)
 model = apfc.Model("triangular" if flat else "bcc", A=0.98, B=0.02, C=-0.5, D=1 / 3)
 sim = apfc.Simulation(model, apfc.MeshDomain(sys.argv[1], {wall: "fixed"}), apfc.Crystal())
-adaptor = sim._plan.adaptor
+adaptor = sim._setup.adaptor
 
 
 def measures():
@@ -39,6 +39,6 @@ for angle in range(rebuilds):
     )
     adaptor.adapt = lambda *_, ball=ball: adaptor._build(SizeField(ball))
     sim.step()
-    assert sim.cells > len(adaptor.ancestry.base.cells)
+    assert sim.cells > len(adaptor.base_tags.base.cells)
     np.testing.assert_allclose(measures(), first, rtol=1e-12)
     np.testing.assert_allclose(sim._engine.state().eta - model.amplitudes, 0, atol=1e-8)

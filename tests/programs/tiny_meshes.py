@@ -32,7 +32,7 @@ for squares in (1, 2):
     simulation(squares, world).run(2, outputs(folder))
     for comm in (MPI.COMM_SELF, world):
         sim = simulation(squares, comm, resume=folder)
-        sim._plan.adaptor._stale = True  # for a rebuild
+        sim._setup.adaptor._stale = True  # for a rebuild
         sim.run(4, outputs(folder) if comm is world else [])
         found.append((sim.cells, sim.mean("eta1").real))
 if world.rank == 0:

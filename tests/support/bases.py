@@ -36,4 +36,4 @@ def coarse_crystal(basis, angle=30, model=None, degree=2):
 
 def excess(sim):
     """Of the stable triangular solid in a box."""
-    return sim.energy() - BULK * np.prod(np.subtract(sim._plan.domain.upper, sim._plan.domain.lower))
+    return sim.energy() - BULK * np.prod(np.subtract(sim._setup.domain.upper, sim._setup.domain.lower))

@@ -28,7 +28,7 @@ class Patch:
         dim = self.model.dimension
         reference = np.eye(dim) - strain * self.random.normal(size=(dim, dim))
         eigenstrain = (lambda x: 0.01 * np.sin(x[0])) if getattr(self.model, "eigenstrain", ()) else None
-        self.system = problem_class(self.model.motion)(self.model, lambda _: reference, eigenstrain)
+        self.problem = problem_class(self.model.motion)(self.model, lambda _: reference, eigenstrain)
         grid = (
             mesh.create_unit_square(MPI.COMM_SELF, 3, 2)
             if dim == 2
@@ -37,24 +37,26 @@ class Patch:
         grid.geometry.x[:, :dim] += self.random.uniform(-0.08, 0.08, (len(grid.geometry.x), dim))
         grid.geometry.x[:] *= 9
         self.space = Space(MPI.COMM_SELF, grid, degree)
-        self.parameters = [fem.Constant(grid, value) for value in self.system.parameters.values()]
-        media = [fem.Function(self.space.plain) for _ in self.system.media]
-        for function, medium in zip(media, self.system.media, strict=True):
-            function.interpolate(medium)
-        coefficients = fem.Constant(grid, self.system.coefficients(0.0))
+        self.parameters = [fem.Constant(grid, value) for value in self.problem.parameters.values()]
+        coefficient_fields = [fem.Function(self.space.plain) for _ in self.problem.coefficient_fields]
+        for function, coefficient_field in zip(
+            coefficient_fields, self.problem.coefficient_fields, strict=True
+        ):
+            function.interpolate(coefficient_field)
+        coefficients = fem.Constant(grid, self.problem.coefficients(0.0))
         self.constants = weak.constants(
-            self.system, grid, self.parameters, coefficients, media, fem.Constant(grid, 0.0)
+            self.problem, grid, self.parameters, coefficients, coefficient_fields, fem.Constant(grid, 0.0)
         )
         self.u = self.space.function(self.noise(), "u")
 
-    def problem(self, coupled=True, **options):
+    def discrete(self, coupled=True, **options):
         solver = apfc.SolverOptions(**options)
-        return Discretization(MPI.COMM_SELF, self.system, self.space.degree, coupled, backend_of(solver)).on(
+        return Discretization(MPI.COMM_SELF, self.problem, self.space.degree, coupled, backend_of(solver)).on(
             self.space
         )
 
     def noise(self):
-        return self.random.normal(0, 0.2, (self.space.owned, len(self.system.names)))
+        return self.random.normal(0, 0.2, (self.space.owned, len(self.problem.names)))
 
     def like_u(self, values):
         function = fem.Function(self.u.function_space)
@@ -73,16 +75,16 @@ class Patch:
 
     def check_forms(self, shift=0.7, step=0.01):
         """Residual against energy, Jacobian against residual, and the fast twins of all three."""
-        system, u, evolving = self.system, self.u, self.system.evolving
+        problem, u, evolving = self.problem, self.u, self.problem.evolving
         direction, rate = self.noise(), self.like_u(0 * self.noise())
-        energy = self.evaluator(weak.energy(system, u, self.constants))
-        residual = self.evaluator(weak.residual(system, u, rate, self.constants))
-        jacobian = weak.jacobian(system, u, rate, shift, self.constants)
+        energy = self.evaluator(weak.energy(problem, u, self.constants))
+        residual = self.evaluator(weak.residual(problem, u, rate, self.constants))
+        jacobian = weak.jacobian(problem, u, rate, shift, self.constants)
         start, moving = u.x.array.copy(), self.noise().ravel()
 
         # With no chemical potentials, nothing diffuses, and the residual is the variation and the flow.
-        u.x.array.reshape(direction.shape)[:, [law.potential for law in system.laws]] = 0
-        flow = self.evaluator(weak.motion(system, u, rate, self.constants))() if system.has_flow else 0
+        u.x.array.reshape(direction.shape)[:, [law.potential for law in problem.laws]] = 0
+        flow = self.evaluator(weak.motion(problem, u, rate, self.constants))() if problem.has_flow else 0
         variation = np.vdot(residual() - flow, direction)
         assert variation == pytest.approx(self.difference(energy, direction, step), rel=1e-9)
         u.x.array[:] = start
@@ -97,7 +99,7 @@ class Patch:
 
         # A float has 7 digits, of which sums over cells and points lose one.
         for options, error in ((DOUBLE, 1e-12), ({}, 2e-6 * np.abs(action).max())):
-            fast = self.problem(**options)
+            fast = self.discrete(**options)
             assert fast.operator.energy(self.rows(u)) == pytest.approx(energy(), rel=1e-12)
             np.testing.assert_allclose(
                 fast.operator.residual(self.rows(u), self.rows(rate)[:, :evolving]), residual(), atol=1e-12
@@ -108,7 +110,7 @@ class Patch:
 
     def difference(self, evaluate, direction, step):
         """The derivative along ``direction``. Five points are exact for a quartic, which no flow need be."""
-        start, total, step = self.u.x.array.copy(), 0, 1e-4 if self.system.has_flow else step
+        start, total, step = self.u.x.array.copy(), 0, 1e-4 if self.problem.has_flow else step
         for multiple, weight in ((-2, 1), (-1, -8), (1, 8), (2, -1)):
             self.u.x.array[:] = start + multiple * step * direction.ravel()
             total = total + weight * evaluate() / (12 * step)

@@ -41,7 +41,7 @@ def cube(half, dimension=2, boundary="no-flux"):
 
 
 def placed(state, model, domain=None):
-    return InitialFields(state, Region(MPI.COMM_SELF, domain or cube(1000, model.dimension)).scene(model))
+    return InitialFields(state, Region(MPI.COMM_SELF, domain or cube(1000, model.dimension)).context(model))
 
 
 def amplitudes(state, model, x, domain=None):

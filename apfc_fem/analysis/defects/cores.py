@@ -34,7 +34,7 @@ class Cores:
 
 def find_cores(state: State, solids: list[BurgersBasis]) -> Cores:
     """The same on every rank. Collective."""
-    found = [_in_solid(state, tracers) for tracers in solids]
+    found = [_in_solid(state, burgers_basis) for burgers_basis in solids]
     firsts = np.cumsum([0] + [len(each.positions) for each in found])
     zeros = (np.concatenate(parts) for parts in zip(*(astuple(each.zeros) for each in found), strict=True))
     return Cores(
@@ -54,28 +54,31 @@ def _described(state: State, windings: NDArray, angles: NDArray) -> NDArray:
     return relabeling.exchange(1j * whole, relabeling.steps(*angles)).imag[: len(windings)].astype(int)
 
 
-def _in_solid(state: State, tracers: BurgersBasis) -> Cores:
-    zeros, length = find_zeros(state, tracers)[0], state.model.scales.core_length
+def _in_solid(state: State, burgers_basis: BurgersBasis) -> Cores:
+    zeros, length = find_zeros(state, burgers_basis)[0], state.model.scales.core_length
     places = zeros.ends[:, 0]
-    windings = zeros.winding[:, None] * np.eye(len(tracers.chosen), dtype=int)[zeros.amplitude]
+    windings = zeros.winding[:, None] * np.eye(len(burgers_basis.chosen), dtype=int)[zeros.amplitude]
     groups = DisjointSet(range(len(places)))
     for pair, distance in zip(*state.torus.pairs(places, SPLIT_CORE * length), strict=True):
         first, second = groups[pair[0]], groups[pair[1]]
         if first == second:
             continue
         joint = windings[first] + _described(state, windings[second], zeros.angle[[second, first]])
-        apart = tracers.mismatch(windings[[first, second]])
-        if distance < SAME_CORE * length or (apart.all() and tracers.mismatch(joint) < apart.sum()):
+        apart = burgers_basis.mismatch(windings[[first, second]])
+        if distance < SAME_CORE * length or (apart.all() and burgers_basis.mismatch(joint) < apart.sum()):
             groups.merge(first, second)
             windings[groups[first]] = _described(state, joint, zeros.angle[[first, groups[first]]])
     roots = np.array([groups[i] for i in range(len(places))], dtype=int)
-    kept = windings[roots].any(axis=1) & (tracers.mismatch(windings[roots]) == 0)
+    kept = windings[roots].any(axis=1) & (burgers_basis.mismatch(windings[roots]) == 0)
     found, owner = np.unique(roots[kept], return_inverse=True)
     return Cores(
         state.torus.means(places[kept], owner),
-        tracers.burgers(windings[found]),
+        burgers_basis.burgers(windings[found]),
         Zeros(
-            tracers.chosen[zeros.amplitude[kept]], zeros.ends[kept], zeros.winding[kept], zeros.angle[kept]
+            burgers_basis.chosen[zeros.amplitude[kept]],
+            zeros.ends[kept],
+            zeros.winding[kept],
+            zeros.angle[kept],
         ),
         owner,
         zeros.angle[found],

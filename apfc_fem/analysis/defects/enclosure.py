@@ -17,18 +17,18 @@ STRETCH = 2.0
 ASKEW = np.array([1, np.e, np.pi**2])
 
 
-def enclosed(state: State, tracers: BurgersBasis, ends: NDArray) -> tuple[NDArray, NDArray]:
+def enclosed(state: State, burgers_basis: BurgersBasis, ends: NDArray) -> tuple[NDArray, NDArray]:
     """Whether its solid or a wall lies on every side of each zero, and whether it lies in a mere sheet
     without crystal. Ranks give the same zeros. Collective.
     """
     if state.model.dimension == 2:
-        liquid = _liquid(state, tracers, ends)
+        liquid = _liquid(state, burgers_basis, ends)
     else:
         places, side = ends.mean(axis=1), STRETCH * state.model.scales.core_length
         boxes = np.floor((places - places.min(axis=0)) / side + 0.1).astype(int)
         boxes = np.ravel_multi_index(tuple(boxes.T), boxes.max(axis=0) + 1)
         _, asked, answer = np.unique(boxes, return_index=True, return_inverse=True)
-        liquid = _liquid(state, tracers, ends[asked])[answer]
+        liquid = _liquid(state, burgers_basis, ends[asked])[answer]
         # Where the answer changes each zero speaks for itself, so that the boxes leave no trace.
         wet = liquid.any(axis=1)
         if wet.any() and not wet.all():
@@ -36,13 +36,13 @@ def enclosed(state: State, tracers: BurgersBasis, ends: NDArray) -> tuple[NDArra
             for own in (wet, ~wet):
                 near[own] = state.torus.nearest(places[~own], places[own], side)[0] < side
             if near.any():
-                liquid[near] = _liquid(state, tracers, ends[near])
+                liquid[near] = _liquid(state, burgers_basis, ends[near])
     across = liquid & np.roll(liquid, RAYS // 2, axis=1)
     solid = ~(liquid | np.roll(liquid, RAYS // 2, axis=1))
     return ~liquid.any(axis=1), (across & np.roll(solid, RAYS // 4, axis=1)).any(axis=1)
 
 
-def _liquid(state: State, tracers: BurgersBasis, ends: NDArray) -> NDArray:
+def _liquid(state: State, burgers_basis: BurgersBasis, ends: NDArray) -> NDArray:
     """For each zero and each ray from it, whether that meets neither crystal nor a wall. Collective."""
     model, comm = state.model, state.space.comm
     ends = np.array_split(ends, comm.size)[comm.rank]
@@ -55,8 +55,8 @@ def _liquid(state: State, tracers: BurgersBasis, ends: NDArray) -> NDArray:
         across = across / np.linalg.norm(across, axis=2, keepdims=True)
     rays = model.scales.core_length * circle(RAYS) @ across
     squares, solid = (
-        state.eta.view(float) ** 2 @ np.repeat(1.0 * tracers.marks, 2),
-        tracers.amplitudes**2 @ tracers.marks,
+        state.eta.view(float) ** 2 @ np.repeat(1.0 * burgers_basis.marks, 2),
+        burgers_basis.amplitudes**2 @ burgers_basis.marks,
     )
     liquid = np.ones(rays.shape[:2], dtype=bool)
     for distance in DISTANCES:

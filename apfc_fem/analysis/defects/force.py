@@ -60,11 +60,11 @@ def _on_scalars(state: State, radii: NDArray, points: NDArray) -> NDArray:
         [state.scalars[:, None], state.potentials[:, None], scalar_gradient(state)], axis=1
     )
     found = state.interpolate(nodal, points.reshape(-1, 2)).reshape(*points.shape[:3], *nodal.shape[1:])
-    values, potentials, slopes = found[..., 0, :], found[..., 1, :], found[..., 2:, :]
+    values, potentials, gradients = found[..., 0, :], found[..., 1, :], found[..., 2:, :]
     # The mean of μ may be far larger than its change, so its part is taken exactly, as ∮ c n.
     mean = potentials.mean(axis=(1, 2))
     around = np.einsum("df,dcpf,pi->dci", mean, values, circle(POINTS))
-    rest = np.einsum("dcpf,dcpif->dci", potentials - mean[:, None, None], slopes)
+    rest = np.einsum("dcpf,dcpif->dci", potentials - mean[:, None, None], gradients)
     around, rest = (2 * np.pi / POINTS * radii[..., None] * each for each in (around, rest))
     return (around + radii[:, :1, None] * (rest.cumsum(axis=1) - rest / 2))[:, OUTER:].mean(axis=1)
 

@@ -29,7 +29,7 @@ STEPS = 40
 
 
 @dataclass(frozen=True)
-class Survey:
+class Neighborhoods:
     """What surrounds each zero.
 
     Attributes:
@@ -43,7 +43,9 @@ class Survey:
     density: NDArray
 
 
-def survey(zeros: Zeros, tracers: BurgersBasis, torus: Torus, core_length: float) -> Survey:
+def neighborhoods(
+    zeros: Zeros, burgers_basis: BurgersBasis, torus: Torus, core_length: float
+) -> Neighborhoods:
     places, steps = zeros.ends.mean(axis=1), zeros.ends[:, 1] - zeros.ends[:, 0]
     count, radius, lengths = len(places), BALL * core_length, np.linalg.norm(steps, axis=1)
     tree = torus.tree(places)
@@ -58,7 +60,7 @@ def survey(zeros: Zeros, tracers: BurgersBasis, torus: Torus, core_length: float
     weights = (1 - squares / radius**2) ** 2
 
     # The share of the Burgers vector that each zero line carries, in units in which all are near 1.
-    shares = np.linalg.svd(tracers.burgers(np.eye(len(tracers.chosen))), full_matrices=False)[0]
+    shares = np.linalg.svd(burgers_basis.burgers(np.eye(len(burgers_basis.chosen))), full_matrices=False)[0]
     flux = shares[zeros.amplitude, :, None] * steps[:, None]
     own = np.column_stack([lengths, flux.reshape(count, -1)])
     near = sparse.coo_array((weights, (first, second)), (count, count))
@@ -82,7 +84,7 @@ def survey(zeros: Zeros, tracers: BurgersBasis, torus: Torus, core_length: float
     touching = crest[first] & crest[second] & (squares < (TOUCHING * core_length) ** 2)
     ties = sparse.coo_array((np.ones(touching.sum()), (first[touching], second[touching])), (count, count))
     groups = np.unique(connected_components(ties, directed=False)[1][crest], return_inverse=True)[1]
-    return Survey(torus.means(axis[crest], groups, (height * lengths)[crest]), axis, density)
+    return Neighborhoods(torus.means(axis[crest], groups, (height * lengths)[crest]), axis, density)
 
 
 def meeting(

@@ -58,14 +58,14 @@ class Line:
         return f"Line(burgers={self.burgers.round(4).tolist()}, {shape})"
 
 
-def find_lines(state: State, tracers: BurgersBasis) -> tuple[list[Line], list[str]]:
+def find_lines(state: State, burgers_basis: BurgersBasis) -> tuple[list[Line], list[str]]:
     """The lines, and any reasons to doubt them. The same on every rank. Collective."""
-    (zeros, merged), core_length = find_zeros(state, tracers), state.model.scales.core_length
+    (zeros, merged), core_length = find_zeros(state, burgers_basis), state.model.scales.core_length
     least = NOTABLE * core_length
     if len(zeros.ends) == 0:
         return [], [OVERLAP] * (merged > least)
-    skeleton = Skeleton(zeros, tracers, state.torus, core_length)
-    links, (lines, beads) = skeleton.links, _walk(skeleton, tracers, core_length)
+    skeleton = Skeleton(zeros, burgers_basis, state.torus, core_length)
+    links, (lines, beads) = skeleton.links, _walk(skeleton, burgers_basis, core_length)
     missing = max(MISSING * np.linalg.norm(np.diff(zeros.ends, axis=1), axis=2).sum(), least)
     lengths = np.array([line.length for line in lines])
     tied = np.array([None not in line.junctions for line in lines], dtype=bool)
@@ -78,14 +78,14 @@ def find_lines(state: State, tracers: BurgersBasis) -> tuple[list[Line], list[st
         for doubtful in (skeleton.fused, skeleton.glancing)
     )
     overlap = merged > missing or fused or max(short, wide) > CROWDED * lengths.sum()
-    doubts = {OVERLAP: overlap, GLANCING: glancing and not overlap, INCOMPLETE: skeleton.stray > missing}
-    return lines, [doubt for doubt, holds in doubts.items() if holds]
+    warnings = {OVERLAP: overlap, GLANCING: glancing and not overlap, INCOMPLETE: skeleton.stray > missing}
+    return lines, [warning for warning, holds in warnings.items() if holds]
 
 
-def _walk(skeleton: Skeleton, tracers: BurgersBasis, core_length: float) -> tuple[list[Line], NDArray]:
+def _walk(skeleton: Skeleton, burgers_basis: BurgersBasis, core_length: float) -> tuple[list[Line], NDArray]:
     """The lines, and for each the two beads that it ends in."""
     links, tips = skeleton.links, skeleton.tips()
-    burgers = tracers.burgers(links.windings)
+    burgers = burgers_basis.burgers(links.windings)
     # A way out of a bead is a link and the end of it, 0 or 1, that lies there.
     ways: list[list[tuple[int, int]]] = [[] for _ in skeleton.centers]
     for link, ends in enumerate(links.beads.tolist()):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.defects.burgers_basis import BurgersBasis
-from apfc_fem.analysis.defects.junctions import Survey, meeting, survey
+from apfc_fem.analysis.defects.junctions import Neighborhoods, meeting, neighborhoods
 from apfc_fem.analysis.defects.zeros import Zeros
 from apfc_fem.analysis.torus import Torus
 
@@ -52,9 +52,9 @@ class Skeleton:
     junction stands for several that are too close to part, and ``glancing`` if its junction can slide.
     """
 
-    def __init__(self, zeros: Zeros, tracers: BurgersBasis, torus: Torus, core_length: float) -> None:
-        self._zeros, self._torus, self._count = zeros, torus, len(tracers.chosen)
-        ends, around = zeros.ends.reshape(-1, 3), survey(zeros, tracers, torus, core_length)
+    def __init__(self, zeros: Zeros, burgers_basis: BurgersBasis, torus: Torus, core_length: float) -> None:
+        self._zeros, self._torus, self._count = zeros, torus, len(burgers_basis.chosen)
+        ends, around = zeros.ends.reshape(-1, 3), neighborhoods(zeros, burgers_basis, torus, core_length)
         lengths = np.linalg.norm(zeros.ends[:, 1] - zeros.ends[:, 0], axis=1) + 1e-12
         seeds = _spread(torus, around, SPACING * core_length)
         # A bead is the zeros that are nearest to one seed, or after joining to one of several.
@@ -64,7 +64,7 @@ class Skeleton:
             # Nudged, so that no end lies exactly half a period from its bead.
             self._offsets = torus.shortest(zeros.ends - self.centers[self._bead] + 1e-4) - 1e-4
             links = self._links()
-            whole = tracers.mismatch(links.windings) == 0
+            whole = burgers_basis.mismatch(links.windings) == 0
             arms = np.bincount(links.beads[whole].ravel(), minlength=len(self.centers))
             branching, moves = arms > 2, np.zeros_like(self.centers)
             counts = np.zeros((len(arms), self._count))
@@ -135,7 +135,7 @@ def _joined(count: int, pairs: NDArray) -> NDArray:
     return np.unique(numbers, return_inverse=True)[1]
 
 
-def _spread(torus: Torus, around: Survey, spacing: float) -> NDArray:
+def _spread(torus: Torus, around: Neighborhoods, spacing: float) -> NDArray:
     """The junctions, and then points of the axes, ``spacing`` apart, with no axis farther from them all."""
     tree, covered, chosen = torus.tree(around.axis), np.zeros(len(around.axis), dtype=bool), []
     for near in tree.query_ball_point(torus.placed(around.junctions), spacing):

@@ -58,26 +58,26 @@ class Zeros:
     angle: NDArray
 
 
-def find_zeros(state: State, tracers: BurgersBasis) -> tuple[Zeros, float]:
+def find_zeros(state: State, burgers_basis: BurgersBasis) -> tuple[Zeros, float]:
     """Those in the solid, on every rank, in an order that doesn't depend on the ranks. Collective.
 
     With them comes the length of the zero lines that are left out because no crystal lies between them.
     """
-    parts = state.space.comm.allgather(_in_cells(state, tracers))
+    parts = state.space.comm.allgather(_in_cells(state, burgers_basis))
     amplitude, ends, winding, angle = map(np.concatenate, zip(*parts, strict=True))
     kept = np.lexsort([amplitude, *ends.mean(axis=1).round(3).T[::-1]])
     merged = 0.0
     if len(kept):
-        inside, in_sheet = enclosed(state, tracers, ends[kept])
+        inside, in_sheet = enclosed(state, burgers_basis, ends[kept])
         merged = float(np.linalg.norm(np.diff(ends[kept[in_sheet]], axis=1), axis=2).sum())
         kept = kept[inside]
     return Zeros(amplitude[kept], ends[kept], winding[kept], angle[kept]), merged
 
 
-def _candidates(state: State, tracers: BurgersBasis) -> tuple[NDArray, NDArray, NDArray]:
+def _candidates(state: State, burgers_basis: BurgersBasis) -> tuple[NDArray, NDArray, NDArray]:
     """Pairs of a cell and a tracer that may vanish in it, with its values there over the crystal's."""
-    space, chosen = state.space, tracers.chosen
-    eta, phi = space.halo.spread(state.eta.view(float)).view(complex), tracers.amplitudes
+    space, chosen = state.space, burgers_basis.chosen
+    eta, phi = space.halo.spread(state.eta.view(float)).view(complex), burgers_basis.amplitudes
     if space.carriers:
         eta = eta + OFFSET * phi
         cell, amplitude = np.nonzero(turning(space, space.carriers, eta)[:, chosen])
@@ -108,11 +108,11 @@ def _orders(state: State, cell: NDArray) -> NDArray:
     return ORDERS[(diagonals @ SKEWED * diagonals).sum(axis=-1).argmin(axis=1)]
 
 
-def _simplices(state: State, tracers: BurgersBasis) -> tuple[NDArray, ...]:
+def _simplices(state: State, burgers_basis: BurgersBasis) -> tuple[NDArray, ...]:
     """The parts of the candidates: their cell and tracer, and at their corners its values, the points
     and, with carriers, its wave vectors.
     """
-    space, (cell, amplitude, values) = state.space, _candidates(state, tracers)
+    space, (cell, amplitude, values) = state.space, _candidates(state, burgers_basis)
     order, parts = _orders(state, cell), np.array(PARTS[space.cell_nodes.shape[1]])
     if (carriers := space.carriers) is None:
         ordered = np.take_along_axis(values, order, axis=1)
@@ -123,8 +123,10 @@ def _simplices(state: State, tracers: BurgersBasis) -> tuple[NDArray, ...]:
         k = np.empty((*values.shape, 0))
     else:
         which, part = np.indices((len(cell), len(parts))).reshape(2, -1)
-        slopes = carriers.aligned(carriers.rows[space.cell_nodes[cell]], cell) - carriers.middles[cell, None]
-        k = np.einsum("ci,cnij->cnj", state.model.G[tracers.chosen[amplitude]], slopes)
+        distortions = (
+            carriers.aligned(carriers.rows[space.cell_nodes[cell]], cell) - carriers.middles[cell, None]
+        )
+        k = np.einsum("ci,cnij->cnj", state.model.G[burgers_basis.chosen[amplitude]], distortions)
     row = which[:, None]
     nodes = order[row, parts[part]]
     points = space.plain_points[space.plain.dofmap.list[cell[row], nodes]]
@@ -145,9 +147,9 @@ def _windings(values: NDArray, x: NDArray, k: NDArray) -> tuple[NDArray, NDArray
     return np.rint(np.angle(edges).sum(axis=-1) / (2 * np.pi)).astype(int), edges.imag
 
 
-def _in_cells(state: State, tracers: BurgersBasis) -> tuple[NDArray, ...]:
+def _in_cells(state: State, burgers_basis: BurgersBasis) -> tuple[NDArray, ...]:
     space, model = state.space, state.model
-    cell, amplitude, values, corners, k = _simplices(state, tracers)
+    cell, amplitude, values, corners, k = _simplices(state, burgers_basis)
     turns, areas = _windings(values, corners, k)
     pierced = np.abs(turns).sum(axis=-1) == space.dimension - 1
     cell, amplitude, values, corners, turns, areas = (

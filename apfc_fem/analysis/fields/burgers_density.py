@@ -21,19 +21,19 @@ VOLUME = {2: np.pi / 3, 3: 32 * np.pi / 105}
 BATCH = 2**16
 
 
-def burgers_density(site: EvaluationPoints) -> NDArray:
+def burgers_density(where: EvaluationPoints) -> NDArray:
     """Σ b δ(r − r₀) in 2D, and Nye's tensor Σ ∫ dlᵢ bⱼ δ(r − r₀) in 3D. NaN in the liquid."""
-    reading, model, torus = site.reading, site.reading.state.model, site.reading.state.torus
+    derived, model, torus = where.derived, where.derived.state.model, where.derived.state.torus
     dim, radius = model.dimension, RADIUS * model.scales.core_length
     places, charges = (
-        (reading.cores.positions, reading.cores.burgers) if dim == 2 else _pieces(reading.lines, radius / 4)
+        (derived.cores.positions, derived.cores.burgers) if dim == 2 else _pieces(derived.lines, radius / 4)
     )
     # Images are listed, for the weight may reach round a thin periodic box more than once.
     images = torus.images(torus.box.lower - radius, torus.box.upper + radius)
     tree = KDTree((images[:, None] + torus.box.wrap(places)).reshape(-1, dim))
 
-    Phi = site.at((np.abs(reading.state.eta) ** 2).sum(axis=1))
-    solid, points = Phi >= CRYSTALLINE**2 * (model.crystal.amplitudes**2).sum(), torus.box.wrap(site.points)
+    Phi = where.at((np.abs(derived.state.eta) ** 2).sum(axis=1))
+    solid, points = Phi >= CRYSTALLINE**2 * (model.crystal.amplitudes**2).sum(), torus.box.wrap(where.points)
     density = np.empty((len(points), charges.shape[1]))
     for first in range(0, len(points), BATCH):
         batch = points[first : first + BATCH]

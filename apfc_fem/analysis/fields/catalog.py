@@ -18,7 +18,7 @@ from apfc_fem.analysis.fields.points import EvaluationPoints
 from apfc_fem.core.errors import InputError, choices
 from apfc_fem.core.support import Feature
 from apfc_fem.crystal.translations import Translations
-from apfc_fem.initial.scene import AXES
+from apfc_fem.initial.context import AXES
 from apfc_fem.models.base import BaseModel
 from apfc_fem.models.terms.local_fields import PointValues
 from apfc_fem.models.terms.term import BUILT_IN_FIELDS
@@ -88,10 +88,10 @@ def _front(model: BaseModel) -> None:
         raise InputError('needs the front equation, type = "front"')
 
 
-def _velocity(site: EvaluationPoints) -> NDArray:
-    velocity = site.reading.state.velocity
+def _velocity(where: EvaluationPoints) -> NDArray:
+    velocity = where.derived.state.velocity
     assert velocity is not None
-    return site.at(velocity)
+    return where.at(velocity)
 
 
 def _lacking(key: str) -> "Field":
@@ -114,45 +114,48 @@ class Field:
     components: int | None = None  # of a vector, if not one for each axis
 
 
-def _eta(site: EvaluationPoints) -> NDArray:
-    return site.at(site.reading.state.eta)
+def _eta(where: EvaluationPoints) -> NDArray:
+    return where.at(where.derived.state.eta)
 
 
-def _grad(site: EvaluationPoints) -> NDArray:
-    return site.displacement_gradient()
+def _grad(where: EvaluationPoints) -> NDArray:
+    return where.displacement_gradient()
 
 
-def _phase(site: EvaluationPoints) -> NDArray:
-    eta, model = _eta(site), site.reading.state.model
+def _phase(where: EvaluationPoints) -> NDArray:
+    eta, model = _eta(where), where.derived.state.model
     least = FAINT * np.abs([*model.crystal.solids.values()]).max(axis=0) + 1e-9 * model.scales.amplitude
     return np.where(np.abs(eta) > least, np.angle(eta), np.nan)
 
 
-def _displacement(site: EvaluationPoints) -> NDArray:
-    state = site.reading.state
-    u, guide = shortest_displacement(state.model, _eta(site)), site.at(site.reading.continuous_displacement)
+def _displacement(where: EvaluationPoints) -> NDArray:
+    state = where.derived.state
+    u, guide = (
+        shortest_displacement(state.model, _eta(where)),
+        where.at(where.derived.continuous_displacement),
+    )
     u += Translations(state.model.G).nearest(np.nan_to_num(guide - u))
-    if site.coarse:  # the shortest one jumps with each beat
+    if where.coarse:  # the shortest one jumps with each beat
         u[np.isnan(guide)] = np.nan
     elif state.relabeling:
-        u[site.at(1.0 * state.relabeled) != 0] = np.nan
-    return u + site.points - site.points @ state.reference.T
+        u[where.at(1.0 * state.relabeled) != 0] = np.nan
+    return u + where.points - where.points @ state.reference.T
 
 
-def _energy_density(site: EvaluationPoints) -> NDArray:
-    return site.at(elastic.energy_density(site.reading.state))
+def _energy_density(where: EvaluationPoints) -> NDArray:
+    return where.at(elastic.energy_density(where.derived.state))
 
 
-def _eigenstrain(site: EvaluationPoints) -> NDArray:
-    state = site.reading.state
-    return site.at(np.zeros(len(state.eta)) if state.eigenstrain is None else state.eigenstrain)
+def _eigenstrain(where: EvaluationPoints) -> NDArray:
+    state = where.derived.state
+    return where.at(np.zeros(len(state.eta)) if state.eigenstrain is None else state.eigenstrain)
 
 
-def _density(site: EvaluationPoints) -> NDArray:
-    state = site.reading.state
-    waves = 2 * (_eta(site) * np.exp(1j * site.points @ state.vectors.T)).real.sum(axis=1)
+def _density(where: EvaluationPoints) -> NDArray:
+    state = where.derived.state
+    waves = 2 * (_eta(where) * np.exp(1j * where.points @ state.vectors.T)).real.sum(axis=1)
     return waves + sum(
-        site.at(state.scalars[:, i]) for i, it in enumerate(state.model.scalars) if it.name == "n0"
+        where.at(state.scalars[:, i]) for i, it in enumerate(state.model.scalars) if it.name == "n0"
     )
 
 
@@ -160,55 +163,62 @@ def _of_term(array: str, rows: int | list[int]) -> Field:
     """These columns of that array of a state."""
     shape, count = (Shape.SCALAR, None) if isinstance(rows, int) else (Shape.VECTOR, len(rows))
     return Field(
-        lambda site: site.at(getattr(site.reading.state, array)[:, rows]), shape, Scale.SIGN, components=count
+        lambda where: where.at(getattr(where.derived.state, array)[:, rows]),
+        shape,
+        Scale.SIGN,
+        components=count,
     )
 
 
 def _output(function: Callable[[Any], NDArray]) -> Field:
-    def values(site: EvaluationPoints) -> NDArray:
-        state = site.reading.state
-        scalars = site.at(state.scalars) if state.model.scalars else site.points[:, :0]
-        found = function(state.model.fields_at(PointValues(_eta(site), scalars, site.points, state.time)))
-        return np.where(np.isnan(site.at(np.ones(len(state.eta)))), np.nan, found)
+    def values(where: EvaluationPoints) -> NDArray:
+        state = where.derived.state
+        scalars = where.at(state.scalars) if state.model.scalars else where.points[:, :0]
+        found = function(state.model.fields_at(PointValues(_eta(where), scalars, where.points, state.time)))
+        return np.where(np.isnan(where.at(np.ones(len(state.eta)))), np.nan, found)
 
     return Field(values, Shape.SCALAR, Scale.SIZE)
 
 
-def _structure(site: EvaluationPoints) -> NDArray:
-    return phase_labels.structure(site.reading.state.model, site.at(np.abs(site.reading.state.eta)))
+def _structure(where: EvaluationPoints) -> NDArray:
+    return phase_labels.structure(where.derived.state.model, where.at(np.abs(where.derived.state.eta)))
 
 
 FIELDS = {
     "Phi": Field(
-        lambda site: site.at(2 * (np.abs(site.reading.state.eta) ** 2).sum(axis=1)), Shape.SCALAR, Scale.SIZE
+        lambda where: where.at(2 * (np.abs(where.derived.state.eta) ** 2).sum(axis=1)),
+        Shape.SCALAR,
+        Scale.SIZE,
     ),
     "eta": Field(_eta, Shape.COMPLEX, Scale.SIGN),
-    "rho": Field(lambda site: site.at(site.reading.state.rho), Shape.COMPLEX, Scale.SIGN, _elastic),
-    "modulus": Field(lambda site: np.abs(site.at(np.abs(site.reading.state.eta))), Shape.REAL, Scale.SIZE),
+    "rho": Field(lambda where: where.at(where.derived.state.rho), Shape.COMPLEX, Scale.SIGN, _elastic),
+    "modulus": Field(lambda where: np.abs(where.at(np.abs(where.derived.state.eta))), Shape.REAL, Scale.SIZE),
     "phase": Field(_phase, Shape.REAL, Scale.CYCLE),
     "displacement": Field(_displacement, Shape.VECTOR, Scale.SIGN, _lattice),
-    "rotation": Field(lambda site: elastic.rotation(_grad(site)), Shape.AXIAL, Scale.SIGN, _crystal),
-    "orientation": Field(lambda site: elastic.orientation(_grad(site)), Shape.AXIAL, Scale.SIGN, _crystal),
-    "strain": Field(lambda site: elastic.symmetric(_grad(site)), Shape.SYMMETRIC, Scale.SIGN, _crystal),
+    "rotation": Field(lambda where: elastic.rotation(_grad(where)), Shape.AXIAL, Scale.SIGN, _crystal),
+    "orientation": Field(lambda where: elastic.orientation(_grad(where)), Shape.AXIAL, Scale.SIGN, _crystal),
+    "strain": Field(lambda where: elastic.symmetric(_grad(where)), Shape.SYMMETRIC, Scale.SIGN, _crystal),
     "nonlinear_strain": Field(
-        lambda site: elastic.nonlinear_strain(_grad(site)), Shape.SYMMETRIC, Scale.SIGN, _crystal
+        lambda where: elastic.nonlinear_strain(_grad(where)), Shape.SYMMETRIC, Scale.SIGN, _crystal
     ),
-    "stress": Field(lambda site: site.at(site.reading.stress), Shape.TENSOR, Scale.SIGN, _elastic),
+    "stress": Field(lambda where: where.at(where.derived.stress), Shape.TENSOR, Scale.SIGN, _elastic),
     "von_mises": Field(
-        lambda site: elastic.von_mises(site.at(site.reading.stress)), Shape.SCALAR, Scale.SIZE, _elastic
+        lambda where: elastic.von_mises(where.at(where.derived.stress)), Shape.SCALAR, Scale.SIZE, _elastic
     ),
     "energy_density": Field(_energy_density, Shape.SCALAR, Scale.SIZE, _local),
     "burgers_density": Field(burgers_density, Shape.FLUX, Scale.SIGN),
     "eigenstrain": Field(_eigenstrain, Shape.SCALAR, Scale.SIGN),
     "mesh_size": Field(
-        lambda site: np.exp(site.at(np.log(site.reading.mesh_size))), Shape.SCALAR, Scale.SIZE
+        lambda where: np.exp(where.at(np.log(where.derived.mesh_size))), Shape.SCALAR, Scale.SIZE
     ),
     "density": Field(_density, Shape.SCALAR, Scale.SIGN),
     **{prefix + name: _lacking(key) for prefix in ("", "mu_") for name, (key, _) in BUILT_IN_FIELDS.items()},
     "structure": Field(_structure, Shape.SCALAR, Scale.SIZE),
     "sublattice": _lacking("substrate"),
     "velocity": Field(_velocity, Shape.VECTOR, Scale.SIGN, _moving),
-    "height": Field(lambda site: site.at(site.reading.state.scalars[:, 0]), Shape.SCALAR, Scale.SIZE, _front),
+    "height": Field(
+        lambda where: where.at(where.derived.state.scalars[:, 0]), Shape.SCALAR, Scale.SIZE, _front
+    ),
 }
 
 
@@ -249,8 +259,8 @@ class Selection:
             values = values[:, i]
         return values
 
-    def values(self, site: EvaluationPoints) -> NDArray:
-        return self.pick(self.field.values(site))
+    def values(self, where: EvaluationPoints) -> NDArray:
+        return self.pick(self.field.values(where))
 
 
 def components(family: str, model: BaseModel, written: bool = True) -> list[Selection]:

@@ -70,18 +70,18 @@ def scalar_gradient(state: State) -> NDArray:
 def _term_inputs(state: State) -> tuple[Any, list[NDArray]]:
     """What terms take on the nodes, and how each field changes with a displacement. Collective."""
     model, energy, (nodes, dim) = state.model, state.model.free_energy, state.space.points.shape
-    slopes = changes = [np.zeros((dim, 1))] * (2 * len(model.G))
+    gradients = changes = [np.zeros((dim, 1))] * (2 * len(model.G))
     of_Phi = np.zeros((dim, nodes))
     if Feature.GRADIENT_ENERGY in model.features:
         of_Phi = gradient(state.space, 2 * (np.abs(state.eta) ** 2).sum(axis=1, keepdims=True))[..., 0].T
     if Feature.PHASE_GRADIENTS in model.features:
         Q_eta = wave_gradient(state, state.eta).T
-        changes, slopes = (
+        changes, gradients = (
             list(real_parts(Q_eta - 1j * it * state.eta.T[:, None])) for it in (0, model.G[..., None])
         )
     fields, of_scalars = [*state.eta.view(float).T, *state.scalars.T], list(scalar_gradient(state).T)
     given = energy.given(state.space.points.T, state.time)
-    return energy.inputs(fields, slopes + of_scalars, list(of_Phi), given), changes + of_scalars
+    return energy.inputs(fields, gradients + of_scalars, list(of_Phi), given), changes + of_scalars
 
 
 def capillarity(state: State) -> NDArray:

@@ -19,33 +19,33 @@ class EvaluationPoints:
     It is ``coarse`` if it may be too sparse for the beats, and its values may be interpolated by others.
     """
 
-    reading: DerivedFields
+    derived: DerivedFields
     points: NDArray
     at: Callable[[NDArray], NDArray]
-    slopes_at: Callable[[NDArray], NDArray]
+    distortions_at: Callable[[NDArray], NDArray]
     coarse: bool = False
 
     @classmethod
-    def anywhere(cls, reading: DerivedFields, points: NDArray) -> "EvaluationPoints":
-        state = reading.state
-        at, slopes_at = (
-            partial(rule, points=points) for rule in (state.interpolate, state.interpolate_slopes)
+    def anywhere(cls, derived: DerivedFields, points: NDArray) -> "EvaluationPoints":
+        state = derived.state
+        at, distortions_at = (
+            partial(rule, points=points) for rule in (state.interpolate, state.interpolate_distortions)
         )
-        return cls(reading, points, at, slopes_at)
+        return cls(derived, points, at, distortions_at)
 
     @classmethod
-    def nodes(cls, reading: DerivedFields) -> "EvaluationPoints":
+    def nodes(cls, derived: DerivedFields) -> "EvaluationPoints":
         """Those of the plain space, owned and ghost, in which periodic images are distinct."""
-        state = reading.state
+        state = derived.state
         return cls(
-            reading, state.space.plain_points, state.unfold, state.unfold, state.space.carriers is not None
+            derived, state.space.plain_points, state.unfold, state.unfold, state.space.carriers is not None
         )
 
     def displacement_gradient(self) -> NDArray:
         """NaN in the liquid and in cores."""
-        state = self.reading.state
+        state = self.derived.state
         rest = np.eye(len(state.reference)) - state.reference
-        grad = rest - self.slopes_at(rest - self.reading.displacement_gradient)
+        grad = rest - self.distortions_at(rest - self.derived.displacement_gradient)
         grad[~state.model.crystal.is_crystalline(self.at(np.abs(state.eta)))] = np.nan
         return grad
 

@@ -31,11 +31,11 @@ def nodal_mean(space: Space, in_cells: Callable[[slice], NDArray], shape: tuple[
     return (total[:, :-1] / total[:, -1:]).reshape(len(total), *shape)
 
 
-def _slopes(space: Space, cells: slice | NDArray, values: NDArray) -> NDArray:
+def _gradients(space: Space, cells: slice | NDArray, values: NDArray) -> NDArray:
     """From ``values`` [cell, node, field] to their gradients [cell, node, axis, field]."""
-    slopes, (count, nodes, fields) = space.basis(space.element.points, 1)[1:], values.shape
+    gradients, (count, nodes, fields) = space.basis(space.element.points, 1)[1:], values.shape
     # Two small products a cell. With two a node, their overhead would be most of the time.
-    along = (slopes.reshape(-1, nodes) @ values).reshape(count, space.dimension, nodes * fields)
+    along = (gradients.reshape(-1, nodes) @ values).reshape(count, space.dimension, nodes * fields)
     return (space.reference_maps[cells] @ along).reshape(count, space.dimension, nodes, fields).swapaxes(1, 2)
 
 
@@ -44,15 +44,15 @@ def _hessians(space: Space, in_cells: Callable[[slice], NDArray], fields: int) -
     dim, nodes = space.dimension, space.cell_nodes.shape[1]
 
     def of_cells(cells: slice) -> NDArray:
-        slopes = _slopes(space, cells, in_cells(cells))
-        rises = (slopes[:, 1 : dim + 1] - slopes[:, :1]).reshape(len(slopes), dim, -1)
-        return (space.reference_maps[cells] @ rises).reshape(len(slopes), 1, -1).repeat(nodes, axis=1)
+        gradients = _gradients(space, cells, in_cells(cells))
+        rises = (gradients[:, 1 : dim + 1] - gradients[:, :1]).reshape(len(gradients), dim, -1)
+        return (space.reference_maps[cells] @ rises).reshape(len(gradients), 1, -1).repeat(nodes, axis=1)
 
     found = nodal_mean(space, of_cells, (dim * dim * fields,))
     return space.halo.spread(found).reshape(-1, dim, dim, fields).copy()
 
 
-def _missed_slopes(space: Space, cells: slice, hessians: NDArray) -> NDArray:
+def _missed_gradients(space: Space, cells: slice, hessians: NDArray) -> NDArray:
     """What P2 cells miss of the gradient of a cubic with these ``hessians`` at their corners.
 
     It has one sign at all corners and the other on all edges, so no mean over cells would remove it.
@@ -61,15 +61,15 @@ def _missed_slopes(space: Space, cells: slice, hessians: NDArray) -> NDArray:
     offsets = np.column_stack([1 - reference.sum(axis=1), reference]) - 1 / corners
     arms, around = offsets @ space.corners[cells], hessians[space.cell_nodes[cells, :corners]]
     changes = (offsets @ around.reshape(len(arms), corners, -1)).reshape(*arms.shape, -1)
-    slopes = (arms[:, :, None] @ changes).reshape(*arms.shape, -1) / 2
-    return slopes - _slopes(space, cells, (arms[:, :, None] @ slopes)[:, :, 0] / 3)
+    gradients = (arms[:, :, None] @ changes).reshape(*arms.shape, -1) / 2
+    return gradients - _gradients(space, cells, (arms[:, :, None] @ gradients)[:, :, 0] / 3)
 
 
 def gradient(space: Space, values: NDArray) -> NDArray:
     """Of real fields, indexed [node, axis, field]. Collective."""
     rows = space.halo.spread(values).copy()
     shape = space.dimension, rows.shape[1]
-    return nodal_mean(space, lambda cells: _slopes(space, cells, rows[space.cell_nodes[cells]]), shape)
+    return nodal_mean(space, lambda cells: _gradients(space, cells, rows[space.cell_nodes[cells]]), shape)
 
 
 def portions(state: State) -> list[slice]:
@@ -85,7 +85,7 @@ def wave_gradient(state: State, waves: NDArray, which: slice = ALL) -> NDArray:
     def in_cells(cells: slice) -> NDArray:
         values = rows[space.cell_nodes[cells]].reshape(*space.cell_nodes[cells].shape, -1, shape[-1])
         if carriers is None:
-            return _complex_slopes(space, cells, values).view(float)
+            return _complex_gradients(space, cells, values).view(float)
         values = carriers.envelopes(values, cells, which)
         vectors, turn = (
             (state.vectors[which] + carriers.wavevectors[cells, which]).mT[:, None],
@@ -93,10 +93,10 @@ def wave_gradient(state: State, waves: NDArray, which: slice = ALL) -> NDArray:
         )
         if carriers.basis.polar:
             phases = relative_phases(carriers.envelopes(eta[space.cell_nodes[cells]], cells, which))
-            vectors, turn = vectors + _slopes(space, cells, phases), np.exp(1j * phases)[:, :, None]
-        slopes = _complex_slopes(space, cells, values / turn) * turn[:, :, None]
-        slopes += 1j * vectors[..., None, :] * values[:, :, None]
-        return np.ascontiguousarray(carriers.waves(slopes, cells, which)).view(float)
+            vectors, turn = vectors + _gradients(space, cells, phases), np.exp(1j * phases)[:, :, None]
+        gradients = _complex_gradients(space, cells, values / turn) * turn[:, :, None]
+        gradients += 1j * vectors[..., None, :] * values[:, :, None]
+        return np.ascontiguousarray(carriers.waves(gradients, cells, which)).view(float)
 
     found = nodal_mean(space, in_cells, (space.dimension, *shape[:-1], 2 * shape[-1])).view(complex)
     if carriers is None:
@@ -109,9 +109,11 @@ def _spread(space: Space, waves: NDArray) -> NDArray:
     return space.halo.spread(columns).view(complex).copy()
 
 
-def _complex_slopes(space: Space, cells: slice, values: NDArray) -> NDArray:
-    slopes = _slopes(space, cells, np.ascontiguousarray(values).reshape(*values.shape[:2], -1).view(float))
-    return np.ascontiguousarray(slopes).view(complex).reshape(*slopes.shape[:3], *values.shape[2:])
+def _complex_gradients(space: Space, cells: slice, values: NDArray) -> NDArray:
+    gradients = _gradients(
+        space, cells, np.ascontiguousarray(values).reshape(*values.shape[:2], -1).view(float)
+    )
+    return np.ascontiguousarray(gradients).view(complex).reshape(*gradients.shape[:3], *values.shape[2:])
 
 
 def phase_gradient(state: State, rough: bool = False) -> NDArray:
@@ -143,15 +145,15 @@ def phase_gradient(state: State, rough: bool = False) -> NDArray:
 
     def in_cells(cells: slice) -> NDArray:
         values, phases = phases_in(cells)
-        slopes, turning = _slopes(space, cells, phases), np.abs(phases).max(axis=1) > np.pi / 2
+        gradients, turning = _gradients(space, cells, phases), np.abs(phases).max(axis=1) > np.pi / 2
         if hessians is not None:
-            slopes += np.nan_to_num(_missed_slopes(space, cells, hessians))
+            gradients += np.nan_to_num(_missed_gradients(space, cells, hessians))
         core = np.flatnonzero(turning.any(axis=1))
-        plain = (_slopes(space, cells.start + core, values[core]) / (values[core, :, None] + 1e-100)).imag
-        slopes[core] = np.where(turning[core, None, None], plain, slopes[core])
+        plain = (_gradients(space, cells.start + core, values[core]) / (values[core, :, None] + 1e-100)).imag
+        gradients[core] = np.where(turning[core, None, None], plain, gradients[core])
         if carriers is None:
-            return slopes
-        whole = slopes + (state.vectors + carriers.wavevectors[cells]).mT[:, None]
+            return gradients
+        whole = gradients + (state.vectors + carriers.wavevectors[cells]).mT[:, None]
         return carriers.exchanged(1j * whole, cells, -1).imag - state.vectors.T
 
     return nodal_mean(space, in_cells, (space.dimension, rows.shape[1]))

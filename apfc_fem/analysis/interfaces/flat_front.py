@@ -76,12 +76,12 @@ class FlatFront:
     def __init__(self, model: AmplitudeModel, strain: float, normal: NDArray) -> None:
         self._model, self._parts, self.normal = model, 2 * len(model.G), normal
         solid, liquid = self._coexist(strain * (np.eye(len(normal)) - np.outer(normal, normal)))
-        system = problem_class(model.motion)(model, lambda _: np.eye(len(normal)) - self.strain)
-        assert isinstance(system, AmplitudeProblem)
-        self.system = system
+        problem = problem_class(model.motion)(model, lambda _: np.eye(len(normal)) - self.strain)
+        assert isinstance(problem, AmplitudeProblem)
+        self.problem = problem
         self.strip, self._stretched = Strip(model.scales.core_length), strain != 0
-        self.couplings = couplings(system, len(normal), system.coefficients(0.0))
-        for k, (i, j) in enumerate(slanted(system), derivative_indices(len(normal))[0].stop):
+        self.couplings = couplings(problem, len(normal), problem.coefficients(0.0))
+        for k, (i, j) in enumerate(slanted(problem), derivative_indices(len(normal))[0].stop):
             self.couplings[STIFFNESS] += normal[i] * normal[j] * self.couplings[k]
         # β|∇Φ|²/4 adds to the cost of a gradient, and the width goes with the root of that.
         stiffer = 1 + model.beta * float((model.amplitudes**2).sum()) / (
@@ -90,10 +90,10 @@ class FlatFront:
         self._length = model.scales.core_length * stiffer**0.5
         share = (1 - np.tanh(self.strip.y[:, None] / (WIDTH * self._length))) / 2
         guess = liquid + share * (solid - liquid)
-        evolving = system.pack(guess[:, : self._parts].copy().view(complex), guess[:, self._parts :])
-        self.fields = np.pad(evolving, ((0, 0), (0, len(system.names) - system.evolving)))
+        evolving = problem.pack(guess[:, : self._parts].copy().view(complex), guess[:, self._parts :])
+        self.fields = np.pad(evolving, ((0, 0), (0, len(problem.names) - problem.evolving)))
         # Φ/2 is the fields times this matrix times the fields.
-        unit = system.split(np.eye(len(system.names)))[0]
+        unit = problem.split(np.eye(len(problem.names)))[0]
         self._metric = (unit @ unit.conj().T).real
         self._settle()
 
@@ -106,7 +106,7 @@ class FlatFront:
         return self._model.free_energy.local(fields) + self.multiplier * self._pull(fields)
 
     def _local_of_fields(self, fields: Any) -> Any:
-        return self._local(self.system.expanded(fields))
+        return self._local(self.problem.expanded(fields))
 
     def _coexist(self, imposed: NDArray) -> tuple[NDArray, NDArray]:
         """The uniform solid and liquid, with the ``multiplier`` and the ``strain`` at which they balance."""
@@ -154,27 +154,27 @@ class FlatFront:
 
     def linear(self, couplings: NDArray, wave: NDArray) -> sparse.csr_array:
         """The linear part with these couplings, for fields that go as exp(i ``wave``·r) along the front."""
-        system, held = self.system, np.zeros(len(self.system.names))
+        problem, held = self.problem, np.zeros(len(self.problem.names))
         if self._stretched:
-            held[: self._parts] = KINKS * np.repeat(system.stiffness * system.squares, 2)
+            held[: self._parts] = KINKS * np.repeat(problem.stiffness * problem.squares, 2)
         kinks = sparse.kron(self.strip.kinks, np.diag(held), format="csr")
         return self.strip.linear(couplings, self.normal, wave) + kinks
 
     def local_terms(self) -> tuple[NDArray, sparse.csr_array]:
         """What the local energy adds to the residual and to the Jacobian."""
-        evolving = self.system.evolving
+        evolving = self.problem.evolving
         at_points = (self.strip.values @ self.fields[:, :evolving]).T
         _, gradient, hessian = bulk.derivatives(
             self._local_of_fields, at_points, self._model.scales.amplitude
         )
-        rest = (0, len(self.system.names) - evolving)
+        rest = (0, len(self.problem.names) - evolving)
         return self.strip.load(np.pad(gradient, ((0, 0), rest))), self.strip.weighted(
             np.pad(hessian, ((0, 0), rest, rest))
         )
 
     def _beta_terms(self) -> tuple[NDArray, sparse.csr_array]:
         """The same for βΦ′²/4."""
-        strip, count, metric = self.strip, len(self.system.names), 4 * self._metric
+        strip, count, metric = self.strip, len(self.problem.names), 4 * self._metric
         values, slopes = strip.spread(count), strip.spread(count, slopes=True)
         by_values, by_slopes = (
             sparse.diags_array((each @ self.fields @ metric).ravel()) for each in (strip.slopes, strip.values)
@@ -188,12 +188,12 @@ class FlatFront:
 
     def energy(self) -> float:
         """Per area, above that of the two phases."""
-        strip, system, near = self.strip, self.system, NEAR * self._length
+        strip, problem, near = self.strip, self.problem, NEAR * self._length
         values, slopes = ((each @ self.fields).T for each in (strip.values, strip.slopes))
         density = self._local_of_fields(values)
-        u = system.fields(values, slopes[:, None] * self.normal[:, None])
+        u = problem.fields(values, slopes[:, None] * self.normal[:, None])
         density += (
-            system.gradient_energy(u, Constants(system.parameters, system.coefficients(0.0))) - density[-1]
+            problem.gradient_energy(u, Constants(problem.parameters, problem.coefficients(0.0))) - density[-1]
         )
         linear = self.linear(self.couplings, 0 * self.normal) @ self.fields.ravel()
         quadratic = (self.fields * linear.reshape(self.fields.shape)).sum(axis=1) / 2
@@ -204,12 +204,12 @@ class FlatFront:
 
     def _settle(self) -> None:
         """Ever longer implicit steps, which end as Newton's method."""
-        system, strip, model = self.system, self.strip, self._model
+        problem, strip, model = self.problem, self.strip, self._model
         linear = self.linear(self.couplings, 0 * self.normal)
-        friction = sparse.kron(strip.mass, np.diag(np.arange(len(system.names)) < system.evolving) * 1.0)
-        free, parts = np.ones(self.fields.shape, dtype=bool), np.arange(system.parts)
-        free[:, [law.potential for law in system.laws]] = False  # the multiplier stands for it
-        free[0, [] if system.real else parts[1::2]] = False  # which holds the crystal in place
+        friction = sparse.kron(strip.mass, np.diag(np.arange(len(problem.names)) < problem.evolving) * 1.0)
+        free, parts = np.ones(self.fields.shape, dtype=bool), np.arange(problem.parts)
+        free[:, [law.potential for law in problem.laws]] = False  # the multiplier stands for it
+        free[0, [] if problem.real else parts[1::2]] = False  # which holds the crystal in place
         rows = np.flatnonzero(free)
         free[len(free) // 2, np.abs(self.fields[0, parts]).argmax()] = False  # and this the front
         columns = np.flatnonzero(free)
@@ -217,11 +217,11 @@ class FlatFront:
             residual, jacobian = self.local_terms()
             residual = linear @ self.fields.ravel() + residual.ravel()
             jacobian = linear + jacobian + model.scales.rate / 4.0**turn * friction
-            if system.has_gradient_energy:
+            if problem.has_gradient_energy:
                 residual, jacobian = map(add, (residual, jacobian), self._beta_terms())
             pull = 2 * self.fields @ self._metric
             if model.density:
-                pull[:], pull[:, system.parts] = 0, -1
+                pull[:], pull[:, problem.parts] = 0, -1
             bordered = sparse.hstack([jacobian[rows][:, columns], (strip.mass @ pull).reshape(-1, 1)[rows]])
             step = -spsolve(bordered.tocsc(), residual[rows], "NATURAL")
             self.fields.ravel()[columns] += step[:-1]

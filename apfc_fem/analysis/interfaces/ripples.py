@@ -66,7 +66,7 @@ class Ripples:
 
     def profile(self, heights: ArrayLike, field: str = "eta") -> NDArray:
         """``"eta"`` or ``"n0"`` at these heights above the flat front. Phases count against ``strain``."""
-        eta, scalars = self._front.system.split(self._front.fields)
+        eta, scalars = self._front.problem.split(self._front.fields)
         columns = eta if field == "eta" else scalars[:, [self._model.row(field)]]
         found = np.array([np.interp(np.asarray(heights, float), self._front.strip.y, it) for it in columns.T])
         return found if field == "eta" else found[0]
@@ -91,14 +91,14 @@ class Ripples:
 
     @threadpool_limits.wrap(1)  # threads gain nothing here, and would fight other ranks for the cores
     def _rate(self, k: float) -> float:
-        front, system = self._front, self._front.system
+        front, problem = self._front, self._front.problem
         near = np.abs(front.strip.y) < max(REACH / k, LEAST_REACH * self._model.scales.core_length)
-        kept = np.flatnonzero(np.repeat(near, len(system.names)))
-        couplings = front.couplings + transport(system, front.couplings.shape)
+        kept = np.flatnonzero(np.repeat(near, len(problem.names)))
+        couplings = front.couplings + transport(problem, front.couplings.shape)
         jacobian = front.linear(couplings, k * self._direction) + self._local
-        drag = sparse.kron(front.strip.mass, inertia(system), format="csr")[kept][:, kept]
+        drag = sparse.kron(front.strip.mass, inertia(problem), format="csr")[kept][:, kept]
         # The spectrum of a gradient flow is real, so the rate nearest to a bound on them all is the highest.
-        bound = 4 * float((system.stiffness * system.squares**2).max()) * k * (k + self._high)
+        bound = 4 * float((problem.stiffness * problem.squares**2).max()) * k * (k + self._high)
         factors = splu((jacobian[kept][:, kept] + bound * drag).tocsc(), "NATURAL")
         inverse = LinearOperator(drag.shape, lambda x: factors.solve(drag @ x), dtype=complex)
         start = np.random.default_rng(0).normal(size=len(kept))

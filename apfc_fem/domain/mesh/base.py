@@ -72,7 +72,7 @@ def row_keys(rows: NDArray) -> NDArray:
     return np.ascontiguousarray(rows).view(f"V{rows.shape[-1] * rows.itemsize}")[..., 0]
 
 
-class Focus(NamedTuple):
+class FineRegion(NamedTuple):
     """The corners around what needs ``h_min`` at first, and the ``share`` of the domain that does."""
 
     lower: NDArray
@@ -81,7 +81,7 @@ class Focus(NamedTuple):
 
 
 def _ticks(
-    lower: NDArray, upper: NDArray, side: float, periodic: bool, focus: Focus
+    lower: NDArray, upper: NDArray, side: float, periodic: bool, fine_region: FineRegion
 ) -> tuple[list[NDArray], float]:
     """Where bricks of at most this ``side`` meet along each axis, and the volume of those in focus.
 
@@ -94,8 +94,8 @@ def _ticks(
             counts = np.where(oblong, np.ceil(extent / (MOST_OBLONG * narrowest) + 1e-9), counts)
     even = extent / counts
     middle, reach = (
-        (focus.lower + focus.upper) / 2,
-        GROWTH ** (1 / len(even)) * (focus.upper - focus.lower) / 2,
+        (fine_region.lower + fine_region.upper) / 2,
+        GROWTH ** (1 / len(even)) * (fine_region.upper - fine_region.lower) / 2,
     )
     longest = min(side, MOST_OBLONG * even.min())
     ticks, volume = [], 1.0
@@ -112,19 +112,24 @@ def _ticks(
 
 
 def box_mesh(
-    lower: NDArray, upper: NDArray, h_min: float, h_max: float, periodic: bool, focus: Focus | None = None
+    lower: NDArray,
+    upper: NDArray,
+    h_min: float,
+    h_max: float,
+    periodic: bool,
+    fine_region: FineRegion | None = None,
 ) -> BaseMesh:
     """A grid of bricks that refines well to these sizes, each cut along its main diagonal."""
     # Bisection takes a brick of side 2ᵏh to cells whose longest edge is h. Large bricks leave few
     # cells in the bulk, but fit the box worse.
-    dim, focus = len(lower), focus or Focus(lower, upper, 1.0)
-    fine = np.clip(GROWTH * focus.share, *FINE_SHARES) * np.prod(upper - lower)
+    dim, fine_region = len(lower), fine_region or FineRegion(lower, upper, 1.0)
+    fine = np.clip(GROWTH * fine_region.share, *FINE_SHARES) * np.prod(upper - lower)
     layouts, costs = [], []
     most = max(0, int(np.log2(h_max / (h_min * np.sqrt(dim)))))
     for halvings in range(most + 1):
         if halvings < most and np.ceil((upper - lower) / (h_min * 2**halvings)).prod() > MOST_BRICKS:
             continue
-        ticks, volume = _ticks(lower, upper, h_min * 2**halvings, periodic, focus)
+        ticks, volume = _ticks(lower, upper, h_min * 2**halvings, periodic, fine_region)
         layouts.append(ticks)
         costs.append(
             math.prod(len(each) - 1 for each in ticks) + fine / volume * 2 ** (dim * halvings + dim - 1)

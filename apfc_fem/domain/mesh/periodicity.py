@@ -16,7 +16,7 @@ from apfc_fem.core.errors import InputError, RunError
 from apfc_fem.core.parallel import exchange
 from apfc_fem.domain.mesh.base import BaseMesh, row_keys
 from apfc_fem.domain.mesh.halo import Halo
-from apfc_fem.initial.scene import AXES
+from apfc_fem.initial.context import AXES
 
 # Nodes of a user's mesh are images of one another if they are this close, in units of its size.
 MATCHING = 1e-6

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 
 from apfc_fem.domain.mesh.base import BaseMesh
 from apfc_fem.domain.readers.elements import SHAPES, SIDES_OF, Block, Elements
-from apfc_fem.initial.scene import typed
+from apfc_fem.initial.context import typed
 
 # Half the spacing of the lattice planes: a wider gap adds or removes a layer of atoms.
 MOST_GAP = np.pi
@@ -67,7 +67,7 @@ def _gaps(mesh: BaseMesh, middles: NDArray, offsets: NDArray) -> tuple[NDArray, 
     return places.reshape(-1, dim), lengths.ravel(), gaps.ravel()
 
 
-def polygon_concerns(mesh: BaseMesh, found: Elements) -> list[str]:
+def polygon_warnings(mesh: BaseMesh, found: Elements) -> list[str]:
     arcs = [
         _arcs(np.asarray(source.points, float), block)
         for source in (found, found.curved or Elements(found.points, []))

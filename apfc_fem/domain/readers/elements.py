@@ -12,7 +12,7 @@ from apfc_fem.domain.mesh.base import BaseMesh, facet_corners, row_keys
 from apfc_fem.domain.mesh.cells import edge_lengths, volumes
 from apfc_fem.domain.mesh.locator import Locator
 from apfc_fem.domain.mesh.partition import distribute
-from apfc_fem.initial.scene import AXES, typed
+from apfc_fem.initial.context import AXES, typed
 
 # By shape: the dimension and the corners. Corners come first in elements of any order.
 SHAPES = {

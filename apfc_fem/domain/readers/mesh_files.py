@@ -15,7 +15,7 @@ from apfc_fem.core.errors import InputError
 from apfc_fem.domain.mesh.base import BaseMesh, row_keys
 from apfc_fem.domain.readers import neper
 from apfc_fem.domain.readers.abaqus import read_abaqus
-from apfc_fem.domain.readers.curved import polygon_concerns
+from apfc_fem.domain.readers.curved import polygon_warnings
 from apfc_fem.domain.readers.elements import Block, Elements, clean
 from apfc_fem.domain.readers.exodus import read_exodus
 from apfc_fem.domain.readers.gmsh_process import through_gmsh as _through_gmsh
@@ -33,7 +33,7 @@ READERS: dict[str, Callable[[Path], Elements]] = {
     **dict.fromkeys((".e", ".exo", ".ex2"), read_exodus),
 }
 # A copy has only the corners of its cells, so it says in a comment what the curves gave cause to warn of.
-CONCERN = "apfc-fem warns: "
+WARNING_PREFIX = "apfc-fem warns: "
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class GivenMesh(BaseMesh):
 
 def _given(found: Elements) -> GivenMesh:
     mesh = clean(found)
-    return GivenMesh(mesh.points, mesh.cells, mesh.groups, tuple(polygon_concerns(mesh, found)))
+    return GivenMesh(mesh.points, mesh.cells, mesh.groups, tuple(polygon_warnings(mesh, found)))
 
 
 def read_mesh(path: Path) -> GivenMesh:
@@ -58,7 +58,7 @@ def read_mesh(path: Path) -> GivenMesh:
         mesh = _given(_read(path, head))
     except InputError as error:
         raise InputError(f"can't use {path.name}: {error}") from None
-    noted = re.findall(rf"^{CONCERN}([^\r\n]*)", head.decode(errors="replace"), re.M)
+    noted = re.findall(rf"^{WARNING_PREFIX}([^\r\n]*)", head.decode(errors="replace"), re.M)
     return replace(mesh, warnings=(*mesh.warnings, *noted))
 
 
@@ -141,5 +141,5 @@ def msh_text(mesh: BaseMesh) -> str:
         "\n".join([f"${name}", str(len(lines)), *lines, f"$End{name}\n"]) for name, lines in sections.items()
     )
     warnings = mesh.warnings if isinstance(mesh, GivenMesh) else ()
-    comments = (f"$Comments\n{CONCERN}{warning}\n$EndComments\n" for warning in warnings)
+    comments = (f"$Comments\n{WARNING_PREFIX}{warning}\n$EndComments\n" for warning in warnings)
     return "".join(["$MeshFormat\n2.2 0 8\n$EndMeshFormat\n", *comments, *body])

@@ -22,20 +22,20 @@ from apfc_fem.fem.adapt.error_control import ErrorControl, spatial_error
 from apfc_fem.fem.adapt.indicators.components import Components
 from apfc_fem.fem.adapt.indicators.error import ErrorIndicator
 from apfc_fem.fem.adapt.indicators.estimator import Estimator
-from apfc_fem.fem.adapt.indicators.given_functions import lasting_field
+from apfc_fem.fem.adapt.indicators.given_functions import eigenstrain_sizes
 from apfc_fem.fem.adapt.indicators.gradient import GradientIndicator
 from apfc_fem.fem.adapt.indicators.indicator import Indicator, MeshState, Sizes
 from apfc_fem.fem.adapt.indicators.tension import TensionIndicator
-from apfc_fem.fem.adapt.noise import Noise
+from apfc_fem.fem.adapt.initial_sampler import InitialSampler, SizeSamples
+from apfc_fem.fem.adapt.mesh_estimate import MeshEstimate, estimate_mesh, requested_field
 from apfc_fem.fem.adapt.options import MeshOptions
 from apfc_fem.fem.adapt.refine import SLACK, refine_to
 from apfc_fem.fem.adapt.refusals import refuse_phases, refuse_seams
 from apfc_fem.fem.adapt.resolution import Resolution
-from apfc_fem.fem.adapt.scan import Scan, SizeSamples
 from apfc_fem.fem.adapt.size_field import SizeField
-from apfc_fem.fem.adapt.survey import Survey, survey, wished
+from apfc_fem.fem.adapt.solver_noise import SolverNoise
 from apfc_fem.fem.space.carriers import Basis
-from apfc_fem.fem.space.slopes import slope_kernel
+from apfc_fem.fem.space.gradients import gradient_kernel
 from apfc_fem.fem.space.space import Space
 from apfc_fem.fem.space.walls import Wall, find_walls
 from apfc_fem.forms.problem import Problem
@@ -48,7 +48,7 @@ MARGIN, MARGINS, LIFE = 0.4, (0.4, 1.5), 20
 SHRINKAGE = 0.5
 # No feature moves in this many of the fastest local times. If a new mesh seems wrong that soon, its own
 # cells made or hid the feature, so the next may only add to it. Else two meshes could take turns for ever.
-AT_ONCE = 1.0
+SHORTEST_LIFE = 1.0
 # The first mesh is checked against the state on it, and rebuilt, at most this often.
 FIRST_MESH_ROUNDS = 3
 # The cells along free and fixed walls, in units of h_min.
@@ -60,7 +60,7 @@ NOISE_LIFE = 50.0
 Sampled = tuple[NDArray, NDArray, NDArray]
 
 
-class Wanted(NamedTuple):
+class RequestedSizes(NamedTuple):
     """What the indicators ask of each cell: ``each`` of them, and the least of their ``sizes``."""
 
     each: list[Sizes]
@@ -90,7 +90,7 @@ class Adaptor:
         others: Sequence[Indicator] = (),
     ) -> None:
         self.comm, self.region, self.initial, self.budget = comm, region, initial, budget
-        model = initial.scene.model
+        model = initial.context.model
         noise = min((layer.noise for layer in initial.layers if layer.noise), default=0.0)
         self.advised, resolution = self._choose(options, noise)
         self._control, components = ErrorControl(resolution, model.scales.rate), Components(model)
@@ -100,7 +100,7 @@ class Adaptor:
             TensionIndicator(),
             *others,
         ]
-        self._components, self._noise = components, Noise()
+        self._components, self._noise = components, SolverNoise()
         # Coarse cells would alias noise into long waves, which last. So its mesh stays until it has decayed.
         self._kept_until = NOISE_LIFE / model.scales.rate if noise else -np.inf
         self._margin, self._age, self._demand, self._stale = MARGIN, 0, 0.0, False
@@ -109,13 +109,13 @@ class Adaptor:
     def _choose(self, options: MeshOptions, noise: float) -> tuple[Resolution, Resolution]:
         """What is advised, and what the options make of it."""
         initial, defaults = self.initial, MeshOptions(options.degree)
-        self._scan = Scan(self.comm, initial, carried=self.basis is not None)
+        self._sampler = InitialSampler(self.comm, initial, has_carriers=self.basis is not None)
         self.beat, beat = self._beats(Resolution.choose(defaults, initial, beat=0.0))
         return Resolution.choose(defaults, initial, beat), Resolution.choose(options, initial, beat, noise)
 
     def _beats(self, resolution: Resolution) -> tuple[float, float]:
         """``beat``, and as much of it as the finest cells must resolve."""
-        return (beat := self._scan.beats(resolution).largest), beat
+        return (beat := self._sampler.beats(resolution).largest), beat
 
     @property
     def resolution(self) -> Resolution:
@@ -126,19 +126,21 @@ class Adaptor:
         """Reasons to doubt the last mesh."""
         return [self._control.warning] if self._control.warning else []
 
-    def survey(self) -> Survey:
+    def estimate_mesh(self) -> MeshEstimate:
         """Look the initial state over. Raises an InputError if its mesh would be too large."""
-        return survey(self._scan, self.indicators, self.region, self.resolution, self.budget, MARGIN)
+        return estimate_mesh(
+            self._sampler, self.indicators, self.region, self.resolution, self.budget, MARGIN
+        )
 
-    def first(self) -> tuple[Space, Sampled]:
+    def first_mesh(self) -> tuple[Space, Sampled]:
         """A mesh adapted to the initial state, and that on its nodes."""
-        _, field, focus = self.survey()
-        self._found(self.region.base(self.resolution.h_min, self.resolution.coarsest, focus))
+        _, field, fine_region = self.estimate_mesh()
+        self._build_base_mesh(self.region.base(self.resolution.h_min, self.resolution.coarsest, fine_region))
         for _ in range(FIRST_MESH_ROUNDS):
             space = self._build(field)
             self.budget.check(space.node_count, "the mesh has")
             sampled = self._sample(space)
-            state = self._fitted(MeshState(self.estimator, space, *sampled))
+            state = self._with_fitted_carriers(MeshState(self.estimator, space, *sampled))
             wanted = self._assess(state)
             if not (wanted.too_coarse and self.resolution.adapt):
                 break
@@ -152,8 +154,8 @@ class Adaptor:
         return pace | parts | {"held_until": self._held_until, "sizes": self._sizes}
 
     def resume(self, saved: dict[str, Any], base: BaseMesh | None) -> None:
-        """Instead of ``first``. A box keeps its ``base``, in whose cells those of the stored mesh lie."""
-        self._found(BaseMeshTags(base) if base else self.region.base(0.0, 0.0, None))
+        """Instead of ``first_mesh``. A box keeps its ``base``, in whose cells those of the stored mesh lie."""
+        self._build_base_mesh(BaseMeshTags(base) if base else self.region.base(0.0, 0.0, None))
         self._margin, self._age, self._demand = saved["margin"], saved["age"], saved["demand"]
         self._held_until = saved["held_until"]
         if "control" in saved:
@@ -166,36 +168,38 @@ class Adaptor:
         it = self.resolution
         return [it.h_min, it.coarsest, it.threshold, it.points_per_wavelength]
 
-    def _found(self, ancestry: BaseMeshTags) -> None:
+    def _build_base_mesh(self, base_tags: BaseMeshTags) -> None:
         """Make the mesh from which all others are refined."""
-        resolution, scene = self.resolution, self.initial.scene
+        resolution, context = self.resolution, self.initial.context
         with root_first(self.comm):
-            slope_kernel(scene.dimension, resolution.degree, len(scene.model.G))
-            self.estimator = Estimator(self._components, scene.dimension, resolution.degree, self.basis)
-        sticky = scene.model.motion.inertia > 0
-        self.ancestry, self._conditions = ancestry, self.region.conditions(ancestry.base, every=sticky)
-        lasting = lasting_field(self.comm, scene, resolution)
-        self._base = self._line_walls(self._refine(distribute(self.comm, ancestry.base), lasting))
+            gradient_kernel(context.dimension, resolution.degree, len(context.model.G))
+            self.estimator = Estimator(self._components, context.dimension, resolution.degree, self.basis)
+        sticky = context.model.motion.inertia > 0
+        self.base_tags, self._conditions = base_tags, self.region.conditions(base_tags.base, every=sticky)
+        lasting = eigenstrain_sizes(self.comm, context, resolution)
+        self._base = self._line_walls(self._refine(distribute(self.comm, base_tags.base), lasting))
 
     def refusal(self, space: Space, eta: NDArray) -> str:
         """Why its basis can't hold these amplitudes, or nothing if it can."""
         return ""
 
     def walls(self, space: Space) -> list[Wall]:
-        return find_walls(space, self.ancestry, self._conditions)
+        return find_walls(space, self.base_tags, self._conditions)
 
-    def free(self, time: float) -> bool:
+    def may_adapt(self, time: float) -> bool:
         """Whether the first mesh may be replaced."""
         return self.resolution.adapt and time >= self._kept_until
 
-    def around(self, wishes: Iterable[SizeSamples]) -> Space:
+    def space_for(self, size_samples: Iterable[SizeSamples]) -> Space:
         """A space for a state that lives on no mesh."""
-        return self._rebuild(*wished(self.comm, wishes, self.region, self.resolution, self.budget, MARGIN))
+        return self._rebuild(
+            *requested_field(self.comm, size_samples, self.region, self.resolution, self.budget, MARGIN)
+        )
 
-    def look(self, space: Space, system: Problem, values: NDArray, time: float) -> MeshState:
+    def mesh_state(self, space: Space, problem: Problem, values: NDArray, time: float) -> MeshState:
         """At the rows of all fields."""
-        velocity = values[:, system.inertial or slice(0)]
-        state = MeshState(self.estimator, space, *system.split(values), velocity, time, (system, values))
+        velocity = values[:, problem.inertial or slice(0)]
+        state = MeshState(self.estimator, space, *problem.split(values), velocity, time, (problem, values))
         state.noise = self._noise.after(state)
         return state
 
@@ -204,25 +208,25 @@ class Adaptor:
         layer = [wall.cells for wall in walls if wall.condition == "free"]
         return spatial_error(state, np.concatenate([np.empty(0, int), *layer]), self.resolution.tolerance)
 
-    def hear(self, error: float, time: float) -> None:
+    def update_error(self, error: float, time: float) -> None:
         """That after a step, which may change h_min."""
         if time >= self._kept_until:
-            self._stale |= self._control.hear(error, time)
+            self._stale |= self._control.update(error, time)
 
     def refine(self) -> bool:
         """Lower h_min from the next mesh on. Returns whether the options allow that."""
         self._stale |= (able := self._control.refine())
         return able
 
-    def adapt(self, state: MeshState, calm: bool = False) -> Space:
+    def adapt(self, state: MeshState, changed_little: bool = False) -> Space:
         """A new space if the state has outgrown its own or could do with far less; else the same.
 
-        A ``calm`` state is not looked at.
+        A ``changed_little`` state is not looked at.
         """
         if state.time < self._kept_until or not (self.resolution.adapt or self._stale):
             return state.space
         self._age += 1
-        return state.space if calm and not self._stale else self._adapt(state)
+        return state.space if changed_little and not self._stale else self._adapt(state)
 
     def _adapt(self, state: MeshState) -> Space:
         space, time = state.space, state.time
@@ -239,16 +243,19 @@ class Adaptor:
         field = self._field(state, wanted, margin)
         if too_coarse and fresh:
             field = SizeField.union([field, self._built_to])
-        space = self._carried(state, self._rebuild(field, demand))
-        self._held_until, self._built_to = time + AT_ONCE / self.initial.scene.model.scales.rate, field
+        space = self._transfer_carriers(state, self._rebuild(field, demand))
+        self._held_until, self._built_to = (
+            time + SHORTEST_LIFE / self.initial.context.model.scales.rate,
+            field,
+        )
         self._margin, self._demand, self._age, self._stale = margin, demand, 0, False
         return space
 
-    def _fitted(self, state: MeshState) -> MeshState:
+    def _with_fitted_carriers(self, state: MeshState) -> MeshState:
         """With the carriers that a new mesh would get, if the basis has any."""
         return state
 
-    def _carried(self, state: MeshState, space: Space) -> Space:
+    def _transfer_carriers(self, state: MeshState, space: Space) -> Space:
         """A new space, with those carriers."""
         return space
 
@@ -281,7 +288,7 @@ class Adaptor:
         return mesh
 
     def _sample(self, space: Space) -> Sampled:
-        model = self.initial.scene.model
+        model = self.initial.context.model
         with together(self.comm):
             fields = np.ascontiguousarray(self.initial.fields(space.points.T).T)
         eta, scalars, velocity = np.hsplit(fields, np.cumsum([len(model.G), len(model.scalars)]))
@@ -292,14 +299,14 @@ class Adaptor:
         return np.ascontiguousarray(eta), scalars.real, velocity.real
 
     def _refuse_seams(self, space: Space, fields: NDArray) -> None:
-        refuse_seams(self.initial, space, fields, self._scan.spans)
+        refuse_seams(self.initial, space, fields, self._sampler.spans)
 
-    def _assess(self, state: MeshState) -> Wanted:
+    def _assess(self, state: MeshState) -> RequestedSizes:
         """The size that each cell should have, and whether any is clearly larger."""
         each = [sizes for it in self.indicators if (sizes := it.on_mesh(state, self.resolution))]
         kept = functools.reduce(np.minimum, (sizes.kept for sizes in each))
         too_coarse = self.comm.allreduce(bool((state.space.sizes > SLACK * kept).any()), MPI.LOR)
-        return Wanted(each, functools.reduce(np.minimum, (sizes.built for sizes in each)), too_coarse)
+        return RequestedSizes(each, functools.reduce(np.minimum, (sizes.built for sizes in each)), too_coarse)
 
     def _nodes_needed(self, space: Space, sizes: NDArray) -> float:
         """Roughly how many nodes the features need, beyond those of the base mesh."""
@@ -307,7 +314,7 @@ class Adaptor:
         density = self.resolution.node_density(sizes[wanted], space.dimension)
         return self.comm.allreduce(float(space.volumes[wanted] @ density))
 
-    def _field(self, state: MeshState, wanted: Wanted, margin: float) -> SizeField:
+    def _field(self, state: MeshState, wanted: RequestedSizes, margin: float) -> SizeField:
         found = [each.size_field(state, self.resolution) for each in self.indicators]
         for sizes, ahead in (wanted.sizes, 0.0), *((it.built, it.ahead) for it in wanted.each if it.ahead):
             cells = sizes < self.resolution.h_max

@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.fem.adapt.resolution import POINTS_PER_WAVELENGTH, TOO_COARSE, Resolution
+from apfc_fem.fem.space.gradients import steepness_and_beats
 from apfc_fem.fem.space.phase_gradients import PhaseGradients
-from apfc_fem.fem.space.slopes import steepness_and_beats
 from apfc_fem.fem.space.space import Space
 from apfc_fem.models.base import BaseModel
 
 # The share of the crystal's Φ above which a cell is clear of cores and fronts, whose phases are always steep.
-SOUND = 0.9
+DEFECT_FREE_SHARE = 0.9
 # The side, in units of h_min, of the smallest patch that counts.
 PATCH = 4.0
 
@@ -25,5 +25,5 @@ def unresolved_beats(space: Space, eta: NDArray, resolution: Resolution, model: 
     else:
         beats = steepness_and_beats(space, eta, resolution.faint)[1]
     fast = beats > TOO_COARSE * points / POINTS_PER_WAVELENGTH[space.degree]
-    volume = space.volumes[fast & (least > SOUND * (model.crystal.amplitudes**2).sum())].sum()
+    volume = space.volumes[fast & (least > DEFECT_FREE_SHARE * (model.crystal.amplitudes**2).sum())].sum()
     return space.comm.allreduce(float(volume)) > (PATCH * resolution.h_min) ** space.dimension

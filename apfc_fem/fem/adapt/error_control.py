@@ -8,8 +8,8 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.fem.adapt.indicators.indicator import MeshState
-from apfc_fem.fem.adapt.noise import NOISE
 from apfc_fem.fem.adapt.resolution import Resolution
+from apfc_fem.fem.adapt.solver_noise import NOISE
 
 # The sizes change by this factor at a time, and fall by at most so many of them.
 FACTOR, MOST_STEPS = 2**-0.5, 4
@@ -75,7 +75,7 @@ class ErrorControl:
             self._lowest = self._level
         return able
 
-    def hear(self, error: float, time: float) -> bool:
+    def update(self, error: float, time: float) -> bool:
         """Take the error after a step into account. Returns whether h_min has changed."""
         tolerance, coarser = self._first.tolerance, error / FACTOR ** (2 * self._first.degree)
         sign = (

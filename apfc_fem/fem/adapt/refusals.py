@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.parallel import together
 from apfc_fem.fem.space.space import Space
-from apfc_fem.initial.scene import typed
+from apfc_fem.initial.context import typed
 from apfc_fem.initial.state import InitialFields
 from apfc_fem.models.base import BaseModel
 
@@ -28,7 +28,7 @@ def refuse_phases(model: BaseModel, space: Space, eta: NDArray) -> None:
 def refuse_seams(initial: InitialFields, space: Space, fields: NDArray, spans: NDArray) -> None:
     """``spans`` are those of the conserved fields and of the velocity."""
     assert space.periodicity is not None
-    model, images = initial.scene.model, space.periodicity.is_image(space.plain_points)
+    model, images = initial.context.model, space.periodicity.is_image(space.plain_points)
     points, shared = space.plain_points[images], space.unfold(fields.view(float))[images].view(complex)
     measures = [("an amplitude", "the crystal's", model.scales.amplitude)] * len(model.G)
     names = [*(it.name for it in model.scalars), *["the velocity"] * space.dimension]

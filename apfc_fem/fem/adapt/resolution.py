@@ -60,7 +60,7 @@ class Resolution:
         The default h_min resolves that as well as the cores. An unresolved beat has a false energy,
         which presses on its grain. ``noise`` may grow into crystal, so it never counts as faint.
         """
-        model, dim = initial.scene.model, initial.scene.dimension
+        model, dim = initial.context.model, initial.context.dimension
         points = options.points_per_wavelength or POINTS_PER_WAVELENGTH[options.degree]
         size = (
             options.degree * VERTICES_PER_BRICK[dim] ** (1 / dim) * NODE_SPACING * initial.scales.core_length

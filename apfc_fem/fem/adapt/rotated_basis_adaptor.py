@@ -18,85 +18,91 @@ from apfc_fem.fem.adapt.indicators.indicator import MeshState
 from apfc_fem.fem.adapt.indicators.reflection import ReflectionIndicator
 from apfc_fem.fem.adapt.options import MeshOptions
 from apfc_fem.fem.adapt.resolution import Resolution
-from apfc_fem.fem.space.carrier_fit import carried, outworn, reduced, tuned
+from apfc_fem.fem.space.carrier_fit import fit_carriers, needs_relabeling, reduced, transfer_carriers
 from apfc_fem.fem.space.carriers import Basis, Carriers
-from apfc_fem.fem.space.phase_gradients import PhaseGradients, current_kernel
+from apfc_fem.fem.space.phase_gradients import PhaseGradients, phase_gradient_kernel
 from apfc_fem.fem.space.polar import breakdown
 from apfc_fem.fem.space.space import Space
-from apfc_fem.initial.scene import typed
+from apfc_fem.initial.context import typed
 
 # Carriers are renewed once better ones would differ by this many radians across one of the finest cells.
-DETUNED = 0.5
+MOST_MISMATCH = 0.5
 # That counts where the amplitudes together exceed this share of the crystal's largest.
-SOUND = 0.5
+CRYSTAL_SHARE = 0.5
 # Better ones are looked for after so many steps, and before a rebuild.
-PACE = 4
+FIT_INTERVAL = 4
 
 
 class RotatedBasisAdaptor(Adaptor):
     """A mesh keeps its carriers. New ones come with a rebuild, even if the cells stay as they are."""
 
     basis: Basis
-    _tears: Sequence[str] = ()
+    _seam_warnings: Sequence[str] = ()
     _fits = -1  # the age of the mesh when carriers were last fitted on it, in units of PACE
 
     def _choose(self, options: MeshOptions, noise: float) -> tuple[Resolution, Resolution]:
-        scene = self.initial.scene
-        self.basis = Basis(scene.model.G, scene.relabeling, options.basis == "polar")
+        context = self.initial.context
+        self.basis = Basis(context.model.G, context.relabeling, options.basis == "polar")
         return super()._choose(options, noise)
 
     def _beats(self, resolution: Resolution) -> tuple[float, float]:
         """Between two grains, the carriers lie halfway. A no-flux wall leaves no beat across it."""
-        largest, spread = self._scan.beats(resolution, with_rest=self.region.reflects)
+        largest, spread = self._sampler.beats(resolution, with_rest=self.region.reflects)
         if self.basis.relabeling:
             spread = min(spread, np.sin(STEP / 4) * np.linalg.norm(self.basis.vectors, axis=1).max())
         return largest, min(largest, spread)
 
-    def _found(self, ancestry: BaseMeshTags) -> None:
-        super()._found(ancestry)
-        every = self.region.conditions(ancestry.base, every=True) if self.region.reflects else []
+    def _build_base_mesh(self, base_tags: BaseMeshTags) -> None:
+        super()._build_base_mesh(base_tags)
+        every = self.region.conditions(base_tags.base, every=True) if self.region.reflects else []
         self.indicators.append(
-            ReflectionIndicator(ancestry, [each for each in every if each[0] == "no-flux"])
+            ReflectionIndicator(base_tags, [each for each in every if each[0] == "no-flux"])
         )
         with root_first(self.comm):
-            current_kernel(self.basis, self.resolution.degree)
+            phase_gradient_kernel(self.basis, self.resolution.degree)
 
     def warnings(self) -> list[str]:
-        return [*super().warnings(), *self._tears]
+        return [*super().warnings(), *self._seam_warnings]
 
     def _adapt(self, state: MeshState) -> Space:
         space, present = state.space, self._on(state.space)
-        due = self._age // PACE > self._fits  # a calm step may have been passed over
+        due = self._age // FIT_INTERVAL > self._fits  # a calm step may have been passed over
         if not (due or self._stale or self._assess(state).too_coarse):
             return space
-        fresh, h_min = self._fitted(state).tuned, self.resolution.h_min
+        fresh, h_min = self._with_fitted_carriers(state).fitted_carriers, self.resolution.h_min
         assert fresh is not None
-        self._fits = self._age // PACE
+        self._fits = self._age // FIT_INTERVAL
         change = fresh.wavevectors - present.wavevectors
-        sound = state.currents.solid(SOUND * self.initial.scene.model.scales.amplitude) > 0.5
+        crystalline = (
+            state.phase_gradients.solid(CRYSTAL_SHARE * self.initial.context.model.scales.amplitude) > 0.5
+        )
         if self.basis.relabeling:  # around a junction, it is the descriptions that differ
-            sound &= (fresh.steps == present.steps).all(axis=1) & (present.bends * h_min**2 < DETUNED)
-        detuning = np.sqrt(np.einsum("cmd,cmd->cm", change, change)[sound].max(initial=0.0)) * h_min
-        detuned = self.comm.allreduce(float(detuning), MPI.MAX) > DETUNED
-        self._stale |= detuned and state.time >= self._held_until
-        self._tears = self._torn(space, fresh, state.currents)
+            crystalline &= (fresh.steps == present.steps).all(axis=1) & (
+                present.wavevector_gradient * h_min**2 < MOST_MISMATCH
+            )
+        mismatch = np.sqrt(np.einsum("cmd,cmd->cm", change, change)[crystalline].max(initial=0.0)) * h_min
+        outdated = self.comm.allreduce(float(mismatch), MPI.MAX) > MOST_MISMATCH
+        self._stale |= outdated and state.time >= self._held_until
+        self._seam_warnings = self._check_seams(space, fresh, state.phase_gradients)
         return super()._adapt(state)
 
     def refusal(self, space: Space, eta: NDArray) -> str:
-        return breakdown(space, self._on(space), eta, self.initial.scene.model) if self.basis.polar else ""
+        return breakdown(space, self._on(space), eta, self.initial.context.model) if self.basis.polar else ""
 
     @staticmethod
     def _on(space: Space) -> Carriers:
         assert space.carriers is not None
         return space.carriers
 
-    def _fitted(self, state: MeshState) -> MeshState:
-        state.tuned = tuned(state.space, self._on(state.space), state.currents, self.resolution.faint)
+    def _with_fitted_carriers(self, state: MeshState) -> MeshState:
+        state.fitted_carriers = fit_carriers(
+            state.space, self._on(state.space), state.phase_gradients, self.resolution.faint
+        )
         return state
 
-    def _carried(self, state: MeshState, space: Space) -> Space:
-        assert state.tuned is not None
-        space.carriers = carried(state.space, state.tuned, space)
+    def _transfer_carriers(self, state: MeshState, space: Space) -> Space:
+        assert state.fitted_carriers is not None
+        space.carriers = transfer_carriers(state.space, state.fitted_carriers, space)
         self._fits = -1
         return space
 
@@ -108,7 +114,7 @@ class RotatedBasisAdaptor(Adaptor):
         self._fits = saved.get("fits", -1)
 
     def _sample(self, space: Space) -> Sampled:
-        basis, faint, currents = (
+        basis, faint, phase_gradients = (
             self.basis,
             self.resolution.faint,
             PhaseGradients.initial(space, self.initial),
@@ -116,36 +122,40 @@ class RotatedBasisAdaptor(Adaptor):
         rest = Carriers(
             space, replace(basis, relabeling=None), np.zeros((space.owned, *[space.dimension] * 2))
         )
-        space.carriers = found = tuned(space, rest, currents, faint)
+        space.carriers = found = fit_carriers(space, rest, phase_gradients, faint)
         if relabeling := basis.relabeling:
             with together(self.comm):
                 angles = self.initial.oriented(space.points.T)[1]
-            angles = np.where(np.isnan(angles), relabeling.angles(found.slopes), angles)
-            found = tuned(space, Carriers(space, basis, relabeling.turned(angles)), currents, faint)
-            space.carriers = Carriers(space, basis, reduced(basis, found.slopes))
-            for problem in self._torn(space, found, currents):
+            angles = np.where(np.isnan(angles), relabeling.angles(found.distortions), angles)
+            found = fit_carriers(
+                space, Carriers(space, basis, relabeling.turned(angles)), phase_gradients, faint
+            )
+            space.carriers = Carriers(space, basis, reduced(basis, found.distortions))
+            for problem in self._check_seams(space, found, phase_gradients):
                 raise InputError(problem, "domain")
         eta, *others = super()._sample(space)
         if relabeling:
-            steps = relabeling.steps(*map(relabeling.angles, (found.slopes, space.carriers.slopes)))
+            steps = relabeling.steps(*map(relabeling.angles, (found.distortions, space.carriers.distortions)))
             eta = relabeling.waves(eta, steps, space.points)
         return eta, others[0], others[1]
 
-    def _torn(self, space: Space, carriers: Carriers, currents: PhaseGradients) -> list[str]:
+    def _check_seams(self, space: Space, carriers: Carriers, phase_gradients: PhaseGradients) -> list[str]:
         """A complaint if a description changes, in space or time, on a periodic face that can't bear it."""
-        relabeling, scene = self.basis.relabeling, self.initial.scene
+        relabeling, context = self.basis.relabeling, self.initial.context
         if relabeling is None:
             return []
-        axes = np.flatnonzero(scene.periodic)[~relabeling.repeats(scene.periods)]
-        changing = (carriers.steps != 0) | outworn(relabeling, carriers.rows)[space.cell_nodes]
-        solid = currents.solid(self.resolution.faint) > 0.5
+        axes = np.flatnonzero(context.periodic)[~relabeling.repeats(context.periods)]
+        changing = (carriers.steps != 0) | needs_relabeling(relabeling, carriers.rows)[space.cell_nodes]
+        solid = phase_gradients.solid(self.resolution.faint) > 0.5
         corners = space.corners[changing.any(axis=1) & solid][..., axes]
         if not self.comm.allreduce(
-            bool(((corners == scene.lower[axes]) | (corners == scene.upper[axes])).any())
+            bool(((corners == context.lower[axes]) | (corners == context.upper[axes])).any())
         ):
             return []
         units = 4 * np.pi * np.array([3**-0.5, 1])
-        sides = np.where(scene.periodic, units * np.maximum(1, np.rint(scene.extent / units)), scene.extent)
+        sides = np.where(
+            context.periodic, units * np.maximum(1, np.rint(context.extent / units)), context.extent
+        )
         return [
             "symmetry reduction changes the reference of a crystal on a periodic face, which leaves a false "
             "defect there unless the box holds whole cells of the lattice; the nearest sides that do are "

@@ -8,8 +8,8 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.core.errors import InputError
+from apfc_fem.initial.context import InitialContext
 from apfc_fem.initial.piece import Support
-from apfc_fem.initial.scene import Scene
 
 # Points along each side of a tile, by dimension: some 30,000 points, which stay in cache.
 TILE = {2: 176, 3: 32}
@@ -23,13 +23,17 @@ Tile = tuple[NDArray, NDArray, NDArray]
 
 
 def tiles(
-    comm: MPI.Intracomm, scene: Scene, supports: Iterable[Support], key: str, widest: float = np.inf
+    comm: MPI.Intracomm,
+    context: InitialContext,
+    supports: Iterable[Support],
+    key: str,
+    widest: float = np.inf,
 ) -> Iterator[Tile]:
     """This rank's tiles. No step is over the ``widest``."""
     grids = []
     for support in supports:
-        spacing = min(2 * scene.model.scales.core_length, support.detail / 2, widest)
-        if (box := support.within(scene)) is not None:
+        spacing = min(2 * context.model.scales.core_length, support.detail / 2, widest)
+        if (box := support.within(context)) is not None:
             grids.append((spacing, *box))
             if (samples := np.prod((box[1] - box[0]) / spacing + 1)) > MOST_SAMPLES * comm.size:
                 raise InputError(
@@ -38,7 +42,7 @@ def tiles(
                     key,
                 )
     # A grid that covers the whole domain makes all others needless that are no finer.
-    whole = [grid for grid in grids if (grid[2] - grid[1] >= scene.extent).all()]
+    whole = [grid for grid in grids if (grid[2] - grid[1] >= context.extent).all()]
     if whole:
         finest = min(whole, key=lambda grid: grid[0])
         grids = [finest, *(grid for grid in grids if grid[0] < finest[0])]

@@ -30,7 +30,7 @@ SPIKE = 1.3
 
 
 @dataclass(frozen=True)
-class Held:
+class WallValues:
     """The initial state at some points of a wall: η of shape (M, N), and ∇η of shape (dimension, M, N)."""
 
     x: NDArray
@@ -38,7 +38,7 @@ class Held:
     gradient: NDArray
 
     @classmethod
-    def sample(cls, initial: InitialFields, space: Space, points: NDArray, cells: NDArray) -> "Held":
+    def sample(cls, initial: InitialFields, space: Space, points: NDArray, cells: NDArray) -> "WallValues":
         inside = (points + INWARD * (space.corners[cells].mean(axis=1) - points)).T
         step = INWARD / 100 * space.sizes[cells]
         shifts = np.eye(space.dimension)[:, :, None] * step
@@ -56,22 +56,24 @@ class Held:
 class FixedWall:
     def __init__(self, wall: Wall, fixed: Fixed, space: Space, initial: InitialFields) -> None:
         self.wall, self._fixed, self._schedule = wall, fixed, Schedule(fixed.ramp)
-        self._scene, self._carriers = initial.scene, space.carriers
+        self._context, self._carriers = initial.context, space.carriers
         cell_of = np.empty(len(space.plain_points), dtype=int)
         cell_of[space.plain.dofmap.list] = np.arange(len(space.corners))[:, None]
-        self._nodes = Held.sample(
+        self._nodes = WallValues.sample(
             initial, space, space.points[wall.nodes], cell_of[space.originals[wall.nodes]]
         )
         per_facet = wall.points.shape[1]
-        self._points = Held.sample(
+        self._points = WallValues.sample(
             initial, space, wall.points.reshape(-1, space.dimension), np.repeat(wall.cells, per_facet)
         )
         self._normals = np.repeat(wall.normals, per_facet, axis=0).T
-        if not all(np.isfinite(held.gradient).all() for held in (self._nodes, self._points)):
+        if not all(np.isfinite(prescribed.gradient).all() for prescribed in (self._nodes, self._points)):
             raise InputError("the amplitudes are not finite next to a fixed wall", "initial")
 
     def _displacement(self, x: NDArray, time: float) -> NDArray:
-        return self._schedule(time) * self._fixed._displacement(x, self._scene.middle, time) if x.size else x
+        return (
+            self._schedule(time) * self._fixed._displacement(x, self._context.middle, time) if x.size else x
+        )
 
     def displacement(self, time: float) -> NDArray:
         """With a row for each of the wall's nodes."""
@@ -79,26 +81,26 @@ class FixedWall:
 
     def values(self, vectors: NDArray, time: float) -> NDArray:
         """η on the wall's nodes, with a row for each."""
-        held, u = self._nodes, self._displacement(self._nodes.x, time)
-        for period in self._scene.periods:
-            on_face = held.x[period.argmax()] == self._scene.lower[period.argmax()]
-            jump = self._displacement(held.x[:, on_face] + period[:, None], time) - u[:, on_face]
+        prescribed, u = self._nodes, self._displacement(self._nodes.x, time)
+        for period in self._context.periods:
+            on_face = prescribed.x[period.argmax()] == self._context.lower[period.argmax()]
+            jump = self._displacement(prescribed.x[:, on_face] + period[:, None], time) - u[:, on_face]
             if (np.abs(np.exp(1j * vectors @ jump) - 1) > SEAM).any():
                 problem = f"at t = {time:g} a wall's displacement differs on the two faces of a periodic axis"
                 raise InputError(
                     f"{problem}; give a uniform stretch as the domain's strain", "domain.boundary"
                 )
-        return (held.eta * np.exp(-1j * held.phase(vectors, u))).T
+        return (prescribed.eta * np.exp(-1j * prescribed.phase(vectors, u))).T
 
     def flux(self, vectors: NDArray, time: float) -> NDArray:
         """∮ ∂ₙη v, indexed [facet, node of its cell, amplitude]."""
-        held, step = self._points, INWARD
-        u = self._displacement(held.x, time)
-        rise = (u - self._displacement(held.x - step * self._normals, time)) / step
-        slope = np.einsum("dmn,dn->mn", held.gradient, self._normals) - 1j * held.eta * held.phase(
-            vectors, rise
-        )
-        slope *= np.exp(-1j * held.phase(vectors, u))
+        prescribed, step = self._points, INWARD
+        u = self._displacement(prescribed.x, time)
+        rise = (u - self._displacement(prescribed.x - step * self._normals, time)) / step
+        slope = np.einsum(
+            "dmn,dn->mn", prescribed.gradient, self._normals
+        ) - 1j * prescribed.eta * prescribed.phase(vectors, rise)
+        slope *= np.exp(-1j * prescribed.phase(vectors, u))
         wall, values = self.wall, slope.T.reshape(*self.wall.points.shape[:2], len(vectors))
         if (carriers := self._carriers) is None:
             return wall.weights @ values
@@ -107,17 +109,17 @@ class FixedWall:
         )
 
 
-def _sources(system: Problem, space: Space, walls: list[Wall]) -> tuple[NDArray | None, NDArray]:
+def _sources(problem: Problem, space: Space, walls: list[Wall]) -> tuple[NDArray | None, NDArray]:
     inlets = [(wall, wall.condition) for wall in walls if isinstance(wall.condition, Influx)]
     if not inlets:
-        return None, np.zeros(len(system.laws))
-    source = np.zeros((space.owned + space.index_map.num_ghosts, len(system.names)))
+        return None, np.zeros(len(problem.laws))
+    source = np.zeros((space.owned + space.index_map.num_ghosts, len(problem.names)))
     for wall, influx in inlets:
-        for field, potential, *_ in system.laws:
-            rate = influx._given().get(system.names[field], 0.0)
+        for field, potential, *_ in problem.laws:
+            rate = influx._given().get(problem.names[field], 0.0)
             np.add.at(source[:, potential], space.cell_nodes[wall.cells], rate * wall.weights.sum(axis=2))
     source = space.halo.collect(source)
-    return source, space.comm.allreduce(source[:, [law.potential for law in system.laws]].sum(axis=0))
+    return source, space.comm.allreduce(source[:, [law.potential for law in problem.laws]].sum(axis=0))
 
 
 class Constraints:
@@ -131,13 +133,13 @@ class Constraints:
     """
 
     def __init__(
-        self, system: Problem, space: Space, walls: list[Wall], initial: InitialFields | None
+        self, problem: Problem, space: Space, walls: list[Wall], initial: InitialFields | None
     ) -> None:
-        self._system, self._space = system, space
-        self.source, self.inflow = _sources(system, space, walls)
-        self.pinned = np.zeros((space.owned, len(system.names)), dtype=bool)
-        for wall in walls if system.inertial else ():
-            self.pinned[wall.nodes, system.velocity] = True
+        self._problem, self._space = problem, space
+        self.source, self.inflow = _sources(problem, space, walls)
+        self.pinned = np.zeros((space.owned, len(problem.names)), dtype=bool)
+        for wall in walls if problem.inertial else ():
+            self.pinned[wall.nodes, problem.velocity] = True
         walls = [wall for wall in walls if wall.condition == "free" or isinstance(wall.condition, Fixed)]
         self.active = bool(walls)
         self._any_free = any(wall.condition == "free" for wall in walls)
@@ -146,17 +148,17 @@ class Constraints:
             for wall in walls:
                 if isinstance(wall.condition, Fixed) and initial is not None:
                     self._fixed.append(FixedWall(wall, wall.condition, space, initial))
-                    self.pinned[wall.nodes, : system.parts] = True
+                    self.pinned[wall.nodes, : problem.parts] = True
                 else:
-                    self.pinned[wall.nodes, system.evolving : system.evolving + system.parts] = True
+                    self.pinned[wall.nodes, problem.evolving : problem.evolving + problem.parts] = True
 
     def warning(self, u: NDArray) -> str:
         """A reason to doubt the state ``u``, if its free walls give one."""
         if not self._any_free:
             return ""
-        system = self._system
-        squares = (u[self.pinned[:, system.evolving], : system.parts] ** 2).sum(axis=1)
-        if largest(self._space.comm, squares) <= SPIKE * system.scales.largest_square:
+        problem = self._problem
+        squares = (u[self.pinned[:, problem.evolving], : problem.parts] ** 2).sum(axis=1)
+        if largest(self._space.comm, squares) <= SPIKE * problem.scales.largest_square:
             return ""
         return (
             "the amplitudes spike on a free wall, as they do at its corners under a high stress; values "
@@ -174,14 +176,14 @@ class Constraints:
 
     def at(self, time: float) -> tuple[NDArray, NDArray | None]:
         """The pinned values, and the vector b of the term b·u that fixed walls add to L."""
-        system, space = self._system, self._space
+        problem, space = self._problem, self._space
         if not self._fixed:
             return np.zeros(np.count_nonzero(self.pinned)), None
-        vectors, values = system.vectors(time), np.zeros(self.pinned.shape)
-        load = np.zeros((space.owned + space.index_map.num_ghosts, len(system.names)))
+        vectors, values = problem.vectors(time), np.zeros(self.pinned.shape)
+        load = np.zeros((space.owned + space.index_map.num_ghosts, len(problem.names)))
         with together(space.comm):
             for fixed in self._fixed:
-                system.split(values)[0][fixed.wall.nodes] = fixed.values(vectors, time)
-                flux = 2 * system.stiffness * fixed.flux(vectors, time)
-                np.add.at(system.rho(load), space.cell_nodes[fixed.wall.cells], flux)
+                problem.split(values)[0][fixed.wall.nodes] = fixed.values(vectors, time)
+                flux = 2 * problem.stiffness * fixed.flux(vectors, time)
+                np.add.at(problem.rho(load), space.cell_nodes[fixed.wall.cells], flux)
         return values[self.pinned], space.halo.collect(load)

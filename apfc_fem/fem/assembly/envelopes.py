@@ -21,19 +21,23 @@ class EnvelopeOperator(Equations):
 
     def __init__(
         self,
-        system: Problem,
+        problem: Problem,
         space: Space,
         carriers: Carriers,
         matrices: Matrices,
         kernels: EnvelopeKernels,
         constraints: Constraints,
     ) -> None:
-        super().__init__(system, space, matrices, constraints.pinned, constraints.source)
+        super().__init__(problem, space, matrices, constraints.pinned, constraints.source)
         with together(space.comm):
-            media = [medium(space.points.T)[:, None] for medium in system.media]
-        exact, self.cells = kernels.cells(space, carriers, [space.halo.spread(it).copy() for it in media])
-        self.coordinates = (PolarCoordinates if carriers.basis.polar else Coordinates)(system)
-        self._second = matrices.halo.ghosted(len(system.names))
+            coefficient_fields = [
+                coefficient_field(space.points.T)[:, None] for coefficient_field in problem.coefficient_fields
+            ]
+        exact, self.cells = kernels.cells(
+            space, carriers, [space.halo.spread(it).copy() for it in coefficient_fields]
+        )
+        self.coordinates = (PolarCoordinates if carriers.basis.polar else Coordinates)(problem)
+        self._second = matrices.halo.ghosted(len(problem.names))
         arrays = self._second.rows, self._result.rows
         self._add = kernels.exact.add.bind(*exact, self._numbers, self.varying.values, self.state, *arrays)
         self._add_mass = kernels.exact.add_mass.bind(*exact, *arrays)
@@ -44,8 +48,8 @@ class EnvelopeOperator(Equations):
         return self.space.comm.allreduce(own)
 
     def slack(self) -> NDArray:
-        self._result.owned[:, [law.potential for law in self.system.laws]] = 0
-        return self._result.owned[:, self.system.auxiliary]
+        self._result.owned[:, [law.potential for law in self.problem.laws]] = 0
+        return self._result.owned[:, self.problem.auxiliary]
 
     def forces(self, u: NDArray) -> NDArray:
         self._integrate(u, None)
@@ -57,13 +61,13 @@ class EnvelopeOperator(Equations):
 
     def mass_times(self, auxiliary: NDArray) -> NDArray:
         self._second.rows[:] = self._result.rows[:] = 0
-        self._second.owned[:, self.system.auxiliary] = auxiliary
+        self._second.owned[:, self.problem.auxiliary] = auxiliary
         self._second.spread()
         self.coordinates.push(self._second.rows)
         self._add_mass()
         self.coordinates.pull(self._result.rows)
         self._result.collect()
-        return self._result.owned[:, self.system.auxiliary].copy()
+        return self._result.owned[:, self.problem.auxiliary].copy()
 
     def _integrate(self, u: NDArray, rate: NDArray | None) -> float:
         """Leaves the residual in its buffer, and returns this rank's share of L without the load."""
@@ -73,7 +77,7 @@ class EnvelopeOperator(Equations):
         if rate is None:
             self._second.rows[:] = 0
         else:
-            self._second.owned[:, : self.system.evolving] = rate
+            self._second.owned[:, : self.problem.evolving] = rate
             self._second.spread()
             self.coordinates.push(self._second.rows)
         energy = self._add()
@@ -88,7 +92,7 @@ class EnvelopeJacobian(Derivative):
     def __init__(self, operator: EnvelopeOperator, kernels: EnvelopeKernels) -> None:
         super().__init__(operator, kernels.precision)
         self._operator, self.shared = operator, operator.matrices.inner
-        self._numbers = numbers(operator.system, operator.coefficients)
+        self._numbers = numbers(operator.problem, operator.coefficients)
         changed = isinstance(operator.coordinates, PolarCoordinates)
         self._direction = self.x.rows.copy() if changed else self.x.rows
         self._add = kernels.tangent.add.bind(
@@ -99,7 +103,7 @@ class EnvelopeJacobian(Derivative):
         operator = self._operator
         self.state[:], self._numbers[:] = (
             operator.state,
-            numbers(operator.system, operator.coefficients, shift),
+            numbers(operator.problem, operator.coefficients, shift),
         )
 
     def _apply(self) -> None:

@@ -28,7 +28,7 @@ class Derivative(ABC):
     shared: Rows
 
     def __init__(self, operator: Equations, precision: DTypeLike) -> None:
-        halo, fields, self._pinned = operator.matrices.halo, len(operator.system.names), operator.pinned
+        halo, fields, self._pinned = operator.matrices.halo, len(operator.problem.names), operator.pinned
         self.x, self.y = (halo.ghosted(fields, precision) for _ in range(2))
         self.state = np.empty_like(self.x.rows)
         self.further: Callable[[NDArray, NDArray], None] | None = None
@@ -64,13 +64,13 @@ class Jacobian(Derivative):
     ) -> None:
         super().__init__(operator, linear.precision)
         self._operator, self.linear = operator, LinearPart(operator.matrices, linear)
-        self.shared, self._inertia = self.linear.inner, inertia(operator.system)
+        self.shared, self._inertia = self.linear.inner, inertia(operator.problem)
         self._add_linear = self.linear.bind(self.x.rows, self.y.rows)
         self._add_local = local.add_hessian_times(operator.space).bind(
             operator.varying.values, self.state, self.x.rows, self.y.rows
         )
         self._rate = np.empty(operator.rate.shape, linear.precision)
-        self._numbers = numbers(operator.system, operator.coefficients)
+        self._numbers = numbers(operator.problem, operator.coefficients)
         arrays = self._numbers, operator.varying.values, self.state, self._rate, self.x.rows, self.y.rows
         self._add_tangent = integrals.on(integrals.tangent, operator.space, *arrays)
 
@@ -80,7 +80,7 @@ class Jacobian(Derivative):
         if self._add_tangent:
             self._rate[:], self._numbers[:] = (
                 operator.rate,
-                numbers(operator.system, operator.coefficients, shift),
+                numbers(operator.problem, operator.coefficients, shift),
             )
         shifted = operator.couplings.copy()
         shifted[MASS] += shift * self._inertia

@@ -26,17 +26,19 @@ ROUND_OFF = 1e-14
 class MatrixForms:
     """The compiled scalar forms, which serve every mesh of a run. Collective."""
 
-    def __init__(self, comm: MPI.Intracomm, dimension: int, degree: int, system: Problem) -> None:
+    def __init__(self, comm: MPI.Intracomm, dimension: int, degree: int, problem: Problem) -> None:
         cell = CELL_TYPE[dimension]
         geometry = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(dimension,)))
         space = ufl.FunctionSpace(geometry, basix.ufl.element("Lagrange", cell, degree))
-        self.media = {ufl.Coefficient(space): medium for medium in system.media}
-        forms = scalar_forms(system, space, list(self.media))
+        self.coefficient_fields = {
+            ufl.Coefficient(space): coefficient_field for coefficient_field in problem.coefficient_fields
+        }
+        forms = scalar_forms(problem, space, list(self.coefficient_fields))
         self.compiled = [fem.compile_form(comm, form, jit_options=precompiled(comm, form)) for form in forms]
         with root_first(comm):
             self.mass = {
                 width: SparseKernel(np.eye(width, dtype=bool)[None], float)
-                for width in (system.evolving, len(system.names[system.auxiliary]))
+                for width in (problem.evolving, len(problem.names[problem.auxiliary]))
                 if width
             }
 
@@ -75,16 +77,21 @@ class SharedMatrices(Matrices):
 
     Attributes:
         outer: The integrals over the boundary. They have only the rows ``outer_rows``.
-        media: Those of the system, interpolated.
+        coefficient_fields: Those of the system, interpolated.
     """
 
     def __init__(self, forms: MatrixForms, space: Space) -> None:
-        self.media = [fem.Function(space.plain) for _ in forms.media]
-        for function, medium in zip(self.media, forms.media.values(), strict=True):
+        self.coefficient_fields = [fem.Function(space.plain) for _ in forms.coefficient_fields]
+        for function, coefficient_field in zip(
+            self.coefficient_fields, forms.coefficient_fields.values(), strict=True
+        ):
             with together(space.comm):
-                values = medium(space.points.T)
+                values = coefficient_field(space.points.T)
             function.x.array[:] = space.unfold(values[:, None])[:, 0]
-        media, dim = dict(zip(forms.media, self.media, strict=True)), space.dimension
+        coefficient_fields, dim = (
+            dict(zip(forms.coefficient_fields, self.coefficient_fields, strict=True)),
+            space.dimension,
+        )
         if space.walled:
             space.mesh.topology.create_connectivity(dim - 1, dim)
         bound = [
@@ -93,7 +100,7 @@ class SharedMatrices(Matrices):
                 [space.scalar] * 2,
                 space.mesh,
                 {},
-                {w: media[w] for w in form.ufl_form.coefficients()},
+                {w: coefficient_fields[w] for w in form.ufl_form.coefficients()},
                 {},
             )
             for form in forms.compiled[: None if space.walled else -dim]
@@ -133,8 +140,8 @@ def _assembled(matrix: la.MatrixCSR, forms: Sequence[fem.Form], count: int) -> N
 class LinearKernels:
     """What is compiled once for the linear part of a system. It is not collective."""
 
-    def __init__(self, system: Problem, dimension: int, precision: DTypeLike) -> None:
-        pairs, self.precision = coupled_pairs(system, dimension), precision
+    def __init__(self, problem: Problem, dimension: int, precision: DTypeLike) -> None:
+        pairs, self.precision = coupled_pairs(problem, dimension), precision
         self.inner, self.outer = (SparseKernel(part, precision) for part in np.split(pairs, [-dimension]))
 
 

@@ -29,22 +29,22 @@ class Equations(ABC):
     """
 
     def __init__(
-        self, system: Problem, space: Space, matrices: Matrices, pins: NDArray, source: NDArray | None
+        self, problem: Problem, space: Space, matrices: Matrices, pins: NDArray, source: NDArray | None
     ) -> None:
-        self.system, self.space, self.matrices, self.source = system, space, matrices, source
+        self.problem, self.space, self.matrices, self.source = problem, space, matrices, source
         self.pins, self.pinned = pins, np.flatnonzero(pins)
-        self._u, self._result = (matrices.halo.ghosted(len(system.names)) for _ in range(2))
-        self.state, self._numbers = self._u.rows, numbers(system)
-        self.coefficients, self.varying = np.empty(0), VaryingValues(system, space)
+        self._u, self._result = (matrices.halo.ghosted(len(problem.names)) for _ in range(2))
+        self.state, self._numbers = self._u.rows, numbers(problem)
+        self.coefficients, self.varying = np.empty(0), VaryingValues(problem, space)
 
     def set_loads(self, time: float, load: NDArray | None) -> None:
         """Those of the forms at this time, and the vector b of a term b·u in L."""
-        coefficients = self.system.coefficients(time)
+        coefficients = self.problem.coefficients(time)
         self.varying.update(time)
         if not np.array_equal(coefficients, self.coefficients):
-            own = couplings(self.system, self.space.dimension, coefficients)
-            self.couplings = own + transport(self.system, own.shape)
-            self._numbers[:] = numbers(self.system, coefficients)
+            own = couplings(self.problem, self.space.dimension, coefficients)
+            self.couplings = own + transport(self.problem, own.shape)
+            self._numbers[:] = numbers(self.problem, coefficients)
             self._couple(own)
         self.coefficients, self.load = coefficients, load
 
@@ -93,7 +93,7 @@ class Operator(Equations):
 
     def __init__(
         self,
-        system: Problem,
+        problem: Problem,
         space: Space,
         matrices: SharedMatrices,
         linear: LinearKernels,
@@ -102,7 +102,7 @@ class Operator(Equations):
         pinned: NDArray,
         source: NDArray | None = None,
     ) -> None:
-        super().__init__(system, space, matrices, pinned, source)
+        super().__init__(problem, space, matrices, pinned, source)
         self._linear, self._flowing = (LinearPart(matrices, linear) for _ in range(2))
         self._multiply = self._linear.bind(self._u.rows, self._result.rows)
         self._multiply_flowing = self._flowing.bind(self._u.rows, self._result.rows)
@@ -110,7 +110,7 @@ class Operator(Equations):
         self._add_gradient = local.add_gradient(space).bind(
             self.varying.values, self._u.rows, self._result.rows
         )
-        self._rate = matrices.halo.ghosted(system.evolving if system.has_flow else 1)
+        self._rate = matrices.halo.ghosted(problem.evolving if problem.has_flow else 1)
         self.rate = self._rate.rows
         arrays = self._numbers, self.varying.values, self.state, self.rate, self.state, self._result.rows
         self._add_gradient_energy, self._add_variation, self._add_flow = (
@@ -134,7 +134,7 @@ class Operator(Equations):
         return self.space.comm.allreduce(float(rest) / 2 + self._local_energy())
 
     def kinetic_energy(self, u: NDArray) -> float:
-        if not (fields := self.system.inertial):
+        if not (fields := self.problem.inertial):
             return 0.0
         self._u.owned[:] = u
         self._u.spread()
@@ -142,9 +142,9 @@ class Operator(Equations):
         return self.space.comm.allreduce(whole - self._local_energy())
 
     def slack(self) -> NDArray:
-        if self.system.local_fields > self.system.evolving:
+        if self.problem.local_fields > self.problem.evolving:
             self._add_local()
-        return self._result.owned[:, self.system.auxiliary]
+        return self._result.owned[:, self.problem.auxiliary]
 
     def forces(self, u: NDArray) -> NDArray:
         self._apply(self._multiply_flowing, u)
@@ -155,16 +155,16 @@ class Operator(Equations):
         return self.matrices.mass_times(auxiliary)
 
     def _moving(self, u: NDArray, rate: NDArray) -> NDArray:
-        result, drag = self.forces(u), self.matrices.mass_times(rate, self.system.friction)
+        result, drag = self.forces(u), self.matrices.mass_times(rate, self.problem.friction)
         if self._add_flow:
             self._rate.owned[:], self._result.rows[len(result) :] = rate, 0
             self._rate.spread()
             self._add_flow()
             self._result.collect()
-        for field, potential, *_ in self.system.laws:
+        for field, potential, *_ in self.problem.laws:
             result[:, potential] += drag[:, field]
             drag[:, field] = 0
-        result[:, : self.system.evolving] += drag
+        result[:, : self.problem.evolving] += drag
         return result
 
     def _apply(self, multiply: Callable[[], None], u: NDArray) -> NDArray:

@@ -14,8 +14,11 @@ from apfc_fem.forms.problem import Problem
 class Coordinates:
     """Those in which a kernel takes rows of all fields. These leave them as they are."""
 
-    def __init__(self, system: Problem) -> None:
-        self._eta, self._rho = slice(0, system.parts), slice(system.evolving, system.evolving + system.parts)
+    def __init__(self, problem: Problem) -> None:
+        self._eta, self._rho = (
+            slice(0, problem.parts),
+            slice(problem.evolving, problem.evolving + problem.parts),
+        )
 
     def place(self, state: NDArray) -> None:
         """Change the state in place, and take it as the one around which the other methods work."""

@@ -22,15 +22,15 @@ class AuxiliarySolver:
     """
 
     def __init__(self, operator: Equations) -> None:
-        system, self._operator = operator.system, operator
-        self._columns, rows = system.auxiliary, np.arange(len(system.names))
+        problem, self._operator = operator.problem, operator
+        self._columns, rows = problem.auxiliary, np.arange(len(problem.names))
         own = rows[self._columns].copy()
-        for law in system.laws:
+        for law in problem.laws:
             rows[law.potential] = law.field
         self._rows = rows[self._columns]
         self._coefficients = operator.couplings[MASS, self._rows, own]
         # A potential may depend on the other auxiliary fields, so it comes after them.
-        potential = self._rows < system.evolving
+        potential = self._rows < problem.evolving
         self._rounds = [columns for columns in (~potential, potential) if columns.any()]
         # Zeros in the preconditioner keep every search direction off the pinned values.
         inverse_diagonal = ~operator.pins[:, self._columns] / operator.matrices.mass_diagonal[:, None]
@@ -46,7 +46,7 @@ class AuxiliarySolver:
     def complete(self, u: NDArray) -> None:
         """Correct the auxiliary columns of ``u`` in place."""
         space, auxiliary = self._operator.space, u[:, self._columns]
-        floor = NEGLIGIBLE * self._operator.system.scale * np.sqrt(space.node_count)
+        floor = NEGLIGIBLE * self._operator.problem.scale * np.sqrt(space.node_count)
         for columns in self._rounds:
             self._krylov.ksp.setTolerances(atol=TOLERANCE * norm(space.comm, auxiliary * columns) + floor)
             residual = self._operator.forces(u).take(self._rows, axis=1)

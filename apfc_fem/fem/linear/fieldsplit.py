@@ -20,7 +20,7 @@ from apfc_fem.fem.linear.krylov import SolveFailed, check_convergence
 from apfc_fem.fem.linear.petsc_options import fieldsplit_options, prefixed
 from apfc_fem.fem.linear.splits import set_splits, splits_of
 from apfc_fem.fem.linear.weak_system import WeakSystem
-from apfc_fem.timestep.options import MOST_FILL, SolverOptions
+from apfc_fem.timestep.solver_options import MOST_FILL, SolverOptions
 
 # The splits are set up again once the step, or the count of iterations, has changed by this factor.
 STALE = 2.0
@@ -34,8 +34,8 @@ class FieldSplitNewton:
     """
 
     def __init__(self, operator: Operator, coupled: bool, solver: SolverOptions) -> None:
-        space, self._problem = operator.space, operator.system
-        self._system, self._splits = WeakSystem(operator, coupled), splits_of(operator.system)
+        space, self._problem = operator.space, operator.problem
+        self._system, self._splits = WeakSystem(operator, coupled), splits_of(operator.problem)
         self._nodes, self._given = range(*space.index_map.local_range), solver.petsc
         self._fill = solver._filled(space.dimension).fill or 0
         ours = all(name.startswith("ksp_") for name in solver.petsc)
@@ -46,7 +46,7 @@ class FieldSplitNewton:
 
     def correction(self, u: NDArray, rate: NDArray, shift: float, rough: bool = False) -> NDArray:
         self._system.assemble(u, rate, shift)
-        self._balance(shift)
+        self._scale_rows(shift)
         self.iterations = 0
         if not math.isfinite(self._system.b.norm()):
             raise SolveFailed("the linear solver met a number that is not finite")
@@ -63,7 +63,7 @@ class FieldSplitNewton:
                     raise
                 self._fill += 1
 
-    def _balance(self, shift: float) -> None:
+    def _scale_rows(self, shift: float) -> None:
         """Scale the rows that hold a rate. In a short step, their residual would hide that of the others."""
         system, problem = self._system, self._problem
         factors = system.x  # until it takes the solution

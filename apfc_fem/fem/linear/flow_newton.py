@@ -18,46 +18,50 @@ ROUGH_CG = {"ksp_type": "cg", "ksp_rtol": 1e-2}
 
 
 class FlowNewton(IterativeNewton):
-    """With ``bodies``, the velocity is the one of mechanical equilibrium."""
+    """With ``rigid_modes``, the velocity is the one of mechanical equilibrium."""
 
     _operator: Operator
 
     def __init__(
         self,
-        system: FlowProblem,
+        problem: FlowProblem,
         operator: Operator,
         jacobian: Jacobian,
         preconditioner: Preconditioner,
         options: Mapping[str, Any] | None,
-        bodies: RigidBodyModes | None,
+        rigid_modes: RigidBodyModes | None,
     ) -> None:
         super().__init__(operator, jacobian, preconditioner, options)
-        self._system, self._bodies, jacobian.further = system, bodies, bodies.resist if bodies else None
-        self._free = ~operator.pins[:, : system.evolving] & (np.arange(system.evolving) < system.parts)
+        self._problem, self._rigid_modes, jacobian.further = (
+            problem,
+            rigid_modes,
+            rigid_modes.resist if rigid_modes else None,
+        )
+        self._free = ~operator.pins[:, : problem.evolving] & (np.arange(problem.evolving) < problem.parts)
         inverse, matrices = self._free / operator.matrices.mass_diagonal[:, None], operator.matrices
         self._mass = Krylov(
             operator.space.comm, inverse.shape, matrices.mass_times, lambda b: b * inverse, ROUGH_CG
         )
 
     def correction(self, u: NDArray, rate: NDArray, shift: float, rough: bool = False) -> NDArray:
-        if self._bodies:
-            weights = self._system.weights.copy()
-            weights[self._system.velocity] = self._system.scale / shift  # by how much it moves η in a step
+        if self._rigid_modes:
+            weights = self._problem.weights.copy()
+            weights[self._problem.velocity] = self._problem.scale / shift  # by how much it moves η in a step
             assert isinstance(self._solver, Krylov)
             self._solver.reweigh(weights)
         return super().correction(u, rate, shift, rough)
 
     def _residual(self, u: NDArray, rate: NDArray) -> NDArray:
-        operator, system = self._operator, self._system
+        operator, problem = self._operator, self._problem
         residual = operator.residual(u, rate)
         # A shift of the phases moves η along a circle, and a correction along its tangent. The Jacobian
         # makes up for that with the rate. An extrapolated one can make it indefinite, so it gets the rate
         # that solves the amplitudes' own equations.
-        left = residual[:, : system.evolving] * self._free / system.friction
+        left = residual[:, : problem.evolving] * self._free / problem.friction
         operator.rate[:] = operator.matrices.halo.spread(rate + self._mass.solve(left, -1.0))
-        if self._bodies:
-            self._bodies.find(u)
-            self._bodies.resist(u, residual)
+        if self._rigid_modes:
+            self._rigid_modes.find(u)
+            self._rigid_modes.resist(u, residual)
         return residual
 
     def close(self) -> None:

@@ -42,8 +42,8 @@ DAMPING = 0.6
 class FlowForms:
     """What is compiled once for a run. Collective."""
 
-    def __init__(self, comm: MPI.Intracomm, system: FlowProblem, degree: int) -> None:
-        dim, cell = system.dimension, CELL_TYPE[system.dimension]
+    def __init__(self, comm: MPI.Intracomm, problem: FlowProblem, degree: int) -> None:
+        dim, cell = problem.dimension, CELL_TYPE[problem.dimension]
         geometry = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(dim,)))
 
         def space(degree: int, *shape: int) -> ufl.FunctionSpace:
@@ -51,23 +51,27 @@ class FlowForms:
                 geometry, basix.ufl.element("Lagrange", cell, degree, shape=shape or None)
             )
 
-        self.eta, self.spring = ufl.Coefficient(space(degree, system.parts)), ufl.Coefficient(space(degree))
-        shapes = (len(system.parameters),), system.coefficients(0.0).shape, (), (3,)
+        self.eta, self.spring = ufl.Coefficient(space(degree, problem.parts)), ufl.Coefficient(space(degree))
+        shapes = (len(problem.parameters),), problem.coefficients(0.0).shape, (), (3,)
         self.constants = [ufl.Constant(geometry, shape) for shape in shapes]
         parameters, coefficients, shift, factors = self.constants
-        given = Constants({name: parameters[i] for i, name in enumerate(system.parameters)}, coefficients)
+        given = Constants({name: parameters[i] for i, name in enumerate(problem.parameters)}, coefficients)
         forms = (
-            elasticity(system, space(1, dim), self.eta, self.spring, shift, given),
+            elasticity(problem, space(1, dim), self.eta, self.spring, shift, given),
             slip(space(degree), self.eta, factors),
         )
         self.elasticity, self.slip = (
             fem.compile_form(comm, it, jit_options=precompiled(comm, it)) for it in forms
         )
-        path, count = Path(__file__).with_name("carry.c"), len(system.squares)
+        path, count = Path(__file__).with_name("carry.c"), len(problem.squares)
         with root_first(comm):
             self.carry = Library(
                 source(
-                    path, dimension=dim, count=count, stride=len(system.names), velocity=system.velocity.start
+                    path,
+                    dimension=dim,
+                    count=count,
+                    stride=len(problem.names),
+                    velocity=problem.velocity.start,
                 )
             )
 
@@ -77,29 +81,29 @@ class FlowPreconditioner:
 
     def __init__(
         self,
-        system: FlowProblem,
+        problem: FlowProblem,
         operator: Operator,
         jacobian: Jacobian,
         blocks: Preconditioner,
         forms: FlowForms,
-        bodies: RigidBodyModes | None,
+        rigid_modes: RigidBodyModes | None,
     ) -> None:
-        self._system, self._operator, self._jacobian = system, operator, jacobian
-        self._blocks, self._bodies, space = blocks, bodies, operator.space
-        self._eta, self._spring = fem.Function(space.blocked(system.parts)), fem.Function(space.scalar)
+        self._problem, self._operator, self._jacobian = problem, operator, jacobian
+        self._blocks, self._rigid_modes, space = blocks, rigid_modes, operator.space
+        self._eta, self._spring = fem.Function(space.blocked(problem.parts)), fem.Function(space.scalar)
         self._constants = [fem.Constant(space.mesh, np.zeros(each.ufl_shape)) for each in forms.constants]
         given = {forms.eta: self._eta, forms.spring: self._spring} | dict(
             zip(forms.constants, self._constants, strict=True)
         )
-        stuck = operator.pins[:, system.velocity.start]
+        stuck = operator.pins[:, problem.velocity.start]
         self._elasticity = Multigrid(forms.elasticity, space, given, stuck | operator.pins[:, 0])
         self._slip = Assembled(forms.slip, space.scalar, given, stuck, {"pc_type": "bjacobi"})
         self._built_for: NDArray | None = None
         lower, upper = (np.array(ends) for ends in zip(*space.boxes, strict=True))
-        self._hold = HOLD * system.modulus / float((upper.max(axis=0) - lower.min(axis=0)).max()) ** 2
+        self._hold = HOLD * problem.modulus / float((upper.max(axis=0) - lower.min(axis=0)).max()) ** 2
         self._vectors, self._force = (
             np.empty(operator.coefficients.shape),
-            np.empty((space.owned, system.dimension)),
+            np.empty((space.owned, problem.dimension)),
         )
         shared = space.owned, jacobian.state, self._vectors
         self._pull = forms.carry.pull.bind(*shared, jacobian.y.rows, self._force)
@@ -107,34 +111,34 @@ class FlowPreconditioner:
         self._given = np.empty(jacobian.y.owned.shape)
 
     def update(self, u: NDArray, shift: float) -> None:
-        system, operator, parts = self._system, self._operator, u[:, : self._system.parts]
+        problem, operator, parts = self._problem, self._operator, u[:, : self._problem.parts]
         self._blocks.update(u, shift)
         self._shift, self._vectors[:] = shift, operator.coefficients
-        crystal, inertia = system.crystal_square, shift * system.mass
+        crystal, inertia = problem.crystal_square, shift * problem.mass
         solid, matrices = np.einsum("nf,nf->n", parts, parts) / crystal, operator.matrices
-        stiffness = system.modulus * solid + shift * system.viscosity
+        stiffness = problem.modulus * solid + shift * problem.viscosity
         diagonal = stiffness * matrices.stiffness_diagonal + shift * inertia * matrices.mass_diagonal
         # Multigrid has the corners of the cells, and Jacobi's method the nodes between them.
-        self._jacobi = DAMPING * np.outer(self._elasticity.between / diagonal, np.ones(system.dimension))
-        friction = system.drag * solid + inertia + system.viscosity / system.scales.core_length**2
+        self._jacobi = DAMPING * np.outer(self._elasticity.between / diagonal, np.ones(problem.dimension))
+        friction = problem.drag * solid + inertia + problem.viscosity / problem.scales.core_length**2
         spring = np.full(len(u), shift * inertia + self._hold)
-        if self._bodies:
-            spring += SPRING * stiffness * self._bodies.softest
+        if self._rigid_modes:
+            spring += SPRING * stiffness * self._rigid_modes.softest
         state = np.array([friction, diagonal, np.full(len(u), shift * inertia + self._hold)])
         comm, old = operator.space.comm, self._built_for
         if old is None or largest(comm, np.log(state / old)) > np.log(STALE):
             self._built_for, self._eta.x.array[:] = state, operator.space.halo.spread(parts).ravel()
             self._spring.x.array[:] = operator.space.halo.spread(spring[:, None])[:, 0]
-            floor = self._hold * system.viscosity / system.modulus  # a box of liquid has no other friction
-            factors = system.drag / crystal, inertia + floor, system.viscosity
-            values = [*system.parameters.values()], self._vectors, shift, factors
+            floor = self._hold * problem.viscosity / problem.modulus  # a box of liquid has no other friction
+            factors = problem.drag / crystal, inertia + floor, problem.viscosity
+            values = [*problem.parameters.values()], self._vectors, shift, factors
             for constant, value in zip(self._constants, values, strict=True):
                 constant.value = value
             self._elasticity.refresh()
             self._slip.refresh()
 
     def apply(self, out: NDArray) -> None:
-        velocity, jacobian = self._system.velocity, self._jacobian
+        velocity, jacobian = self._problem.velocity, self._jacobian
         x, y = jacobian.x.owned, jacobian.y.owned
         self._pull()
         self._push(self._displacement(self._force), self._shift)
@@ -149,12 +153,12 @@ class FlowPreconditioner:
         out += x
 
     def _displacement(self, force: NDArray) -> NDArray:
-        if (bodies := self._bodies) is None:
+        if (rigid_modes := self._rigid_modes) is None:
             return self._elasticity.solve(force) + self._jacobi * force
-        drift = bodies.yielding(force)
-        force -= bodies.friction * drift
+        drift = rigid_modes.yielding(force)
+        force -= rigid_modes.friction * drift
         u = self._elasticity.solve(force) + self._jacobi * force
-        return u - bodies.rigid(u) + drift / self._shift
+        return u - rigid_modes.rigid(u) + drift / self._shift
 
     def close(self) -> None:
         for part in (self._blocks, self._elasticity, self._slip):

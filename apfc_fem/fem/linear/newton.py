@@ -61,8 +61,8 @@ class IterativeNewton:
         options: Mapping[str, Any] | None,
     ) -> None:
         self._operator, self.jacobian, self._preconditioner = operator, jacobian, preconditioner
-        space, weights = operator.space, operator.system.weights
-        floor = NEGLIGIBLE * operator.system.scale * space.node_count**0.5
+        space, weights = operator.space, operator.problem.weights
+        floor = NEGLIGIBLE * operator.problem.scale * space.node_count**0.5
         self._solver: Gmres | Krylov
         if options is None:
             parts = jacobian.x, jacobian.y, jacobian.multiply, preconditioner.apply
@@ -82,7 +82,7 @@ class IterativeNewton:
         self.jacobian.linearize(shift)
         self._preconditioner.update(u, shift)
         if rough and isinstance(self._solver, Gmres):
-            hidden = 1 + self._operator.system.fastest_rate / (2 * shift)
+            hidden = 1 + self._operator.problem.fastest_rate / (2 * shift)
             return self._solver.solve(residual, -1.0, min(max(ROUGH / hidden, RTOL), ROUGHEST))
         return self._solver.solve(residual, -1.0)
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from apfc_fem.core.errors import InputError
 from apfc_fem.fem.linear.splits import Split, set_splits, splits_of
 from apfc_fem.forms.problem import Problem
-from apfc_fem.timestep.options import SolverOptions
+from apfc_fem.timestep.solver_options import SolverOptions
 
 # The correction is itself of the size of the step's error, so three digits of it are plenty.
 # Preconditioning on the left measures the residual in units of the fields, whatever the cell size.
@@ -95,17 +95,17 @@ def _trial_matrix(comm: MPI.Intracomm, fields: int) -> PETSc.Mat:
     return PETSc.Mat().createAIJ((size, size), fields, csr=csr, comm=comm)
 
 
-def try_options(comm: MPI.Intracomm, solver: SolverOptions, system: Problem) -> list[str]:
+def try_options(comm: MPI.Intracomm, solver: SolverOptions, problem: Problem) -> list[str]:
     """Set a solver up for a small matrix, to refuse bad options early. Returns those unused. Collective."""
     if not solver.petsc:
         return []
-    ksp, options, splits = PETSc.KSP().create(comm), options_of(solver), splits_of(system)
+    ksp, options, splits = PETSc.KSP().create(comm), options_of(solver), splits_of(problem)
     if solver.linear == "iterative":
         matrix = PETSc.Mat().createPython(((2, None), (2, None)), _Identity(), comm)
         ksp.pc.setType("python")
         ksp.pc.setPythonContext(_Identity())
     else:
-        matrix = _trial_matrix(comm, len(system.names))
+        matrix = _trial_matrix(comm, len(problem.names))
     if solver.linear == "petsc":
         options = fieldsplit_options(splits, 0) | solver.petsc
     ksp.setOperators(matrix)
@@ -130,16 +130,16 @@ def try_options(comm: MPI.Intracomm, solver: SolverOptions, system: Problem) -> 
             part.destroy()
 
 
-def describe_native(solver: SolverOptions, system: Problem) -> str:
-    if not (solver.petsc or system.velocity.stop):
+def describe_native(solver: SolverOptions, problem: Problem) -> str:
+    if not (solver.petsc or problem.velocity.stop):
         return "native GMRES and block preconditioner, in single precision"
     return (
         f"PETSc's {options_of(solver)['ksp_type']} and the native block preconditioner, in double precision"
     )
 
 
-def describe_assembled(solver: SolverOptions, system: Problem) -> str:
-    splits = splits_of(system)
+def describe_assembled(solver: SolverOptions, problem: Problem) -> str:
+    splits = splits_of(problem)
     options = (
         options_of(solver) if solver.linear == "direct" else fieldsplit_options(splits, 0) | solver.petsc
     )

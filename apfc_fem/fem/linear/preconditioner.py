@@ -38,30 +38,30 @@ class BlockPreconditioner:
     """Works in the precision of the ``jacobian``, and leaves any velocity as it is. Collective."""
 
     def __init__(
-        self, system: Problem, operator: Equations, jacobian: Derivative, fill: int, split: bool
+        self, problem: Problem, operator: Equations, jacobian: Derivative, fill: int, split: bool
     ) -> None:
-        self._system, self._operator, self._jacobian = system, operator, jacobian
-        self._real, self._fill = system.real, fill
+        self._problem, self._operator, self._jacobian = problem, operator, jacobian
+        self._real, self._fill = problem.real, fill
         self._split, self._own = split and not self._real, operator.space.carriers is not None
         self._factors: IncompleteFactors | None = None
         # The field of each amplitude, or of its real part, and its partner. A single amplitude has none.
-        own = np.arange(0, system.parts, 1 if self._real else 2)
-        self._pairs, self._paired = np.add.outer([0, system.evolving], own), system.paired
-        self._local = system.local_rates
+        own = np.arange(0, problem.parts, 1 if self._real else 2)
+        self._pairs, self._paired = np.add.outer([0, problem.evolving], own), problem.paired
+        self._local = problem.local_rates
         self._s, self._shift = np.full(len(own), np.inf), np.inf
 
     def update(self, u: NDArray, shift: float) -> None:
         """Suit the blocks to a step in which ∂(rate)/∂u is ``shift``."""
-        system, operator = self._system, self._operator
-        s = self._local + shift * system.friction[self._pairs[0]] / 2
-        shift = max(shift, SLOWEST * system.fastest_rate)
-        changes = np.append(self._s / s, [self._shift / shift] * len(system.laws))
-        if np.abs(np.log(changes)).max() < np.log(FLOW_STALE if system.velocity.stop else STALE):
+        problem, operator = self._problem, self._operator
+        s = self._local + shift * problem.friction[self._pairs[0]] / 2
+        shift = max(shift, SLOWEST * problem.fastest_rate)
+        changes = np.append(self._s / s, [self._shift / shift] * len(problem.laws))
+        if np.abs(np.log(changes)).max() < np.log(FLOW_STALE if problem.velocity.stop else STALE):
             return
         shared = self._jacobian.shared
         if self._factors is None:  # not before now, when those of the last mesh have been freed
-            parts, laws = np.arange(system.parts), system.laws
-            partners = system.evolving + parts if self._paired else [-1]
+            parts, laws = np.arange(problem.parts), problem.laws
+            partners = problem.evolving + parts if self._paired else [-1]
             self._factors = IncompleteFactors(
                 operator.space.comm,
                 operator.matrices,
@@ -79,27 +79,27 @@ class BlockPreconditioner:
         self._factors.factor(*(self._split_block if self._split else self._whole_block)(matrices))
 
     def _diffusion_blocks(self) -> list[DiffusionBlock]:
-        if not (system := self._system).laws:
+        if not (problem := self._problem).laws:
             return []
-        curvatures = np.maximum(system.scales.curvatures, FLATTEST * system.scales.rate)
-        seep = system.darcy_mobility(self._shift)
+        curvatures = np.maximum(problem.scales.curvatures, FLATTEST * problem.scales.rate)
+        seep = problem.darcy_mobility(self._shift)
         return [
             DiffusionBlock(float(curvature), law.stiffness, law.mobility + more, self._shift, law.conserved)
-            for law, curvature, more in zip(system.laws, curvatures, seep, strict=True)
+            for law, curvature, more in zip(problem.laws, curvatures, seep, strict=True)
         ]
 
     def _split_block(self, matrices: int) -> tuple[NDArray, NDArray, NDArray]:
         """Z for each amplitude and the first matrix of each conserved field, and then Zᴴ and the second."""
-        system, count, blocks = self._system, len(self._s), self._diffusion_blocks()
-        root, a = np.sqrt(self._s), np.outer([1, -1], np.sqrt(system.stiffness))
+        problem, count, blocks = self._problem, len(self._s), self._diffusion_blocks()
+        root, a = np.sqrt(self._s), np.outer([1, -1], np.sqrt(problem.stiffness))
         mix, into, out_of = (np.zeros((n, 2, count + len(blocks)), dtype=complex) for n in (matrices, 2, 2))
         mix[MASS], mix[STIFFNESS, :, :count] = 1, 1j * a / root  # H = −K + 2i G·(the skew part of D)
         if not self._own:
-            mix[derivative_indices(system.dimension)[0], :, :count] = 2 * system.G.T[:, None] * a / root
+            mix[derivative_indices(problem.dimension)[0], :, :count] = 2 * problem.G.T[:, None] * a / root
         for change in (into, out_of):  # the residual's rows are 2√s f and −2a g
             change[0, :, :count], change[1, :, :count] = 1 / (2 * root), -1j / (2 * a)
         for i, block in enumerate(blocks, count):
-            mix[STIFFNESS, :, i], into[..., i], out_of[..., i] = block.split(system.scales.core_length)
+            mix[STIFFNESS, :, i], into[..., i], out_of[..., i] = block.split(problem.scales.core_length)
         return mix.reshape(matrices, 1, 1, -1), into.reshape(2, -1), out_of.reshape(2, -1)
 
     def _whole_block(self, matrices: int) -> tuple[NDArray, NDArray, NDArray]:

@@ -31,18 +31,18 @@ class RigidBodyModes:
         softest: Roughly the least k² of a wave in the body of each node, or 0 if that can't move.
     """
 
-    def __init__(self, system: FlowProblem, operator: Operator) -> None:
-        self._system, self._operator, self._space = system, operator, operator.space
+    def __init__(self, problem: FlowProblem, operator: Operator) -> None:
+        self._problem, self._operator, self._space = problem, operator, operator.space
         self._solid = np.empty((0, 0), bool)  # which equals no state
-        self._least, diagonal = SOLID * system.crystal_square, operator.matrices.mass_diagonal
+        self._least, diagonal = SOLID * problem.crystal_square, operator.matrices.mass_diagonal
         # P2 shape functions can have the integral 0, so the mass matrix's diagonal shares out the volume.
         volume, trace = self._space.comm.allreduce(np.array([self._space.volumes.sum(), diagonal.sum()]))
-        self.friction = np.outer(diagonal, np.full(system.dimension, system.drag * volume / trace))
-        self._places = np.arange(operator.pins.size).reshape(operator.pins.shape)[:, system.velocity].ravel()
+        self.friction = np.outer(diagonal, np.full(problem.dimension, problem.drag * volume / trace))
+        self._places = np.arange(operator.pins.size).reshape(operator.pins.shape)[:, problem.velocity].ravel()
 
     def find(self, u: NDArray) -> None:
         """Those of the state ``u``."""
-        space, parts = self._space, u[:, : self._system.parts]
+        space, parts = self._space, u[:, : self._problem.parts]
         solid = np.einsum("nf,nf->n", parts, parts) > self._least
         if not space.comm.allreduce(bool(solid.any()), MPI.LOR):
             solid[:] = True  # else nothing would keep the last traces of crystal from drifting
@@ -63,7 +63,7 @@ class RigidBodyModes:
         held = self._sums(body, count, self._operator.pins[nodes, :1])[:, 0] > 0
         modes[held[body]] = 0
         self.softest = np.zeros(space.owned)
-        self.softest[nodes] = (~held / (spreads + self._system.scales.core_length**2))[body]
+        self.softest[nodes] = (~held / (spreads + self._problem.scales.core_length**2))[body]
         size = modes.shape[2]
         products = weights[:, None] * (modes.mT @ modes).reshape(len(nodes), size * size)
         self._inverses = np.linalg.pinv(self._sums(body, count, products).reshape(count, size, size), 1e-14)

@@ -24,26 +24,26 @@ def _pair(name: str, names: tuple[str, str], own: Sequence[int], auxiliary: Sequ
     return Split(name, [*own, *auxiliary], parts)
 
 
-def splits_of(system: Problem) -> Sequence[Split]:
+def splits_of(problem: Problem) -> Sequence[Split]:
     """One for each amplitude, for each further field with its potential, and for the velocity.
 
     PETSc reads ``fieldsplit_eta_…`` where it finds no ``fieldsplit_eta_1_…``, so that sets all amplitudes.
     """
-    width, names = (1, ("phi", "chi")) if system.real else (2, ("eta", "rho"))
+    width, names = (1, ("phi", "chi")) if problem.real else (2, ("eta", "rho"))
     found = []
-    for m, first in enumerate(range(0, system.parts, width), 1):
+    for m, first in enumerate(range(0, problem.parts, width), 1):
         own = range(first, first + width)
-        if system.paired:
-            found.append(_pair(f"{names[0]}_{m}", names, own, [system.evolving + i for i in own]))
+        if problem.paired:
+            found.append(_pair(f"{names[0]}_{m}", names, own, [problem.evolving + i for i in own]))
         else:
-            found.append(Split(system.names[first], own))
-    for law in system.laws:
-        name = system.names[law.field]
+            found.append(Split(problem.names[first], own))
+    for law in problem.laws:
+        name = problem.names[law.field]
         found.append(_pair(name, (name, "mu"), [law.field], [law.potential]))
-    if velocity := range(len(system.names))[system.velocity]:
+    if velocity := range(len(problem.names))[problem.velocity]:
         found.append(Split("velocity", velocity))
     taken = {field for split in found for field in split.fields}
-    found += [Split(name, [field]) for field, name in enumerate(system.names) if field not in taken]
+    found += [Split(name, [field]) for field, name in enumerate(problem.names) if field not in taken]
     return found
 
 

@@ -14,16 +14,16 @@ from apfc_fem.forms import weak
 from apfc_fem.forms.problem import Problem
 
 
-def coupled_fields(system: Problem, coupled: bool) -> NDArray:
+def coupled_fields(problem: Problem, coupled: bool) -> NDArray:
     """Marks the pairs of fields that the Jacobian may join.
 
     Each ρ meets no amplitude but its own. Unless ``coupled``, neither does each η.
     """
-    size, parts = len(system.names), np.arange(system.parts)
+    size, parts = len(problem.names), np.arange(problem.parts)
     owner, apart = np.full(size, -1), np.zeros(size, bool)
-    owner[parts], apart[parts] = parts // (1 if system.real else 2), not coupled and bool(system.groups)
-    if system.paired:
-        owner[system.evolving + parts], apart[system.evolving + parts] = owner[parts], True
+    owner[parts], apart[parts] = parts // (1 if problem.real else 2), not coupled and bool(problem.groups)
+    if problem.paired:
+        owner[problem.evolving + parts], apart[problem.evolving + parts] = owner[parts], True
     return (owner[:, None] == owner) | (np.minimum.outer(owner, owner) < 0) | ~(apart[:, None] | apart)
 
 
@@ -61,28 +61,28 @@ class WeakSystem:
     """
 
     def __init__(self, operator: Operator, coupled: bool) -> None:
-        system, space = operator.system, operator.space
+        problem, space = operator.problem, operator.space
         self._operator, self._space = operator, space
-        self._u = fem.Function(space.blocked(len(system.names)))
+        self._u = fem.Function(space.blocked(len(problem.names)))
         self._rate = fem.Function(self._u.function_space)
         self._shift, self._time = (fem.Constant(space.mesh, 0.0) for _ in range(2))
-        parameters = [fem.Constant(space.mesh, value) for value in system.parameters.values()]
+        parameters = [fem.Constant(space.mesh, value) for value in problem.parameters.values()]
         coefficients = fem.Constant(space.mesh, operator.coefficients.copy())
         self._constants = weak.constants(
-            system, space.mesh, parameters, coefficients, operator.matrices.media, self._time
+            problem, space.mesh, parameters, coefficients, operator.matrices.coefficient_fields, self._time
         )
-        residual = weak.residual(system, self._u, self._rate, self._constants)
-        jacobian = weak.jacobian(system, self._u, self._rate, self._shift, self._constants, coupled)
-        self._rows = np.arange(len(system.names))
-        for law in system.laws:
+        residual = weak.residual(problem, self._u, self._rate, self._constants)
+        jacobian = weak.jacobian(problem, self._u, self._rate, self._shift, self._constants, coupled)
+        self._rows = np.arange(len(problem.names))
+        for law in problem.laws:
             self._rows[[law.field, law.potential]] = law.potential, law.field
-        if system.laws:
+        if problem.laws:
             v = jacobian.arguments()[0]
             jacobian = ufl.replace(jacobian, {v: ufl.as_vector([v[i] for i in self._rows.tolist()])})
         self._residual, self._jacobian = (
             fem.form(form, jit_options=precompiled(space.comm, form)) for form in (residual, jacobian)
         )
-        self.matrix = _create_matrix(operator, coupled_fields(system, coupled))
+        self.matrix = _create_matrix(operator, coupled_fields(problem, coupled))
         self.x, self.b = self.matrix.createVecs()
 
     def assemble(self, u: NDArray, rate: NDArray, shift: float) -> None:

@@ -10,16 +10,14 @@ difference of k.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.core.support import OTHER_DYNAMICS, Feature, all_but
 from apfc_fem.crystal.relabeling import STEP, Relabeling
-
-if TYPE_CHECKING:
-    from apfc_fem.fem.space.space import Space
+from apfc_fem.domain.mesh.halo import Halo
 
 # Some of a space's cells.
 Cells = slice | NDArray
@@ -59,8 +57,25 @@ class Basis:
         return {"origins": places, "flipped": 0 * places}
 
 
+class SpaceLike(Protocol):
+    """What carriers need of the ``Space`` that holds them."""
+
+    degree: int
+    dimension: int
+    halo: Halo
+    plain: Any
+    plain_points: NDArray
+    cell_nodes: NDArray
+
+    @property
+    def centers(self) -> NDArray: ...
+
+    @property
+    def reference_maps(self) -> NDArray: ...
+
+
 class Carriers:
-    """Those of the ``slopes`` on the owned nodes of a space. Building them is collective.
+    """Those of the ``distortions`` on the owned nodes of a space. Building them is collective.
 
     *Waves* are complex arrays whose last axis runs over the amplitudes, and which beat as those do.
 
@@ -70,9 +85,11 @@ class Carriers:
         wavevectors: kₘ, indexed [cell, amplitude, axis].
     """
 
-    def __init__(self, space: "Space", basis: Basis, slopes: NDArray) -> None:
-        self.basis, self.slopes, self.degree, dim = basis, slopes, space.degree, space.dimension
-        self.rows = space.halo.spread(slopes.reshape(len(slopes), dim * dim)).reshape(-1, dim, dim).copy()
+    def __init__(self, space: SpaceLike, basis: Basis, distortions: NDArray) -> None:
+        self.basis, self.distortions, self.degree, dim = basis, distortions, space.degree, space.dimension
+        self.rows = (
+            space.halo.spread(distortions.reshape(len(distortions), dim * dim)).reshape(-1, dim, dim).copy()
+        )
         # It keeps no hold on the space, which is then freed as soon as it is dropped.
         self._points, self._places = space.plain_points, space.plain.dofmap.list
         self._centers, self._maps = space.centers, space.reference_maps
@@ -86,19 +103,21 @@ class Carriers:
         self.middles = np.einsum("cvij->cij", self.corners) / (dim + 1)
         self.wavevectors = basis.vectors @ self.middles
 
-    def aligned(self, slopes: NDArray, cells: Cells = ALL) -> NDArray:
+    def aligned(self, distortions: NDArray, cells: Cells = ALL) -> NDArray:
         """Slopes on the first nodes of these cells, changed in place to the description of each cell."""
         if self.basis.relabeling:
-            steps = self.steps[cells, : slopes.shape[1]]
-            slopes[steps != 0] = self.basis.relabeling.slopes(slopes[steps != 0], steps[steps != 0])
-        return slopes
+            steps = self.steps[cells, : distortions.shape[1]]
+            distortions[steps != 0] = self.basis.relabeling.distortions(
+                distortions[steps != 0], steps[steps != 0]
+            )
+        return distortions
 
     @cached_property
-    def bends(self) -> NDArray:
+    def wavevector_gradient(self) -> NDArray:
         """The largest |∇kₘ| in each cell."""
         (count, dim), cells = self.basis.vectors.shape, len(self.corners)
-        slopes = self._maps @ (self.corners[:, 1:] - self.corners[:, :1]).reshape(cells, dim, dim * dim)
-        changes = slopes.reshape(-1, dim * dim) @ np.kron(self.basis.vectors.T, np.eye(dim))
+        gradients = self._maps @ (self.corners[:, 1:] - self.corners[:, :1]).reshape(cells, dim, dim * dim)
+        changes = gradients.reshape(-1, dim * dim) @ np.kron(self.basis.vectors.T, np.eye(dim))
         squares = changes.reshape(cells, dim * count * dim) ** 2 @ np.tile(
             np.eye(count).repeat(dim, 0), (dim, 1)
         )
@@ -154,8 +173,8 @@ class Carriers:
             phases = relative_phases(envelopes[:, :, 0])
             change = shapes[:, None] @ phases - phases
         else:
-            slopes = np.einsum("pv,pvij->pij", weights, self.corners[cells])
-            change = (points - nodes) @ (self.basis.vectors @ slopes - self.wavevectors[cells]).mT
+            distortions = np.einsum("pv,pvij->pij", weights, self.corners[cells])
+            change = (points - nodes) @ (self.basis.vectors @ distortions - self.wavevectors[cells]).mT
         factors = shapes[..., None] * np.exp(1j * change) * self.at(points, cells)
         return (envelopes * factors[:, :, None]).sum(axis=1)
 

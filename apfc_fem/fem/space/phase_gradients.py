@@ -22,7 +22,7 @@ FASTEST = 3.0
 
 
 @functools.lru_cache(maxsize=8)
-def current_kernel(basis: Basis, degree: int) -> Library:
+def phase_gradient_kernel(basis: Basis, degree: int) -> Library:
     count, dim = basis.vectors.shape
     element = basix.create_element(basix.ElementFamily.P, CELL_TYPE[dim], degree)
     tables = {"center": element.tabulate(1, np.full((1, dim), 1 / (dim + 1)))[:, 0, :, 0], **basis.exchanges}
@@ -36,7 +36,7 @@ def turning(space: Space, carriers: Carriers, rows: NDArray) -> NDArray:
     """Marks [cell, amplitude] wherever the envelope of these amplitudes, on all nodes, could have a zero."""
     marks, kernel = (
         np.empty(carriers.wavevectors.shape[:2], dtype=bool),
-        current_kernel(carriers.basis, space.degree),
+        phase_gradient_kernel(carriers.basis, space.degree),
     )
     kernel.turning(len(marks), space.cell_nodes, carriers.factors, carriers.steps, rows, marks)
     return marks
@@ -46,13 +46,13 @@ class PhaseGradients(NamedTuple):
     """At the centre of each cell: |ηₘ|², and |ηₘ|²∇θₘ, indexed [cell, amplitude, axis]."""
 
     squares: NDArray
-    flows: NDArray
+    weighted: NDArray
 
     @classmethod
     def of(cls, space: Space, carriers: Carriers, eta: NDArray) -> "PhaseGradients":
         """Of the amplitudes on the owned nodes. Collective."""
         found = cls(np.empty(carriers.wavevectors.shape[:2]), np.empty(carriers.wavevectors.shape))
-        current_kernel(carriers.basis, space.degree).measure(
+        phase_gradient_kernel(carriers.basis, space.degree).measure(
             len(space.cell_nodes),
             space.cell_nodes,
             space.reference_maps,
@@ -71,7 +71,7 @@ class PhaseGradients(NamedTuple):
         with together(space.comm), np.errstate(all="ignore"):
             eta, *nudged = (initial.amplitudes((space.centers + nudge).T).T for nudge in nudges)
             slopes = (np.stack(nudged, axis=-1) - eta[..., None]) / NUDGE
-        steepest = FASTEST * np.abs(initial.scene.model.G).max() * initial.scales.largest_square**0.5
+        steepest = FASTEST * np.abs(initial.context.model.G).max() * initial.scales.largest_square**0.5
         smooth = np.abs(slopes).max(axis=(1, 2)) < steepest
         eta, slopes = np.where(smooth[:, None], eta, 0), np.where(smooth[:, None, None], slopes, 0)
         return cls(np.abs(eta) ** 2, (eta.conj()[..., None] * slopes).imag)
@@ -79,7 +79,7 @@ class PhaseGradients(NamedTuple):
     def beats(self, carriers: Carriers, faint: float) -> NDArray:
         """In each cell, the largest wavenumber of the envelopes that these carriers would leave."""
         found = np.empty(len(self.squares))
-        current_kernel(carriers.basis, carriers.degree).beats(
+        phase_gradient_kernel(carriers.basis, carriers.degree).beats(
             len(found), *self, carriers.wavevectors, faint, found
         )
         return found

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from apfc_fem.fem.space.carriers import Carriers, relative_phases
 from apfc_fem.fem.space.phase_gradients import turning
 from apfc_fem.fem.space.space import Space
-from apfc_fem.initial.scene import typed
+from apfc_fem.initial.context import typed
 from apfc_fem.models.base import BaseModel
 
 # A modulus below this share of the crystal's is about to vanish.

@@ -37,14 +37,16 @@ def wave_rule(space: Space, waves: NDArray) -> Rule:
     return rule
 
 
-def slope_rule(space: Space, carriers: Carriers | None, rest: Rule | None = None) -> Rule:
+def distortion_rule(space: Space, carriers: Carriers | None, rest: Rule | None = None) -> Rule:
     """For fields that end with a slope, which comes in the description of the cell."""
     dim, rest = space.dimension, rest or _plain(space)
 
     def rule(nodal: NDArray, cells: NDArray, reference: NDArray) -> NDArray:
         if carriers is not None:
-            slopes = nodal[..., -dim * dim :].reshape(*nodal.shape[:2], dim, dim)
-            nodal[..., -dim * dim :] = carriers.aligned(slopes, cells).reshape(*nodal.shape[:2], dim * dim)
+            distortions = nodal[..., -dim * dim :].reshape(*nodal.shape[:2], dim, dim)
+            nodal[..., -dim * dim :] = carriers.aligned(distortions, cells).reshape(
+                *nodal.shape[:2], dim * dim
+            )
         return rest(nodal, cells, reference)
 
     return rule
@@ -111,16 +113,16 @@ def transfer(old: Space, values: NDArray, new: Space, waves: NDArray | None = No
     rule, before, after = _plain(old) if waves is None else wave_rule(old, waves), old.carriers, new.carriers
     if waves is None or before is None or after is None or not (relabeling := after.basis.relabeling):
         return _moved(old, values, new, rule)
-    rows = np.hstack([values, before.slopes.reshape(-1, 4)])
-    moved, slopes = np.hsplit(_moved(old, rows, new, slope_rule(old, before, rule)), [-4])
-    steps = relabeling.steps(*map(relabeling.angles, (slopes.reshape(-1, 2, 2), after.slopes)))
+    rows = np.hstack([values, before.distortions.reshape(-1, 4)])
+    moved, distortions = np.hsplit(_moved(old, rows, new, distortion_rule(old, before, rule)), [-4])
+    steps = relabeling.steps(*map(relabeling.angles, (distortions.reshape(-1, 2, 2), after.distortions)))
     found = relabeling.waves(moved[:, waves] + 1j * moved[:, waves + 1], steps, new.points)
     moved[:, waves], moved[:, waves + 1] = found.real, found.imag
     return moved
 
 
-def carry_slopes(old: Space, carriers: Carriers, new: Space) -> NDArray:
+def transfer_distortions(old: Space, carriers: Carriers, new: Space) -> NDArray:
     """The slopes of these carriers on the nodes of ``new``. Collective."""
     dim = old.dimension
-    rows = carriers.slopes.reshape(-1, dim * dim)
-    return _moved(old, rows, new, slope_rule(old, carriers)).reshape(-1, dim, dim)
+    rows = carriers.distortions.reshape(-1, dim * dim)
+    return _moved(old, rows, new, distortion_rule(old, carriers)).reshape(-1, dim, dim)

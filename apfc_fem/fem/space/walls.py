@@ -40,14 +40,14 @@ class Wall:
     weights: NDArray
 
 
-def find_walls(space: Space, ancestry: BaseMeshTags, conditions: Conditions) -> list[Wall]:
+def find_walls(space: Space, base_tags: BaseMeshTags, conditions: Conditions) -> list[Wall]:
     """Collective."""
     if not conditions:
         return []
     topology, dim = space.mesh.topology, space.dimension
     topology.create_connectivity(dim - 1, dim)
     outer = compute_incident_entities(topology, exterior_facet_indices(topology), dim - 1, dim)
-    masks = ancestry.inherit(space.corners[outer], [mask for _, mask in conditions])
+    masks = base_tags.inherit(space.corners[outer], [mask for _, mask in conditions])
     found = [np.nonzero(mask) for mask in masks]
     return [
         _wall(space, condition, outer[cell], facet)
@@ -66,8 +66,8 @@ def _wall(space: Space, condition: Condition | Influx, cells: NDArray, facets: N
     barycentric = np.column_stack([1 - rule.sum(axis=1), rule]) @ np.eye(dim + 1)[facet_corners(dim)]
     shapes = np.array([space.basis(points[:, 1:])[0].T for points in barycentric])
     # The gradient of a corner's barycentric coordinate points inwards, and is 1 over the height.
-    slopes = np.vstack([-np.ones(dim), np.eye(dim)])[facets]
-    inward = np.einsum("cdr,cr->cd", space.reference_maps[cells], slopes)
+    gradients = np.vstack([-np.ones(dim), np.eye(dim)])[facets]
+    inward = np.einsum("cdr,cr->cd", space.reference_maps[cells], gradients)
     steepness = np.linalg.norm(inward, axis=1)
     areas = dim * space.volumes[cells] * steepness
     weights = shapes[facets] * shares * factorial(dim - 1) * areas[:, None, None]

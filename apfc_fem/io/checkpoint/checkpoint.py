@@ -43,7 +43,7 @@ def write_checkpoint(comm: MPI.Intracomm, folder: Path, step: int, saved: Saved)
     """Older ones go once it is on the disk. Collective."""
     datasets = saved.rows | {name: rows if comm.rank == 0 else rows[:0] for name, rows in saved.whole.items()}
     attributes = {"format": FORMAT, "state": json.dumps(saved.state)}
-    write_rows(comm, folder / CHECKPOINTS / f"step{step:09d}.h5", datasets, attributes, sealed=True)
+    write_rows(comm, folder / CHECKPOINTS / f"step{step:09d}.h5", datasets, attributes, with_checksum=True)
     with together(comm):
         if comm.rank == 0:
             remove([*checkpoint_files(folder).values()][:-KEPT])

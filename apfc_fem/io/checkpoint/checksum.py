@@ -18,7 +18,7 @@ WORD = np.dtype("<u8")
 BLOCK = 2**24
 
 
-class Stretch(NamedTuple):
+class ByteRange(NamedTuple):
     start: int
     end: int
     checksum: int
@@ -32,7 +32,7 @@ def _checksum(file: BinaryIO, start: int, end: int) -> int:
     return checksum
 
 
-def seal(path: Path, known: Iterable[Stretch]) -> None:
+def write_checksum(path: Path, known: Iterable[ByteRange]) -> None:
     """The ``known`` checksums come from memory, so that a write which went astray shows too."""
     size, rows, done = path.stat().st_size, [], 0
     with path.open("r+b") as file:

@@ -17,7 +17,7 @@ from apfc_fem.core.parallel import together
 from apfc_fem.crystal.relabeling import Relabeling
 from apfc_fem.domain.mesh.periodicity import Periodicity
 from apfc_fem.fem.space.carriers import Basis
-from apfc_fem.initial.scene import AXES
+from apfc_fem.initial.context import AXES
 from apfc_fem.io.formats.frame import opened
 from apfc_fem.io.formats.nodes import read_space
 from apfc_fem.io.formats.rows import read_rows

@@ -24,7 +24,7 @@ CELLS = {
 # The same cells with their corners 1 and 2 swapped, as places in XDMF's order.
 MIRRORED = {3: [0, 2, 1], 6: [0, 2, 1, 5, 4, 3], 4: [0, 2, 1, 3], 10: [0, 2, 1, 3, 6, 5, 4, 7, 9, 8]}
 # Those of the carriers, row by row.
-SLOPES = "slopes"
+DISTORTIONS = "slopes"
 
 
 def mesh_rows(space: Space, nodal: dict[str, NDArray]) -> dict[str, NDArray]:
@@ -37,7 +37,9 @@ def mesh_rows(space: Space, nodal: dict[str, NDArray]) -> dict[str, NDArray]:
     flipped = np.linalg.det(space.corners[:, 1:] - space.corners[:, :1]) < 0
     topology[flipped] = topology[flipped][:, MIRRORED[len(order)]]
     if space.carriers:
-        nodal = nodal | {SLOPES: space.unfold(space.carriers.slopes.reshape(-1, space.dimension**2))}
+        nodal = nodal | {
+            DISTORTIONS: space.unfold(space.carriers.distortions.reshape(-1, space.dimension**2))
+        }
     nodal = {"geometry": np.pad(space.plain_points, ((0, 0), (0, 3 - space.dimension)))} | nodal
     return {"topology": topology} | {name: values[: index.size_local] for name, values in nodal.items()}
 
@@ -56,7 +58,7 @@ def read_space(
     with together(comm):
         rows = np.unique(read_rows(file["topology"], mesh.topology.original_cell_index))
         rows = rows[KDTree(read_rows(file["geometry"], rows)[:, :dim]).query(space.points)[1]]
-        slopes = read_rows(file[SLOPES], rows).reshape(-1, dim, dim) if basis else None
-    if basis and slopes is not None:
-        space.carriers = Carriers(space, basis, slopes)
+        distortions = read_rows(file[DISTORTIONS], rows).reshape(-1, dim, dim) if basis else None
+    if basis and distortions is not None:
+        space.carriers = Carriers(space, basis, distortions)
     return space, rows

@@ -17,7 +17,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.core.parallel import funnel, together
-from apfc_fem.io.checkpoint.checksum import Stretch, seal
+from apfc_fem.io.checkpoint.checksum import ByteRange, write_checksum
 from apfc_fem.io.files import discard_draft, draft_of, publish, writing
 from apfc_fem.io.formats.sparse import SparseFile
 from apfc_fem.io.lock import has_locks
@@ -34,7 +34,7 @@ def write_rows(
     path: Path,
     datasets: Mapping[str, NDArray],
     attributes: Mapping[str, object],
-    sealed: bool = False,
+    with_checksum: bool = False,
 ) -> None:
     """The file appears whole or not at all. Collective."""
     counts = np.array(comm.allgather([len(rows) for rows in datasets.values()]))
@@ -47,19 +47,19 @@ def write_rows(
         offsets = comm.bcast(offsets)
         with together(comm), writing(path):
             lockable = has_locks(draft)
-        stretches: list[Stretch] = []
+        byte_ranges: list[ByteRange] = []
         before = counts[: comm.rank].sum(axis=0)
-        blocks = _blocks(datasets.values(), offsets, before, stretches if sealed else None)
+        blocks = _blocks(datasets.values(), offsets, before, byte_ranges if with_checksum else None)
         with together(comm), writing(path):
             if comm.allreduce(lockable, MPI.LAND):
                 _fill(draft, blocks)
             else:
                 _fill_from_root(comm, draft, blocks)
-        gathered = comm.gather(stretches)
+        gathered = comm.gather(byte_ranges)
         with together(comm), writing(path):
             if gathered is not None:
-                if sealed:
-                    seal(draft, [stretch for each in gathered for stretch in each])
+                if with_checksum:
+                    write_checksum(draft, [byte_range for each in gathered for byte_range in each])
                 publish(path)
     finally:
         if comm.rank == 0:
@@ -94,7 +94,7 @@ def _hints() -> MPI.Info:
 
 
 def _blocks(
-    datasets: Iterable[NDArray], offsets: list[int], rows_before: NDArray, sums: list[Stretch] | None
+    datasets: Iterable[NDArray], offsets: list[int], rows_before: NDArray, sums: list[ByteRange] | None
 ) -> Iterator[Block]:
     """This rank's rows. Their checksums join any ``sums`` on the way."""
     for rows, offset, before in zip(datasets, offsets, rows_before.tolist(), strict=True):
@@ -103,7 +103,7 @@ def _blocks(
             data = np.ascontiguousarray(rows[first : first + at_once]).reshape(-1).view(np.uint8)
             start = offset + (before + first) * width
             if sums is not None:
-                sums.append(Stretch(start, start + len(data), zlib.crc32(data.data)))
+                sums.append(ByteRange(start, start + len(data), zlib.crc32(data.data)))
             yield start, data
 
 

@@ -50,9 +50,9 @@ class DefectOutput(Writer):
         return time in dict(self._frames)
 
     def _write(self, run: Run) -> None:
-        reading = run._read()
-        planar = reading.state.model.dimension == 2
-        defects, lines = (reading.defects(run._ids()), []) if planar else ([], reading.lines)
+        derived = run._derived_fields()
+        planar = derived.state.model.dimension == 2
+        defects, lines = (derived.defects(run._defect_ids()), []) if planar else ([], derived.lines)
         if run.comm.rank > 0:
             return
         if planar:
@@ -62,7 +62,7 @@ class DefectOutput(Writer):
         name = f"{FRAMES}/lines{self._number:06d}.vtp"
         with writing(self._folder):
             (self._folder / FRAMES).mkdir(exist_ok=True)
-        replace_text(self._folder / name, polylines_text(lines, reading.state.torus))
+        replace_text(self._folder / name, polylines_text(lines, derived.state.torus))
         replace_text(self._folder / SERIES, collection_text([*self._frames, (run.time, name)]))
         self._frames.append((run.time, name))
         self._number += 1

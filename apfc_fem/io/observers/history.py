@@ -57,13 +57,13 @@ class HistoryOutput(Writer):
             "cells": run.cells,
             "nodes": run.nodes,
             "iterations": run.iterations,
-            "wall": round(run._wall, 3),
+            "wall": round(run._wall_time, 3),
         }
-        reading = run._glance(self._eager)
+        derived = run._derived_fields_if_due(self._eager)
         if run.model.dimension == 2 and len(run.model.G):
-            row["dislocations"] = len(reading.cores.positions) if reading else np.nan
+            row["dislocations"] = len(derived.cores.positions) if derived else np.nan
         elif run.model.dimension == 3:
-            lengths = (line.length for line in reading.lines) if reading else [np.nan]
+            lengths = (line.length for line in derived.lines) if derived else [np.nan]
             row["line_length"] = round(sum(lengths, 0.0), 3)
         row |= {f"mean_{name}": mean for name, mean in run._means().items()}
         row |= {"kinetic_energy": run.kinetic_energy()} if run.model.motion.inertia else {}

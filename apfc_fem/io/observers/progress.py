@@ -59,16 +59,16 @@ class Progress(Observer):
             return
         start, end = self._span
         done = (run.time - start) / (end - start) if end > start else 1.0
-        self._recent = [*self._recent[-RECENT:], (run.time, run._wall)]
+        self._recent = [*self._recent[-RECENT:], (run.time, run._wall_time)]
         then, wall = self._recent[0]
         line = f"t = {run.time:<8.6g} F = {run.energy():<12.9g} {run.nodes:,} nodes"
         if then < run.time < end < math.inf:
-            left = (end - run.time) * (run._wall - wall) / (run.time - then)
+            left = (end - run.time) * (run._wall_time - wall) / (run.time - then)
             line += f"  {timedelta(seconds=round(min(left, 1e9)))} left"
         if self._bar is not None:
             self._bar.update(self._task, completed=done, description=line, refresh=True)
-        elif int(10 * done) > self._logged[0] or run._wall >= self._logged[1] + LOG_INTERVAL:
-            self._logged = int(10 * done), run._wall
+        elif int(10 * done) > self._logged[0] or run._wall_time >= self._logged[1] + LOG_INTERVAL:
+            self._logged = int(10 * done), run._wall_time
             print(f"step {run.steps:<6} {line}", file=sys.stderr, flush=True)
 
     def finish(self) -> None:

@@ -32,7 +32,7 @@ class ObserverSchedule:
             (each if isinstance(each, Observer) else Observer(each) for each in observers),
             key=lambda each: isinstance(each, CheckpointOutput),
         )
-        self._keepers = [each for each in self._observers if isinstance(each, CheckpointOutput)]
+        self._checkpoint_outputs = [each for each in self._observers if isinstance(each, CheckpointOutput)]
         self._signals: list[int] = []
         self._told = -1
         self._asked, self._longest = math.inf, 0.0
@@ -40,7 +40,7 @@ class ObserverSchedule:
     def __enter__(self) -> Self:
         with ExitStack() as ending:
             ending.enter_context(threadpool_limits(1, "blas"))  # as in a step
-            if self._keepers:
+            if self._checkpoint_outputs:
                 ending.enter_context(noting_signals(self._signals))
             with together(self._run.comm):
                 for observer in self._observers:
@@ -67,14 +67,14 @@ class ObserverSchedule:
         run, now = self._run, clock.monotonic()
         self._asked, self._longest = now, max(self._longest, now - self._asked)
         ahead = 2 * self._longest  # a step, and a checkpoint
-        overdue = (keeper._overdue(ahead) for keeper in self._keepers)
+        overdue = (output._overdue(ahead) for output in self._checkpoint_outputs)
         news = np.array([max(self._signals, default=0), run._out_of_time(ahead), *overdue])
         run.comm.Allreduce(MPI.IN_PLACE, news, MPI.MAX)
         if news[:2].any():
             self._stop(NAMES.get(news[0], "limits.wall_minutes"))
-        for keeper, due in zip(self._keepers, news[2:], strict=True):
+        for output, due in zip(self._checkpoint_outputs, news[2:], strict=True):
             if due:
-                keeper._show(run)
+                output._show(run)
         soonest = min(self._due, default=math.inf)
         return self._until if soonest * (1 + SAME_TIME) >= self._until else soonest
 
@@ -88,10 +88,14 @@ class ObserverSchedule:
         self._told = self._run.steps
 
     def _keep(self) -> None:
-        for keeper in self._keepers:
-            keeper._show(self._run)
+        for output in self._checkpoint_outputs:
+            output._show(self._run)
 
     def _stop(self, cause: str) -> NoReturn:
         self._keep()
-        kept = f", with a checkpoint in {self._keepers[0]._folder}" if self._keepers else ""
+        kept = (
+            f", with a checkpoint in {self._checkpoint_outputs[0]._folder}"
+            if self._checkpoint_outputs
+            else ""
+        )
         raise Stopped(f"{cause} stopped the run at t = {self._run.time:g}{kept}")

@@ -40,10 +40,10 @@ def written_fields(names: Iterable[str], model: BaseModel, coarse: bool) -> list
     return sorted(parts, key=lambda part: list(catalog(model)).index(part.family))
 
 
-def _point_data(site: EvaluationPoints, parts: list[Selection]) -> dict[str, NDArray]:
+def _point_data(where: EvaluationPoints, parts: list[Selection]) -> dict[str, NDArray]:
     data: dict[str, NDArray] = {}
     for (family, field), members in groupby(parts, key=lambda part: (part.family, part.field)):
-        values = field.values(site)
+        values = field.values(where)
         data |= {part.name: part.pick(values) for part in members}
         if field.shape is Shape.VECTOR:  # which ParaView can warp by
             data[family] = np.pad(values, ((0, 0), (0, 3 - values.shape[1])))
@@ -97,10 +97,10 @@ class XDMFOutput(Writer):
 
     def _write(self, run: Run) -> None:
         path = self._folder / FRAMES / f"frame{run.comm.bcast(self._number):06d}.h5"
-        reading, tracks = run._read(), np.empty((0, 3))
+        derived, tracks = run._derived_fields(), np.empty((0, 3))
         if run.model.dimension == 2 and len(run.model.G):
-            tracks = np.column_stack([run._ids(), reading.cores.positions])
-        write_frame(path, reading.state, _point_data(EvaluationPoints.nodes(reading), self._parts), tracks)
+            tracks = np.column_stack([run._defect_ids(), derived.cores.positions])
+        write_frame(path, derived.state, _point_data(EvaluationPoints.nodes(derived), self._parts), tracks)
         if run.comm.rank == 0:
             grid = _grid(WrittenFrame.read(path))
             replace_text(self._folder / SERIES, _document([*self._grids, grid], run.model))

@@ -82,16 +82,16 @@ class TracedTerm:
 
     def _read_stiffness(self, trace: Trace, values: Mapping[str, float]) -> None:
         inputs, dim = sorted(self.numeric.inputs), self._lattice.vectors.shape[1]
-        nodes, slopes = [*map(trace.input, inputs)], {name for name in inputs if "," in name}
+        nodes, gradients = [*map(trace.input, inputs)], {name for name in inputs if "," in name}
         typical = Lazy(lambda name: np.float64(TYPICAL * (name in (*self._amplitudes, "Phi"))), values)
         self.stiffness: dict[str, float] = {}
-        self.quadratic = all(name.partition(",")[0] in values for name in slopes)
-        for name in (name for name in values if any(it.startswith(f"{name},") for it in slopes)):
+        self.quadratic = all(name.partition(",")[0] in values for name in gradients)
+        for name in (name for name in values if any(it.startswith(f"{name},") for it in gradients)):
             found = []
-            for slope in (trace.input(derivative_name(name, axis)) for axis in range(dim)):
-                first = trace.gradient(self._density, [slope])[0]
+            for derivative in (trace.input(derivative_name(name, axis)) for axis in range(dim)):
+                first = trace.gradient(self._density, [derivative])[0]
                 second = Expression.of(
-                    trace.gradient(first, [slope, *(it for it in nodes if it is not slope)])
+                    trace.gradient(first, [derivative, *(it for it in nodes if it is not derivative)])
                 )
                 with np.errstate(all="ignore"):
                     found.append(float(np.nan_to_num(second(typical)[0], posinf=0)))

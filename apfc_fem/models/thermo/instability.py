@@ -28,7 +28,7 @@ class Instability:
 
     Attributes:
         melts: Whether its liquid can be unstable.
-        parts: Whether any phase can be within a spinodal.
+        separates: Whether any phase can be within a spinodal.
     """
 
     def __init__(self, crystal: UniformCrystal, mobilities: NDArray, scales: CrystalScales) -> None:
@@ -44,7 +44,7 @@ class Instability:
         # Under an external term the amplitudes are driven, and no liquid is at rest.
         self.melts = energy is crystal.whole and bool(self._varies or lowest < 0)
         self._spinodals = scales.concave
-        self.parts, self._coherency = any(self._spinodals), _coherency(crystal)
+        self.separates, self._coherency = any(self._spinodals), _coherency(crystal)
 
     def in_melt(self, state: PointValues, share: float = 1.0) -> NDArray:
         """The rate at which the amplitudes grow at each point. It is 0 unless the melt there is unstable."""
@@ -67,11 +67,11 @@ class Instability:
         return float(np.sqrt(rate / (self._mobilities.min() * self._spread)))
 
     def in_spinodal(
-        self, eta: NDArray, scalars: NDArray, slopes: NDArray, share: float = 1.0
+        self, eta: NDArray, scalars: NDArray, gradients: NDArray, share: float = 1.0
     ) -> tuple[NDArray, NDArray]:
         """The rate and the wavenumber of the fastest wave at each point, if a field is uniform and unstable.
 
-        ``slopes`` are those of the scalars. An interface crosses the spinodal too, but steeply.
+        ``gradients`` are those of the scalars. An interface crosses the spinodal too, but steeply.
         """
         rates, wavenumbers = np.zeros((2, len(eta)))
         solid = self.solid(eta) >= 1
@@ -82,7 +82,7 @@ class Instability:
                 depth -= self._coherency[i] if it.phase != LIQUID else 0
                 square = np.maximum(depth, 0) / (2 * field.stiffness)
                 square *= (solid == (it.phase != LIQUID)) & (
-                    slopes[:, i] ** 2 < square * (min(share, UNIFORM) * half) ** 2
+                    gradients[:, i] ** 2 < square * (min(share, UNIFORM) * half) ** 2
                 )
                 rates = np.maximum(rates, field.mobility * field.stiffness * square**2)
                 wavenumbers = np.maximum(wavenumbers, np.sqrt(square))

@@ -23,17 +23,17 @@ TERMS = {
 }
 
 
-def carried(patch, slopes, **kind):
+def carried(patch, distortions, **kind):
     space, basis, dim = patch.space, Basis(patch.model.G, **kind), patch.model.dimension
-    space.carriers = Carriers(space, basis, np.broadcast_to(slopes, (space.owned, dim, dim)).copy())
+    space.carriers = Carriers(space, basis, np.broadcast_to(distortions, (space.owned, dim, dim)).copy())
     options = apfc.SolverOptions(**DOUBLE)
-    return Discretization(MPI.COMM_SELF, patch.system, space.degree, True, backend_of(options), basis).on(
+    return Discretization(MPI.COMM_SELF, patch.problem, space.degree, True, backend_of(options), basis).on(
         space
     )
 
 
 def with_beats(patch, values, slope):
-    found, waves = values.copy(), patch.system.waves
+    found, waves = values.copy(), patch.problem.waves
     beats = np.exp(1j * patch.space.points @ (patch.model.G @ slope).T)[:, None]
     turned = (values[:, waves] + 1j * values[:, waves + 1]) * beats
     found[:, waves], found[:, waves + 1] = turned.real, turned.imag
@@ -51,8 +51,8 @@ def with_beats(patch, values, slope):
 )
 def test_carriers_at_rest_give_the_plain_step(key, degree, terms):
     patch = Patch(key, degree, strain=0.02, **terms)
-    u, rate = patch.rows(patch.u) / 2, patch.noise()[:, : patch.system.evolving]
-    plain, found = patch.problem(**DOUBLE), carried(patch, 0.0)
+    u, rate = patch.rows(patch.u) / 2, patch.noise()[:, : patch.problem.evolving]
+    plain, found = patch.discrete(**DOUBLE), carried(patch, 0.0)
     assert found.operator.energy(u) == pytest.approx(plain.operator.energy(u), rel=1e-12)
     np.testing.assert_allclose(found.operator.residual(u, rate), plain.operator.residual(u, rate), atol=1e-11)
     np.testing.assert_allclose(*(each.newton.correction(u, rate, 1.5) for each in (found, plain)), atol=1e-8)
@@ -65,12 +65,12 @@ def test_a_uniform_slope_is_a_change_of_the_reference_vectors():
         Patch("triangular-1", 2),
         np.array([[-0.1, 0.5], [-0.4, 0]]),
     )
-    other.system = problem_class(other.model.motion)(other.model, lambda _: np.eye(2) + slope, None)
+    other.problem = problem_class(other.model.motion)(other.model, lambda _: np.eye(2) + slope, None)
     u, corners = patch.rows(patch.u), patch.space.cell_nodes
     inner = np.bincount(corners[:, 3:].ravel(), minlength=len(u)) == 2  # an edge between two cells
-    u[~inner, patch.system.auxiliary] = 0
+    u[~inner, patch.problem.auxiliary] = 0
     found = carried(patch, slope).operator.energy(with_beats(patch, u, slope))
-    plain = other.problem(**DOUBLE).operator
+    plain = other.discrete(**DOUBLE).operator
     assert found == pytest.approx(plain.energy(u), rel=1e-12)
     assert found != pytest.approx(plain.energy(u * (np.arange(12) < 6)), rel=1e-2)
 
@@ -78,17 +78,17 @@ def test_a_uniform_slope_is_a_change_of_the_reference_vectors():
 @pytest.mark.parametrize("kind", ["rotated", "reduced", "polar"])
 def test_residual_and_jacobian_are_derivatives(kind):
     patch, relabeling = Patch("triangular-1", 2), None
-    slopes, u = patch.random.normal(0, 0.2, (patch.space.owned, 2, 2)), patch.rows(patch.u)
+    distortions, u = patch.random.normal(0, 0.2, (patch.space.owned, 2, 2)), patch.rows(patch.u)
     if kind == "reduced":
         relabeling = Relabeling(patch.model.G, np.eye(2))
-        slopes = relabeling.turned(patch.random.choice([-0.5, 0.5], len(u)))
+        distortions = relabeling.turned(patch.random.choice([-0.5, 0.5], len(u)))
     if kind == "polar":
-        slopes, u = slopes[0], with_beats(patch, u / 10 + [0.2, 0] * 6, slopes[0])
-    problem = carried(patch, slopes, relabeling=relabeling, polar=kind == "polar")
+        distortions, u = distortions[0], with_beats(patch, u / 10 + [0.2, 0] * 6, distortions[0])
+    discrete = carried(patch, distortions, relabeling=relabeling, polar=kind == "polar")
     assert patch.space.carriers.steps.any() == (kind == "reduced")
     operator, jacobian, direction, rate = (
-        problem.operator,
-        problem.newton.jacobian,
+        discrete.operator,
+        discrete.newton.jacobian,
         patch.noise(),
         0 * u[:, :6],
     )

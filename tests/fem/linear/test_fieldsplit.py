@@ -44,9 +44,9 @@ def assert_close(found, exact):
 def test_it_gives_the_correction_of_mumps_and_of_the_kernels(model, degree, coupled):
     patch = Patch(model, degree)
     kinds = {"linear": "petsc"}, {"linear": "direct"}, DOUBLE
-    split, direct, kernels = (patch.problem(coupled, **options).newton for options in kinds)
+    split, direct, kernels = (patch.discrete(coupled, **options).newton for options in kinds)
     for shift, other in ((1e6, direct), (1.5, direct), (1.0, kernels), (0.02, direct)):
-        given = patch.rows(patch.u) / 2, shift * patch.noise()[:, : patch.system.evolving], shift
+        given = patch.rows(patch.u) / 2, shift * patch.noise()[:, : patch.problem.evolving], shift
         assert_close(split.correction(*given), other.correction(*given))
 
 
@@ -54,7 +54,7 @@ def test_splits_that_are_kept_for_later_steps_change_no_result():
     """Exact splits of the present Jacobian take fewer iterations than those of an earlier one."""
     patch, exact = Patch("triangular-1", 2), {"fieldsplit_eta_pc_type": "lu"}
     kept, renewed = (
-        patch.problem(linear="petsc", petsc=exact | more).newton
+        patch.discrete(linear="petsc", petsc=exact | more).newton
         for more in ({}, {"ksp_reuse_preconditioner": False})
     )
     for shift in (1.5, 2.5):
@@ -126,7 +126,7 @@ def test_unstable_factors_get_more_fill_or_fail_but_never_pass():
         state, solver = apfc.Crystal(apfc.Grain((0, 0), 4, angle=2)), apfc.SolverOptions(fill=0, **options)
         stepper = apfc.Simulation(model_of(), cube(5), state, mesh=uniform(1), solver=solver)._stepper
         u = stepper.levels[0].values
-        return stepper.problem.newton.correction(u, 0 * u[:, :6], 0.1)
+        return stepper.discrete.newton.correction(u, 0 * u[:, :6], 0.1)
 
     exact, left = correction(linear="direct"), {"ksp_type": "gmres", "ksp_rtol": 1e-5}
     assert_close(correction(linear="petsc", petsc={"ksp_max_it": 100}), exact)
@@ -183,7 +183,7 @@ def test_closing_frees_every_petsc_object():
         solver = apfc.SolverOptions(linear="petsc", petsc={"ksp_rtol": 1e-7})
         sim = apfc.Simulation(model, apfc.Box((0, 0), (30, 30)), apfc.Crystal(), solver=solver)
         sim.step()
-        sim._stepper.problem.close()"""
+        sim._stepper.discrete.close()"""
     log = succeed(python("-c", program, ranks=2, env=os.environ | {"PETSC_OPTIONS": "-log_view"})).stdout
     counts = re.findall(r"^ *(Matrix|Vector|Index Set|Krylov Solver|Preconditioner) +(\d+) +(\d+)", log, re.M)
     assert len(counts) == 5

@@ -24,11 +24,11 @@ from support.runs import SMALL_CASE, apfc_fem, history, succeed
 )
 def test_fast_path_gives_the_correction_of_mumps(key, degree, coupled):
     patch = Patch(key, degree, strain=0.02)
-    given = patch.rows(patch.u) / 2, patch.noise()[:, : patch.system.evolving], 1.5
-    exact = patch.problem(coupled, linear="direct").newton.correction(*given)
-    np.testing.assert_allclose(patch.problem(coupled, **DOUBLE).newton.correction(*given), exact, atol=1e-9)
+    given = patch.rows(patch.u) / 2, patch.noise()[:, : patch.problem.evolving], 1.5
+    exact = patch.discrete(coupled, linear="direct").newton.correction(*given)
+    np.testing.assert_allclose(patch.discrete(coupled, **DOUBLE).newton.correction(*given), exact, atol=1e-9)
     # The preconditioned residual falls to RTOL, and the preconditioned matrix has a condition below 5 here.
-    error = patch.problem(coupled).newton.correction(*given) - exact
+    error = patch.discrete(coupled).newton.correction(*given) - exact
     assert np.linalg.norm(error) < 5 * RTOL * np.linalg.norm(exact)
 
 
@@ -64,10 +64,10 @@ def test_gmres_reaches_its_tolerance_at_any_scale(restart, monkeypatch):
 def test_preconditioner_inverts_its_block(key, split, options, error):
     """With full fill it inverts the Jacobian that has a constant local term, to the bits of its factors."""
     patch, shift = Patch(key, 2), 0.4
-    problem, x = patch.problem(**options), patch.noise()
-    operator, jacobian = problem.operator, problem.newton.jacobian
-    couplings, evolving = operator.couplings.copy(), np.arange(patch.system.evolving)
-    couplings[MASS, evolving, evolving] = patch.model.scales.rate + shift * patch.system.friction
+    discrete, x = patch.discrete(**options), patch.noise()
+    operator, jacobian = discrete.operator, discrete.newton.jacobian
+    couplings, evolving = operator.couplings.copy(), np.arange(patch.problem.evolving)
+    couplings[MASS, evolving, evolving] = patch.model.scales.rate + shift * patch.problem.friction
     couplings[derivative_indices(patch.model.dimension)[1]] = 0  # it takes the Hermitian part of 𝒢
     if not split:
         pinned = np.repeat(patch.random.random((len(x), 2)) < 0.2, len(evolving), axis=1)
@@ -76,7 +76,7 @@ def test_preconditioner_inverts_its_block(key, split, options, error):
     jacobian.x.owned[:] = x
     jacobian.linear.bind(jacobian.x.rows, jacobian.y.rows)()
     jacobian.y.owned.put(operator.pinned, 0)
-    blocks, found = BlockPreconditioner(patch.system, operator, jacobian, 20, split), 0 * jacobian.x.owned
+    blocks, found = BlockPreconditioner(patch.problem, operator, jacobian, 20, split), 0 * jacobian.x.owned
     blocks.update(x, shift)
     blocks.apply(found)
     np.testing.assert_allclose(found, x, atol=error)
@@ -89,11 +89,11 @@ def test_preconditioner_inverts_the_block_of_a_conserved_field(kappa, mobility, 
     monkeypatch.setattr(factors, "RAISED", 0.0)
     monkeypatch.setattr(factors, "_kernel", factors._kernel.__wrapped__)
     patch = Patch(model_of(density=apfc.Density(0, kappa, mobility), alloy=solute()), 2)
-    problem, system, x = patch.problem(**DOUBLE), patch.system, patch.noise()
-    operator, jacobian = problem.operator, problem.newton.jacobian
+    discrete, problem, x = patch.discrete(**DOUBLE), patch.problem, patch.noise()
+    operator, jacobian = discrete.operator, discrete.newton.jacobian
     couplings, real = operator.couplings.copy(), [6, 7, 14, 15]
-    couplings[MASS] += shift * inertia(system)
-    couplings[MASS, real[:2], real[:2]] = system.scales.curvatures
+    couplings[MASS] += shift * inertia(problem)
+    couplings[MASS, real[:2], real[:2]] = problem.scales.curvatures
     x[:, 6] *= mobility > 0
     if not split:
         operator.pins[:5, :6] = True
@@ -101,7 +101,7 @@ def test_preconditioner_inverts_the_block_of_a_conserved_field(kappa, mobility, 
     jacobian.linear.couple(couplings)
     jacobian.x.owned[:] = x
     jacobian.linear.bind(jacobian.x.rows, jacobian.y.rows)()
-    blocks, found = BlockPreconditioner(system, operator, jacobian, 20, split), 0 * x
+    blocks, found = BlockPreconditioner(problem, operator, jacobian, 20, split), 0 * x
     blocks.update(x, shift)
     blocks.apply(found)
     np.testing.assert_allclose(found[:, real], x[:, real], atol=1e-4)
@@ -122,9 +122,9 @@ def test_both_paths_give_one_run_on_two_ranks(scheme, tmp_path):
 @pytest.mark.parametrize("pc_type", ["bjacobi", "ilu", "cholesky"])
 def test_any_preconditioner_of_the_assembled_matrix_gives_the_correction_of_mumps(pc_type):
     patch = Patch("triangular-1", 2)
-    given = patch.rows(patch.u) / 2, patch.noise()[:, : patch.system.evolving], 1.5
-    exact = patch.problem(linear="direct").newton.correction(*given)
-    found = patch.problem(linear="direct", petsc={"pc_type": pc_type}).newton.correction(*given)
+    given = patch.rows(patch.u) / 2, patch.noise()[:, : patch.problem.evolving], 1.5
+    exact = patch.discrete(linear="direct").newton.correction(*given)
+    found = patch.discrete(linear="direct", petsc={"pc_type": pc_type}).newton.correction(*given)
     assert np.linalg.norm(found - exact) < RTOL * np.linalg.norm(exact)
 
 
@@ -139,9 +139,9 @@ def test_any_preconditioner_of_the_assembled_matrix_gives_the_correction_of_mump
 )
 def test_a_success_that_petsc_has_not_measured_is_checked(options, factor, message):
     patch = Patch("triangular-1", 2)
-    rate = factor * patch.noise()[:, : patch.system.evolving]
+    rate = factor * patch.noise()[:, : patch.problem.evolving]
     with pytest.raises(SolveFailed, match=message):
-        patch.problem(**options).newton.correction(patch.rows(patch.u) / 2, rate, 1.5)
+        patch.discrete(**options).newton.correction(patch.rows(patch.u) / 2, rate, 1.5)
 
 
 def first_step(fill=None, **petsc):

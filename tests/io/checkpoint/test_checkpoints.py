@@ -17,7 +17,7 @@ from mpi4py import MPI
 
 import apfc_fem as apfc
 from apfc_fem.cli import main
-from apfc_fem.io.checkpoint.checksum import damage, seal
+from apfc_fem.io.checkpoint.checksum import damage, write_checksum
 
 from support.models import cube, model_of
 from support.runs import DIPOLE_CASE, ROOT, SMALL_CASE, contents, history
@@ -173,7 +173,7 @@ def test_a_damaged_checkpoint_gives_way_to_the_one_before(finished, unbroken, ho
 
 def test_a_seal_notices_every_byte(tmp_path):
     (path := tmp_path / "file").write_bytes(bytes(range(40)))
-    seal(path, [(10, 19, 0xCBF43926)])  # the published CRC-32 of "123456789"
+    write_checksum(path, [(10, 19, 0xCBF43926)])  # the published CRC-32 of "123456789"
     assert damage(MPI.COMM_SELF, path)
     path.write_bytes(data := path.read_bytes()[:10] + b"123456789" + path.read_bytes()[19:])
     assert not damage(MPI.COMM_SELF, path)
@@ -187,7 +187,7 @@ def later_format(folder):
     path = max((folder / "checkpoints").iterdir())
     with h5py.File(path, "w") as file:
         file.attrs["format"] = 2
-    seal(path, [])
+    write_checksum(path, [])
 
 
 def edit(name, old, new):

@@ -13,7 +13,7 @@ DATASETS = {f"fields/f{i}": np.arange(300.0).reshape(-1, 3) + i for i in range(4
 
 
 def write(path):
-    rows.write_rows(MPI.COMM_SELF, path, DATASETS, {"text": "x" * 5000}, sealed=True)
+    rows.write_rows(MPI.COMM_SELF, path, DATASETS, {"text": "x" * 5000}, with_checksum=True)
 
 
 def test_rows_come_back_in_any_order_through_many_blocks(tmp_path, monkeypatch):

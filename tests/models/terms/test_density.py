@@ -58,7 +58,7 @@ def test_rebuilds_need_only_small_shifts_to_keep_the_integral():
         sim.step()
         meshes.add(sim.nodes)
         assert sim.mean("n0") == pytest.approx(start, abs=1e-14)
-    assert 1e-12 < sim._stepper.balance.largest < 1e-5  # a step may err by 2e-3
+    assert 1e-12 < sim._stepper.mass_correction.largest < 1e-5  # a step may err by 2e-3
 
 
 def test_coexistence_is_found_where_a_lower_B_would_part_the_liquid():

@@ -12,7 +12,7 @@ FLAT = 1e-5
 # The same for a field that is not conserved, as a share of its value. It is noisier, as it relaxes whole.
 SMOOTH = 3e-3
 # The same for a velocity, in core lengths per fastest local time.
-CALM = 1e-4
+LEAST_SPEED = 1e-4
 # An amplitude's gradient across its vector turns the crystal, at no cost in energy. Its error has a cost, so
 # that part of the gradient counts only for this share. Beats thus get finer cells than strains do.
 ACROSS = 0.4
@@ -63,7 +63,9 @@ class Components:
             groups.append((np.ones(1), FLAT * self.scale, 2 * np.pi * self.scale, 1.0, self.scale))
         if mass := model.motion.inertia:
             speed = rate * length
-            groups.append((np.ones(model.dimension), CALM * speed, np.inf, mass * length**2 / 2, speed))
+            groups.append(
+                (np.ones(model.dimension), LEAST_SPEED * speed, np.inf, mass * length**2 / 2, speed)
+            )
         weights, least, most, stiffnesses, noise_units = zip(*groups, strict=True)
         self.stiffness, self._units = np.array(stiffnesses), np.array(noise_units)
         self.weights, self.least, self._most = np.concatenate(weights), np.array(least), np.array(most)

@@ -48,18 +48,20 @@ class ErrorIndicator(Indicator):
     def on_mesh(self, state: MeshState, resolution: Resolution) -> Sizes:
         given = state.space.sizes, state, resolution
         built = kept = self._sizes(state.estimate, *given)
-        if state.tuned:
-            built = self._sizes(state.estimate_with(state.tuned), *given)
+        if state.fitted_carriers:
+            built = self._sizes(state.estimate_with(state.fitted_carriers), *given)
         return Sizes(_bounded(built, resolution), _bounded(HYSTERESIS * kept, resolution))
 
     def on_grid(self, samples: Samples, resolution: Resolution) -> NDArray:
         sizes = self._of(samples, resolution)
-        if samples.carried:
+        if samples.has_carriers:
             # The carriers will take away the beats, and leave the moduli and the change of the beats.
             moduli = self._of(replace(samples, eta=np.abs(samples.eta) + 0j), resolution)
             unbounded = replace(resolution, h_min=0.0, h_max=np.inf)
             sizes[sizes > BESIDES * unbounded.for_waves(samples.wavenumber)] = np.inf
-            sizes = np.minimum(np.minimum(sizes, moduli), resolution.for_waves(np.sqrt(samples.bends)))
+            sizes = np.minimum(
+                np.minimum(sizes, moduli), resolution.for_waves(np.sqrt(samples.wavevector_gradient))
+            )
         return _bounded(sizes, resolution)
 
     def _of(self, samples: Samples, resolution: Resolution) -> NDArray:

@@ -19,9 +19,9 @@ from apfc_fem.fem.adapt.size_field import SizeField
 from apfc_fem.fem.adapt.tiles import steepness, tiles
 from apfc_fem.forms.problem import Problem
 from apfc_fem.forms.symbols import varying_at
+from apfc_fem.initial.context import InitialContext
 from apfc_fem.initial.eigenstrain import EigenstrainField
 from apfc_fem.initial.piece import Support
-from apfc_fem.initial.scene import Scene
 
 # Across a cell, a function changes by at most this share of its largest value.
 CHANGE = 1 / 4
@@ -29,39 +29,39 @@ CHANGE = 1 / 4
 GRADING = 1.5
 
 
-def lasting_field(comm: MPI.Intracomm, scene: Scene, resolution: Resolution) -> SizeField:
+def eigenstrain_sizes(comm: MPI.Intracomm, context: InitialContext, resolution: Resolution) -> SizeField:
     """That of the eigenstrain. Collective."""
-    found = [SizeField.empty(scene.dimension)]
-    if resolution.adapt and Feature.EIGENSTRAIN in scene.model.features:
-        field = EigenstrainField(scene)
+    found = [SizeField.empty(context.dimension)]
+    if resolution.adapt and Feature.EIGENSTRAIN in context.model.features:
+        field = EigenstrainField(context)
         for support in field.supports:  # one by one, so that a strong inclusion doesn't hide a weak one
-            found.append(_field_of(field.anywhere, support, "model.eigenstrain", comm, scene, resolution))
+            found.append(_field_of(field.anywhere, support, "model.eigenstrain", comm, context, resolution))
     return SizeField.union(found)
 
 
 class VaryingIndicator(Indicator):
     """Resolves each part of the forms that depends on position and time alone."""
 
-    def __init__(self, comm: MPI.Intracomm, scene: Scene, system: Problem) -> None:
-        self._comm, self._scene, self._system = comm, scene, system
+    def __init__(self, comm: MPI.Intracomm, context: InitialContext, problem: Problem) -> None:
+        self._comm, self._context, self._problem = comm, context, problem
         self._known: dict[tuple[float, Resolution], SizeField] = {}
 
     def size_field(self, state: MeshState, resolution: Resolution) -> SizeField:
-        scene, time = self._scene, 0.0 if self._system.steady else state.time
+        context, time = self._context, 0.0 if self._problem.steady else state.time
         if (time, resolution) not in self._known:
-            where = Support.everywhere(scene.dimension), "model.terms", self._comm, scene, resolution
+            where = Support.everywhere(context.dimension), "model.terms", self._comm, context, resolution
             found = []
-            for name in varying_at(self._system):  # each by its change, which a constant must not hide
+            for name in varying_at(self._problem):  # each by its change, which a constant must not hide
                 with np.errstate(all="ignore"):
                     corner = np.nan_to_num(
-                        self._part(name, time, scene.lower[:, None])[0], posinf=0, neginf=0
+                        self._part(name, time, context.lower[:, None])[0], posinf=0, neginf=0
                     )
                 found.append(_field_of(partial(self._part, name, time), *where, corner))
             self._known = {(time, resolution): SizeField.union(found)}
         return self._known[time, resolution]
 
     def _part(self, name: str, time: float, x: NDArray) -> NDArray:
-        return self._system.varying(x, time)[name] * np.ones(x.shape[1])
+        return self._problem.varying(x, time)[name] * np.ones(x.shape[1])
 
     def on_mesh(self, state: MeshState, resolution: Resolution) -> Sizes:
         space, built = state.space, np.full(len(state.space.sizes), resolution.h_max)
@@ -77,13 +77,13 @@ def _field_of(
     support: Support,
     key: str,
     comm: MPI.Intracomm,
-    scene: Scene,
+    context: InitialContext,
     resolution: Resolution,
     offset: float = 0.0,
 ) -> SizeField:
-    points, slopes, peak = [np.empty((0, scene.dimension))], [np.empty(0)], 0.0
+    points, slopes, peak = [np.empty((0, context.dimension))], [np.empty(0)], 0.0
     with together(comm), np.errstate(all="ignore"):
-        for grid, lower, steps in tiles(comm, scene, [support], key):
+        for grid, lower, steps in tiles(comm, context, [support], key):
             x = lower + grid.reshape(len(grid), -1).T * steps
             values = function(x.T) - offset
             values[~np.isfinite(values)] = np.nan
@@ -93,7 +93,7 @@ def _field_of(
             points.append(x[steep])
             slopes.append(slope[steep])
     sizes = np.maximum(CHANGE * comm.allreduce(peak, MPI.MAX) / np.concatenate(slopes), resolution.h_min)
-    size, centers, found = resolution.h_min, np.concatenate(points), [SizeField.empty(scene.dimension)]
+    size, centers, found = resolution.h_min, np.concatenate(points), [SizeField.empty(context.dimension)]
     while size < resolution.h_max:
         spacing = size / 2  # a sparser cloud says as much
         cloud = spacing * np.unique(np.rint(centers[sizes < size * 2**0.5] / spacing), axis=0)

@@ -7,7 +7,7 @@ from apfc_fem.fem.adapt.indicators.components import Components
 from apfc_fem.fem.adapt.indicators.indicator import HYSTERESIS, Indicator, MeshState, Sizes
 from apfc_fem.fem.adapt.indicators.samples import Samples
 from apfc_fem.fem.adapt.resolution import Resolution
-from apfc_fem.fem.space.slopes import slopes, steepness_and_beats
+from apfc_fem.fem.space.gradients import largest_gradients, steepness_and_beats
 from apfc_fem.models.base import BaseModel
 
 # The slope of a further scalar asks for the cells of a beat with this wavenumber, per slope over span. By
@@ -34,33 +34,36 @@ class GradientIndicator(Indicator):
             steepness, built = steepness_and_beats(space, state.eta, resolution.faint)
         kept = built
         if space.carriers:
-            solid = state.currents.solid(resolution.faint)
+            solid = state.phase_gradients.solid(resolution.faint)
             built, kept = (
-                np.maximum(state.currents.beats(each, resolution.faint), np.sqrt(each.bends) * solid)
-                for each in (state.tuned or space.carriers, space.carriers)
+                np.maximum(
+                    state.phase_gradients.beats(each, resolution.faint),
+                    np.sqrt(each.wavevector_gradient) * solid,
+                )
+                for each in (state.fitted_carriers or space.carriers, space.carriers)
             )
         if (scalars := self._scalars(state)).shape[1]:
-            change = self._as_wavenumber(slopes(space, scalars), state.ranges, state.noise)
+            change = self._as_wavenumber(largest_gradients(space, scalars), state.ranges, state.noise)
             built, kept = np.maximum(built, change), np.maximum(kept, change)
         loose = steepness / HYSTERESIS, kept / HYSTERESIS
         return Sizes(_sizes(steepness, built, resolution), _sizes(*loose, resolution))
 
     def on_grid(self, samples: Samples, resolution: Resolution) -> NDArray:
-        wavenumber = np.sqrt(samples.bends) if samples.carried else samples.wavenumber
+        wavenumber = np.sqrt(samples.wavevector_gradient) if samples.has_carriers else samples.wavenumber
         if (scalars := self._scalars(samples)).shape[1]:
-            rises = np.transpose([samples.slope(each) for each in scalars.T])
-            wavenumber = np.maximum(wavenumber, self._as_wavenumber(rises, samples.ranges))
-        return _sizes(samples.slope(samples.Phi), wavenumber, resolution)
+            gradients = np.transpose([samples.gradient_norm(each) for each in scalars.T])
+            wavenumber = np.maximum(wavenumber, self._as_wavenumber(gradients, samples.ranges))
+        return _sizes(samples.gradient_norm(samples.Phi), wavenumber, resolution)
 
     def _scalars(self, state: MeshState | Samples) -> NDArray:
         marked = [(state.eta.real**2 + state.eta.imag**2) @ self._marks.T] if len(self._marks) else []
         return np.hstack([state.scalars, state.velocity, *marked])
 
-    def _as_wavenumber(self, rises: NDArray, ranges: NDArray, noise: float = 0.0) -> NDArray:
+    def _as_wavenumber(self, gradients: NDArray, ranges: NDArray, noise: float = 0.0) -> NDArray:
         """A slope counts against the span of its scalar, so a faint wave counts as much as a strong one."""
         components = self._components
         spans = components.spans(ranges, noise)[components.group[2 * components.amplitudes :]]
-        return WAVENUMBER * (rises / np.append(spans, self._solids)).max(axis=1)
+        return WAVENUMBER * (gradients / np.append(spans, self._solids)).max(axis=1)
 
 
 def _sizes(steepness: NDArray, wavenumber: NDArray, resolution: Resolution) -> NDArray:

@@ -16,8 +16,8 @@ from apfc_fem.fem.adapt.indicators.samples import Samples
 from apfc_fem.fem.adapt.resolution import Resolution
 from apfc_fem.fem.adapt.size_field import SizeField
 from apfc_fem.fem.space.carriers import Carriers
+from apfc_fem.fem.space.gradients import extremes
 from apfc_fem.fem.space.phase_gradients import PhaseGradients
-from apfc_fem.fem.space.slopes import extremes
 from apfc_fem.fem.space.space import Space
 from apfc_fem.forms.problem import Problem
 from apfc_fem.models.base import BaseModel
@@ -35,7 +35,7 @@ class MeshState:
 
     Attributes:
         solved: The system and the rows of all its fields, unless the state is the initial one.
-        tuned: The carriers that a new mesh would get, once they have been fitted.
+        fitted_carriers: The carriers that a new mesh would get, once they have been fitted.
         noise: About what rough solves have left in the fields, as a share of the crystal's amplitude.
     """
 
@@ -46,7 +46,7 @@ class MeshState:
     velocity: NDArray
     time: float = 0.0
     solved: tuple[Problem, NDArray] | None = None
-    tuned: Carriers | None = None
+    fitted_carriers: Carriers | None = None
     noise: float = 0.0
 
     @property
@@ -81,7 +81,7 @@ class MeshState:
         return self.estimator.estimate(self.space, self.space.halo.spread(self.components), carriers)
 
     @cached_property
-    def currents(self) -> PhaseGradients:
+    def phase_gradients(self) -> PhaseGradients:
         assert self.space.carriers is not None
         return PhaseGradients.of(self.space, self.space.carriers, self.eta)
 

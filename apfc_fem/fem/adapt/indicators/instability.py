@@ -56,10 +56,10 @@ class SpinodalIndicator(Indicator):
 
 def fastest_growth(instability: Instability, state: MeshState, share: float) -> float:
     """The highest rate wherever an unstable phase is disturbed by less than this ``share``. Collective."""
-    if not (instability.melts or instability.parts) or not _disturbed(state.ranges):
+    if not (instability.melts or instability.separates) or not _disturbed(state.ranges):
         return 0.0
     rate = instability.in_melt(state.values, share).max(initial=0.0)
-    if instability.parts:
+    if instability.separates:
         rate = _spinodal_waves(instability, state, share)[0].max(initial=rate)
     return state.space.comm.allreduce(float(rate), MPI.MAX)
 
@@ -70,8 +70,8 @@ def _spinodal_waves(
     """The rate and the wavenumber of the fastest in each cell. Collective."""
     space, count = state.space, 2 * state.eta.shape[1]
     rows = space.halo.spread(state.components)[space.cell_nodes[:, 0]]
-    slopes = np.sqrt(state.estimate.gradients[state.estimator.components.group[count:]].T)
-    return instability.in_spinodal(rows[:, :count].view(complex), rows[:, count:], slopes, share)
+    gradients = np.sqrt(state.estimate.gradients[state.estimator.components.group[count:]].T)
+    return instability.in_spinodal(rows[:, :count].view(complex), rows[:, count:], gradients, share)
 
 
 def _disturbed(ranges: NDArray) -> bool:

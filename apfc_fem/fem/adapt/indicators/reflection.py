@@ -24,9 +24,9 @@ def _across(wall: Wall, wavevectors: NDArray) -> NDArray:
 class ReflectionIndicator(Indicator):
     """Asks for the cells of the beats across the walls."""
 
-    def __init__(self, ancestry: BaseMeshTags, conditions: Conditions) -> None:
-        self._ancestry, self._conditions = ancestry, conditions
-        self._found = WeakKeyDictionary[Space, list[Wall]]()
+    def __init__(self, base_tags: BaseMeshTags, conditions: Conditions) -> None:
+        self._base_tags, self._conditions = base_tags, conditions
+        self._cache = WeakKeyDictionary[Space, list[Wall]]()
 
     def on_mesh(self, state: MeshState, resolution: Resolution) -> Sizes | None:
         if not self._conditions:
@@ -56,13 +56,13 @@ class ReflectionIndicator(Indicator):
         return SizeField.union(found)
 
     def _walls(self, space: Space) -> list[Wall]:
-        if space not in self._found:
-            self._found[space] = find_walls(space, self._ancestry, self._conditions)
-        return self._found[space]
+        if space not in self._cache:
+            self._cache[space] = find_walls(space, self._base_tags, self._conditions)
+        return self._cache[space]
 
 
 def _beats(state: MeshState, resolution: Resolution) -> NDArray:
     """The wave vectors of the carriers in the crystal, indexed [cell, amplitude, axis]."""
-    carriers = state.tuned or state.space.carriers
+    carriers = state.fitted_carriers or state.space.carriers
     assert carriers is not None
-    return carriers.wavevectors * state.currents.solid(resolution.faint)[:, None, None]
+    return carriers.wavevectors * state.phase_gradients.solid(resolution.faint)[:, None, None]

@@ -21,7 +21,7 @@ class Samples:
         ranges: Those of the components of the whole state.
         faint: The amplitude of the liquid.
         exact_gradient: Gives ∇η, indexed [axis, point, amplitude], if that needs no neighbours.
-        carried: Whether the mesh will have carriers.
+        has_carriers: Whether the mesh will have carriers.
     """
 
     model: BaseModel
@@ -35,14 +35,14 @@ class Samples:
     ranges: NDArray
     faint: float
     exact_gradient: Callable[[], NDArray] | None = None
-    carried: bool = False
+    has_carriers: bool = False
     noise: ClassVar[float] = 0.0  # of solves
 
     @property
     def values(self) -> PointValues:
         return PointValues(np.ascontiguousarray(self.eta), self.scalars, self.points, self.time)
 
-    def slope(self, values: NDArray) -> NDArray:
+    def gradient_norm(self, values: NDArray) -> NDArray:
         """The size of the gradient of a scalar."""
         return np.nan_to_num(steepness(values.reshape(self.shape), self.steps).ravel())
 
@@ -55,7 +55,7 @@ class Samples:
         return self.squares @ np.full(self.eta.shape[1], 2.0)
 
     @cached_property
-    def currents(self) -> NDArray:
+    def weighted_phase_gradients(self) -> NDArray:
         """|ηₘ|²∇θₘ, indexed [axis, point, amplitude]."""
         if self.exact_gradient:
             gradient = self.exact_gradient()
@@ -67,16 +67,18 @@ class Samples:
     @cached_property
     def wavenumber(self) -> NDArray:
         """The largest |∇θₘ|, which fades to 0 in the liquid."""
-        sizes = np.sqrt((self.currents**2).sum(axis=0))
+        sizes = np.sqrt((self.weighted_phase_gradients**2).sum(axis=0))
         return np.nan_to_num(sizes / (self.squares + self.faint**2)).max(axis=1)
 
     @cached_property
-    def shifts(self) -> NDArray:
+    def phase_gradients(self) -> NDArray:
         """∇θₘ, indexed [axis, point, amplitude]."""
-        return np.nan_to_num(self.currents / (self.squares + (1e-3 * self.faint) ** 2))
+        return np.nan_to_num(self.weighted_phase_gradients / (self.squares + (1e-3 * self.faint) ** 2))
 
     @cached_property
-    def bends(self) -> NDArray:
+    def wavevector_gradient(self) -> NDArray:
         """The largest slope of any ∇θₘ, which fades to 0 in the liquid."""
-        rises = np.linalg.norm([[self.slope(each) for each in along.T] for along in self.shifts], axis=0)
+        rises = np.linalg.norm(
+            [[self.gradient_norm(each) for each in along.T] for along in self.phase_gradients], axis=0
+        )
         return np.nan_to_num(rises.T * (self.squares / (self.squares + self.faint**2)) ** 2).max(axis=1)

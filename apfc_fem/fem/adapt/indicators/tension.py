@@ -11,7 +11,7 @@ import numpy as np
 
 from apfc_fem.fem.adapt.indicators.indicator import HYSTERESIS, Indicator, MeshState, Sizes
 from apfc_fem.fem.adapt.resolution import POINTS_PER_WAVELENGTH, Resolution
-from apfc_fem.fem.space.slopes import slope_kernel
+from apfc_fem.fem.space.gradients import gradient_kernel
 from apfc_fem.forms.split import SplitProblem
 
 # Tension asks for the cells of a beat with this wavenumber, per √d. That leaves λ = 3d with P2.
@@ -22,19 +22,19 @@ BUILT, KEPT = 0.25, 2.0
 
 class TensionIndicator(Indicator):
     def on_mesh(self, state: MeshState, resolution: Resolution) -> Sizes | None:
-        if state.solved is None or not isinstance(system := state.solved[0], SplitProblem):
+        if state.solved is None or not isinstance(problem := state.solved[0], SplitProblem):
             return None
         values, space = state.solved[1], state.space
-        crystal, stiffness, dim = system.crystal, system.stiffness, space.dimension
+        crystal, stiffness, dim = problem.crystal, problem.stiffness, space.dimension
         # The mean over the stretched amplitudes understates d along the worst direction by up to this factor.
         weights = (dim + 1) / 2 * stiffness / (stiffness @ crystal.amplitudes**2)
         found = np.empty((len(values), 1))
-        slope_kernel(dim, space.degree, len(weights)).stretch(
-            len(values), values.shape[1], system.evolving, values, weights, found
+        gradient_kernel(dim, space.degree, len(weights)).stretch(
+            len(values), values.shape[1], problem.evolving, values, weights, found
         )
         d = space.halo.spread(found)[space.cell_nodes[:, -1], 0]
-        rate = float((stiffness * system.mobilities).max()) * d * d - crystal.pinning.rate
-        growth = state.time * (rate + system.tension_rate * d)
+        rate = float((stiffness * problem.mobilities).max()) * d * d - crystal.pinning.rate
+        growth = state.time * (rate + problem.tension_rate * d)
         wavenumber, points = WAVENUMBER * np.sqrt(d), POINTS_PER_WAVELENGTH[space.degree]
         return Sizes(
             resolution.for_waves(wavenumber * (growth > BUILT), points),

@@ -25,9 +25,9 @@ class VaryingValues:
     Further cells fill the last register.
     """
 
-    def __init__(self, system: Problem, space: Space) -> None:
-        self._system, self._comm, self.time = system, space.comm, np.nan
-        points, count = quadrature(space.dimension, space.degree)[0], len(varying_at(system))
+    def __init__(self, problem: Problem, space: Space) -> None:
+        self._problem, self._comm, self.time = problem, space.comm, np.nan
+        points, count = quadrature(space.dimension, space.degree)[0], len(varying_at(problem))
         cells = np.resize(np.arange(len(space.corners)), len(space.corners) + REGISTER // 4 if count else 0)
         corners = space.corners[cells] if len(space.corners) else space.corners
         self._x = np.moveaxis(np.column_stack([1 - points.sum(axis=1), points]) @ corners, -1, 0).copy()
@@ -35,8 +35,8 @@ class VaryingValues:
 
     def update(self, time: float) -> None:
         """Collective."""
-        if self.values.shape[-1] and time != self.time and not (self._system.steady and self.time >= 0):
+        if self.values.shape[-1] and time != self.time and not (self._problem.steady and self.time >= 0):
             with together(self._comm):
-                for k, each in enumerate(varying_at(self._system, self._x, time).values()):
+                for k, each in enumerate(varying_at(self._problem, self._x, time).values()):
                     self.values[..., k] = each
         self.time = time

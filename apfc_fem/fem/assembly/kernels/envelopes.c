@@ -1,5 +1,6 @@
 /* The whole weak form in a basis with carriers, over as many cells at once as a register holds. */
-enum { DIM = $dimension, CORNERS = DIM + 1, POINTS = $points, PARAMETERS = $parameters, VARYING = $varying, MEDIA = $media };
+enum { DIM = $dimension, CORNERS = DIM + 1, POINTS = $points, PARAMETERS = $parameters, VARYING = $varying };
+enum { COEFFICIENT_FIELDS = $coefficient_fields };
 enum { COUNT = $count, EVOLVING = $evolving }; /* the amplitudes start a row, and their rho follow the evolving fields */
 enum { KINDS = 1 + DIM, TILT = DIM * DIM };    /* the value and the gradient */
 static const real weight[POINTS] = $weights;   /* they add up to 1 */
@@ -10,7 +11,8 @@ static const int origin[3][COUNT] = $origins, flipped[3][COUNT] = $flipped; /* a
 typedef struct {
   lanes volume, map[DIM][DIM], factor[NODES][COUNT][2]; /* in the polar form, its phase */
   lanes given[COUNT * DIM + DIM];                /* the wave vectors, and the divergence of the tilt */
-  lanes tilt[CORNERS][TILT], media[POINTS][MEDIA], step[NODES][2 * $relabeled]; /* 1 for one down, and for one up */
+  lanes tilt[CORNERS][TILT], coefficient_fields[POINTS][COEFFICIENT_FIELDS];
+    lanes step[NODES][2 * $relabeled]; /* 1 for one down, and for one up */
 } batch;
 typedef lanes jets[POINTS][FIELDS][KINDS];
 
@@ -145,7 +147,7 @@ double add(CELLS, const double *parameters, const double *varying, const real *s
       lanes tilt[TILT] = {0}, out[FIELDS * KINDS + 1];
       EVERY(corner, CORNERS) EVERY(i, TILT) tilt[i] += share[q][corner] * b->tilt[corner][i];
       load_varying(varying, (b - batches) * LANES, POINTS, q, VARYING, p + PARAMETERS);
-      integrand(u[q][0], v[q][0], b->given, tilt, b->media[q], p, out);
+      integrand(u[q][0], v[q][0], b->given, tilt, b->coefficient_fields[q], p, out);
       memcpy(v[q], out, sizeof v[q]);
       energy += weight[q] * out[FIELDS * KINDS];
     }

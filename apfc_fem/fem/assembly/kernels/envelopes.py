@@ -32,24 +32,24 @@ class EnvelopeKernels:
         tangent: Its ``add`` gives the derivative along a direction, in the given ``precision``.
     """
 
-    def __init__(self, system: Problem, basis: Basis, degree: int, precision: DTypeLike) -> None:
-        self._system, self._basis, self._degree, self.precision = system, basis, degree, precision
-        dim, trace = system.dimension, Trace()
-        self._trace, (constants, shift) = trace, symbols(system, trace)
-        self._u, self._v, w = (trace.inputs(name, len(system.names) * (1 + dim)) for name in "uvw")
+    def __init__(self, problem: Problem, basis: Basis, degree: int, precision: DTypeLike) -> None:
+        self._problem, self._basis, self._degree, self.precision = problem, basis, degree, precision
+        dim, trace = problem.dimension, Trace()
+        self._trace, (constants, shift) = trace, symbols(problem, trace)
+        self._u, self._v, w = (trace.inputs(name, len(problem.names) * (1 + dim)) for name in "uvw")
         *wavevectors, divergence = _rows(trace.inputs("c", (len(basis.vectors) + 1) * dim), dim)
         u, moving, test = map(self._jet, (self._u, self._v, w))
         if basis.polar:
-            envelopes, whole = from_polar(system, u)
-            density = system.density(envelopes, constants, whole)
-            moving, test = (polar_change(system, u, each) for each in (moving, test))
+            envelopes, whole = from_polar(problem, u)
+            density = problem.density(envelopes, constants, whole)
+            moving, test = (polar_change(problem, u, each) for each in (moving, test))
         else:
-            density = system.density(with_carriers(system, u, wavevectors), constants)
-            density += seams(system, u, _rows(trace.inputs("t", dim * dim), dim), divergence)
+            density = problem.density(with_carriers(problem, u, wavevectors), constants)
+            density += seams(problem, u, _rows(trace.inputs("t", dim * dim), dim), divergence)
         variation, direction = trace.gradient(density, self._u), dict(zip(self._u, self._v, strict=True))
 
         def with_dissipation(terms: Sequence[Any], state: Fields, rate: Sequence[Any]) -> list[Any]:
-            more = trace.gradient(system.dissipation(state, system.fields(rate), test), w)
+            more = trace.gradient(problem.dissipation(state, problem.fields(rate), test), w)
             return [first + second for first, second in zip(terms, more, strict=True)]
 
         self.exact = self._compiled([*with_dissipation(variation, u, moving.value), density], float, True)
@@ -59,30 +59,30 @@ class EnvelopeKernels:
         self.tangent = self._compiled([*changes, 0.0], precision, False)
 
     def _jet(self, slots: Sequence[Node]) -> Fields:
-        fields = _rows(slots, 1 + self._system.dimension)
-        return self._system.fields([field[0] for field in fields], [field[1:] for field in fields])
+        fields = _rows(slots, 1 + self._problem.dimension)
+        return self._problem.fields([field[0] for field in fields], [field[1:] for field in fields])
 
     def _compiled(self, outputs: Sequence[Any], precision: DTypeLike, exact: bool) -> Library:
-        system, dim = self._system, self._system.dimension
+        problem, dim = self._problem, self._problem.dimension
         points, weights = quadrature(dim, self._degree)
         element = basix.create_element(basix.ElementFamily.P, CELL_TYPE[dim], self._degree)
         shares = np.column_stack([1 - points.sum(axis=1), points])
-        slopes = element.tabulate(1, basix.geometry(CELL_TYPE[dim]))[1:, :, :, 0].swapaxes(0, 1)
+        gradients = element.tabulate(1, basix.geometry(CELL_TYPE[dim]))[1:, :, :, 0].swapaxes(0, 1)
         matrices = {
             "interpolate": (element.tabulate(0, points)[0, :, :, 0], weights),
-            "differentiate": (slopes.reshape(-1, element.dim).round(12), 1),
+            "differentiate": (gradients.reshape(-1, element.dim).round(12), 1),
             "spread": (shares, weights),
         }
         values: dict[str, Any] = {
             "dimension": dim,
             "nodes": element.dim,
             "points": len(weights),
-            "fields": len(system.names),
-            "stride": len(system.names),
-            "evolving": system.evolving,
+            "fields": len(problem.names),
+            "stride": len(problem.names),
+            "evolving": problem.evolving,
             "count": len(self._basis.vectors),
-            "media": len(system.media),
-            **sizes(system),
+            "coefficient_fields": len(problem.coefficient_fields),
+            **sizes(problem),
             "weights": initializer(weights),
             "shares": initializer(shares),
             "integrand": self._trace.code(outputs),
@@ -96,17 +96,21 @@ class EnvelopeKernels:
         needed = set(self._trace.needed(outputs))
         for name, slots in (("state", self._u), ("second", self._v)):
             fields, kinds = np.divmod([i for i, slot in enumerate(slots) if slot in needed], 1 + dim)
-            count = system.evolving if fields.max() < system.evolving else len(system.names)
+            count = problem.evolving if fields.max() < problem.evolving else len(problem.names)
             values |= {f"{name}_fields": count, f"{name}_sloped": int(kinds.any())}
         return Library(source(Path(__file__).with_suffix(".c"), precision, ROWS, **values))
 
-    def cells(self, space: Space, carriers: Carriers, media: Sequence[NDArray]) -> list[tuple[Any, ...]]:
-        """The first arguments of ``exact`` and of ``tangent``. ``media`` have ghost rows. Collective."""
+    def cells(
+        self, space: Space, carriers: Carriers, coefficient_fields: Sequence[NDArray]
+    ) -> list[tuple[Any, ...]]:
+        """The first arguments of ``exact`` and of ``tangent``. ``coefficient_fields`` have ghost rows. Collective."""
         dim, count = space.dimension, len(space.cell_nodes)
-        slopes = space.reference_maps @ np.column_stack([-np.ones(dim), np.eye(dim)])  # of each corner's hat
+        gradients = space.reference_maps @ np.column_stack(
+            [-np.ones(dim), np.eye(dim)]
+        )  # of each corner's hat
         corners = space.cell_nodes[:, : dim + 1]
         tilt = carriers.aligned(
-            np.where(_on_walls(space, slopes)[corners, None, None], 0, carriers.rows[corners])
+            np.where(_on_walls(space, gradients)[corners, None, None], 0, carriers.rows[corners])
         )
         shapes = space.basis(quadrature(dim, space.degree)[0])[0]
         parts = [
@@ -114,11 +118,11 @@ class EnvelopeKernels:
             space.reference_maps,
             (carriers.phases + 0j if carriers.basis.polar else carriers.factors).view(float),
             carriers.wavevectors,
-            np.einsum("cvij,cjv->ci", tilt, slopes),
+            np.einsum("cvij,cjv->ci", tilt, gradients),
             tilt,
         ]
-        if media:
-            parts.append(shapes @ np.column_stack(media)[space.cell_nodes])
+        if coefficient_fields:
+            parts.append(shapes @ np.column_stack(coefficient_fields)[space.cell_nodes])
         if carriers.basis.relabeling:
             parts.append(np.stack([carriers.steps < 0, carriers.steps > 0], axis=-1))
         rows = np.hstack([part.reshape(count, int(np.prod(part.shape[1:]))) for part in parts])
@@ -129,9 +133,9 @@ def _rows(values: Sequence[Any], width: int) -> list[Sequence[Any]]:
     return [values[first : first + width] for first in range(0, len(values), width)]
 
 
-def _on_walls(space: Space, slopes: NDArray) -> NDArray:
+def _on_walls(space: Space, gradients: NDArray) -> NDArray:
     """Marks corners among all rows. The gradient of a hat function has no mean, unless a wall cuts it off."""
-    weighted = space.volumes[:, None, None] * slopes
+    weighted = space.volumes[:, None, None] * gradients
     corners, rows = (
         space.cell_nodes[:, : space.dimension + 1].ravel(),
         space.owned + space.index_map.num_ghosts,

@@ -36,19 +36,19 @@ class IntegralKernels:
         tangent: The derivative of the last two along the direction, in the given ``precision``.
     """
 
-    def __init__(self, system: Problem, degree: int, precision: DTypeLike) -> None:
-        self._system, self._degree, self._trace = system, degree, Trace()
+    def __init__(self, problem: Problem, degree: int, precision: DTypeLike) -> None:
+        self._problem, self._degree, self._trace = problem, degree, Trace()
         self._slots: dict[Node, Slot] = {}
-        trace, (given, shift) = self._trace, symbols(system, self._trace)
+        trace, (given, shift) = self._trace, symbols(problem, self._trace)
         u, rate, w = map(self._fields, (STATE, RATE, TEST))
         variation, flow = {}, {}
         self.energy = self.gradient = self.flow = self.tangent = None
-        if system.has_gradient_energy:
-            density = system.gradient_energy(u, given)
+        if problem.has_gradient_energy:
+            density = problem.gradient_energy(u, given)
             variation = self._derivatives(density, STATE)
             self.energy, self.gradient = self._compiled({(0, 0): density}), self._compiled(variation)
-        if system.has_flow:
-            flow = self._derivatives(system.flow(u, rate, w, given), TEST)
+        if problem.has_flow:
+            flow = self._derivatives(problem.flow(u, rate, w, given), TEST)
             self.flow = self._compiled(flow)
         if both := {key: variation.get(key, 0.0) + flow.get(key, 0.0) for key in variation | flow}:
             direction = {
@@ -71,9 +71,9 @@ class IntegralKernels:
         return node
 
     def _fields(self, array: int) -> Fields:
-        dim = self._system.dimension
-        fields, axes = range(len(self._system.names)), range(dim)
-        return self._system.fields(
+        dim = self._problem.dimension
+        fields, axes = range(len(self._problem.names)), range(dim)
+        return self._problem.fields(
             [self._slot(array, f, 0) for f in fields],
             [[self._slot(array, f, 1 + i) for i in axes] for f in fields],
             [
@@ -90,26 +90,26 @@ class IntegralKernels:
 
     def _compiled(self, outputs: Mapping[tuple[int, int], Any], precision: DTypeLike = float) -> Library:
         outputs = outputs or {(0, 0): 0.0}  # a source may be constant
-        system, results = self._system, [*outputs.values()]
+        problem, results = self._problem, [*outputs.values()]
         nodes = [node for node in self._trace.needed(results) if node in self._slots] or [
             self._slot(STATE, 0, 0)
         ]
         slots = [self._slots[node] for node in nodes]
         columns, targets = sorted({slot[:2] for slot in slots}), sorted({field for field, _ in outputs})
         tables: dict[str, Sequence[Any]] = {
-            "column": [(a, system.evolving if a == RATE else len(system.names), f) for a, f in columns],
+            "column": [(a, problem.evolving if a == RATE else len(problem.names), f) for a, f in columns],
             "input": [(columns.index((a, f)), kind) for a, f, kind in slots],
             "target": targets,
             "output": [(targets.index(field), kind) for field, kind in outputs],
         }
-        weights, shapes = _reference(system.dimension, self._degree)
+        weights, shapes = _reference(problem.dimension, self._degree)
         values = {
-            "dimension": system.dimension,
+            "dimension": problem.dimension,
             "nodes": shapes.shape[-1],
             "points": len(weights),
-            "stride": len(system.names),
-            **sizes(system),
-            "second": int(any(kind > system.dimension for *_, kind in slots)),
+            "stride": len(problem.names),
+            **sizes(problem),
+            "second": int(any(kind > problem.dimension for *_, kind in slots)),
             "weights": initializer(weights),
             "shapes": initializer(shapes),
             "integrand": self._trace.code(results, {node: f"u[{i}]" for i, node in enumerate(nodes)}),

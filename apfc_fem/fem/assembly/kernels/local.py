@@ -37,15 +37,15 @@ class LocalKernel:
     """
 
     def __init__(
-        self, system: Problem, dimension: int, degree: int, coupled: bool, precision: DTypeLike
+        self, problem: Problem, dimension: int, degree: int, coupled: bool, precision: DTypeLike
     ) -> None:
         trace = Trace()
-        u, v = trace.inputs("u", system.local_fields), trace.inputs("v", system.local_fields)
-        density = system.local(system.fields(u), symbols(system, trace)[0])
+        u, v = trace.inputs("u", problem.local_fields), trace.inputs("v", problem.local_fields)
+        density = problem.local(problem.fields(u), symbols(problem, trace)[0])
         gradient = trace.gradient(density, u)
         action = [
             entry
-            for group in ([range(system.local_fields)] if coupled else system.groups)
+            for group in ([range(problem.local_fields)] if coupled else problem.groups)
             for entry in trace.tangent([gradient[i] for i in group], {u[i]: v[i] for i in group})
         ]
         points, weights = quadrature(dimension, degree)
@@ -54,9 +54,9 @@ class LocalKernel:
         values = {
             "nodes": element.dim,
             "points": len(weights),
-            "fields": system.local_fields,
-            "stride": len(system.names),
-            **sizes(system),
+            "fields": problem.local_fields,
+            "stride": len(problem.names),
+            **sizes(problem),
             "interpolate": product(basis),
             "weigh": product(basis.T * weights),
             "weights": initializer(weights),
@@ -68,7 +68,7 @@ class LocalKernel:
         self._second = Library(
             source(path, precision, ROWS, **values, jacobian=1, hessian_times=trace.code(action))
         )
-        self._parameters = numbers(system)
+        self._parameters = numbers(problem)
 
     def energy(self, space: Space) -> Function:
         """Of the state."""

@@ -19,7 +19,7 @@ def _samples(dim: int) -> NDArray:
 
 
 @functools.cache
-def slope_kernel(dim: int, degree: int, count: int) -> Library:
+def gradient_kernel(dim: int, degree: int, count: int) -> Library:
     element = basix.create_element(basix.ElementFamily.P, CELL_TYPE[dim], degree)
     center = np.full((1, dim), 1 / (dim + 1))
     tables = {
@@ -38,7 +38,7 @@ def steepness_and_beats(space: Space, eta: NDArray, faint: float) -> tuple[NDArr
     """
     rows, cells = space.halo.spread(eta.view(float)), len(space.cell_nodes)
     steepness, wavenumber = np.empty((2, cells))
-    slope_kernel(space.dimension, space.degree, eta.shape[1]).measure(
+    gradient_kernel(space.dimension, space.degree, eta.shape[1]).measure(
         cells,
         space.cell_nodes,
         space.reference_maps,
@@ -60,7 +60,7 @@ def extremes(space: Space, scalars: NDArray) -> NDArray:
     return found * [[-1], [1]]
 
 
-def slopes(space: Space, scalars: NDArray) -> NDArray:
+def largest_gradients(space: Space, scalars: NDArray) -> NDArray:
     """The steepest of each column in each cell. Collective."""
     dim, rows = space.dimension, space.halo.spread(scalars)
     table = space.basis(_samples(dim), 1)[1:].reshape(dim * (dim + 1), -1).T

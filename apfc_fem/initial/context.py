@@ -17,7 +17,7 @@ AXES = "xyz"
 
 
 @dataclass(frozen=True)
-class Scene:
+class InitialContext:
     """The model and the outline of the domain, but no mesh.
 
     Attributes:

@@ -11,13 +11,13 @@ from apfc_fem.fem.adapt.resolution import TOO_COARSE
 from apfc_fem.forms.front import FrontProblem
 from apfc_fem.initial.surface import InitialHeight, Surface
 from apfc_fem.models.front import FrontEquation
-from apfc_fem.setup.plan import Plan
+from apfc_fem.setup.setup import Setup
 
 # A flat front moves as a whole. What a rougher solve leaves of that motion, the mesh would take for ripples.
 ACCURATE = {"ksp_rtol": 1e-7}
 
 
-class FrontPlan(Plan):
+class FrontSetup(Setup):
     model: FrontEquation
 
     def __init__(self, *parts: Any) -> None:
@@ -30,16 +30,16 @@ class FrontPlan(Plan):
             raise InputError(
                 'must be "surface" for the front equation; in Python, Surface(...)', "initial.background"
             )
-        self.initial, self.system = (
-            InitialHeight(self.state, self.region.scene(self.model)),
+        self.initial, self.problem = (
+            InitialHeight(self.state, self.region.context(self.model)),
             FrontProblem(self.model),
         )
-        self.initial.findings.update(self._found)
+        self.initial.cache.update(self._cache)
 
     def _adaptor(self, mesh: MeshOptions, budget: Budget, solves: bool) -> FrontAdaptor:
         return FrontAdaptor(self.comm, self.region, self.initial, mesh, budget, self._indicators)
 
-    def _doubts(self) -> list[str]:
+    def _input_warnings(self) -> list[str]:
         return []
 
     def too_coarse(self) -> list[str]:
@@ -50,6 +50,6 @@ class FrontPlan(Plan):
         return [f"{problem}; expect wrong speeds"] if used.h_min > TOO_COARSE * advised else []
 
 
-def plan_of(model: Any, *rest: Any) -> Plan:
+def setup_of(model: Any, *rest: Any) -> Setup:
     """The arguments are those of a Plan. Collective."""
-    return (FrontPlan if isinstance(model, FrontEquation) else Plan)(model, *rest)
+    return (FrontSetup if isinstance(model, FrontEquation) else Setup)(model, *rest)

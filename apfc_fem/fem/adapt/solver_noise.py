@@ -12,7 +12,7 @@ from apfc_fem.fem.adapt.indicators.indicator import MeshState
 NOISE = 0.03
 
 
-class Noise:
+class SolverNoise:
     """Follows the middle of the range of each part of the amplitudes."""
 
     def __init__(self) -> None:

@@ -9,34 +9,34 @@ from mpi4py import MPI
 from apfc_fem.core.limits import Budget
 from apfc_fem.core.parallel import bounding_boxes, together
 from apfc_fem.core.support import Feature
-from apfc_fem.domain.mesh.base import Focus
+from apfc_fem.domain.mesh.base import FineRegion
 from apfc_fem.domain.region import Region
 from apfc_fem.fem.adapt.indicators.indicator import Indicator
+from apfc_fem.fem.adapt.initial_sampler import InitialSampler, SizeSamples, field_from_samples
 from apfc_fem.fem.adapt.node_estimate import node_estimate
 from apfc_fem.fem.adapt.resolution import Resolution
-from apfc_fem.fem.adapt.scan import Scan, SizeSamples, wished_field
 from apfc_fem.fem.adapt.size_field import SizeField
 
 # Margins and grading multiply the nodes that the features themselves need by about this.
 OVERHEAD = 2.0
 
 
-class Survey(NamedTuple):
+class MeshEstimate(NamedTuple):
     """Roughly how many ``nodes`` the first mesh will have, and where."""
 
     nodes: float
     field: SizeField
-    focus: Focus | None
+    fine_region: FineRegion | None
 
 
-def survey(
-    scan: Scan,
+def estimate_mesh(
+    sampler: InitialSampler,
     indicators: Sequence[Indicator],
     region: Region,
     resolution: Resolution,
     budget: Budget,
     margin: float,
-) -> Survey:
+) -> MeshEstimate:
     """Raises an InputError if the mesh would be too large. Collective."""
     dim = region.dimension
     nodes = float(resolution.node_density(resolution.coarsest, dim)) * region.volume
@@ -44,33 +44,33 @@ def survey(
         nodes = max(nodes, len(region.given.points) * resolution.degree**dim)
     budget.check(nodes, "the mesh needs at least")
     if not resolution.adapt:
-        return Survey(nodes, SizeField.empty(dim), None)
+        return MeshEstimate(nodes, SizeField.empty(dim), None)
     everywhere = float(resolution.node_density(resolution.h_min, dim)) * region.volume
-    share = region.volume / scan.scene.extent.prod()
-    for least in node_estimate(scan, indicators, resolution) if nodes + everywhere > budget.nodes else ():
+    share = region.volume / sampler.context.extent.prod()
+    for least in node_estimate(sampler, indicators, resolution) if nodes + everywhere > budget.nodes else ():
         budget.check(nodes + min(share * least, everywhere), "the mesh needs at least")
-    scan.measure_amplitudes()
-    field, features = wished(
-        scan.comm, scan.wishes(indicators, resolution), region, resolution, budget, margin
+    sampler.measure_amplitudes()
+    field, features = requested_field(
+        sampler.comm, sampler.size_samples(indicators, resolution), region, resolution, budget, margin
     )
     nodes += min(OVERHEAD * features, everywhere)
     whole = features <= budget.nodes  # else the scan has given up
     budget.check(nodes, f"the mesh needs {'about' if whole else 'at least'}")
     if (
-        scan.model.features & {Feature.EIGENSTRAIN, Feature.VARYING} or region.lined
+        sampler.model.features & {Feature.EIGENSTRAIN, Feature.VARYING} or region.lined
     ):  # these have fine zones that the scan doesn't count
-        return Survey(nodes, field, None)
+        return MeshEstimate(nodes, field, None)
     finest = field.balls[field.balls[:, -1] < 2 * resolution.h_min, :-2]
-    lowers, uppers = zip(*bounding_boxes(scan.comm, region.periodicity.wrap(finest)), strict=True)
+    lowers, uppers = zip(*bounding_boxes(sampler.comm, region.periodicity.wrap(finest)), strict=True)
     lower, upper = np.min(lowers, axis=0), np.max(uppers, axis=0)
     if not (lower <= upper).all():
         lower, upper = region.lower, region.upper
-    return Survey(nodes, field, Focus(lower, upper, features / everywhere))
+    return MeshEstimate(nodes, field, FineRegion(lower, upper, features / everywhere))
 
 
-def wished(
+def requested_field(
     comm: MPI.Intracomm,
-    wishes: Iterable[SizeSamples],
+    size_samples: Iterable[SizeSamples],
     region: Region,
     resolution: Resolution,
     budget: Budget,
@@ -78,7 +78,7 @@ def wished(
 ) -> tuple[SizeField, float]:
     """This rank's size field, with a ``margin`` in units of h_min, and the nodes of all. Collective."""
     with together(comm):
-        field, nodes = wished_field(
-            wishes, region.dimension, resolution, margin * resolution.h_min, budget.nodes
+        field, nodes = field_from_samples(
+            size_samples, region.dimension, resolution, margin * resolution.h_min, budget.nodes
         )
     return field, comm.allreduce(nodes)

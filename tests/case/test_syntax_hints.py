@@ -90,7 +90,7 @@ def test_a_loaded_wall_for_the_whole_boundary_may_be_in_capitals(case):
 )
 def test_of_a_key_in_two_letter_cases_neither_is_dropped(case, setting):
     with pytest.raises(apfc.InputError, match="is given twice"):
-        case(SMALL_CASE, setting)._plan()
+        case(SMALL_CASE, setting)._setup()
 
 
 def test_a_setting_finds_the_group_of_its_own_letter_case(case):
@@ -98,7 +98,7 @@ def test_a_setting_finds_the_group_of_its_own_letter_case(case):
     assert case(SMALL_CASE, *walls)._contents.domain.boundary == {"Top": "free", "top": "fixed"}
 
 
-SLIPS = [
+MISTAKES = [
     ("0,98", "decimal point"),
     ("1,000", "thousands"),
     ("−0.5", "minus sign"),
@@ -129,13 +129,13 @@ SLIPS = [
 ]
 
 
-@pytest.mark.parametrize(("value", "cure"), SLIPS)
+@pytest.mark.parametrize(("value", "cure"), MISTAKES)
 def test_a_slip_in_a_file_gets_its_line_and_its_cure(case, value, cure):
     with pytest.raises(apfc.InputError, match=rf"line 3\b.*\n  A = {re.escape(value)}.*\n.*{cure}"):
         case(f"# “1/3” − [0,5, 3]\n[model]\nA = {value}  # 1/2\nB = 1\n")
 
 
-@pytest.mark.parametrize(("value", "cure"), SLIPS)
+@pytest.mark.parametrize(("value", "cure"), MISTAKES)
 def test_a_slip_in_a_setting_gets_its_key_and_its_cure(case, value, cure):
     with pytest.raises(apfc.InputError, match=rf"^model.A: .*{re.escape(value)}.*{cure}"):
         case(SMALL_CASE, f"model.A={value}")

@@ -8,7 +8,7 @@ from apfc_fem.core.errors import RunError
 from apfc_fem.domain.loading import SAME_TIME, Loading
 from apfc_fem.forms.problem import Problem
 from apfc_fem.timestep.control import Control, Outcome
-from apfc_fem.timestep.options import TimeOptions
+from apfc_fem.timestep.time_options import TimeOptions
 
 # A rise of the energy within this share of its natural size is round-off.
 ROUND_OFF = 1e-13
@@ -18,7 +18,7 @@ RESTART_RATIO = 10.0
 BLOWN_UP = 1e3
 
 
-class Stepping(ABC):
+class StepperBase(ABC):
     """All methods are collective.
 
     Attributes:
@@ -29,10 +29,10 @@ class Stepping(ABC):
     energy: float
     _volume: float
 
-    def __init__(self, system: Problem, control: Control, options: TimeOptions, loading: Loading) -> None:
+    def __init__(self, problem: Problem, control: Control, options: TimeOptions, loading: Loading) -> None:
         self.control, self._loading = control, loading
-        self._must_decay = options.energy_check and system.decays and system.steady
-        self._density = system.fastest_rate * system.scale**2
+        self._must_decay = options.energy_check and problem.decays and problem.steady
+        self._density = problem.fastest_rate * problem.scale**2
         self.steps = self.iterations = 0
         self.dt, self.speed = 0.0, math.inf
 
@@ -73,7 +73,7 @@ class Stepping(ABC):
             raise RunError(f"a step of {dt:.2g} is lost in the round-off of the time")
         return time
 
-    def _raises(self, energy: float, time: float) -> bool:
+    def _raises_energy(self, energy: float, time: float) -> bool:
         """Whether a step to this ``energy`` at ``time`` breaks the model's law."""
         rose = energy > self.energy + self._noise
         return self._must_decay and rose and self._loading.steady(self.time, time)
@@ -82,7 +82,7 @@ class Stepping(ABC):
     def _noise(self) -> float:
         return ROUND_OFF * (self._density * self._volume + abs(self.energy))
 
-    def _took(self, outcome: Outcome, energy: float, time: float) -> bool:
+    def _record_step(self, outcome: Outcome, energy: float, time: float) -> bool:
         """Count a step, before the time moves on. Returns whether it ends on a kink, which voids the past."""
         self.steps, self.dt, self.speed = self.steps + 1, outcome.dt, outcome.change / outcome.dt
         self.energy = energy

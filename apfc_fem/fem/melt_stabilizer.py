@@ -25,12 +25,12 @@ DAMPING, SWEEP = 6.0, 0.5
 MOST_SWEEPS = 20
 
 
-class Melt:
+class MeltStabilizer:
     """``values`` are rows of all fields, and are changed in place. All methods are collective."""
 
-    def __init__(self, system: Problem, instability: Instability, estimator: Estimator) -> None:
-        self._system, self._instability, self._estimator = system, instability, estimator
-        self.parts = system.parts
+    def __init__(self, problem: Problem, instability: Instability, estimator: Estimator) -> None:
+        self._problem, self._instability, self._estimator = problem, instability, estimator
+        self.parts = problem.parts
 
     def clear(self, space: Space, values: NDArray) -> None:
         """Of the round-off in an initial state."""
@@ -40,28 +40,28 @@ class Melt:
         """Marks the nodes whose amplitudes are held at 0. It is not collective."""
         return (self._rates(space, values, time) > 0) & ~values[:, : self.parts].any(axis=1)
 
-    def restrain(self, space: Space, values: NDArray, old: NDArray, time: float, dt: float) -> bool:
+    def stabilize(self, space: Space, values: NDArray, old: NDArray, time: float, dt: float) -> bool:
         """After a step of ``dt`` to this ``time``. Returns whether there is any unstable melt."""
-        system, rates = self._system, self._rates(space, values, time)
+        problem, rates = self._problem, self._rates(space, values, time)
         if not 0 < (fastest := largest(space.comm, rates)) < np.inf:
             return False
         held = (rates > 0) & ~old[:, : self.parts].any(axis=1)
         self._hold(space, values, held, CUT_OFF)
-        eta, scalars = system.split(values)
+        eta, scalars = problem.split(values)
         sweeps = min(int(np.ceil(DAMPING * fastest * dt / SWEEP)), MOST_SWEEPS)
         free = values[:, : self.parts].any(axis=1)
         shares = np.minimum(DAMPING * dt / sweeps * rates, SWEEP) * free * (1 - self._instability.solid(eta))
         strengths = space.halo.spread(shares[:, None])[:, 0].copy()
         for _ in range(sweeps):
-            velocity = values[:, system.inertial or slice(0)]
-            rows = space.halo.spread(self._estimator.components.rows(*system.split(values), velocity))
+            velocity = values[:, problem.inertial or slice(0)]
+            rows = space.halo.spread(self._estimator.components.rows(*problem.split(values), velocity))
             rough = self._estimator.roughness(space, rows, strengths)[:, : 2 * eta.shape[1]]
-            change = system.pack(np.ascontiguousarray(rough).view(complex), scalars)[:, : self.parts]
+            change = problem.pack(np.ascontiguousarray(rough).view(complex), scalars)[:, : self.parts]
             values[:, : self.parts] -= change * free[:, None]
         return True
 
     def _rates(self, space: Space, values: NDArray, time: float) -> NDArray:
-        eta, scalars = self._system.split(values)
+        eta, scalars = self._problem.split(values)
         return self._instability.in_melt(PointValues(np.ascontiguousarray(eta), scalars, space.points, time))
 
     def _hold(self, space: Space, values: NDArray, nodes: NDArray, share: float) -> None:

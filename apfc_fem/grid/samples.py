@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from apfc_fem.core.support import Feature
 from apfc_fem.fem.adapt.indicators.indicator import Indicator, finest_on_grid
 from apfc_fem.fem.adapt.indicators.samples import Samples
+from apfc_fem.fem.adapt.initial_sampler import SizeSamples
 from apfc_fem.fem.adapt.resolution import Resolution
-from apfc_fem.fem.adapt.scan import SizeSamples
 from apfc_fem.grid.layout import Grid
 from apfc_fem.models.base import BaseModel
 from apfc_fem.models.thermo.instability import Instability
@@ -43,7 +43,7 @@ def blocks(
         yield first, Samples(model, block.shape[:-1], grid.steps, points, time, *parted, ranges, faint)
 
 
-def survey(
+def size_samples(
     grid: Grid,
     model: BaseModel,
     fields: NDArray,
@@ -71,7 +71,7 @@ def fastest_growth(
     for _, samples in blocks(grid, model, fields, time, 0.0):
         eta, scalars = np.ascontiguousarray(samples.eta), samples.scalars
         found = max(found, instability.in_melt(samples.values, share).max())
-        if instability.parts:
-            slopes = np.transpose([samples.slope(each) for each in scalars.T])
-            found = max(found, instability.in_spinodal(eta, scalars, slopes, share)[0].max())
+        if instability.separates:
+            gradients = np.transpose([samples.gradient_norm(each) for each in scalars.T])
+            found = max(found, instability.in_spinodal(eta, scalars, gradients, share)[0].max())
     return float(found)

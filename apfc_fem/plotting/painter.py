@@ -25,13 +25,13 @@ LEGEND = 16
 class Painter:
     """Draws the pictures of one look. A Burgers vector keeps its colour from one to the next."""
 
-    def __init__(self, look: PlotOptions, limits: tuple[float, float]) -> None:
-        self._look, self._limits = look, limits
+    def __init__(self, options: PlotOptions, limits: tuple[float, float]) -> None:
+        self._options, self._limits = options, limits
         self._colors: dict[tuple[float, ...], tuple[float, ...]] = {}
 
     def paint(self, sketch: Sketch, on_screen: bool = False) -> Any:
         """A plotter, which the caller closes."""
-        panels = max(1, len(self._look.parts))
+        panels = max(1, len(self._options.parts))
         columns = panels if panels <= 3 else math.ceil(math.sqrt(panels))
         rows, side = math.ceil(panels / columns), min(PANEL, WIDEST // columns // 16 * 16)
         plotter = pyvista.Plotter(
@@ -48,10 +48,12 @@ class Painter:
         return plotter
 
     def _panel(self, plotter: Any, sketch: Sketch, panel: int, font: int) -> None:
-        look, extent = self._look, sketch.upper - sketch.lower
-        name = look.parts[panel].name if look.parts else "dislocations" if look.dislocations else "mesh"
+        options, extent = self._options, sketch.upper - sketch.lower
+        name = (
+            options.parts[panel].name if options.parts else "dislocations" if options.dislocations else "mesh"
+        )
         for plane in sketch.planes:
-            if look.parts and plane.inside.any():
+            if options.parts and plane.inside.any():
                 self._field(plotter, plane, panel, font)
             if len(plane.cells) and (edges := _clipped(_edges(plane), sketch)).n_cells:
                 edges = edges.translate(LIFT[sketch.dimension] * extent.max() * _towards_eye(extent))
@@ -63,7 +65,9 @@ class Painter:
         bounds = np.column_stack([sketch.lower, sketch.upper]).ravel()
         plotter.add_mesh(pyvista.Box(bounds).outline(), color="black", lighting=False)
         title = f"{name} at t = {sketch.time:g}"
-        if look.parts and any(np.isnan(plane.values[panel][plane.inside]).any() for plane in sketch.planes):
+        if options.parts and any(
+            np.isnan(plane.values[panel][plane.inside]).any() for plane in sketch.planes
+        ):
             title += "  (grey: undefined)"
         plotter.add_text(title, position="upper_edge", font_size=font * 2 // 3, color="black")
         _aim(plotter, sketch)
@@ -109,7 +113,7 @@ class Painter:
         plotter.add_mesh(
             image if inside.all() else image.extract_cells(inside),
             scalars="values",
-            cmap=MAPS[self._look.parts[panel].field.scale],
+            cmap=MAPS[self._options.parts[panel].field.scale],
             clim=self._limits,
             nan_color=MEANINGLESS,
             lighting=False,

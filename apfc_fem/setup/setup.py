@@ -24,10 +24,10 @@ from apfc_fem.fem.adapt.adaptor import Adaptor
 from apfc_fem.fem.adapt.indicators.given_functions import VaryingIndicator
 from apfc_fem.fem.adapt.indicators.indicator import Indicator
 from apfc_fem.fem.adapt.indicators.instability import MeltIndicator, SpinodalIndicator
+from apfc_fem.fem.adapt.initial_sampler import uneven_levels
 from apfc_fem.fem.adapt.options import MeshOptions
 from apfc_fem.fem.adapt.resolution import TOO_COARSE
 from apfc_fem.fem.adapt.rotated_basis_adaptor import RotatedBasisAdaptor
-from apfc_fem.fem.adapt.scan import uneven_levels
 from apfc_fem.fem.footprint import total_memory
 from apfc_fem.fem.linear.petsc_options import try_options
 from apfc_fem.forms.problem import Problem, problem_class
@@ -45,7 +45,8 @@ from apfc_fem.models.dynamics.sources import mobilities_of
 from apfc_fem.models.thermo.instability import Instability
 from apfc_fem.setup.backends import backend_of
 from apfc_fem.setup.requirements import refuse_conflicts
-from apfc_fem.timestep.options import SolverOptions, TimeOptions
+from apfc_fem.timestep.solver_options import SolverOptions
+from apfc_fem.timestep.time_options import TimeOptions
 
 # At twice this multiple of the default threshold, a seed of the default width goes unseen.
 TOO_STEEP = 10.0
@@ -83,10 +84,10 @@ def _idle_keys(time: TimeOptions, mesh: MeshOptions, solver: SolverOptions) -> l
     ]
 
 
-class Plan:
+class Setup:
     """Collective. Raises an InputError for parts that don't fit together.
 
-    With a ``grid``, the adaptor's meshes only show its states. ``found`` is what ``findings`` gave in the
+    With a ``grid``, the adaptor's meshes only show its states. ``found`` is what ``initial_cache`` gave in the
     run that this one resumes.
     """
 
@@ -139,20 +140,20 @@ class Plan:
             1e9 * limits.memory_gb if limits.memory_gb else total_memory(comm),
         )
         # Another model is refused later, by the key that has changed.
-        self._found = found["scans"] if found and found["model"] == repr(model.table()) else {}
+        self._cache = found["scans"] if found and found["model"] == repr(model.table()) else {}
         self._walls_ask = any(isinstance(part, Fixed) for part in region.parts.values())
         # A line takes its Burgers vector from the solid that it lies in.
         lines_ask = (
             any(isinstance(it, Straight) for it in self.state.pieces) and len(model.crystal.phases) > 1
         )
         # The meshes that show a grid stem from the one that was made for its initial state.
-        reads = not self._found or on_grid or self._walls_ask or (lines_ask and "phases" not in self._found)
+        reads = not self._cache or on_grid or self._walls_ask or (lines_ask and "phases" not in self._cache)
         self.frame_bytes = self._frame_bytes(memory) if reads else 0.0
         self._place()
-        self._unused = try_options(comm, solver, self.system)
+        self._unused = try_options(comm, solver, self.problem)
         self._idle = _idle_keys(time, mesh, solver)
-        self.bytes_per_node = self.backend.bytes_per_node(self.system, mesh.degree, mesh.basis != "plain")
-        indexed = np.inf if on_grid else np.iinfo(PETSc.IntType).max / len(self.system.names)
+        self.bytes_per_node = self.backend.bytes_per_node(self.problem, mesh.degree, mesh.basis != "plain")
+        indexed = np.inf if on_grid else np.iinfo(PETSc.IntType).max / len(self.problem.names)
         budget = Budget(limits.nodes, memory, self.bytes_per_node, indexed, held=self.frame_bytes)
         self.adaptor = self._adaptor(replace(mesh, basis="plain") if on_grid else mesh, budget, not on_grid)
         self.mesh = replace(self.adaptor.resolution.options(), basis=mesh.basis)
@@ -164,7 +165,7 @@ class Plan:
             self.time, self.mesh = replace(time, dt=grid.dt), replace(self.mesh, spacing=grid.spacing)
             self.solver = solver
         else:
-            self.time, self.solver = time._filled(self.system), solver._filled(dimension)
+            self.time, self.solver = time._filled(self.problem), solver._filled(dimension)
 
     def _frame_bytes(self, memory: float) -> float:
         """What the initial frames will take on all ranks. Raises an InputError unless there is as much."""
@@ -182,11 +183,11 @@ class Plan:
                         )
         return total
 
-    def findings(self) -> dict[str, Any] | None:
+    def initial_cache(self) -> dict[str, Any] | None:
         """What a resumed run would otherwise have to read the initial frames for, as plain values."""
         if not any(piece._stored for piece in self.state.pieces):
             return None
-        return {"model": repr(self.model.table()), "scans": self.initial.findings}
+        return {"model": repr(self.model.table()), "scans": self.initial.cache}
 
     def release_frames(self) -> None:
         """Once the run has its state. Fixed walls go on asking for the initial one on each new mesh."""
@@ -203,15 +204,15 @@ class Plan:
                 '"surface" is for the front equation; give "liquid" or "crystal"', "initial.background"
             )
         with together(self.comm):
-            self.initial = InitialFields(self.state, region.scene(model), self._found)
+            self.initial = InitialFields(self.state, region.context(model), self._cache)
             for key, layer in self.initial.keyed if self.frame_bytes else ():
                 with inside(key):
                     layer.load()
         fed = {name for _, influx in region.inlets for name in influx._given()}
         self.initial.allow_for(uneven_levels(self.comm, self.initial), fed)
-        reference = self.initial.scene.reference
-        self._eigenstrain = EigenstrainField(self.initial.scene)
-        self.system: Problem = problem_class(model.motion)(
+        reference = self.initial.context.reference
+        self._eigenstrain = EigenstrainField(self.initial.context)
+        self.problem: Problem = problem_class(model.motion)(
             model,
             lambda time: reference @ (np.eye(region.dimension) - region.strain(time)),
             self._eigenstrain if self._eigenstrain.supports else None,
@@ -225,32 +226,32 @@ class Plan:
         """Errors grow only on a mesh that ``solves``, not on one that shows a grid."""
         others = list(self._indicators)
         if solves and (it := self.instability):
-            others += [*[MeltIndicator(it)] * it.melts, *[SpinodalIndicator(it)] * it.parts]
-        if solves and varying_at(self.system):
-            others.append(VaryingIndicator(self.comm, self.initial.scene, self.system))
+            others += [*[MeltIndicator(it)] * it.melts, *[SpinodalIndicator(it)] * it.separates]
+        if solves and varying_at(self.problem):
+            others.append(VaryingIndicator(self.comm, self.initial.context, self.problem))
         kind = Adaptor if mesh.basis == "plain" else RotatedBasisAdaptor
         return kind(self.comm, self.region, self.initial, mesh, budget, others)
 
     @property
     def split(self) -> SplitProblem:
         """The system of a method on a grid, which can solve no other kind."""
-        assert isinstance(self.system, SplitProblem)
-        return self.system
+        assert isinstance(self.problem, SplitProblem)
+        return self.problem
 
     @property
     def solver_description(self) -> str:
-        return backend_of(self.solver).describe(self.system)
+        return backend_of(self.solver).describe(self.problem)
 
     def warnings(self) -> list[str]:
         """Reasons why the result may not be the one that was meant."""
         unused = [f"solver.petsc.{name} is not used by PETSc; check its spelling" for name in self._unused]
-        return self._doubts() + self._idle + unused + self.too_coarse()
+        return self._input_warnings() + self._idle + unused + self.too_coarse()
 
-    def _doubts(self) -> list[str]:
+    def _input_warnings(self) -> list[str]:
         """Those about the model, the domain and the initial state."""
-        found, scene = (
+        found, context = (
             self.model.warnings() + (self.grid.warnings(self.split) if self.grid else []),
-            self.initial.scene,
+            self.initial.context,
         )
         noisy = any(layer.noise and layer.uneven for layer in self.initial.layers)
         for name in () if noisy else sorted(self.initial.scales.unstable):
@@ -259,18 +260,18 @@ class Plan:
                 "where it leaves it; start it elsewhere, or lay fluctuations in it"
             )
         for key, layer in self.initial.keyed:
-            if not any(support.within(scene) for support in layer.supports):
+            if not any(support.within(context) for support in layer.supports):
                 found.append(f"{key} lies outside the domain")
         for key, piece in self.state._keyed():
             for name in self.state._levels() if piece._fills else ():
                 if not self.state._solid or getattr(piece, name) is not None:
                     found.append(f"initial.{name} has no effect, for {key} fills the domain with its own")
         for i, support in enumerate(self._eigenstrain.supports):
-            if not support.within(scene):
+            if not support.within(context):
                 found.append(f"model.eigenstrain[{i}] lies outside the domain")
-        if self.region.given is not None and scene.extent.max() < SMALLEST_MESH:
+        if self.region.given is not None and context.extent.max() < SMALLEST_MESH:
             found.append(
-                f"the mesh is only {scene.extent.max():g} across, which is less than one atom; "
+                f"the mesh is only {context.extent.max():g} across, which is less than one atom; "
                 "lengths are in units where the shortest reciprocal vector is 1"
             )
         found += self.region.warnings
@@ -307,7 +308,7 @@ class Plan:
     def _sudden(self, wall: Fixed) -> bool:
         if callable(wall.displacement):
             return False
-        scene = self.initial.scene
-        corners = np.array(list(product(*zip(scene.lower, scene.upper, strict=True)))).T
-        u = Schedule(wall.ramp)(0.0) * wall._displacement(corners, scene.middle, 0.0)
+        context = self.initial.context
+        corners = np.array(list(product(*zip(context.lower, context.upper, strict=True)))).T
+        u = Schedule(wall.ramp)(0.0) * wall._displacement(corners, context.middle, 0.0)
         return bool(np.abs(self.model.G @ u).max() > SUDDEN)

@@ -23,8 +23,8 @@ from apfc_fem.fem.adapt.resolution import Resolution
 from apfc_fem.fem.adapt.size_field import SizeField
 from apfc_fem.fem.adapt.tiles import Tile, tiles
 from apfc_fem.fem.space.phase_gradients import NUDGE
+from apfc_fem.initial.context import InitialContext
 from apfc_fem.initial.piece import Layer
-from apfc_fem.initial.scene import Scene
 from apfc_fem.initial.state import InitialFields
 
 # The fewest samples on the wavelength of a beat, so that none is aliased.
@@ -54,12 +54,12 @@ class SizeSamples:
     sizes: NDArray
 
 
-def wished_field(
-    wishes: Iterable[SizeSamples], dim: int, resolution: Resolution, margin: float, most_nodes: float
+def field_from_samples(
+    size_samples: Iterable[SizeSamples], dim: int, resolution: Resolution, margin: float, most_nodes: float
 ) -> tuple[SizeField, float]:
     """The field, and roughly how many nodes it asks for. Gives up once that passes ``most_nodes``."""
     found, nodes = [SizeField.empty(dim)], 0.0
-    for each in wishes:
+    for each in size_samples:
         sizes, spacing = each.sizes, each.steps.max()
         wanted = sizes < resolution.h_max
         nodes += float(resolution.node_density(sizes[wanted], dim).sum() * each.steps.prod())
@@ -72,35 +72,35 @@ def wished_field(
     return SizeField.union(found), nodes
 
 
-def _refuse_out_of_scale(scene: Scene) -> None:
-    if (thinnest := scene.extent.min()) < THINNEST * (core := scene.model.scales.core_length):
+def _refuse_out_of_scale(context: InitialContext) -> None:
+    if (thinnest := context.extent.min()) < THINNEST * (core := context.model.scales.core_length):
         raise InputError(
             f"is only {thinnest:g} across, but the cores of this model are {core:.3g} wide; lengths are in "
             "units where the shortest reciprocal vector is 1, so enlarge it, or check model.A",
             "domain",
         )
-    if (np.abs(scene.middle) > FARTHEST * scene.extent).any():
+    if (np.abs(context.middle) > FARTHEST * context.extent).any():
         raise InputError("lies too far from the origin for its size; move it there", "domain")
 
 
 def uneven_levels(comm: MPI.Intracomm, initial: InitialFields) -> NDArray:
     """The least and the largest conserved fields, as two rows, if any layer is uneven. Collective."""
     layers = [layer for layer in initial.layers if layer.uneven]
-    return initial.recall("levels", lambda: _reach(comm, initial.scene, layers, initial.scalars))
+    return initial.cached("levels", lambda: _reach(comm, initial.context, layers, initial.scalars))
 
 
 def _reach(
     comm: MPI.Intracomm,
-    scene: Scene,
+    context: InitialContext,
     layers: list[Layer],
     fields: Callable[[NDArray], NDArray],
     stride: int = 1,
 ) -> NDArray:
     """The same for any real ``fields``, within these layers."""
-    found = [fields(np.empty((scene.dimension, 0))).T]
+    found = [fields(np.empty((context.dimension, 0))).T]
     supports = [support for layer in layers for support in layer.supports]
     with together(comm), np.errstate(all="ignore"):
-        for grid, lower, steps in tiles(comm, scene, supports, "initial"):
+        for grid, lower, steps in tiles(comm, context, supports, "initial"):
             index = grid[:, *[slice(stride // 2, None, stride)] * len(grid)].reshape(len(grid), -1)
             values = fields((lower + index.T * steps).T)
             found.append(_extremes(values.T[np.isfinite(values).all(axis=0)]))
@@ -115,22 +115,29 @@ def _spread(extremes: NDArray) -> NDArray:
     return np.ptp(extremes, axis=0) if len(extremes) else np.zeros(extremes.shape[1])
 
 
-class Scan:
+class InitialSampler:
     """Samples ``initial`` within its scene. The ranks share the tiles. All methods are collective.
 
-    If the beats are ``carried``, cells follow only their change.
+    If the beats are ``has_carriers``, cells follow only their change.
 
     Attributes:
         spans: Of each scalar and of each component of the velocity.
     """
 
-    def __init__(self, comm: MPI.Intracomm, initial: InitialFields, carried: bool = False) -> None:
-        self.comm, self.initial, self.scene, self.model = comm, initial, initial.scene, initial.scene.model
-        self._carried, self._widest = carried, np.inf
+    def __init__(self, comm: MPI.Intracomm, initial: InitialFields, has_carriers: bool = False) -> None:
+        self.comm, self.initial, self.context, self.model = (
+            comm,
+            initial,
+            initial.context,
+            initial.context.model,
+        )
+        self._has_carriers, self._widest = has_carriers, np.inf
         self._noisy = any(layer.noise for layer in initial.layers)
-        _refuse_out_of_scale(self.scene)
+        _refuse_out_of_scale(self.context)
         components, moving = Components(self.model), initial.layers if self.model.motion.inertia else []
-        speeds = initial.recall("speeds", lambda: _spread(_reach(comm, self.scene, moving, initial.velocity)))
+        speeds = initial.cached(
+            "speeds", lambda: _spread(_reach(comm, self.context, moving, initial.velocity))
+        )
         self._ranges = np.concatenate(
             [
                 np.full(2 * len(self.model.G), self.model.scales.amplitude),
@@ -142,28 +149,33 @@ class Scan:
 
     def beats(self, resolution: Resolution, with_rest: bool = False) -> Beats:
         """``with_rest``, the spread takes in a crystal that has no beat, even if the state holds none."""
-        name = f"beats {self._carried} {with_rest} {resolution.threshold:.6g}"
-        found = Beats(*self.initial.recall(name, lambda: self._beats(resolution, with_rest)).tolist())
-        if found.largest and not (self._noisy or self._carried):
+        name = f"beats {self._has_carriers} {with_rest} {resolution.threshold:.6g}"
+        found = Beats(*self.initial.cached(name, lambda: self._beats(resolution, with_rest)).tolist())
+        if found.largest and not (self._noisy or self._has_carriers):
             self._widest = 2 * np.pi / (SAMPLES_PER_BEAT * found.largest)
         return found
 
     def _beats(self, resolution: Resolution, with_rest: bool) -> Beats:
-        sound = (self.model.crystal.amplitudes**2).sum()  # half of the crystal's Φ
-        layers, dim = self.initial.layers, self.scene.dimension
+        half_Phi = (self.model.crystal.amplitudes**2).sum()  # half of the crystal's Φ
+        layers, dim = self.initial.layers, self.context.dimension
         beat = max((layer.beat or 0.0 for layer in layers), default=0.0)
         ways = np.array([way for way in product((-1, 0, 1), repeat=dim) if any(way)], dtype=float)
         ways /= np.linalg.norm(ways, axis=1, keepdims=True)
-        known = [np.zeros((int(with_rest or self.initial.at_rest), dim, dim)), *(it.slopes for it in layers)]
+        known = [
+            np.zeros((int(with_rest or self.initial.at_rest), dim, dim)),
+            *(it.distortions for it in layers),
+        ]
         shifts = (self.model.G @ np.concatenate([it for it in known if it is not None])).mT
         reach = (ways @ shifts).max(axis=0, initial=-np.inf)
         with together(self.comm), np.errstate(all="ignore"):
             for tile in self._tiles([layer for layer in layers if layer.beat is None]):
                 samples = self._sample(*tile, resolution)
-                calm = (samples.slope(samples.Phi) < resolution.threshold) & (samples.Phi > sound)
-                beat = max(beat, samples.wavenumber[calm].max(initial=0.0))
-                if self._carried:
-                    shifts = samples.shifts[:, calm].swapaxes(0, 1)
+                defect_free = (samples.gradient_norm(samples.Phi) < resolution.threshold) & (
+                    samples.Phi > half_Phi
+                )
+                beat = max(beat, samples.wavenumber[defect_free].max(initial=0.0))
+                if self._has_carriers:
+                    shifts = samples.phase_gradients[:, defect_free].swapaxes(0, 1)
                     reach = np.maximum(reach, (ways @ shifts).max(axis=0, initial=-np.inf))
         self.comm.Allreduce(MPI.IN_PLACE, reach, MPI.MAX)
         beat = self.comm.allreduce(beat, MPI.MAX)
@@ -171,15 +183,15 @@ class Scan:
         return Beats(beat, max(float((reach + reach[::-1]).max()) / 2, grain))
 
     def measure_amplitudes(self) -> None:
-        """Find their range, against which faint features are measured. It must come before ``wishes``."""
+        """Find their range, against which faint features are measured. It must come before ``size_samples``."""
 
         def parts(x: NDArray) -> NDArray:
             return bulk.real_parts(self.initial.amplitudes(x))
 
-        reach = _reach(self.comm, self.scene, [] if self._noisy else self.initial.layers, parts, SPARSE)
+        reach = _reach(self.comm, self.context, [] if self._noisy else self.initial.layers, parts, SPARSE)
         self._ranges[: reach.shape[1]] = _spread(reach)
 
-    def wishes(self, indicators: Sequence[Indicator], resolution: Resolution) -> Iterator[SizeSamples]:
+    def size_samples(self, indicators: Sequence[Indicator], resolution: Resolution) -> Iterator[SizeSamples]:
         """Those of this rank's tiles. It is not collective."""
         for grid, lower, steps in self._tiles(self.initial.layers):
             index = grid.reshape(len(grid), -1).T
@@ -196,7 +208,7 @@ class Scan:
 
     def _tiles(self, layers: list[Layer]) -> Iterator[Tile]:
         supports = [support for layer in layers for support in layer.supports]
-        return tiles(self.comm, self.scene, supports, "initial", self._widest)
+        return tiles(self.comm, self.context, supports, "initial", self._widest)
 
     def _sample(self, grid: NDArray, lower: NDArray, steps: NDArray, resolution: Resolution) -> Samples:
         initial, x = self.initial, (lower + grid.reshape(len(grid), -1).T * steps).T
@@ -206,7 +218,7 @@ class Scan:
         )
 
         def gradient() -> NDArray:
-            inward = np.where(x < self.scene.middle[:, None], NUDGE, -NUDGE)
+            inward = np.where(x < self.context.middle[:, None], NUDGE, -NUDGE)
             nudged = (initial.amplitudes(x + inward * axis[:, None]).T for axis in np.eye(len(x)))
             return np.array([(each - eta) / step[:, None] for each, step in zip(nudged, inward, strict=True)])
 
@@ -222,5 +234,5 @@ class Scan:
             self._ranges,
             resolution.faint,
             gradient,
-            self._carried,
+            self._has_carriers,
         )

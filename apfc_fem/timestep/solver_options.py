@@ -1,4 +1,4 @@
-"""How steps are taken and solved."""
+"""How steps are solved."""
 
 import re
 from collections.abc import Mapping
@@ -11,28 +11,18 @@ from pydantic import BeforeValidator
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import (
     Count,
-    Flag,
     Number,
-    Positive,
     checked,
     description,
     inside,
     lowered,
     one_of,
 )
-from apfc_fem.forms.problem import Problem
 
-# The distance allowed between predictor and result, as a share of the crystal's amplitude.
-TOLERANCE = 0.01
-# No step meets a tolerance much below this, for round-off.
-LEAST_TOLERANCE = 1e-10
 # More than any machine has cores.
 MOST_THREADS = 4096
 # The most rounds of fill in incomplete factors.
 MOST_FILL = 3
-# The IMEX step, in units of the fastest local time. The scheme slows all motion by about this share.
-IMEX_STEP = 0.05
-
 # The residual is in units of the amplitudes. A step whose change is below ksp_atol is not solved for at all.
 MOST_ATOL = 1e-4
 
@@ -40,30 +30,6 @@ MOST_ATOL = 1e-4
 VIEWING = (
     r"(^|_)(view|monitor|converged_reason|converged_rate$|final_residual|compute_(eigen|singular)values)"
 )
-
-
-@description
-class TimeOptions:
-    """The ``[time]`` table, less ``end``. Steps are automatic unless ``dt`` fixes them."""
-
-    scheme: Annotated[str, one_of("bdf2", "midpoint", "imex")] | None = None
-    tolerance: Positive | None = None
-    dt: Positive | None = None
-    energy_check: Flag = True
-
-    def __post_init__(self) -> None:
-        if self.tolerance is not None and self.tolerance >= 1:
-            problem = f"is a share of the crystal's amplitude, and must be below 1, not {self.tolerance:g}"
-            raise InputError(problem, "tolerance")
-        if self.tolerance is not None and self.tolerance < LEAST_TOLERANCE:
-            problem = f"must be at least {LEAST_TOLERANCE:g}, not {self.tolerance:g}"
-            raise InputError(f"{problem}; less is lost in round-off", "tolerance")
-
-    def _filled(self, system: Problem) -> Self:
-        filled = replace(self, scheme=self.scheme or system.scheme, tolerance=self.tolerance or TOLERANCE)
-        if self.scheme == "imex" and self.dt is None:
-            return replace(filled, dt=float(f"{IMEX_STEP / system.fastest_rate:.1g}"))
-        return filled
 
 
 def _petsc_table(options: Any) -> dict[str, Any]:

@@ -1,0 +1,44 @@
+"""How steps are taken."""
+
+from dataclasses import replace
+from typing import Annotated, Self
+
+from apfc_fem.core.errors import InputError
+from apfc_fem.core.validation import (
+    Flag,
+    Positive,
+    description,
+    one_of,
+)
+from apfc_fem.forms.problem import Problem
+
+# The distance allowed between predictor and result, as a share of the crystal's amplitude.
+TOLERANCE = 0.01
+# No step meets a tolerance much below this, for round-off.
+LEAST_TOLERANCE = 1e-10
+# The IMEX step, in units of the fastest local time. The scheme slows all motion by about this share.
+IMEX_STEP = 0.05
+
+
+@description
+class TimeOptions:
+    """The ``[time]`` table, less ``end``. Steps are automatic unless ``dt`` fixes them."""
+
+    scheme: Annotated[str, one_of("bdf2", "midpoint", "imex")] | None = None
+    tolerance: Positive | None = None
+    dt: Positive | None = None
+    energy_check: Flag = True
+
+    def __post_init__(self) -> None:
+        if self.tolerance is not None and self.tolerance >= 1:
+            problem = f"is a share of the crystal's amplitude, and must be below 1, not {self.tolerance:g}"
+            raise InputError(problem, "tolerance")
+        if self.tolerance is not None and self.tolerance < LEAST_TOLERANCE:
+            problem = f"must be at least {LEAST_TOLERANCE:g}, not {self.tolerance:g}"
+            raise InputError(f"{problem}; less is lost in round-off", "tolerance")
+
+    def _filled(self, problem: Problem) -> Self:
+        filled = replace(self, scheme=self.scheme or problem.scheme, tolerance=self.tolerance or TOLERANCE)
+        if self.scheme == "imex" and self.dt is None:
+            return replace(filled, dt=float(f"{IMEX_STEP / problem.fastest_rate:.1g}"))
+        return filled
