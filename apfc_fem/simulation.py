@@ -38,9 +38,9 @@ from apfc_fem.timestep.time_options import TimeOptions
 from apfc_fem.view import View
 
 Observers = Iterable[Observer | Callable[["Simulation"], object]]
-# Orientations are compared at the start if there is a beat faster than this, and then after so many steps.
+# Grains are compared at the start if a phase gradient exceeds TURNED, and then every GRAIN_STEPS steps.
 TURNED, GRAIN_STEPS = 0.1, 100
-# A narrow strip is searched for a front at each time that is asked for, and after so many steps.
+# A narrow strip is searched for a front at each time that is asked for, and at this interval of steps.
 STRIP_STEPS = 20
 
 
@@ -228,17 +228,17 @@ class Simulation(View):
 
     @property
     def _coarse(self) -> bool:
-        """Whether its meshes may be too coarse for the beats."""
+        """Whether its meshes may leave the phase wavelength unresolved, as the rotated basis allows."""
         return self._setup.adaptor.basis is not None
 
     def _means(self) -> dict[str, float]:
-        """Of the scalars."""
+        """The mean of each scalar, by name."""
         return {
             it.name: float(mean) for it, mean in zip(self.model.scalars, self._engine.means(), strict=True)
         }
 
     def _out_of_time(self, ahead: float) -> bool:
-        """Whether it will be in ``ahead`` seconds. One step is always taken, so that every job gets on."""
+        """Whether the wall time ends within ``ahead`` seconds. Every job takes at least one step."""
         allowed = 60 * (self._limits.wall_minutes or math.inf)
         return self.steps > self._first_step and clock.perf_counter() - self._started + ahead >= allowed
 
@@ -293,7 +293,7 @@ class Simulation(View):
         return self._derived
 
     def _derived_fields_if_due(self, eager: bool) -> DerivedFields | None:
-        """The reading at a time that was asked for, and if ``eager`` at any other at which it is cheap."""
+        """None between the times that were asked for, unless ``eager`` and they are cheap to compute."""
         if not (self._landed or (eager and self._engine.CHEAP_TO_ANALYZE)):
             return None
         if self._tracker is not None:
@@ -301,7 +301,7 @@ class Simulation(View):
         return self._derived_fields()
 
     def _defect_ids(self) -> NDArray:
-        """From the first call on, the steps follow the dislocations."""
+        """The id of each core. From the first call on, the steps track the dislocations."""
         derived, self._untracked_change = self._derived_fields(), 0.0
         self._tracker = self._tracker or self._new_tracker()
         return self._tracker.follow(derived.cores)

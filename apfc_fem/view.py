@@ -124,7 +124,7 @@ class View(ABC):
 
     @abstractmethod
     def _defect_ids(self) -> NDArray:
-        """The number of each of the reading's cores."""
+        """The id of each dislocation core."""
 
     @contextmanager
     def _working(self) -> Iterator[None]:

@@ -1,4 +1,4 @@
-"""A system's densities in terms of envelopes: the amplitudes over a carrier exp(iθₘ) that is known.
+"""A problem's densities in terms of envelopes: the amplitudes over a carrier exp(iθₘ) that is known.
 
 Every density stays as it is if the phases change as a displacement would change them. So it can be taken of
 the envelopes, once their gradients have gained what the carrier adds.
@@ -33,9 +33,9 @@ def seams(problem: Problem, u: Fields, tilt: Sequence[Sequence[Any]], divergence
     """−2A Σₘ Γₘ ∇·(Gₘ T Im ρₘ*ηₘ), for a continuous ``tilt`` T that vanishes on the walls.
 
     It adds nothing to the energy of continuous fields. But envelopes meet with small jumps, on which the
-    Laplacian puts the flux ∂ₙη, and this term takes the part iGₘTη off that. With T near the crystal's slope,
-    little is left. Between cells that describe a crystal from different references, it also makes up for the
-    difference of their Gₘ.
+    Laplacian puts the flux ∂ₙη, and this term takes the part iGₘTη off that. With T near the crystal's
+    distortion, little is left. Between cells that describe a crystal from different references, it also makes
+    up for the difference of their Gₘ.
     """
     total = 0
     for G, stiffness, eta, rho in zip(
@@ -66,7 +66,7 @@ def from_polar(problem: Problem, u: Fields) -> tuple[Fields, Fields]:
 
 
 def polar_change(problem: Problem, u: Fields, change: Fields) -> Fields:
-    """That of the envelopes of η, from that of their moduli and phases."""
+    """The change of the envelopes of η, from that of their moduli and phases."""
     value = list(change.value)
     for first in problem.waves[0].tolist():
         value[first + 1] = u.value[first] * value[first + 1]

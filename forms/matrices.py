@@ -1,7 +1,7 @@
-"""The linear part of a system as Σₖ (scalar matrix k) ⊗ (coupling k).
+"""The linear part of a problem as Σₖ (scalar matrix k) ⊗ (coupling k).
 
 All fields share a few scalar matrices. The small matrices that say which field each of them takes
-to which are read off the system's quadratic density, so the equations are stated only once.
+to which are read off the problem's quadratic density, so the equations are stated only once.
 """
 
 from collections.abc import Sequence
@@ -33,9 +33,10 @@ def slanted(problem: Problem) -> list[tuple[int, int]]:
 def scalar_forms(
     problem: Problem, space: ufl.FunctionSpace, coefficient_fields: Sequence[ufl.Coefficient]
 ) -> list[ufl.Form]:
-    """(u, v), (∇u, ∇v), skew parts of (∂ᵢu, v), (w u, v) for each medium w, symmetric parts of (∂ᵢu, v).
+    """The bilinear forms that all fields share.
 
-    Any symmetric parts of (∂ᵢu, ∂ⱼv) stand after the media.
+    In order: (u, v), (∇u, ∇v), the skew parts of (∂ᵢu, v), (w u, v) for each coefficient field w, any
+    symmetric parts of (∂ᵢu, ∂ⱼv), and the symmetric parts of (∂ᵢu, v).
     """
     u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
     axes = range(space.ufl_domain().geometric_dimension)
@@ -77,7 +78,7 @@ def inertia(problem: Problem) -> NDArray:
 
 
 def _dissipation(problem: Problem, value: int, derivative: int, rate: int) -> NDArray:
-    """Its matrix where each field in turn has this value, slope and rate."""
+    """Its matrix where each field in turn has this value, derivative and rate."""
     unit = np.eye(len(problem.names))
     trial, test = unit[:, None, :], unit[:, :, None]
     u = problem.fields(value * trial, derivative * trial[:, None])

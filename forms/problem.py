@@ -72,7 +72,7 @@ class Problem(ABC):
     scheme = "bdf2"  # the default
     decays = True  # whether L never rises while the walls do no work
     steady = True  # whether no form depends on the time but through a load
-    anisotropic = False  # whether the products of two gradients in quadratic() are
+    anisotropic = False  # whether quadratic() has anisotropic products of two gradients
     has_gradient_energy = has_flow = False
     # Under tension, waves from node to node grow at most at this further rate times the strain.
     tension_rate = 0.0
@@ -143,14 +143,14 @@ class Problem(ABC):
 
     @abstractmethod
     def quadratic(self, u: Fields, given: Constants) -> Any:
-        """The density that is quadratic in the fields and their gradients, and affine in the ``coefficient_fields``."""
+        """The density that is quadratic in the fields and gradients, and affine in coefficient fields."""
 
     def gradient_energy(self, u: Fields, given: Constants) -> Any:
         """The rest of the density: of the evolving fields and their gradients, in any way."""
         return 0
 
     def density(self, u: Fields, given: Constants, whole: Fields | None = None) -> Any:
-        """That of L. If the phases of ``u`` don't add up as the true ones do, those of ``whole`` must."""
+        """The density of L. If ``u`` holds envelopes, ``whole`` has the true values for the local part."""
         total = self.local(whole or u, given) + self.quadratic(u, given)
         return total + self.gradient_energy(u, given) if self.has_gradient_energy else total
 
@@ -180,7 +180,7 @@ class Problem(ABC):
 
     @abstractmethod
     def pack(self, eta: NDArray, scalars: NDArray) -> NDArray:
-        """The reverse, for a state at rest: rows of the evolving fields."""
+        """The reverse of ``split``, for a state at rest: rows of the evolving fields."""
 
     @abstractmethod
     def rho(self, values: NDArray) -> NDArray:

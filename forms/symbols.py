@@ -29,7 +29,7 @@ def varying_at(problem: Problem, x: NDArray | None = None, time: float = 0.0) ->
 
 
 def symbols(problem: Problem, trace: Trace) -> tuple[Constants, Node]:
-    """The constants and the shift, as entries of the C array ``p``. The media are those of ``m``."""
+    """The constants and the shift as entries of the C array ``p``, and coefficient fields as of ``m``."""
     shape, count, varying = problem.coefficients(0.0).shape, len(numbers(problem)), varying_at(problem)
     p, first = trace.inputs("p", count + len(varying)), len(problem.parameters)
     parameters = dict(zip([*problem.parameters, *varying], [*p[:first], *p[count:]], strict=True))
@@ -40,5 +40,5 @@ def symbols(problem: Problem, trace: Trace) -> tuple[Constants, Node]:
 
 
 def sizes(problem: Problem) -> dict[str, int]:
-    """Of the two parts of ``p``, for the placeholders of a kernel."""
+    """The sizes of the two parts of ``p``, for the placeholders of a kernel."""
     return {"parameters": len(numbers(problem)), "varying": len(varying_at(problem))}

@@ -1,4 +1,4 @@
-"""Energy, residual and Jacobian of a system, as UFL forms on one vector-valued function."""
+"""Energy, residual and Jacobian of a problem, as UFL forms on one vector-valued function."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -23,7 +23,7 @@ def constants(
     coefficient_fields: Sequence[Any],
     time: Any,
 ) -> Constants:
-    """From UFL's constants, and a function for each of the problem's media."""
+    """From UFL's constants, and a function for each of the problem's coefficient fields."""
     x = ufl.SpatialCoordinate(mesh)
     varying = problem.varying([x[axis] for axis in range(problem.dimension)], time)
     return Constants(
@@ -44,7 +44,7 @@ def measure(u: ufl.Coefficient) -> ufl.Measure:
 
 
 def fields_of(layout: FieldLayout, u: Any) -> Fields:
-    """Those of a function, or of a trial or a test function."""
+    """The named fields of a function, or of a trial or a test function."""
     axes = range(u.ufl_function_space().ufl_domain().geometric_dimension)
     value = [u[i] for i in range(u.ufl_shape[0])]
     grad = [[field.dx(axis) for axis in axes] for field in value]

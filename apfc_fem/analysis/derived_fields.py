@@ -51,7 +51,7 @@ class Defect:
 class DerivedFields:
     """Fields have a row for each owned node. All that it computes is collective.
 
-    Doubts about the lines are warned of unless it is ``quiet``, or they are among those ``warned`` before.
+    It gives warnings about the lines unless it is ``quiet``, or they are among those ``warned`` of before.
     """
 
     def __init__(self, state: State, warned: set[str] | None = None, quiet: bool = False) -> None:
@@ -108,7 +108,7 @@ class DerivedFields:
         return lines
 
     def asked_lines(self) -> list[Line]:
-        """The ``lines`` for a user who asks for them, and who is warned of their doubts each time."""
+        """The ``lines`` for a user who asks for them, and who gets their warnings each time."""
         lines, warnings = self._traced
         for warning in warnings:
             self._warn(warning)

@@ -20,7 +20,7 @@ class State:
 
     Attributes:
         reference: The matrix R of the vectors qₘ = Gₘ R, against which phases are counted.
-        conserved: A column for each conserved field of the model, and ``potentials`` one for each δF/δc.
+        scalars: A column for each scalar of the model, and ``potentials`` one for each δF/δc.
         rate: ∂η/∂t, which is known once a step has been taken.
         driven: The displacement that fixed walls prescribe, if there are any. It is NaN off them.
         velocity: That of the hydrodynamic model.
@@ -50,7 +50,7 @@ class State:
 
     @cached_property
     def relabeled(self) -> NDArray:
-        """Marks the nodes of the cells in which the description of the crystal changes. Collective."""
+        """Marks the nodes of the cells in which the labeling of the crystal changes. Collective."""
         space, marks = self.space, np.zeros((self.space.owned + self.space.index_map.num_ghosts, 1))
         if space.carriers:
             marks[space.cell_nodes[space.carriers.steps.any(axis=1)]] = 1
@@ -70,12 +70,12 @@ class State:
         return _like(values, found[:, lead.shape[1] :])
 
     def interpolate_distortions(self, distortions: NDArray, points: NDArray) -> NDArray:
-        """The same for matrices that change with the description as a slope does."""
+        """The same for matrices that change with the labeling as a distortion does."""
         rule = distortion_rule(self.space, self.space.carriers)
         return _like(distortions, self._sample(_real_columns(distortions), points, rule))
 
     def described(self, waves: NDArray, points: NDArray, angles: NDArray) -> NDArray:
-        """Interpolated ``waves``, in the description that is nearest to these ``angles``. Collective."""
+        """Interpolated ``waves``, in the labeling that is nearest to these ``angles``. Collective."""
         if self.space.carriers is None or (relabeling := self.relabeling) is None:
             return waves
         own = relabeling.angles(self.interpolate_distortions(self.space.carriers.distortions, points))

@@ -1,4 +1,4 @@
-"""Slips in the text of a case, and their cures."""
+"""Common mistakes in the text of a case, and their cures."""
 
 import re
 from collections.abc import Iterator

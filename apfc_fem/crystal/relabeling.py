@@ -1,8 +1,9 @@
 """The same triangular crystal, described from a reference that is turned by a multiple of 60°.
 
-A crystal with the wave vectors Gₘ(R + S) has the *slope* S against the reference R. A *step* adds 60° to its
-angle. That takes each vector to another or to its opposite, so the amplitudes change places, some are
-conjugated, and their beats take up the difference. The density stays as it is.
+A crystal with the wave vectors Gₘ(R + S) has the *distortion* S against the reference R. A *step* adds 60°
+to its angle, and gives another *labeling* of its waves. That takes each vector to another or to its opposite,
+so the amplitudes change places, some are conjugated, and their beats take up the difference. The density
+stays as it is.
 """
 
 import numpy as np
@@ -33,7 +34,7 @@ class Relabeling:
         return np.arctan2(whole[..., 0, 1] - whole[..., 1, 0], whole[..., 0, 0] + whole[..., 1, 1])
 
     def turned(self, angles: NDArray) -> NDArray:
-        """The slopes of unstrained crystals."""
+        """The distortions of unstrained crystals."""
         return _turns(angles) @ self._upright - self.reference
 
     @staticmethod

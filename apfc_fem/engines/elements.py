@@ -24,11 +24,11 @@ from apfc_fem.setup.setup import Setup
 from apfc_fem.timestep.forcing import longest_step
 from apfc_fem.timestep.schemes import SCHEMES
 
-# Beats are looked at after every so many steps.
+# The steps between checks that the mesh resolves the *beats*: the waves of the amplitudes in a turned grain.
 BEAT_STEPS = 20
-# The longest automatic step, over the rate at which an unstable phase grows. Step control sees no tail.
+# The longest automatic step, times the growth rate of an unstable phase. Step control misses faint growth.
 LONGEST_STEP = 0.06
-# While steps change the fields by less than this share of their scale, the error is estimated at every other.
+# While steps change the fields by less than this share of their scale, every other skips the error estimate.
 SMALL_CHANGE = 0.1
 # What a checkpoint keeps of the last step, if the stepper has it.
 LAST_STEP = "rate", "correction"
@@ -132,7 +132,7 @@ class ElementEngine(Engine):
 
     @property
     def _changed_little(self) -> bool:
-        """Whether the last step has changed so little that the next may be waited for."""
+        """Whether the last step has changed so little that checking the mesh can wait for the next."""
         return self.stepper.steps % 2 == 1 and self.stepper.speed * self.stepper.dt < SMALL_CHANGE
 
     def _growth(self, share: float) -> float:
@@ -158,13 +158,13 @@ class ElementEngine(Engine):
         self.stepper.advance(limit)
         self._measure(estimate=self.stepper.time == limit or not self._changed_little)
         self.setup.adaptor.update_error(self.spatial_error, self.stepper.time)
-        self._follow_beats()
+        self._check_beats()
         self._round_off.update(self.stepper.time, self._growth)
         if fault := self.setup.adaptor.refusal(self.space, self._evolving[0]):
             raise RunError(fault)
 
-    def _follow_beats(self) -> None:
-        """An unresolved beat presses on its grain long before it counts for much in the estimate."""
+    def _check_beats(self) -> None:
+        """An unresolved beat exerts a false force on its grain long before the error estimate shows it."""
         setup, resolution = self.setup, self.setup.adaptor.resolution
         if self.stepper.steps % BEAT_STEPS or setup.model.motion.real or setup.too_coarse():
             return

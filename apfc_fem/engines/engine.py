@@ -26,7 +26,7 @@ class Engine(ABC):
     spatial_error: float | None = None  # the estimate, if the method has one
     # Whether analysing a state takes less time than a step.
     CHEAP_TO_ANALYZE: ClassVar[bool]
-    # The share of the fields from which its own errors grow in an unstable phase.
+    # The relative size of its own errors, from which they grow in an unstable phase.
     ROUND_OFF: ClassVar[float]
 
     def __init__(self, setup: Setup, checkpoint: Checkpoint | None) -> None:
@@ -40,14 +40,14 @@ class Engine(ABC):
     @property
     @abstractmethod
     def space(self) -> Space:
-        """The one that the state is shown on."""
+        """The finite element space on which the state is analysed and written."""
 
     @abstractmethod
     def state(self) -> State: ...
 
     @abstractmethod
     def means(self) -> NDArray:
-        """Of the conserved fields."""
+        """The mean of each scalar."""
 
     @abstractmethod
     def advance(self, limit: float) -> None:
@@ -58,11 +58,11 @@ class Engine(ABC):
         """What it needs to be built again at the present state."""
 
     def warnings(self) -> list[str]:
-        """Reasons to doubt the last step."""
+        """Warnings about the last step."""
         return self.stepper.warnings() + self._round_off.warnings()
 
     def narrow_strip(self) -> list[str]:
-        """A complaint if a front runs between no-flux walls that are too close to each other."""
+        """A warning if a front runs between no-flux walls that are too close to each other."""
         region, model = self.setup.region, self.setup.model
         walled = region.no_flux_sides.all(axis=1) & (not model.motion.real)
         axes = narrow_axes(extent := region.upper - region.lower, walled, model.scales.core_length)

@@ -19,14 +19,14 @@ from apfc_fem.grid.stepper import GridStepper
 from apfc_fem.io.checkpoint.checkpoint import Checkpoint, Saved
 from apfc_fem.setup.setup import Setup
 
-# An unstable phase is looked for after every so many steps, and more often once there is one.
+# The steps between searches for an unstable phase. They are fewer once there is one.
 GROWTH_STEPS = 50
 
 
 class GridEngine(Engine):
     stepper: GridStepper
     CHEAP_TO_ANALYZE = False
-    ROUND_OFF = 1e-11  # the ringing of a front feeds the unstable waves a little
+    ROUND_OFF = 1e-11  # the Gibbs ripple of a front feeds the unstable waves a little
 
     def __init__(self, setup: Setup, checkpoint: Checkpoint | None = None) -> None:
         super().__init__(setup, checkpoint)

@@ -6,14 +6,14 @@ from typing import Any
 
 from apfc_fem.models.thermo.instability import MELT
 
-# A disturbance below this share of the final change may be the noise of a solve, or the ringing of a grid.
+# A disturbance below this share of the final change may be the noise of a solve, or a grid's Gibbs ripple.
 UNSOLVED = 1e-5
-# The e-foldings after which the phase should be looked at again.
+# The e-foldings after which the growth rate is computed again.
 STALE = 0.5
 
 
 class RoundOff:
-    """Follows its growth from a ``first`` share, wherever nothing larger has come to outweigh it."""
+    """Tracks how far round-off has grown from the relative size ``first``, where nothing outweighs it."""
 
     def __init__(self, first: float, saved: dict[str, Any]) -> None:
         self._first = first

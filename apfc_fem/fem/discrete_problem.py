@@ -1,4 +1,4 @@
-"""A system on one mesh: the parts that a step needs, put together."""
+"""A problem on one mesh: the parts that a step needs, put together."""
 
 from functools import cached_property
 
@@ -32,7 +32,7 @@ class DiscreteProblem:
         return space.halo.collect(sums.astype(float)[:, None])[:, 0]
 
     def integrals(self, u: NDArray) -> NDArray:
-        """Of the conserved fields."""
+        """The integral of each scalar."""
         return self.integrate(u[:, [law.field for law in self.problem.laws]])
 
     def integrate(self, fields: NDArray) -> NDArray:

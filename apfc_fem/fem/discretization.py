@@ -1,4 +1,4 @@
-"""Picks the operator, the Newton iteration and the preconditioner of a system."""
+"""Picks the operator, the Newton iteration and the preconditioner of a problem."""
 
 import numpy as np
 from mpi4py import MPI

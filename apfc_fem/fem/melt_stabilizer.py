@@ -33,7 +33,7 @@ class MeltStabilizer:
         self.parts = problem.parts
 
     def clear(self, space: Space, values: NDArray) -> None:
-        """Of the round-off in an initial state."""
+        """Remove the round-off from the unstable melt of an initial state."""
         self._hold(space, values, self._rates(space, values, 0.0) > 0, ROUND_OFF)
 
     def untouched(self, space: Space, values: NDArray, time: float) -> NDArray:

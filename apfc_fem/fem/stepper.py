@@ -48,7 +48,7 @@ class Stepper(StepperBase):
         loading: Loading,
         stabilizer: MeltStabilizer | None = None,
     ) -> None:
-        """It must then ``start`` or ``resume``."""
+        """Call ``start`` or ``resume`` before the first step."""
         problem, self.scheme = discrete.problem, SCHEMES[options.scheme or discrete.problem.scheme]
         control = (
             FixedSteps(options.dt)
@@ -60,7 +60,7 @@ class Stepper(StepperBase):
         self._rough = not options.dt  # only step control bounds the corrections
         self.discrete, self.oscillation = discrete, OscillationDetector()
         self._volume = discrete.volume
-        # Fields that only enforce a constraint answer to every error of a step, so they are not extrapolated.
+        # Lagrange multipliers react to every error of a step, so they are not extrapolated.
         self._multipliers = slice(problem.auxiliary.stop, None)
 
     def start(self, evolving: NDArray) -> None:
@@ -181,7 +181,7 @@ class Stepper(StepperBase):
         return correction
 
     def _stabilize(self, stabilizer: MeltStabilizer, old: TimeLevel, new: TimeLevel) -> None:
-        """Through the correction, for the predictor has followed what was done to the levels before."""
+        """This acts on the correction, as the predictor extrapolates levels that are stabilised already."""
         values = new.values + self._correction
         if stabilizer.stabilize(self.discrete.space, values, old.values, new.time, new.time - old.time):
             self.discrete.impose(values, new.time)
@@ -200,7 +200,7 @@ class Stepper(StepperBase):
             distance, change = new.correct(discrete.space.comm, self._correction, levels[0])
             if distance.largest > BLOWN_UP * scale:
                 raise SolveFailed("the fields blew up")
-            if self.scheme.centered:  # only the mean of the old and the new ones has been solved for
+            if self.scheme.centered:  # the auxiliary fields were solved for at the midpoint only
                 discrete.complete(new.values)
         except SolveFailed as failure:
             return new, math.nan, Outcome(dt, len(levels), failure=str(failure))
@@ -209,7 +209,7 @@ class Stepper(StepperBase):
         self.mass_correction.restore(discrete, new)
         energy = discrete.energy(new.values, self.energy, self._noise)
         if raised := self._raises_energy(energy, time):
-            # The last one may have been too low, which no shorter step would cure.
+            # The last energy may have been too low, which no shorter step would cure.
             discrete.complete(levels[0].values)
             self.energy = discrete.operator.energy(levels[0].values)
             kinetic = max(discrete.operator.kinetic_energy(level.values) for level in (levels[0], new))

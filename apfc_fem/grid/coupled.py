@@ -1,6 +1,6 @@
-"""The Fourier method with conserved fields, or with the full kernel of XPFC.
+"""The Fourier method with scalars, or with the full kernel of XPFC.
 
-Its linear rates come from tables. A conserved field has L = −mk²(κk² + s) and N̂ = mk²(sĉ − ∂f/∂c), where the
+Its linear rates come from tables. A scalar has L = −mk²(κk² + s) and N̂ = mk²(sĉ − ∂f/∂c), where the
 constant s outweighs the curvature of f, so that it limits no step. Without conservation, mk² is m.
 In an alloy with Vegard's law, f depends
 on 𝒢ₘηₘ too, which is then transformed along with the fields.
@@ -33,7 +33,7 @@ class Tables(NamedTuple):
 
 
 class CoupledSpectral(Spectral):
-    """The rows of its arrays are the amplitudes, the conserved fields, and then any 𝒢ₘηₘ."""
+    """The rows of its arrays are the amplitudes, the scalars, and then any 𝒢ₘηₘ."""
 
     ARRAYS = 6
 

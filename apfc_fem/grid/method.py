@@ -89,7 +89,7 @@ class GridMethod(ABC):
         return self.problem.squares / 2
 
     def means(self) -> NDArray:
-        """Of the conserved fields."""
+        """Of the scalars."""
         return np.empty(0)
 
     @staticmethod
@@ -115,7 +115,7 @@ class GridMethod(ABC):
     def sample(self, points: NDArray, time: float) -> NDArray:
         """η, ρ and ∂η/∂t at the rows of ``points``, indexed [which, point, amplitude].
 
-        Conserved fields follow the amplitudes, with their potentials in the place of ρ.
+        Scalars follow the amplitudes, with their potentials in the place of ρ.
         """
 
     def memory(self) -> dict[str, NDArray]:

@@ -22,7 +22,7 @@ SAMPLING = 1e-7
 
 
 def outweighing(problem: SplitProblem) -> NDArray:
-    """For each conserved field, a constant curvature in L with which the rest, in N, limits no step."""
+    """For each scalar, a constant curvature in L with which the rest, in N, limits no step."""
     # A mode that alternates in sign is extrapolated threefold, on its way to the amplitudes and back.
     vegard = 18 * problem.crystal.expansion_coefficients**2 * (problem.stiffness * problem.squares**2).max()
     return OVERSHOOT * problem.scales.curvatures + vegard * problem.scales.largest_square
@@ -33,7 +33,7 @@ def _softness(problem: SplitProblem) -> NDArray:
 
 
 def _explicit_rate(problem: SplitProblem) -> float:
-    """The fastest decay that N causes in any phase, with what the lag of the conserved fields adds."""
+    """The fastest decay that N causes in any phase, with what the lag of the scalars adds."""
     parts, hessians, root = problem.parts, problem.scales.hessians, problem.friction[: problem.parts] ** -0.5
     cross, own = hessians[:, :parts, parts:], np.diagonal(hessians, axis1=1, axis2=2)[:, None, parts:]
     mobile = np.array([law.mobility > 0 for law in problem.laws])

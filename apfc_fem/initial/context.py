@@ -1,4 +1,4 @@
-"""What an initial state knows of the place that it is laid in."""
+"""What the pieces of an initial state need to know of the model and the domain."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -24,7 +24,7 @@ class InitialContext:
         periodic: For each axis, whether the domain repeats along it.
         contains: Which of some points, of shape (N, dimension), lie in the domain.
         reference: The matrix R of the reference vectors Gₘ R, against which phases are counted.
-        profiles: By their rows, the conserved fields that are functions of position in the model's crystal.
+        profiles: By their rows, the scalars that are functions of position in the model's crystal.
     """
 
     model: BaseModel
@@ -70,7 +70,7 @@ class InitialContext:
         return degrees - 60 * np.rint(degrees / 60) if self.relabeling else degrees
 
     def levels(self, x: NDArray) -> NDArray:
-        """The conserved fields of that crystal, with a column for each of ``x``."""
+        """The scalars of that crystal, with a column for each of ``x``."""
         values = np.outer(self.model.crystal.values, np.ones(x.shape[1]))
         for row, profile in self.profiles.items():
             values[row] = profile(x)

@@ -1,4 +1,4 @@
-"""The eigenstrain of a model as a function of position in its scene."""
+"""The eigenstrain of a model as a function of position in its context."""
 
 from collections.abc import Callable
 

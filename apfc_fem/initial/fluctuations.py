@@ -77,7 +77,7 @@ def _mix(bits: NDArray) -> NDArray:
 
 
 class Noise(Layer):
-    """In the conserved field of this ``row``, or else in the amplitudes."""
+    """In the scalar of this ``row``, or else in the amplitudes."""
 
     def __init__(
         self, context: InitialContext, amplitude: float, seed: int, length: float, row: int | None

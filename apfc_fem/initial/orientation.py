@@ -1,4 +1,4 @@
-"""Turned and strained crystal: ηₘ = φₘ exp(i Gₘ S r), for a matrix S that we call its slope."""
+"""Turned and strained crystal: ηₘ = φₘ exp(i Gₘ S r), where the matrix S is its distortion."""
 
 from collections.abc import Callable
 
@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from apfc_fem.core.errors import InputError
 from apfc_fem.initial.context import AXES, InitialContext
 
-# A slope is made exactly periodic if that changes it by less than this share of itself, and
+# A distortion is made exactly periodic if that changes it by less than this share of itself, and
 # strains the crystal by less than MOST_MISFIT. Both pass a value that is typed to three digits.
 ROUNDING, MOST_MISFIT = 0.01, 5e-4
 # A side that fits is looked for among so many lattice vectors on either side of the present one.
@@ -36,7 +36,7 @@ def beat(context: InitialContext, distortion: NDArray) -> float:
 
 
 def fit_periods(context: InitialContext, distortion: NDArray, periods: NDArray) -> tuple[NDArray, NDArray]:
-    """The nearest slope that repeats along the rows of ``periods``, and whether it is near enough.
+    """The nearest distortion that repeats along the rows of ``periods``, and whether it is near enough.
 
     It repeats along p if S p is a lattice translation. ``distortion`` may be a stack of matrices.
     """
@@ -58,7 +58,7 @@ def periodic_distortion(
     periods: NDArray,
     cure: str = "",
 ) -> NDArray:
-    """``slope_at(angle)``, made exactly periodic. Refuses an angle for which it is far from that."""
+    """``distortion_at(angle)``, made exactly periodic. Refuses an angle for which it is far from that."""
     fitted, near = fit_periods(context, distortion_at(np.array(angle)), periods)
     if near:
         return fitted

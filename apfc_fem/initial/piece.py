@@ -1,4 +1,4 @@
-"""Pieces describe parts of an initial state. Placed in a scene, they become layers."""
+"""Pieces describe parts of an initial state. Placed in a context, they become layers."""
 
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
@@ -44,7 +44,7 @@ class Layer(ABC):
         distortions: Those of the crystals that it lays, as a stack, if they are known.
         noise: Its size, as a share of the crystal's amplitude, if it is noise that the mesh must keep.
         ball: The centre and the radius outside which it changes nothing, if there are such.
-        uneven: Whether it gives the conserved fields other values than those of a model's crystal.
+        uneven: Whether it gives the scalars other values than those of a model's crystal.
     """
 
     supports: list[Support]
@@ -73,10 +73,10 @@ class Layer(ABC):
         """Free that, until it is used again."""
 
     def apply_scalars(self, x: NDArray, values: NDArray) -> None:  # noqa: B027 (most leave them as they are)
-        """The same for the conserved fields."""
+        """Change the ``values`` of the scalars at the points ``x``."""
 
     def apply_velocity(self, x: NDArray, velocity: NDArray) -> None:  # noqa: B027
-        """The same for the velocity."""
+        """Change the ``velocity`` at the points ``x``."""
 
 
 class Piece(ABC):
@@ -87,14 +87,14 @@ class Piece(ABC):
 
     @abstractmethod
     def _layers(self, context: InitialContext) -> list[Layer]:
-        """Raises an InputError if the piece makes no sense in this scene."""
+        """Raises an InputError if the piece makes no sense in this context."""
 
     def _bytes(self) -> float:
         """The memory that its layers take on every rank, if that is worth counting."""
         return 0.0
 
     def _filled(self, context: InitialContext) -> Self:
-        """The piece with the defaults that depend on the scene written out."""
+        """The piece with the defaults that depend on the context written out."""
         return self
 
     def _reference(self, context: InitialContext) -> NDArray | None:

@@ -111,7 +111,7 @@ def as_state(initial: InitialState | AmplitudeFunction) -> InitialState:
 
 
 class InitialFields:
-    """An initial state in its scene: the fields as functions of position."""
+    """An initial state in its context: the fields as functions of position."""
 
     def __init__(
         self, state: InitialState, context: InitialContext, found: dict[str, Any] | None = None
@@ -156,7 +156,7 @@ class InitialFields:
 
     @cached_property
     def cache(self) -> dict[str, Any]:
-        """What scans have found. With these from a checkpoint, a resumed run need not read a frame."""
+        """What sampling has found. With this from a checkpoint, a resumed run need not read a frame."""
         return {}
 
     def cached(self, name: str, find: Callable[[], Any]) -> NDArray:
@@ -172,7 +172,7 @@ class InitialFields:
 
     @property
     def levels(self) -> NDArray:
-        """Rows of the conserved fields, among which are the least and the largest of each."""
+        """Rows of the scalars, among which are the least and the largest of each."""
         return np.array([model.crystal.values for model in self._variants.values()])
 
     @cached_property
@@ -209,7 +209,7 @@ class InitialFields:
     def _context_of(
         self, key: str, piece: Piece, numbers: dict[str, float], profiles: dict[str, Profile]
     ) -> InitialContext:
-        """With the crystal that the piece lays or acts on. The conserved fields are by default as given."""
+        """With the crystal that the piece lays or acts on. The scalars are by default as given."""
         own, phase = {}, None
         if isinstance(piece, Solid):
             own = {name: value for name in BUILT_IN_FIELDS if (value := getattr(piece, name)) is not None}
@@ -249,7 +249,7 @@ class InitialFields:
         return eta, angles
 
     def scalars(self, x: NDArray) -> NDArray:
-        """The same for the conserved fields."""
+        """The same for the scalars."""
         values = np.outer(self._values, np.ones(x.shape[1]))
         for layer, batch, columns in self._reaching(x) if len(values) else ():
             layer.apply_scalars(batch, values[:, columns])

@@ -80,7 +80,7 @@ class BaseModel(ABC):
 
     @abstractmethod
     def requirements(self) -> list[Requirement]:
-        """Those of its parts, with their keys within ``[model]``."""
+        """What its parts require, with their keys within ``[model]``."""
 
     @abstractmethod
     def choices(self) -> list[Choice]:

@@ -33,7 +33,7 @@ Values = Sequence[Any] | NDArray
 
 
 class Coefficients(NamedTuple):
-    """Those of a model without its terms.
+    """The coefficients of a model without its terms.
 
     Attributes:
         stiffness: AΓₘ.
@@ -120,7 +120,7 @@ class FreeEnergy:
         return self._sum.detunings(self._inputs(fields, given or self.at_origin)) if self.detuned else []
 
     def inputs(self, fields: Values, grad: Values, grad_Phi: Values, given: Given) -> Lazy:
-        """Those of the parts with gradients, from the fields, their ``grad[field][axis]``, and ∇Φ."""
+        """The inputs of the parts with gradients, from the fields, their ``grad[field][axis]``, and ∇Φ."""
         parts = fields[: 2 * len(self.lattice.vectors)]
         inputs = Lazy(
             lambda _: density_moments(self.lattice.resonances, parts)[1], self._inputs(fields, given)
@@ -131,7 +131,7 @@ class FreeEnergy:
         return inputs
 
     def gradient_energy(self, inputs: Given) -> Any:
-        """What terms have of gradients, beyond the κ|∇c|²/2 of the scalars."""
+        """The gradient energy of the terms, beyond the κ|∇c|²/2 of the scalars."""
         return self._sum.gradient(inputs)[0]
 
     def gradient_stress(self, inputs: Given, changes: Values) -> list[list[Any]]:

@@ -13,7 +13,7 @@ from apfc_fem.models.terms.term import BUILT_IN_FIELDS
 from apfc_fem.models.thermo.coexistence import Spinodal, default_window, isotherm
 from apfc_fem.models.thermo.crystal import UniformCrystal
 
-# Amplitudes are meant to vary slowly. This is 1/300 of the spacing of the planes, so it takes a slip.
+# Amplitudes are meant to vary slowly. This is 1/300 of the spacing of the planes, so less is a mistake.
 SHORTEST_CORE = 0.02
 # The step of differences, as a share of the amplitudes.
 STEP = 1 / 8
@@ -24,7 +24,7 @@ BALANCED = 1e-6
 
 
 class Scales:
-    """Of any model.
+    """The scales that every model has.
 
     Attributes:
         amplitude: The size against which changes of the fields are measured.
@@ -42,12 +42,12 @@ class Scales:
 
     @property
     def largest_square(self) -> float:
-        """Of Σ|ηₘ|²."""
+        """The largest Σ|ηₘ|² of any phase."""
         return 0.0
 
 
 class CrystalScales(Scales):
-    """Of the liquids and the crystals of some ``variants``, and of the phases that they part into.
+    """The scales of the liquids and crystals of some ``variants``, and of the phases that they separate into.
 
     A scalar may take the values between those of the variants, and any value if it is ``fed``. Terms that
     depend on position count at these ``places`` too.

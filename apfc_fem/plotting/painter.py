@@ -23,7 +23,7 @@ LEGEND = 16
 
 
 class Painter:
-    """Draws the pictures of one look. A Burgers vector keeps its colour from one to the next."""
+    """Draws pictures with the same options. A Burgers vector keeps its colour from one to the next."""
 
     def __init__(self, options: PlotOptions, limits: tuple[float, float]) -> None:
         self._options, self._limits = options, limits

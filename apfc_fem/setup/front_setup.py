@@ -51,5 +51,5 @@ class FrontSetup(Setup):
 
 
 def setup_of(model: Any, *rest: Any) -> Setup:
-    """The arguments are those of a Plan. Collective."""
+    """The arguments are those of a Setup. Collective."""
     return (FrontSetup if isinstance(model, FrontEquation) else Setup)(model, *rest)

@@ -87,8 +87,8 @@ def _idle_keys(time: TimeOptions, mesh: MeshOptions, solver: SolverOptions) -> l
 class Setup:
     """Collective. Raises an InputError for parts that don't fit together.
 
-    With a ``grid``, the adaptor's meshes only show its states. ``found`` is what ``initial_cache`` gave in the
-    run that this one resumes.
+    With a ``grid``, the adaptor's meshes only show its states. ``found`` is what ``initial_cache`` gave in
+    the run that this one resumes.
     """
 
     instability: Instability | None = None
@@ -197,7 +197,7 @@ class Setup:
             self.adaptor.budget = replace(self.adaptor.budget, held=0.0)
 
     def _place(self) -> None:
-        """Set the initial state and the system."""
+        """Set the initial state and the problem."""
         model, region = self.model, self.region
         if isinstance(self.state, Surface):
             raise InputError(
@@ -234,7 +234,7 @@ class Setup:
 
     @property
     def split(self) -> SplitProblem:
-        """The system of a method on a grid, which can solve no other kind."""
+        """The problem of a method on a grid, which can solve no other kind."""
         assert isinstance(self.problem, SplitProblem)
         return self.problem
 
@@ -248,7 +248,7 @@ class Setup:
         return self._input_warnings() + self._idle + unused + self.too_coarse()
 
     def _input_warnings(self) -> list[str]:
-        """Those about the model, the domain and the initial state."""
+        """The warnings about the model, the domain and the initial state."""
         found, context = (
             self.model.warnings() + (self.grid.warnings(self.split) if self.grid else []),
             self.initial.context,

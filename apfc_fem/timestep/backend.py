@@ -9,7 +9,7 @@ from apfc_fem.timestep.solver_options import SolverOptions
 
 
 class Backend(ABC):
-    """``on_grid`` ones solve on a uniform grid, and use a mesh only to show their state."""
+    """Back ends that are ``on_grid`` solve on a uniform grid, and use a mesh only to show their state."""
 
     on_grid: ClassVar[bool]
 
@@ -26,4 +26,4 @@ class Backend(ABC):
 
     @abstractmethod
     def bytes_per_node(self, problem: Problem, degree: int, has_carriers: bool) -> float:
-        """Roughly, at the peak and above what the program needs to start. The basis may be ``has_carriers``."""
+        """Roughly the peak memory for each node, beyond what the program needs to start."""

@@ -1,4 +1,4 @@
-"""Step control: how long a step is, and whether it stands."""
+"""Step control: how long a step is, and whether it is accepted."""
 
 import math
 from dataclasses import dataclass
@@ -53,21 +53,21 @@ class Control(Protocol):
         """The next step, given the time left until one that must be met exactly."""
 
     def accept(self, outcome: Outcome) -> bool:
-        """Whether the step stands. Raises a RunError if there is no point in another try."""
+        """Whether the step is accepted. Raises a RunError if there is no point in another try."""
 
     def restart(self) -> None:
-        """The past says nothing of what comes next."""
+        """Go back to a short step, because the loads have changed abruptly."""
 
     def shorten(self, longest: float) -> None:
-        """If it is free to choose the next step."""
+        """Limit the next step to ``longest``, unless steps are fixed."""
 
     def save(self) -> dict[str, float]:
-        """What it has learnt."""
+        """Its state, for a checkpoint."""
 
     def restore(self, saved: dict[str, float]) -> None:
-        """Take that up again. It may be of another kind of control."""
+        """Load such a state, which another kind of control may have saved."""
 
-    warning: str  # a reason to doubt the steps so far, if there is one
+    warning: str  # about the steps so far, or empty
 
 
 class AutomaticSteps:
@@ -111,7 +111,7 @@ class AutomaticSteps:
             return self._retry(
                 outcome.dt * max(SHRINK, SAFETY * room), "the error stayed above time.tolerance"
             )
-        # What is large and slows down has its error bounded by the distance, and forgets it.
+        # For a large change that slows down, the bound on the distance is enough, as its error decays.
         speed, last = outcome.movement / outcome.dt, self._speed
         settling, self._speed = outcome.change >= self._tolerance and speed < SLOWING * last, speed
         if outcome.levels == 3 and not settling:

@@ -7,14 +7,14 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-# It rings if this many corrections in a row oppose the one before. A standing wave gives only one.
+# The fields oscillate if this many corrections in a row oppose the one before. A standing wave gives one.
 REVERSALS = 2
-# The levels that rang stay in the predictor for this many steps after the damped one.
+# The oscillating levels stay in the predictor for this many steps after the damped one.
 ECHO = 2
 
 
 class OscillationDetector:
-    """It is true while the fields ring.
+    """It is true while the fields oscillate from step to step.
 
     Attributes:
         count: The reversals so far. It is negative while they don't count.
@@ -28,7 +28,7 @@ class OscillationDetector:
         return self.count >= REVERSALS
 
     def update(self, comm: MPI.Intracomm, correction: NDArray) -> None:
-        """That of a step that stands. Collective."""
+        """Take in the correction of an accepted step. Collective."""
         if self:
             self.count = -ECHO
         elif self.count < 0:

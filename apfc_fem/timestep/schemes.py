@@ -25,7 +25,7 @@ class Scheme:
     order: int
     memory: int
     coupled: bool
-    centered: bool = False  # whether the equations hold in the middle of a step, unless the fields ring
+    centered: bool = False  # whether the equations hold at mid-step, unless the fields oscillate
     requires: tuple[Feature, ...] = ()
     supports: frozenset[Feature] = field(default_factory=all_but)
 
@@ -51,7 +51,7 @@ AMPLITUDES_ALONE = all_but(
 )
 SCHEMES = {
     "bdf2": Scheme(order=2, memory=3, coupled=True),
-    # It can't hold a constraint.
+    # The midpoint rule can't enforce a constraint.
     "midpoint": Scheme(
         order=2,
         memory=3,

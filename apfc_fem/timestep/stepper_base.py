@@ -53,7 +53,7 @@ class StepperBase(ABC):
         self.control.restore(saved["control"])
 
     def warnings(self) -> list[str]:
-        """Reasons to doubt the last step."""
+        """Warnings about the last step."""
         return [self.control.warning] if self.control.warning else []
 
     def stationary(self, tolerance: float) -> bool:
@@ -83,7 +83,7 @@ class StepperBase(ABC):
         return ROUND_OFF * (self._density * self._volume + abs(self.energy))
 
     def _record_step(self, outcome: Outcome, energy: float, time: float) -> bool:
-        """Count a step, before the time moves on. Returns whether it ends on a kink, which voids the past."""
+        """Count a step, before the time moves on. Returns whether it ends on a kink of the loads."""
         self.steps, self.dt, self.speed = self.steps + 1, outcome.dt, outcome.change / outcome.dt
         self.energy = energy
         if kinked := self._next_kink() <= time * (1 + SAME_TIME):

@@ -21,7 +21,7 @@ class FlowProblem(SplitProblem):
 
     has_flow = True
     mass = 0.0  # a typical mass density
-    has_rigid_motions = False  # whether the equations leave those of each piece of crystal open
+    has_rigid_motions = False  # whether each piece of crystal may move freely as a rigid body
 
     @abstractmethod
     def transport(self, eta: Jet, m: Amplitude, v: Sequence[Jet]) -> Complex:
@@ -44,7 +44,7 @@ class FlowProblem(SplitProblem):
 
     @property
     def viscosity(self) -> float:
-        """The one against shear."""
+        """The shear viscosity."""
         return self.parameters["viscosity"]
 
     @cached_property
@@ -53,7 +53,7 @@ class FlowProblem(SplitProblem):
 
     @cached_property
     def modulus(self) -> float:
-        """The largest of the crystal."""
+        """The largest elastic constant of the crystal."""
         return float(self.crystal.elastic_constants.max())
 
     @cached_property

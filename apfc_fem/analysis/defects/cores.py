@@ -22,7 +22,7 @@ class Cores:
     """``positions`` and ``burgers`` have a row for each dislocation. ``owner`` names that of each zero.
 
     Here the amplitude of a zero is its m. With a relabeling, ``angles`` are those of the crystal in the
-    description of each Burgers vector; else they are 0.
+    labeling of each Burgers vector; else they are 0.
     """
 
     positions: NDArray
@@ -47,7 +47,7 @@ def find_cores(state: State, solids: list[BurgersBasis]) -> Cores:
 
 
 def _described(state: State, windings: NDArray, angles: NDArray) -> NDArray:
-    """From the description with the first of two angles to that with the second."""
+    """From the labeling with the first of two angles to that with the second."""
     if (relabeling := state.relabeling) is None or abs(angles[0] - angles[1]) < STEP / 2:
         return windings
     whole = np.pad(windings, (0, len(state.vectors) - len(windings)))

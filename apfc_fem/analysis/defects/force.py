@@ -55,7 +55,7 @@ def _even(state: State, eigenstrain: NDArray, centers: NDArray, points: NDArray)
 
 
 def _on_scalars(state: State, radii: NDArray, points: NDArray) -> NDArray:
-    """∫ μ∇c within the circles: the part of the flux that acts on the conserved fields, not on the core."""
+    """∫ μ∇c within the circles: the part of the flux that acts on the scalars, not on the core."""
     nodal = np.concatenate(
         [state.scalars[:, None], state.potentials[:, None], scalar_gradient(state)], axis=1
     )
@@ -76,7 +76,7 @@ def known_forces(model: BaseModel) -> bool:
 
 
 def forces(state: State, cores: Cores, grad: NDArray) -> NDArray:
-    """NaN where a circle leaves the crystal or its description, or would take in the force on an inclusion.
+    """NaN where a circle leaves the crystal or its labeling, or would take in the force on an inclusion.
 
     ``grad`` is ∇u on the nodes.
     """
@@ -97,7 +97,7 @@ def forces(state: State, cores: Cores, grad: NDArray) -> NDArray:
         .reshape(count, -1)
         .all(axis=1)
     )
-    if state.relabeling:  # these fluxes depend on the description
+    if state.relabeling:  # these fluxes depend on the labeling
         known &= (state.interpolate(1.0 * state.relabeled, outer) == 0).reshape(count, -1).all(axis=1)
     if state.eigenstrain is not None:
         known &= _even(state, state.eigenstrain, cores.positions, points)

@@ -92,7 +92,7 @@ def meeting(
 ) -> tuple[NDArray, NDArray, NDArray]:
     """The way from each place to its junction, the mean of the nearest points of its zero lines.
 
-    ``counts`` has the number of zero lines of each tracer on the arms of each junction. With the ways come
+    ``counts`` has the number of zero lines of each amplitude on the arms of each junction. With the ways come
     the root mean square distance of those lines, in core lengths, and the mean squared sine of their
     angles to the direction that fits them best. Where that is small, the junction can slide.
     """

@@ -59,7 +59,7 @@ class Line:
 
 
 def find_lines(state: State, burgers_basis: BurgersBasis) -> tuple[list[Line], list[str]]:
-    """The lines, and any reasons to doubt them. The same on every rank. Collective."""
+    """The lines, and any warnings about them. The same on every rank. Collective."""
     (zeros, merged), core_length = find_zeros(state, burgers_basis), state.model.scales.core_length
     least = NOTABLE * core_length
     if len(zeros.ends) == 0:

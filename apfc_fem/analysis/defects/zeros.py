@@ -45,11 +45,11 @@ class Zeros:
     """A row for each zero.
 
     Attributes:
-        amplitude: Its place among the tracers.
+        amplitude: Its place among the chosen ones of the Burgers basis.
         ends: [zero, end, axis]. The phase winds right-handed about the way from the first end to the
             second. In 2D both are the same point.
         winding: ±1 in 2D, anticlockwise, and 1 in 3D.
-        angle: With a relabeling, that of the crystal in the description that names the amplitude; else 0.
+        angle: With a relabeling, that of the crystal in the labeling that names the amplitude; else 0.
     """
 
     amplitude: NDArray
@@ -75,7 +75,7 @@ def find_zeros(state: State, burgers_basis: BurgersBasis) -> tuple[Zeros, float]
 
 
 def _candidates(state: State, burgers_basis: BurgersBasis) -> tuple[NDArray, NDArray, NDArray]:
-    """Pairs of a cell and a tracer that may vanish in it, with its values there over the crystal's."""
+    """Pairs of a cell and an amplitude that may vanish in it, with its values there over the crystal's."""
     space, chosen = state.space, burgers_basis.chosen
     eta, phi = space.halo.spread(state.eta.view(float)).view(complex), burgers_basis.amplitudes
     if space.carriers:
@@ -109,7 +109,7 @@ def _orders(state: State, cell: NDArray) -> NDArray:
 
 
 def _simplices(state: State, burgers_basis: BurgersBasis) -> tuple[NDArray, ...]:
-    """The parts of the candidates: their cell and tracer, and at their corners its values, the points
+    """The parts of the candidates: their cell and amplitude, and at their corners its values, the points
     and, with carriers, its wave vectors.
     """
     space, (cell, amplitude, values) = state.space, _candidates(state, burgers_basis)

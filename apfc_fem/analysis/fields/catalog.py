@@ -105,7 +105,7 @@ def _lacking(key: str) -> "Field":
 
 @dataclass(frozen=True)
 class Field:
-    """``values`` gives a row for each point of a site. ``needs`` refuses a model that lacks the field."""
+    """``values`` gives a row for each evaluation point. ``needs`` refuses a model that lacks the field."""
 
     values: Callable[[EvaluationPoints], NDArray]
     shape: Shape

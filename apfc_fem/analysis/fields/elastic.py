@@ -20,7 +20,7 @@ def spans(model: BaseModel) -> bool:
 
 
 def phase_fit(model: BaseModel, eta: NDArray, share: float = CRYSTALLINE) -> NDArray:
-    """For each row of ``eta``, the matrix that takes the M values Gₘ·v to v. NaN unless it is ``sound``.
+    """For each row of ``eta``, the matrix that takes the M values Gₘ·v to v. NaN unless it is crystalline.
 
     It is a fit by least squares, in which a faint amplitude counts little.
     """
@@ -34,7 +34,7 @@ def phase_fit(model: BaseModel, eta: NDArray, share: float = CRYSTALLINE) -> NDA
 def displacement_gradient(state: State, rough: bool = False) -> NDArray:
     """∂uᵢ/∂xⱼ on the nodes, from ηₘ = φₘ exp(−iGₘ·u). Collective.
 
-    It reaches a little into the liquid, so that it can be interpolated wherever the crystal is sound.
+    It reaches a little into the liquid, so that it can be interpolated wherever the state is crystalline.
     """
     fit = phase_fit(state.model, state.eta, CRYSTALLINE / 10)
     return np.eye(len(state.reference)) - state.reference - fit @ phase_gradient(state, rough).mT

@@ -56,7 +56,7 @@ WALL_CELL = 2.0
 # Initial noise keeps its mesh for this many of the fastest local times.
 NOISE_LIFE = 50.0
 
-# Rows of the amplitudes, of the conserved fields, and of the velocity. What a model lacks has no columns.
+# Rows of the amplitudes, of the scalars, and of the velocity. What a model lacks has no columns.
 Sampled = tuple[NDArray, NDArray, NDArray]
 
 
@@ -75,7 +75,7 @@ class Adaptor:
         indicators: The criterion's own, and then the ``others`` that it is given.
         advised: What the mesh would be built to if only the degree had been given.
         beat: The largest phase gradient of the initial state, away from defects.
-        basis: That of its spaces, unless it is the plain one.
+        basis: The basis of its spaces, or None for the plain one.
     """
 
     basis: Basis | None = None
@@ -107,7 +107,7 @@ class Adaptor:
         self._held_until, self._built_to = 0.0, SizeField.empty(region.dimension)
 
     def _choose(self, options: MeshOptions, noise: float) -> tuple[Resolution, Resolution]:
-        """What is advised, and what the options make of it."""
+        """The advised resolution, and the one that the options give."""
         initial, defaults = self.initial, MeshOptions(options.degree)
         self._sampler = InitialSampler(self.comm, initial, has_carriers=self.basis is not None)
         self.beat, beat = self._beats(Resolution.choose(defaults, initial, beat=0.0))
@@ -123,17 +123,17 @@ class Adaptor:
         return self._control.resolution
 
     def warnings(self) -> list[str]:
-        """Reasons to doubt the last mesh."""
+        """Warnings about the last mesh."""
         return [self._control.warning] if self._control.warning else []
 
     def estimate_mesh(self) -> MeshEstimate:
-        """Look the initial state over. Raises an InputError if its mesh would be too large."""
+        """Estimate the first mesh from samples. Raises an InputError if it would be too large."""
         return estimate_mesh(
             self._sampler, self.indicators, self.region, self.resolution, self.budget, MARGIN
         )
 
     def first_mesh(self) -> tuple[Space, Sampled]:
-        """A mesh adapted to the initial state, and that on its nodes."""
+        """A mesh adapted to the initial state, and the values of that state on its nodes."""
         _, field, fine_region = self.estimate_mesh()
         self._build_base_mesh(self.region.base(self.resolution.h_min, self.resolution.coarsest, fine_region))
         for _ in range(FIRST_MESH_ROUNDS):
@@ -154,7 +154,7 @@ class Adaptor:
         return pace | parts | {"held_until": self._held_until, "sizes": self._sizes}
 
     def resume(self, saved: dict[str, Any], base: BaseMesh | None) -> None:
-        """Instead of ``first_mesh``. A box keeps its ``base``, in whose cells those of the stored mesh lie."""
+        """Replaces ``first_mesh``. A box keeps its ``base``, from which the stored mesh was refined."""
         self._build_base_mesh(BaseMeshTags(base) if base else self.region.base(0.0, 0.0, None))
         self._margin, self._age, self._demand = saved["margin"], saved["age"], saved["demand"]
         self._held_until = saved["held_until"]
@@ -191,25 +191,25 @@ class Adaptor:
         return self.resolution.adapt and time >= self._kept_until
 
     def space_for(self, size_samples: Iterable[SizeSamples]) -> Space:
-        """A space for a state that lives on no mesh."""
+        """A space adapted to a state on a grid."""
         return self._rebuild(
             *requested_field(self.comm, size_samples, self.region, self.resolution, self.budget, MARGIN)
         )
 
     def mesh_state(self, space: Space, problem: Problem, values: NDArray, time: float) -> MeshState:
-        """At the rows of all fields."""
+        """What the indicators see of ``values``, which are the rows of all fields."""
         velocity = values[:, problem.inertial or slice(0)]
         state = MeshState(self.estimator, space, *problem.split(values), velocity, time, (problem, values))
         state.noise = self._noise.after(state)
         return state
 
     def error(self, state: MeshState, walls: list[Wall]) -> float:
-        """The estimate for the whole of a state."""
+        """The estimated relative error of the whole state."""
         layer = [wall.cells for wall in walls if wall.condition == "free"]
         return spatial_error(state, np.concatenate([np.empty(0, int), *layer]), self.resolution.tolerance)
 
     def update_error(self, error: float, time: float) -> None:
-        """That after a step, which may change h_min."""
+        """Take in that error after a step. It may change h_min."""
         if time >= self._kept_until:
             self._stale |= self._control.update(error, time)
 
@@ -221,7 +221,7 @@ class Adaptor:
     def adapt(self, state: MeshState, changed_little: bool = False) -> Space:
         """A new space if the state has outgrown its own or could do with far less; else the same.
 
-        A ``changed_little`` state is not looked at.
+        A state that has ``changed_little`` is not checked.
         """
         if state.time < self._kept_until or not (self.resolution.adapt or self._stale):
             return state.space
@@ -252,11 +252,11 @@ class Adaptor:
         return space
 
     def _with_fitted_carriers(self, state: MeshState) -> MeshState:
-        """With the carriers that a new mesh would get, if the basis has any."""
+        """The state, with the carriers that a new mesh would get if the basis has any."""
         return state
 
     def _transfer_carriers(self, state: MeshState, space: Space) -> Space:
-        """A new space, with those carriers."""
+        """The new space, with those carriers transferred to it."""
         return space
 
     def _rebuild(self, field: SizeField, demand: float) -> Space:

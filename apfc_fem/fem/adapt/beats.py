@@ -1,4 +1,8 @@
-"""Beats that have outgrown the finest cells, as those of a grain do that turns while it shrinks."""
+"""Finds defect-free crystal whose phase wavelength the finest cells no longer resolve.
+
+The amplitudes of a turned crystal are plane waves, which the review calls *beats*. They get shorter in a
+grain that turns while it shrinks.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +20,7 @@ PATCH = 4.0
 
 
 def unresolved_beats(space: Space, eta: NDArray, resolution: Resolution, model: BaseModel) -> bool:
-    """Collective."""
+    """Whether any patch of such crystal is large enough to count. Collective."""
     squares = np.einsum("nf,nf->n", eta.view(float), eta.view(float))[:, None]
     least = space.halo.spread(squares)[space.cell_nodes, 0].min(axis=1)
     points = 2 * np.pi * space.degree / resolution.h_min

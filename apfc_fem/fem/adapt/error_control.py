@@ -18,7 +18,7 @@ FACTOR, MOST_STEPS = 2**-0.5, 4
 LASTING, STEPS = 5.0, 3
 # An error this many times the tolerance is reported without that wait, if the options rule out a cure.
 FAR = 10.0
-# They rise again if the error would then stay below this share of the tolerance.
+# The sizes rise again if the error would then stay below this share of the tolerance.
 ROOM = 0.5
 
 
@@ -49,7 +49,7 @@ class ErrorControl:
 
     Attributes:
         resolution: What the mesh is built to now.
-        concern: Why the tolerance is not met, once it has not been for a while.
+        warning: Why the tolerance is not met, once it has not been for a while.
     """
 
     def __init__(self, first: Resolution, rate: float) -> None:
@@ -69,7 +69,7 @@ class ErrorControl:
             self._go_to(saved["level"])
 
     def refine(self) -> bool:
-        """For a cause that the estimate doesn't show, and so for good. Returns whether it could."""
+        """Lower the sizes for good, for a cause that the estimate doesn't show. Returns whether it could."""
         if able := not (self._fixed_by() or self._exhausted()):
             self._go_to(self._level + 1)
             self._lowest = self._level

@@ -38,7 +38,7 @@ FARTHEST = 1e6
 
 
 class Beats(NamedTuple):
-    """Of the phase gradients in sound crystal: the ``largest``, and half of their largest difference."""
+    """The ``largest`` phase gradient in defect-free crystal, and half of the largest difference of two."""
 
     largest: float
     spread: float
@@ -84,7 +84,7 @@ def _refuse_out_of_scale(context: InitialContext) -> None:
 
 
 def uneven_levels(comm: MPI.Intracomm, initial: InitialFields) -> NDArray:
-    """The least and the largest conserved fields, as two rows, if any layer is uneven. Collective."""
+    """The least and the largest scalars, as two rows, if any layer is uneven. Collective."""
     layers = [layer for layer in initial.layers if layer.uneven]
     return initial.cached("levels", lambda: _reach(comm, initial.context, layers, initial.scalars))
 
@@ -116,9 +116,9 @@ def _spread(extremes: NDArray) -> NDArray:
 
 
 class InitialSampler:
-    """Samples ``initial`` within its scene. The ranks share the tiles. All methods are collective.
+    """Samples ``initial`` within its context. The ranks share the tiles. All methods are collective.
 
-    If the beats are ``has_carriers``, cells follow only their change.
+    If the mesh ``has_carriers``, cells follow only the change of the phase gradients.
 
     Attributes:
         spans: Of each scalar and of each component of the velocity.
@@ -148,7 +148,7 @@ class InitialSampler:
         self.spans = components.spans(self._ranges)[components.group[2 * len(self.model.G) :]]
 
     def beats(self, resolution: Resolution, with_rest: bool = False) -> Beats:
-        """``with_rest``, the spread takes in a crystal that has no beat, even if the state holds none."""
+        """If ``with_rest``, the spread includes an unturned crystal, even if the state holds none."""
         name = f"beats {self._has_carriers} {with_rest} {resolution.threshold:.6g}"
         found = Beats(*self.initial.cached(name, lambda: self._beats(resolution, with_rest)).tolist())
         if found.largest and not (self._noisy or self._has_carriers):
@@ -183,7 +183,7 @@ class InitialSampler:
         return Beats(beat, max(float((reach + reach[::-1]).max()) / 2, grain))
 
     def measure_amplitudes(self) -> None:
-        """Find their range, against which faint features are measured. It must come before ``size_samples``."""
+        """Find their range, against which faint features are measured. Call it before ``size_samples``."""
 
         def parts(x: NDArray) -> NDArray:
             return bulk.real_parts(self.initial.amplitudes(x))
@@ -192,7 +192,7 @@ class InitialSampler:
         self._ranges[: reach.shape[1]] = _spread(reach)
 
     def size_samples(self, indicators: Sequence[Indicator], resolution: Resolution) -> Iterator[SizeSamples]:
-        """Those of this rank's tiles. It is not collective."""
+        """The sizes that the indicators ask for on this rank's tiles. It is not collective."""
         for grid, lower, steps in self._tiles(self.initial.layers):
             index = grid.reshape(len(grid), -1).T
             yield SizeSamples(

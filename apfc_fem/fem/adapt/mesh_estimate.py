@@ -54,11 +54,11 @@ def estimate_mesh(
         sampler.comm, sampler.size_samples(indicators, resolution), region, resolution, budget, margin
     )
     nodes += min(OVERHEAD * features, everywhere)
-    whole = features <= budget.nodes  # else the scan has given up
+    whole = features <= budget.nodes  # else sampling has stopped early
     budget.check(nodes, f"the mesh needs {'about' if whole else 'at least'}")
     if (
         sampler.model.features & {Feature.EIGENSTRAIN, Feature.VARYING} or region.lined
-    ):  # these have fine zones that the scan doesn't count
+    ):  # these have fine zones that the samples don't show
         return MeshEstimate(nodes, field, None)
     finest = field.balls[field.balls[:, -1] < 2 * resolution.h_min, :-2]
     lowers, uppers = zip(*bounding_boxes(sampler.comm, region.periodicity.wrap(finest)), strict=True)

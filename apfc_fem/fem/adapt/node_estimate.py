@@ -1,6 +1,6 @@
 """How many nodes an initial state asks for, from random patches: in seconds, whatever its size.
 
-The full scan of a state that is far too large could take hours to say so.
+Sampling all of a state that is far too large could take hours to say so.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,7 @@ from apfc_fem.fem.adapt.indicators.indicator import Indicator
 from apfc_fem.fem.adapt.initial_sampler import InitialSampler
 from apfc_fem.fem.adapt.resolution import Resolution
 
-# Samples that a rank scans in a few seconds. Fewer need no census.
+# Samples that a rank takes in a few seconds. With fewer, this estimate is skipped.
 MANY_SAMPLES = 5e5
 # Patches in a round, and the rounds.
 PATCHES, ROUNDS = 100, 15
@@ -24,7 +24,7 @@ STANDARD_ERRORS = 3.0
 def node_estimate(
     sampler: InitialSampler, indicators: Sequence[Indicator], resolution: Resolution
 ) -> Iterator[float]:
-    """After each round, a number that those of the features very likely exceed. All ranks find the same."""
+    """After each round, a likely lower bound on the nodes that the features need, alike on all ranks."""
     context, dim = sampler.context, sampler.context.dimension
     spacing, whole = 2 * context.model.scales.core_length, (context.lower, context.upper)
     supports = (support for layer in sampler.initial.layers for support in layer.supports)

@@ -26,7 +26,7 @@ def refuse_phases(model: BaseModel, space: Space, eta: NDArray) -> None:
 
 
 def refuse_seams(initial: InitialFields, space: Space, fields: NDArray, spans: NDArray) -> None:
-    """``spans`` are those of the conserved fields and of the velocity."""
+    """``spans`` are those of the scalars and of the velocity."""
     assert space.periodicity is not None
     model, images = initial.context.model, space.periodicity.is_image(space.plain_points)
     points, shared = space.plain_points[images], space.unfold(fields.view(float))[images].view(complex)

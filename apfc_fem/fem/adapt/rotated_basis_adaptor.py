@@ -29,7 +29,7 @@ from apfc_fem.initial.context import typed
 MOST_MISMATCH = 0.5
 # That counts where the amplitudes together exceed this share of the crystal's largest.
 CRYSTAL_SHARE = 0.5
-# Better ones are looked for after so many steps, and before a rebuild.
+# Carriers are fitted again at this interval of steps, and before a rebuild.
 FIT_INTERVAL = 4
 
 
@@ -38,7 +38,7 @@ class RotatedBasisAdaptor(Adaptor):
 
     basis: Basis
     _seam_warnings: Sequence[str] = ()
-    _fits = -1  # the age of the mesh when carriers were last fitted on it, in units of PACE
+    _fits = -1  # the age of the mesh when carriers were last fitted on it, in units of FIT_INTERVAL
 
     def _choose(self, options: MeshOptions, noise: float) -> tuple[Resolution, Resolution]:
         context = self.initial.context
@@ -66,7 +66,7 @@ class RotatedBasisAdaptor(Adaptor):
 
     def _adapt(self, state: MeshState) -> Space:
         space, present = state.space, self._on(state.space)
-        due = self._age // FIT_INTERVAL > self._fits  # a calm step may have been passed over
+        due = self._age // FIT_INTERVAL > self._fits  # a step that changed little may have been skipped
         if not (due or self._stale or self._assess(state).too_coarse):
             return space
         fresh, h_min = self._with_fitted_carriers(state).fitted_carriers, self.resolution.h_min
@@ -76,7 +76,7 @@ class RotatedBasisAdaptor(Adaptor):
         crystalline = (
             state.phase_gradients.solid(CRYSTAL_SHARE * self.initial.context.model.scales.amplitude) > 0.5
         )
-        if self.basis.relabeling:  # around a junction, it is the descriptions that differ
+        if self.basis.relabeling:  # around a junction, it is the labelings that differ
             crystalline &= (fresh.steps == present.steps).all(axis=1) & (
                 present.wavevector_gradient * h_min**2 < MOST_MISMATCH
             )
@@ -140,7 +140,7 @@ class RotatedBasisAdaptor(Adaptor):
         return eta, others[0], others[1]
 
     def _check_seams(self, space: Space, carriers: Carriers, phase_gradients: PhaseGradients) -> list[str]:
-        """A complaint if a description changes, in space or time, on a periodic face that can't bear it."""
+        """A warning if a labeling changes, in space or time, on a periodic face where that leaves a seam."""
         relabeling, context = self.basis.relabeling, self.initial.context
         if relabeling is None:
             return []

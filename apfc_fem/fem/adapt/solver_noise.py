@@ -13,7 +13,7 @@ NOISE = 0.03
 
 
 class SolverNoise:
-    """Follows the middle of the range of each part of the amplitudes."""
+    """Estimates that noise from how far the middle of each amplitude's range has moved."""
 
     def __init__(self) -> None:
         self._swept: list[list[float]] = []  # the least and the largest so far

@@ -64,7 +64,7 @@ def _cut(spacing: float, lower: NDArray, upper: NDArray) -> Iterator[tuple[list[
 
 
 def steepness(values: NDArray, steps: NDArray) -> NDArray:
-    """The slope on a tile, from the steeper neighbour along each axis, which sees a lone point too."""
+    """|∇f| on a tile, from the steeper neighbour along each axis, which sees a lone point too."""
     total = np.zeros_like(values)
     for axis, step in enumerate(steps):
         rise = np.moveaxis(np.abs(np.diff(values, axis=axis)), axis, 0) / step

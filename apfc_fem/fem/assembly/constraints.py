@@ -153,7 +153,7 @@ class Constraints:
                     self.pinned[wall.nodes, problem.evolving : problem.evolving + problem.parts] = True
 
     def warning(self, u: NDArray) -> str:
-        """A reason to doubt the state ``u``, if its free walls give one."""
+        """A warning about the state ``u``, if its free walls give one."""
         if not self._any_free:
             return ""
         problem = self._problem

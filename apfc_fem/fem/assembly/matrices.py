@@ -77,7 +77,7 @@ class SharedMatrices(Matrices):
 
     Attributes:
         outer: The integrals over the boundary. They have only the rows ``outer_rows``.
-        coefficient_fields: Those of the system, interpolated.
+        coefficient_fields: Those of the problem, interpolated.
     """
 
     def __init__(self, forms: MatrixForms, space: Space) -> None:
@@ -138,7 +138,7 @@ def _assembled(matrix: la.MatrixCSR, forms: Sequence[fem.Form], count: int) -> N
 
 
 class LinearKernels:
-    """What is compiled once for the linear part of a system. It is not collective."""
+    """What is compiled once for the linear part of a problem. It is not collective."""
 
     def __init__(self, problem: Problem, dimension: int, precision: DTypeLike) -> None:
         pairs, self.precision = coupled_pairs(problem, dimension), precision

@@ -17,14 +17,14 @@ from apfc_fem.forms.symbols import numbers
 
 
 class Equations(ABC):
-    """A system's forms on one mesh, in any basis. Arrays hold owned rows. All methods are collective.
+    """A problem's forms on one mesh, in any basis. Arrays hold owned rows. All methods are collective.
 
     What they return lies in a buffer that the next call reuses.
 
     Attributes:
         pins: Marks the values that walls prescribe, whose equations are left out. ``pinned`` lists them.
         state: The last ``u``, with its ghost rows.
-        couplings: Those of L, and of the transport of conserved fields.
+        couplings: Those of L, and of the transport of scalars.
         source: What enters through the walls, in the rows of the potentials.
     """
 
@@ -86,7 +86,7 @@ class Equations(ABC):
 class Operator(Equations):
     """The plain basis: the fast twin of the forms in ``forms/weak.py``.
 
-    If the system flows, ``rate`` is the last one, with its ghost rows.
+    If the problem has a flow, ``rate`` is the last one, with its ghost rows.
     """
 
     matrices: SharedMatrices

@@ -11,14 +11,14 @@ from apfc_fem.forms.matrices import MASS
 # The relative error left in the auxiliary fields. The energy is stationary in them, so its own
 # error is the square of this.
 TOLERANCE = 1e-6
-# Fields this far below the scale of the system are round-off, and need no digits.
+# Fields this far below the scale of the problem are round-off, and need no digits.
 NEGLIGIBLE = 1e-14
 
 
 class AuxiliarySolver:
     """Each auxiliary field meets its own equation only through the mass matrix. Collective.
 
-    That of a potential stands in the row of its conserved field.
+    That of a potential stands in the row of its scalar.
     """
 
     def __init__(self, operator: Equations) -> None:

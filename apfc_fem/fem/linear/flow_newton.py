@@ -1,4 +1,4 @@
-"""One Newton iteration of a system with a velocity."""
+"""One Newton iteration of a problem with a velocity."""
 
 from collections.abc import Mapping
 from typing import Any

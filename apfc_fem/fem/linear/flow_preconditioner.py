@@ -1,8 +1,8 @@
-"""The preconditioner of a system with a velocity.
+"""The preconditioner of a problem with a velocity.
 
 A change is a displacement that the velocity carries, plus a velocity that slips through the crystal, plus
 a change of the other fields at rest. The first meets no friction, so elasticity alone holds it, and it
-takes multigrid. The second meets friction at once. The blocks of the plain system solve for the third, from
+takes multigrid. The second meets friction at once. The blocks of the plain problem solve for the third, from
 what the other two leave of the residual.
 """
 

@@ -13,7 +13,7 @@ from apfc_fem.fem.linear.gmres import Gmres
 from apfc_fem.fem.linear.krylov import Krylov
 from apfc_fem.fem.linear.petsc_options import RTOL
 
-# Corrections this far below the scale of the system are round-off.
+# Corrections this far below the scale of the problem are round-off.
 NEGLIGIBLE = 1e-15
 # The relative error left in the slow modes of a rough correction. The preconditioned residual understates
 # theirs by the ratio of the local rate to that of the step, so it must fall that much further.

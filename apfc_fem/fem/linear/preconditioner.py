@@ -12,7 +12,7 @@ factorisation with a quarter of the entries serves both. As this mixes η with �
 them alone, and with such walls the whole block is factored. What H leaves out of 𝒢 lies on the
 boundary and couples η to ρ, so it vanishes at those walls. Real amplitudes have their whole block too.
 
-Each conserved field has a block of its own, which depends on the step. With carriers, each amplitude has its
+Each scalar has a block of its own, which depends on the step. With carriers, each amplitude has its
 own M and H, and −H stands in the place of the stiffness.
 """
 
@@ -30,7 +30,7 @@ from apfc_fem.forms.problem import Problem
 STALE = 3.0
 # The same with a flow, whose friction they must not understate.
 FLOW_STALE = 1.3
-# The least σ and the least s of a conserved field, in units of the fastest rate.
+# The least σ and the least s of a scalar, in units of the fastest rate.
 SLOWEST, FLATTEST = 1e-9, 1e-3
 
 
@@ -89,7 +89,7 @@ class BlockPreconditioner:
         ]
 
     def _split_block(self, matrices: int) -> tuple[NDArray, NDArray, NDArray]:
-        """Z for each amplitude and the first matrix of each conserved field, and then Zᴴ and the second."""
+        """Z for each amplitude and the first matrix of each scalar, and then Zᴴ and the second."""
         problem, count, blocks = self._problem, len(self._s), self._diffusion_blocks()
         root, a = np.sqrt(self._s), np.outer([1, -1], np.sqrt(problem.stiffness))
         mix, into, out_of = (np.zeros((n, 2, count + len(blocks)), dtype=complex) for n in (matrices, 2, 2))

@@ -1,4 +1,4 @@
-"""The carriers that suit a state: the slope of its crystal, smoothed, and continued into the liquid."""
+"""The carriers that suit a state: the distortion of its crystal, smoothed, and continued into the liquid."""
 
 import basix
 import numpy as np
@@ -13,11 +13,11 @@ from apfc_fem.fem.space.space import Space
 from apfc_fem.fem.space.transfer import transfer, transfer_distortions
 
 # Means over the cells around each corner. They even out the swirl around a core, which would not move with
-# it, and carry the slope of a crystal ahead of its front.
+# it, and carry the distortion of a crystal ahead of its front.
 PASSES = 16
-# Where the amplitudes stay below this share of a faint one, the slopes are left as they are.
+# Where the amplitudes stay below this share of a faint one, the distortions are left as they are.
 NEGLIGIBLE = 0.1
-# A node changes its description once its crystal is this far beyond half a step, in radians.
+# A node changes its labeling once its crystal is this far beyond half a step, in radians.
 HYSTERESIS_ANGLE = np.radians(4)
 # Where the crystals around a node leave its angle open, as between two that are 30° apart, the old one counts
 # this much. Each change of mind there would tear the crystal.
@@ -25,7 +25,7 @@ OLD_ANGLE_WEIGHT = 0.3
 
 
 def fit_carriers(space: Space, carriers: Carriers, phase_gradients: PhaseGradients, faint: float) -> Carriers:
-    """Those that suit the currents, on the same space, and in the same descriptions. Collective."""
+    """The carriers that fit the phase gradients, on the same space and in the same labelings. Collective."""
     basis, dim, floor = carriers.basis, space.dimension, (NEGLIGIBLE * faint) ** 2
     G, old = basis.vectors, carriers.middles
     # A fit by least squares, in which a faint amplitude counts little.
@@ -53,14 +53,14 @@ def transfer_carriers(old: Space, fresh: Carriers, new: Space) -> Carriers:
 
 
 def _encoded(basis: Basis, distortions: NDArray) -> NDArray:
-    """Rows of numbers that can be averaged. With a relabeling they are the same in every description."""
+    """Rows of numbers that can be averaged. With a relabeling they are the same in every labeling."""
     if basis.relabeling is None:
         return distortions.reshape(len(distortions), distortions.shape[-1] ** 2)
     return np.exp(6j * basis.relabeling.angles(distortions))[:, None].view(float)
 
 
 def _decoded(basis: Basis, encoded: NDArray, near: NDArray | None) -> NDArray:
-    """The reverse, in the description that is nearest to the slopes ``near``."""
+    """The reverse, in the labeling that is nearest to the distortions ``near``."""
     if basis.relabeling is None or near is None:
         return encoded.reshape(len(encoded), *[basis.vectors.shape[1]] * 2)
     angles, relabeling = np.arctan2(encoded[:, 1], encoded[:, 0]) / 6, basis.relabeling
@@ -68,7 +68,7 @@ def _decoded(basis: Basis, encoded: NDArray, near: NDArray | None) -> NDArray:
 
 
 def reduced(basis: Basis, distortions: NDArray) -> NDArray:
-    """With a relabeling, in descriptions that are near enough to their references."""
+    """With a relabeling, in labelings that are near enough to their references."""
     if basis.relabeling is None:
         return distortions
     steps = basis.relabeling.steps(basis.relabeling.angles(distortions))
@@ -76,7 +76,7 @@ def reduced(basis: Basis, distortions: NDArray) -> NDArray:
 
 
 def needs_relabeling(relabeling: Relabeling, distortions: NDArray) -> NDArray:
-    """Marks those that are due for another description."""
+    """Marks the distortions that are due for another labeling."""
     return np.abs(relabeling.angles(distortions)) > STEP / 2 + HYSTERESIS_ANGLE
 
 

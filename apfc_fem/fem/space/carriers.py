@@ -2,10 +2,10 @@
 
     ηₘ(r) = Σᵢ Nᵢ(r) exp(i kₘ·(r − rᵢ)) ηₘ(rᵢ),    with kₘ = Gₘ S.
 
-So the nodes hold the true amplitudes, however short their beats, and only the way between nodes is new.
-The slope S of a cell is the mean of a field on its corners. All amplitudes share it, so the carriers drop out
-of the local energy. Neighbours agree at their common nodes, and between those to third order in their
-difference of k.
+So the nodes hold the true amplitudes, however short their beats, and only the interpolation is new.
+The distortion S of a cell is the mean of a field on its corners. All amplitudes share it, so the carriers
+drop out of the local energy. Neighbours agree at their common nodes, and between those to third order in
+their difference of k.
 """
 
 from dataclasses import dataclass
@@ -75,13 +75,13 @@ class SpaceLike(Protocol):
 
 
 class Carriers:
-    """Those of the ``distortions`` on the owned nodes of a space. Building them is collective.
+    """The carriers for the ``distortions`` on the owned nodes of a space. Building them is collective.
 
     *Waves* are complex arrays whose last axis runs over the amplitudes, and which beat as those do.
 
     Attributes:
-        steps: Those of a relabeling that take each node of each cell to the cell's description.
-        corners: The slopes on the corners of each cell, in its description. ``middles`` are their means.
+        steps: Those of a relabeling that take each node of each cell to the cell's labeling.
+        corners: The distortions on the corners of each cell, in its labeling. ``middles`` are their means.
         wavevectors: kₘ, indexed [cell, amplitude, axis].
     """
 
@@ -104,7 +104,7 @@ class Carriers:
         self.wavevectors = basis.vectors @ self.middles
 
     def aligned(self, distortions: NDArray, cells: Cells = ALL) -> NDArray:
-        """Slopes on the first nodes of these cells, changed in place to the description of each cell."""
+        """Distortions on the first nodes of these cells, changed in place to the labeling of each cell."""
         if self.basis.relabeling:
             steps = self.steps[cells, : distortions.shape[1]]
             distortions[steps != 0] = self.basis.relabeling.distortions(

@@ -1,4 +1,4 @@
-/* The slope of Phi, the fastest beat and the tension of a state, cell by cell. */
+/* The gradient of Phi, the fastest beat and the tension of a state, cell by cell. */
 #include <math.h>
 enum { DIM = $dimension, NODES = $nodes, COUNT = $count, FIELDS = 2 * COUNT };
 

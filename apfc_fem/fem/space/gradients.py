@@ -1,4 +1,4 @@
-"""|∇Φ|, the largest |∇θₘ| and other slopes of a state, in each cell."""
+"""|∇Φ|, the largest |∇θₘ| and other gradients of a state, in each cell."""
 
 import functools
 from pathlib import Path
@@ -61,7 +61,7 @@ def extremes(space: Space, scalars: NDArray) -> NDArray:
 
 
 def largest_gradients(space: Space, scalars: NDArray) -> NDArray:
-    """The steepest of each column in each cell. Collective."""
+    """The largest |∇c| of each column in each cell. Collective."""
     dim, rows = space.dimension, space.halo.spread(scalars)
     table = space.basis(_samples(dim), 1)[1:].reshape(dim * (dim + 1), -1).T
     squares = np.empty((len(space.cell_nodes), rows.shape[1]))

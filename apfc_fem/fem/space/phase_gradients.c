@@ -1,4 +1,4 @@
-/* The amplitudes at the centre of each cell of a basis with carriers: their squares, and their currents. */
+/* The amplitudes at the centre of each cell of a basis with carriers: their squares, and those times the phase gradients. */
 #include <math.h>
 enum { DIM = $dimension, NODES = $nodes, COUNT = $count };
 static const double center[1 + DIM][NODES] = $center; /* the shape functions and their slopes */

@@ -38,7 +38,7 @@ def wave_rule(space: Space, waves: NDArray) -> Rule:
 
 
 def distortion_rule(space: Space, carriers: Carriers | None, rest: Rule | None = None) -> Rule:
-    """For fields that end with a slope, which comes in the description of the cell."""
+    """For fields that end with a distortion, which comes in the labeling of the cell."""
     dim, rest = space.dimension, rest or _plain(space)
 
     def rule(nodal: NDArray, cells: NDArray, reference: NDArray) -> NDArray:
@@ -122,7 +122,7 @@ def transfer(old: Space, values: NDArray, new: Space, waves: NDArray | None = No
 
 
 def transfer_distortions(old: Space, carriers: Carriers, new: Space) -> NDArray:
-    """The slopes of these carriers on the nodes of ``new``. Collective."""
+    """The distortions of these carriers on the nodes of ``new``. Collective."""
     dim = old.dimension
     rows = carriers.distortions.reshape(-1, dim * dim)
     return _moved(old, rows, new, distortion_rule(old, carriers)).reshape(-1, dim, dim)

@@ -1,4 +1,4 @@
-"""A checkpoint: one sealed HDF5 file with all that a run needs to go on."""
+"""A checkpoint: one HDF5 file, with a checksum, that holds all that a run needs to go on."""
 
 import json
 from dataclasses import dataclass, field

@@ -45,7 +45,7 @@ def write_checksum(path: Path, known: Iterable[ByteRange]) -> None:
 
 
 def damage(comm: MPI.Intracomm, path: Path) -> str:
-    """What is wrong with a sealed file, or nothing. Collective."""
+    """What is wrong with a file that should have a checksum, or nothing. Collective."""
     try:
         with path.open("rb") as file:
             found = _damage(file, path.stat().st_size, comm.rank, comm.size)

@@ -66,7 +66,7 @@ class Substrate(Term):
             raise InputError('needs lattice = "triangular" with one mode, for its film is a single layer')
 
     def reference(self) -> NDArray:
-        """That of the commensurate vectors."""
+        """The matrix R that gives the commensurate vectors Gₘ R."""
         c, s = math.cos(math.radians(self.twist)), math.sin(math.radians(self.twist))
         return (1 - self.misfit) * np.array([[c, -s], [s, c]])
 

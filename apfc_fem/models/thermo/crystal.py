@@ -16,7 +16,7 @@ from apfc_fem.models.terms.term import BUILT_IN_FIELDS, Pinning
 
 # Amplitudes below this share of the crystal's belong to the liquid or to a core.
 CRYSTALLINE = 0.5
-# The amplitudes along which a crystal is sought that the polynomial alone doesn't foretell.
+# The amplitudes that are tried in search of a crystal that exists only because of the terms.
 SIZES = np.geomspace(1e-3, 10, 200)
 
 
@@ -31,7 +31,7 @@ def scalar_row(names: Mapping[str, Any] | list[str], name: str) -> int:
 
 @dataclass(frozen=True, eq=False)
 class UniformCrystal:
-    """That of the ``whole`` energy without its external terms, and of the ``chosen`` phase or the lowest.
+    """The crystal of the ``whole`` energy without its external terms, in the ``chosen`` or lowest phase.
 
     Attributes:
         lattice_name: None if the vectors were given.
@@ -77,7 +77,7 @@ class UniformCrystal:
 
     @cached_property
     def exclusive(self) -> dict[str, NDArray]:
-        """Marks those that no other solid phase has."""
+        """Marks the vectors that no other solid phase has."""
         return {name: members & (sum(self.phases.values()) == 1) for name, members in self.phases.items()}
 
     def energy(self, parts: Any) -> Any:
@@ -144,7 +144,7 @@ class UniformCrystal:
 
     @cached_property
     def scale(self) -> float:
-        """The largest of those in size."""
+        """The largest |φₘ|."""
         return float(np.abs(self.amplitudes).max())
 
     @property

@@ -205,9 +205,9 @@ def test_a_function_holds_the_field_on_the_nodes(seed):
 def test_atoms_sit_on_the_turned_lattice(seed):
     x, density = seed.density([(-12, -12), (12, 12)], spacing=0.1)
     assert x.shape == (2, 241, 241)
-    where = SPACING * np.array([np.cos(np.radians(5)), np.sin(np.radians(5))])
-    near = np.linalg.norm(x.T - where, axis=-1).T < 3
-    np.testing.assert_allclose(x[:, near][:, density[near].argmax()], where, atol=0.08)
+    site = SPACING * np.array([np.cos(np.radians(5)), np.sin(np.radians(5))])
+    near = np.linalg.norm(x.T - site, axis=-1).T < 3
+    np.testing.assert_allclose(x[:, near][:, density[near].argmax()], site, atol=0.08)
     assert density.max() == pytest.approx(6 * seed.model.amplitudes[0], rel=2e-3)
 
 

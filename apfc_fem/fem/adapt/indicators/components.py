@@ -7,7 +7,7 @@ from apfc_fem.models.base import BaseModel
 
 # Amplitudes whose range is below this share of the crystal's are resolved as if they had this range.
 WEAKEST = 1e-3
-# The same for a conserved field, whose range below this is the solver's noise.
+# The same for a scalar, whose range below this is the solver's noise.
 FLAT = 1e-5
 # The same for a field that is not conserved, as a share of its value. It is noisier, as it relaxes whole.
 SMOOTH = 3e-3

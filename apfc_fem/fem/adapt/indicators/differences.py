@@ -25,7 +25,7 @@ def _kernel(components: Components, dimension: int, degree: int) -> Library:
 def unit_errors(
     components: Components, degree: int, shape: tuple[int, ...], steps: NDArray, rows: NDArray
 ) -> Estimate:
-    """That of cells of size 1, at each point of a block. It is 0 next to a point that has no value."""
+    """The error in cells of size 1, at each point of a block. It is 0 next to a point that has no value."""
     errors, gradients = found = np.empty((2, len(components.least), len(rows)))
     counts, spacings = np.append(shape, 1), np.append(steps, 1.0)
     _kernel(components, len(shape), degree).measure(

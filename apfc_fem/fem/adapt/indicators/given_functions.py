@@ -30,7 +30,7 @@ GRADING = 1.5
 
 
 def eigenstrain_sizes(comm: MPI.Intracomm, context: InitialContext, resolution: Resolution) -> SizeField:
-    """That of the eigenstrain. Collective."""
+    """The size field that resolves the eigenstrain. Collective."""
     found = [SizeField.empty(context.dimension)]
     if resolution.adapt and Feature.EIGENSTRAIN in context.model.features:
         field = EigenstrainField(context)

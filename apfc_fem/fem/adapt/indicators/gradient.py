@@ -10,16 +10,16 @@ from apfc_fem.fem.adapt.resolution import Resolution
 from apfc_fem.fem.space.gradients import largest_gradients, steepness_and_beats
 from apfc_fem.models.base import BaseModel
 
-# The slope of a further scalar asks for the cells of a beat with this wavenumber, per slope over span. By
+# The gradient of a scalar c asks for the cells of a beat with this wavenumber, times |∇c| over c's span. By
 # default a P2 cell then holds at most a sixth of the span.
 WAVENUMBER = 7.5
 
 
 class GradientIndicator(Indicator):
-    """It also follows the conserved fields, the velocity, and the Σ|ηₘ|² that tells one solid from another.
+    """It also follows the scalars, the velocity, and the Σ|ηₘ|² that tells one solid from another.
 
-    With carriers, it follows what they leave of the beats. A slope that changes then asks for the cells of a
-    beat with the wavenumber √|∇k|. At a distance r from a dislocation that is 1/r, as its phase gradient is.
+    With carriers, it follows what they leave of the beats. A changing wave vector k then asks for the cells
+    of a beat with wavenumber √|∇k|. At a distance r from a dislocation that is 1/r, as its phase gradient is.
     """
 
     def __init__(self, model: BaseModel, components: Components) -> None:
@@ -60,7 +60,7 @@ class GradientIndicator(Indicator):
         return np.hstack([state.scalars, state.velocity, *marked])
 
     def _as_wavenumber(self, gradients: NDArray, ranges: NDArray, noise: float = 0.0) -> NDArray:
-        """A slope counts against the span of its scalar, so a faint wave counts as much as a strong one."""
+        """A gradient counts against its scalar's span, so a faint wave counts as much as a strong one."""
         components = self._components
         spans = components.spans(ranges, noise)[components.group[2 * components.amplitudes :]]
         return WAVENUMBER * (gradients / np.append(spans, self._solids)).max(axis=1)

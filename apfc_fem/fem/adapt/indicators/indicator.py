@@ -34,7 +34,7 @@ class MeshState:
     """The fields on the owned nodes of a space. What is derived from them is collective, and computed once.
 
     Attributes:
-        solved: The system and the rows of all its fields, unless the state is the initial one.
+        solved: The problem and the rows of all its fields, unless the state is the initial one.
         fitted_carriers: The carriers that a new mesh would get, once they have been fitted.
         noise: About what rough solves have left in the fields, as a share of the crystal's amplitude.
     """

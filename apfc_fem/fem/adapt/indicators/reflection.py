@@ -1,4 +1,4 @@
-"""No-flux walls, which bring a beat to a halt within a thin layer.
+"""No-flux walls, which force the normal phase gradient to 0 within a thin layer.
 
 Carriers keep a turned crystal in cells that are too coarse for that layer to form, and so to be seen.
 """

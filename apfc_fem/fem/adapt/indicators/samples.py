@@ -77,7 +77,7 @@ class Samples:
 
     @cached_property
     def wavevector_gradient(self) -> NDArray:
-        """The largest slope of any ∇θₘ, which fades to 0 in the liquid."""
+        """The largest gradient of any ∇θₘ, which fades to 0 in the liquid."""
         rises = np.linalg.norm(
             [[self.gradient_norm(each) for each in along.T] for along in self.phase_gradients], axis=0
         )

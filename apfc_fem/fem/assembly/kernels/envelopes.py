@@ -1,4 +1,4 @@
-"""The residual of a system and its derivative in a basis with carriers, compiled."""
+"""The residual of a problem and its derivative in a basis with carriers, compiled."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -103,7 +103,7 @@ class EnvelopeKernels:
     def cells(
         self, space: Space, carriers: Carriers, coefficient_fields: Sequence[NDArray]
     ) -> list[tuple[Any, ...]]:
-        """The first arguments of ``exact`` and of ``tangent``. ``coefficient_fields`` have ghost rows. Collective."""
+        """The first arguments of ``exact`` and ``tangent``. The fields have ghost rows. Collective."""
         dim, count = space.dimension, len(space.cell_nodes)
         gradients = space.reference_maps @ np.column_stack(
             [-np.ones(dim), np.eye(dim)]

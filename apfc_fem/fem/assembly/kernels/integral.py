@@ -32,7 +32,7 @@ class IntegralKernels:
     Attributes:
         energy: The gradient energy, times the test function of the first field.
         gradient: Its variation.
-        flow: That of the system.
+        flow: That of the problem.
         tangent: The derivative of the last two along the direction, in the given ``precision``.
     """
 

@@ -1,4 +1,4 @@
-"""The local energy of a system, its gradient and its Hessian action, compiled."""
+"""The local energy of a problem, its gradient and its Hessian action, compiled."""
 
 from pathlib import Path
 
