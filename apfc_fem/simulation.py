@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.analysis.defects.misorientation import false_boundary
 from apfc_fem.analysis.defects.tracking import STALE, Tracker
-from apfc_fem.analysis.derived_fields import DerivedFields, forming
+from apfc_fem.analysis.derived_fields import DerivedFields, cores_are_forming
 from apfc_fem.analysis.torus import Torus
 from apfc_fem.core.errors import InputError, RunError
 from apfc_fem.core.limits import Limits
@@ -289,7 +289,7 @@ class Simulation(View):
     def _derived_fields(self) -> DerivedFields:
         if self._derived is None:
             state = self._engine.state()
-            self._derived = DerivedFields(state, self._warned, forming(state, self._landed))
+            self._derived = DerivedFields(state, self._warned, cores_are_forming(state, self._landed))
         return self._derived
 
     def _derived_fields_if_due(self, eager: bool) -> DerivedFields | None:

@@ -26,7 +26,7 @@ BIASED = "with mesh.degree = 1, the stress in turned grains is biased, even in s
 FORMING = 40.0
 
 
-def forming(state: State, landed: bool) -> bool:
+def cores_are_forming(state: State, landed: bool) -> bool:
     """Whether a run in 3D is at its start, or on its way from there to a time that was asked for."""
     if state.model.dimension < 3:
         return False

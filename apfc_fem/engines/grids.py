@@ -46,7 +46,9 @@ class GridEngine(Engine):
             values[:] = stored
 
     def save(self) -> Saved:
-        arrays = {name: self._method.grid.shaped(array) for name, array in self._method.memory().items()}
+        arrays = {
+            name: self._method.grid.shaped(array) for name, array in self._method.state_arrays().items()
+        }
         rows = {f"{name}/{m}": values for name, array in arrays.items() for m, values in enumerate(array)}
         return Saved(self.stepper.save() | self._round_off.save(), rows)
 

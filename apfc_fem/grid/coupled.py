@@ -16,7 +16,7 @@ from apfc_fem.codegen.arithmetic import dot
 from apfc_fem.forms.problem import Constants
 from apfc_fem.forms.split import SplitProblem
 from apfc_fem.grid.method import kernel
-from apfc_fem.grid.spectral import Spectral, outweighing
+from apfc_fem.grid.spectral import Spectral, stabilizing_curvatures
 
 # In units of the explicit rate of a growing wave. Its growth is then right to about 0.5 %.
 SPINODAL_STEP = 0.15
@@ -45,7 +45,9 @@ class CoupledSpectral(Spectral):
     def accurate_step(problem: SplitProblem) -> float:
         """The fastest wave of a spinodal has k² = |f″|/2κ, and its N has the rate mk²(s + |f″|)."""
         steps = [np.inf]
-        for law, bend, s in zip(problem.laws, problem.scales.spinodals, outweighing(problem), strict=True):
+        for law, bend, s in zip(
+            problem.laws, problem.scales.spinodals, stabilizing_curvatures(problem), strict=True
+        ):
             if law.conserved and bend and law.stiffness:
                 steps.append(SPINODAL_STEP * 2 * law.stiffness / (law.mobility * bend * (bend + s)))
             elif law.mobility and s and not law.conserved:
@@ -67,7 +69,7 @@ class CoupledSpectral(Spectral):
     def _prepare(self) -> None:
         problem, count = self.problem, len(self.problem.stiffness)
         self._real = slice(count, len(self._hat))
-        self._damping[self._real] = outweighing(problem)
+        self._damping[self._real] = stabilizing_curvatures(problem)
         self._squares = -self._whole(np.zeros((1, len(self.grid.counts) + 1)))[0]
         self._gains = np.zeros((len(problem.laws), *self._squares.shape))
         for gains, law in zip(self._gains, problem.laws, strict=True):

@@ -118,11 +118,11 @@ class GridMethod(ABC):
         Scalars follow the amplitudes, with their potentials in the place of ρ.
         """
 
-    def memory(self) -> dict[str, NDArray]:
+    def state_arrays(self) -> dict[str, NDArray]:
         """The arrays from which all else follows."""
         return {"eta": self.eta}
 
-    def recall(self, time: float, read: Callable[[str, NDArray], None]) -> None:
+    def restore(self, time: float, read: Callable[[str, NDArray], None]) -> None:
         """Take the state at ``time`` from ``read``, which fills one of those arrays."""
         read("eta", self.eta)
         self.step(time, 0.0, np.inf)

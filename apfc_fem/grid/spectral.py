@@ -21,7 +21,7 @@ OVERSHOOT = 1.1
 SAMPLING = 1e-7
 
 
-def outweighing(problem: SplitProblem) -> NDArray:
+def stabilizing_curvatures(problem: SplitProblem) -> NDArray:
     """For each scalar, a constant curvature in L with which the rest, in N, limits no step."""
     # A mode that alternates in sign is extrapolated threefold, on its way to the amplitudes and back.
     vegard = 18 * problem.crystal.expansion_coefficients**2 * (problem.stiffness * problem.squares**2).max()
@@ -37,7 +37,7 @@ def _explicit_rate(problem: SplitProblem) -> float:
     parts, hessians, root = problem.parts, problem.scales.hessians, problem.friction[: problem.parts] ** -0.5
     cross, own = hessians[:, :parts, parts:], np.diagonal(hessians, axis1=1, axis2=2)[:, None, parts:]
     mobile = np.array([law.mobility > 0 for law in problem.laws])
-    lag = 3 * mobile * cross / (4 * outweighing(problem) - 3 * own + 1e-300) @ cross.mT
+    lag = 3 * mobile * cross / (4 * stabilizing_curvatures(problem) - 3 * own + 1e-300) @ cross.mT
     rest = hessians[:, :parts, :parts] - 2 * np.diag(np.repeat(_softness(problem), 2)) + lag
     return OVERSHOOT * float(np.linalg.eigvalsh(root[:, None] * rest * root).max())
 
@@ -105,10 +105,10 @@ class Spectral(GridMethod):
         self._total(gradient_energy, self._each(self._evaluate, self._rows))
         self._transform(self._other, forward=True)
 
-    def memory(self) -> dict[str, NDArray]:
+    def state_arrays(self) -> dict[str, NDArray]:
         return {"coefficients": self._hat, "term": self._old}
 
-    def recall(self, time: float, read: Callable[[str, NDArray], None]) -> None:
+    def restore(self, time: float, read: Callable[[str, NDArray], None]) -> None:
         read("coefficients", self._hat)
         self.step(time, 0.0, np.inf)
         read("term", self._old)

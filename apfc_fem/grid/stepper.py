@@ -39,7 +39,7 @@ class GridStepper(StepperBase):
         self._time = saved["time"]
         # The local term of the step before holds the damping, which depends on the longest step.
         self._start = saved["start"] if saved["longest"] == self._longest else self._time
-        self.method.recall(self._time, read)
+        self.method.restore(self._time, read)
         self._restore(saved)
 
     def refuse_if_lost(self) -> None:

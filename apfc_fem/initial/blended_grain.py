@@ -75,4 +75,4 @@ class BlendedGrain(Layer):
 
     def apply_scalars(self, x: NDArray, values: NDArray) -> None:
         weight = (1 - np.tanh(self._depth(self._context.offset(x, self._center)))) / 2
-        values += weight * (self._context.levels(x) - values)
+        values += weight * (self._context.scalar_values(x) - values)

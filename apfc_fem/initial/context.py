@@ -69,7 +69,7 @@ class InitialContext:
         """With symmetry reduction, the angle between −30° and 30° that gives the same crystal."""
         return degrees - 60 * np.rint(degrees / 60) if self.relabeling else degrees
 
-    def levels(self, x: NDArray) -> NDArray:
+    def scalar_values(self, x: NDArray) -> NDArray:
         """The scalars of that crystal, with a column for each of ``x``."""
         values = np.outer(self.model.crystal.values, np.ones(x.shape[1]))
         for row, profile in self.profiles.items():

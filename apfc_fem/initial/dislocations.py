@@ -14,7 +14,7 @@ from apfc_fem.initial.context import InitialContext, typed
 from apfc_fem.initial.line_sum import FEW, ROW_POWER, OpenSum, Sources, faded, periodic_sum, rest_of_row
 from apfc_fem.initial.loop_sum import FEW_LOOPS, OctreeCell, Rings
 from apfc_fem.initial.piece import Layer, Piece, Support
-from apfc_fem.initial.volterra import emptied, line_weights, loop_displacement
+from apfc_fem.initial.volterra import core_depletion, line_weights, loop_displacement
 
 # A Burgers vector within this share of its length of a lattice vector is that vector.
 ROUNDING = 2e-3
@@ -49,7 +49,7 @@ def _windings(context: InitialContext, burgers: NDArray) -> NDArray:
     return np.abs(np.rint(burgers @ context.model.G.T / (2 * np.pi)))
 
 
-class Displaced(Layer):
+class DisplacementLayer(Layer):
     """Lays a ``field`` around ``center`` that fades far away.
 
     Along the ``periods`` it is summed over its images, under a smooth window. The sum is exactly
@@ -112,7 +112,7 @@ class Line:
         return Support(self.position - half, self.position + half)
 
 
-def lay_lines(context: InitialContext, lines: Sequence[Line]) -> list[Layer]:
+def line_layers(context: InitialContext, lines: Sequence[Line]) -> list[Layer]:
     """A layer for each family of parallel lines."""
     families: list[list[Line]] = []
     for line in lines:
@@ -172,14 +172,14 @@ def _family(context: InitialContext, lines: list[Line]) -> Layer:
 
     supports = _fewest_points([line.support(FEATURES * core) for line in lines], lines[0].direction == 0)
     if not len(periods):
-        return Displaced(context, field, center, flat, LINE_FADE, periods, supports)
+        return DisplacementLayer(context, field, center, flat, LINE_FADE, periods, supports)
     period, reach = to_complex @ periods[0], np.linalg.norm(np.abs(context.middle - center) + context.extent)
     rest = rest_of_row(total, period, flat, LINE_FADE * abs(period), float(reach))
 
     def missing(offset: NDArray) -> NDArray:
         return rest(to_complex @ offset).T[: len(offset)]
 
-    return Displaced(context, field, center, flat, LINE_FADE, periods, supports, missing, ROW_POWER)
+    return DisplacementLayer(context, field, center, flat, LINE_FADE, periods, supports, missing, ROW_POWER)
 
 
 def _between_walls(sources: Sources, single: NDArray) -> Callable[[NDArray], NDArray]:
@@ -221,7 +221,7 @@ class Straight(Piece):
         raise NotImplementedError
 
     def _layers(self, context: InitialContext) -> list[Layer]:
-        return lay_lines(context, self._lines(context))
+        return line_layers(context, self._lines(context))
 
 
 def _direction(context: InitialContext, value: Point | None) -> NDArray:
@@ -296,7 +296,7 @@ class Loop(Piece):
         return [Ring(context, center, self.radius, normal, burgers)]
 
 
-class Ring(Displaced):
+class Ring(DisplacementLayer):
     """The layer of one loop."""
 
     def __init__(
@@ -307,7 +307,7 @@ class Ring(Displaced):
 
         def field(offset: NDArray) -> tuple[NDArray, NDArray]:
             u, distance = loop_displacement(offset, radius, normal, burgers, core)
-            return u, np.outer(windings, emptied(distance, core))
+            return u, np.outer(windings, core_depletion(distance, core))
 
         half = radius * np.sqrt(np.maximum(0, 1 - normal**2)) + FEATURES * core
         supports = [Support(center - half, center + half)]

@@ -65,7 +65,7 @@ class Fluctuations(Piece):
             raise InputError(
                 f"is too short for any mesh; give at least {least:.2g}, or leave it out", "length"
             )
-        return Noise(context, unit * self.amplitude, self.seed, self._length(context), row)
+        return NoiseLayer(context, unit * self.amplitude, self.seed, self._length(context), row)
 
 
 def _mix(bits: NDArray) -> NDArray:
@@ -76,13 +76,13 @@ def _mix(bits: NDArray) -> NDArray:
     return bits ^ (bits >> np.uint64(31))
 
 
-class Noise(Layer):
+class NoiseLayer(Layer):
     """In the scalar of this ``row``, or else in the amplitudes."""
 
     def __init__(
         self, context: InitialContext, amplitude: float, seed: int, length: float, row: int | None
     ) -> None:
-        self._context, self._seed, self._row, self.uneven = context, seed, row, row is not None
+        self._context, self._seed, self._row, self.changes_scalars = context, seed, row, row is not None
         # A period holds a whole number of knots.
         knots = np.where(context.periodic, np.rint(context.extent / length), np.inf)
         self._knots = knots.clip(1, 2**62).astype(np.int64)

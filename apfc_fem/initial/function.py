@@ -21,10 +21,10 @@ class Function(Piece):
     function: AmplitudeFunction
 
     def _layers(self, context: InitialContext) -> list[Layer]:
-        return [Called(self.function, context)]
+        return [FunctionLayer(self.function, context)]
 
 
-class Called(Layer):
+class FunctionLayer(Layer):
     beat = None
 
     def __init__(self, function: AmplitudeFunction, context: InitialContext) -> None:

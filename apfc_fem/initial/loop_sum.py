@@ -9,7 +9,7 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 from numpy.typing import NDArray
 
 from apfc_fem.initial.line_sum import FAR, faded
-from apfc_fem.initial.volterra import emptied, loop_displacement
+from apfc_fem.initial.volterra import core_depletion, loop_displacement
 
 # Chebyshev points along each side of a cube.
 ORDER = 7
@@ -72,7 +72,7 @@ class Rings:
             window = faded((np.abs(offset[self.periodic]) - radius - self.core) / self.fade).prod(axis=0)
             u, distance = loop_displacement(offset, radius, self.normals[i], self.burgers[i], self.core)
             total[:3] += window * u
-            total[3:] += np.outer(self.windings[i], window * emptied(distance, self.core))
+            total[3:] += np.outer(self.windings[i], window * core_depletion(distance, self.core))
         return total
 
 

@@ -44,7 +44,7 @@ class Layer(ABC):
         distortions: Those of the crystals that it lays, as a stack, if they are known.
         noise: Its size, as a share of the crystal's amplitude, if it is noise that the mesh must keep.
         ball: The centre and the radius outside which it changes nothing, if there are such.
-        uneven: Whether it gives the scalars other values than those of a model's crystal.
+        changes_scalars: Whether it gives the scalars other values than those of a model's crystal.
     """
 
     supports: list[Support]
@@ -52,7 +52,7 @@ class Layer(ABC):
     distortions: NDArray | None = None
     noise: float = 0.0
     ball: tuple[NDArray, float] | None = None
-    uneven: bool = False
+    changes_scalars: bool = False
 
     @abstractmethod
     def apply_amplitudes(self, x: NDArray, eta: NDArray) -> None:

@@ -177,4 +177,4 @@ class Voronoi(Layer):
         eta *= context.model.crystal.amplitudes[:, None]
 
     def apply_scalars(self, x: NDArray, values: NDArray) -> None:
-        values[:] = self._context.levels(x)
+        values[:] = self._context.scalar_values(x)

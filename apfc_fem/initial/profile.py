@@ -26,11 +26,11 @@ def real_values(function: ProfileFunction, x: NDArray, name: str, count: int | N
 
 
 def by_component(
-    levels: Mapping[str, Any], context: InitialContext
+    scalar_values: Mapping[str, Any], context: InitialContext
 ) -> tuple[dict[str, float], dict[str, "Profile"]]:
     """The scalars that these values of fields give as numbers, and those that they give as functions."""
     numbers, profiles = dict[str, float](), dict[str, Profile]()
-    for name, value in levels.items():
+    for name, value in scalar_values.items():
         names = next((list(it.components) for it in context.model.fields if it.name == name), [name])
         rows, count = [*map(context.model.row, names)], None if names == [name] else len(names)
         if callable(value):
@@ -50,7 +50,7 @@ def by_component(
 class Profile(Layer):
     """The scalar in this ``row``. It may be the ``entry`` of a vector of this ``count``."""
 
-    uneven = True
+    changes_scalars = True
 
     def __init__(
         self,

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Level, Point, checked, inside
 from apfc_fem.initial.context import AXES, InitialContext, typed
-from apfc_fem.initial.dislocations import Loop, Straight, lay_lines, loops_together
+from apfc_fem.initial.dislocations import Loop, Straight, line_layers, loops_together
 from apfc_fem.initial.function import AmplitudeFunction, Function
 from apfc_fem.initial.piece import Layer, Piece, Solid
 from apfc_fem.initial.profile import InitialVelocity, Profile, ProfileFunction, by_component
@@ -60,14 +60,14 @@ class InitialState:
             plain = value is not None and not callable(value)
             object.__setattr__(self, name, checked(kind, value, name) if plain else value)
 
-    def _levels(self) -> dict[str, Any]:
+    def _scalar_values(self) -> dict[str, Any]:
         """Those of the fields of terms that are given."""
         built_in = {name: value for name in BUILT_IN_FIELDS if (value := getattr(self, name)) is not None}
         return built_in | dict(self.fields)
 
     def _given(self) -> dict[str, Any]:
         """All but the pieces, by key."""
-        return self._levels() | ({} if self.velocity is None else {"velocity": self.velocity})
+        return self._scalar_values() | ({} if self.velocity is None else {"velocity": self.velocity})
 
     def _keyed(self) -> Iterator[tuple[str, Piece]]:
         """Each piece with the key that it has in a case file."""
@@ -121,12 +121,12 @@ class InitialFields:
         self._variants: dict[tuple[Any, ...], BaseModel] = {(None,): context.model}
         self._fed: Collection[str] = ()
         with inside("initial"):
-            numbers, profiles = by_component(state._levels(), context)
-            self._drift = np.zeros(context.dimension if context.model.motion.inertia else 0)
+            numbers, profiles = by_component(state._scalar_values(), context)
+            self._background_velocity = np.zeros(context.dimension if context.model.motion.inertia else 0)
             if state.velocity is not None and not context.model.motion.inertia:
                 raise InputError("needs [model.hydrodynamics], which this model lacks", "velocity")
             if isinstance(state.velocity, tuple):
-                self._drift = context.vector(state.velocity, "velocity")
+                self._background_velocity = context.vector(state.velocity, "velocity")
             ground = self._variant(None, numbers, state._solid)
         self._background = ground.crystal.at_rest if state._solid else 0 * context.model.crystal.amplitudes
         self._values = ground.crystal.values
@@ -148,7 +148,7 @@ class InitialFields:
                         self.keyed += [(key, layer) for layer in piece._layers(its)]
             if lines:
                 with inside(last):
-                    self.keyed += [(last, layer) for layer in lay_lines(around, lines)]
+                    self.keyed += [(last, layer) for layer in line_layers(around, lines)]
         self.layers = loops_together([layer for _, layer in self.keyed])
         balls = [layer.ball or (context.middle, np.inf) for layer in self.layers]
         self._centers = np.array([center for center, _ in balls]).reshape(-1, context.dimension).T
@@ -171,7 +171,7 @@ class InitialFields:
         return self._bare and not any(layer.covers() for layer in self.layers)
 
     @property
-    def levels(self) -> NDArray:
+    def scalar_values(self) -> NDArray:
         """Rows of the scalars, among which are the least and the largest of each."""
         return np.array([model.crystal.values for model in self._variants.values()])
 
@@ -190,18 +190,18 @@ class InitialFields:
             return context.model.scales
         return CrystalScales(variants[0], variants, self._fed, places)
 
-    def allow_for(self, levels: NDArray, fed: Collection[str]) -> None:
-        """Take in the ``levels`` that its uneven layers reach, and the fields that walls feed."""
+    def allow_for(self, scalar_values: NDArray, fed: Collection[str]) -> None:
+        """Take in the ``scalar_values`` that its layers reach, and the fields that walls feed."""
         self._fed = fed
         with inside("initial"):
-            for row in levels.tolist():
+            for row in scalar_values.tolist():
                 names = (field.name for field in self.context.model.scalars)
                 self._variant(None, dict(zip(names, row, strict=True)), solid=False)
 
-    def _variant(self, phase: str | None, levels: dict[str, float], solid: bool) -> BaseModel:
+    def _variant(self, phase: str | None, scalar_values: dict[str, float], solid: bool) -> BaseModel:
         """The model whose crystal is this one."""
-        if (key := (phase, *sorted(levels.items()))) not in self._variants:
-            self._variants[key] = self.context.model.holding(phase, **levels)
+        if (key := (phase, *sorted(scalar_values.items()))) not in self._variants:
+            self._variants[key] = self.context.model.holding(phase, **scalar_values)
         if solid and (model := self._variants[key]) is not self.context.model and not model.crystal.exists:
             raise InputError(model.crystal.missing().problem)
         return self._variants[key]
@@ -257,7 +257,7 @@ class InitialFields:
 
     def velocity(self, x: NDArray) -> NDArray:
         """The same for its components. There are none without hydrodynamics."""
-        values = np.outer(self._drift, np.ones(x.shape[1]))
+        values = np.outer(self._background_velocity, np.ones(x.shape[1]))
         for layer, batch, columns in self._reaching(x) if len(values) else ():
             layer.apply_velocity(batch, values[:, columns])
         return values

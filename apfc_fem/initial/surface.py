@@ -39,7 +39,7 @@ class Surface(InitialState):
 class InitialHeight(InitialFields):
     def __init__(self, state: Surface, context: InitialContext) -> None:
         self.context, self._height, self.layers = context, state.height, []
-        self._drift = np.zeros(0)
+        self._background_velocity = np.zeros(0)
         for key, piece in state._keyed():
             with inside(key):
                 piece._reference(context)  # which refuses the frame of a crystal

@@ -15,7 +15,7 @@ RING_POINTS = 16
 HEALING = 2.0
 
 
-def emptied(distance: NDArray, core: float) -> NDArray:
+def core_depletion(distance: NDArray, core: float) -> NDArray:
     """The logarithm of a factor that takes an amplitude that winds once to 0 on the line."""
     return np.log(np.tanh(distance / (HEALING * core)) + 1e-300)
 
@@ -29,7 +29,13 @@ def line_shapes(offset: NDArray, core: float, zero: NDArray | None = None) -> li
     xx, yy = x * x, y * y
     square = xx + yy + core**2
     angle = np.arctan2(y, x) if zero is None else np.angle((offset + 1e-100) * zero.conj())
-    return [angle, np.log(square), (xx - yy) / square, 2 * x * y / square, emptied(np.sqrt(xx + yy), core)]
+    return [
+        angle,
+        np.log(square),
+        (xx - yy) / square,
+        2 * x * y / square,
+        core_depletion(np.sqrt(xx + yy), core),
+    ]
 
 
 def line_weights(burgers: NDArray, plane: NDArray, windings: NDArray) -> NDArray:

@@ -70,10 +70,10 @@ class Frame(Piece):
     def _layers(self, context: InitialContext) -> list[Layer]:
         file = self._file()
         with inside("path"):
-            return [Stored(file, context)]
+            return [FrameLayer(file, context)]
 
 
-class Stored(Layer):
+class FrameLayer(Layer):
     """Reads the frame when it is first asked about a point. That may be any, so every rank reads it whole."""
 
     beat = None
@@ -81,7 +81,9 @@ class Stored(Layer):
     def __init__(self, path: Path, context: InitialContext) -> None:
         header = read_header(path)
         self._path, self._context, model = path.absolute(), context, header.model()
-        self.uneven = bool({it.name for it in model.scalars} & {it.name for it in context.model.scalars})
+        self.changes_scalars = bool(
+            {it.name for it in model.scalars} & {it.name for it in context.model.scalars}
+        )
         self.supports = [Support(header.box.lower, header.box.upper)]
 
     @cached_property

@@ -24,7 +24,7 @@ from apfc_fem.fem.adapt.adaptor import Adaptor
 from apfc_fem.fem.adapt.indicators.given_functions import VaryingIndicator
 from apfc_fem.fem.adapt.indicators.indicator import Indicator
 from apfc_fem.fem.adapt.indicators.instability import MeltIndicator, SpinodalIndicator
-from apfc_fem.fem.adapt.initial_sampler import uneven_levels
+from apfc_fem.fem.adapt.initial_sampler import scalar_extremes
 from apfc_fem.fem.adapt.options import MeshOptions
 from apfc_fem.fem.adapt.resolution import TOO_COARSE
 from apfc_fem.fem.adapt.rotated_basis_adaptor import RotatedBasisAdaptor
@@ -209,7 +209,7 @@ class Setup:
                 with inside(key):
                     layer.load()
         fed = {name for _, influx in region.inlets for name in influx._given()}
-        self.initial.allow_for(uneven_levels(self.comm, self.initial), fed)
+        self.initial.allow_for(scalar_extremes(self.comm, self.initial), fed)
         reference = self.initial.context.reference
         self._eigenstrain = EigenstrainField(self.initial.context)
         self.problem: Problem = problem_class(model.motion)(
@@ -253,7 +253,7 @@ class Setup:
             self.model.warnings() + (self.grid.warnings(self.split) if self.grid else []),
             self.initial.context,
         )
-        noisy = any(layer.noise and layer.uneven for layer in self.initial.layers)
+        noisy = any(layer.noise and layer.changes_scalars for layer in self.initial.layers)
         for name in () if noisy else sorted(self.initial.scales.unstable):
             found.append(
                 f"{name} starts at a maximum of the energy, so that the errors of the mesh decide when and "
@@ -263,7 +263,7 @@ class Setup:
             if not any(support.within(context) for support in layer.supports):
                 found.append(f"{key} lies outside the domain")
         for key, piece in self.state._keyed():
-            for name in self.state._levels() if piece._fills else ():
+            for name in self.state._scalar_values() if piece._fills else ():
                 if not self.state._solid or getattr(piece, name) is not None:
                     found.append(f"initial.{name} has no effect, for {key} fills the domain with its own")
         for i, support in enumerate(self._eigenstrain.supports):

@@ -16,7 +16,7 @@ from apfc_fem.analysis.fields.elastic import (
     scalar_gradient,
     spans,
 )
-from apfc_fem.analysis.fields.recovery import portions
+from apfc_fem.analysis.fields.recovery import amplitude_batches
 from apfc_fem.analysis.state import State
 from apfc_fem.core.support import Feature
 from apfc_fem.models.base import BaseModel
@@ -34,7 +34,7 @@ def _fluxes(state: State) -> NDArray:
     model, space = state.model, state.space
     total = np.zeros((space.owned, 2, model.dimension, model.dimension))
     total[:, 0] = energy_density(state)[:, None, None] * np.eye(model.dimension) - capillarity(state).mT
-    for some in portions(state):
+    for some in amplitude_batches(state):
         (Q_eta, Q_rho, QQ_eta), q, G = derivatives(state, some), state.vectors[some].T, model.G[some].T
         eta, rho = state.eta[:, None, some], state.rho[:, None, None, some]
         changes = [

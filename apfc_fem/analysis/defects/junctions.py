@@ -87,7 +87,7 @@ def neighborhoods(
     return Neighborhoods(torus.means(axis[crest], groups, (height * lengths)[crest]), axis, density)
 
 
-def meeting(
+def meeting_points(
     zeros: Zeros, torus: Torus, places: NDArray, counts: NDArray, core_length: float
 ) -> tuple[NDArray, NDArray, NDArray]:
     """The way from each place to its junction, the mean of the nearest points of its zero lines.

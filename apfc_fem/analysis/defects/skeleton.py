@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.defects.burgers_basis import BurgersBasis
-from apfc_fem.analysis.defects.junctions import Neighborhoods, meeting, neighborhoods
+from apfc_fem.analysis.defects.junctions import Neighborhoods, meeting_points, neighborhoods
 from apfc_fem.analysis.defects.zeros import Zeros
 from apfc_fem.analysis.torus import Torus
 
@@ -69,7 +69,7 @@ class Skeleton:
             branching, moves = arms > 2, np.zeros_like(self.centers)
             counts = np.zeros((len(arms), self._count))
             np.add.at(counts, links.beads[whole], np.abs(links.windings[whole])[:, None])
-            moves[branching], widths, sines = meeting(
+            moves[branching], widths, sines = meeting_points(
                 zeros, torus, self.centers[branching], counts[branching], core_length
             )
             crossings = links.crossings - moves[links.beads]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from apfc_fem.analysis.fields.recovery import gradient, phase_gradient, portions, wave_gradient
+from apfc_fem.analysis.fields.recovery import amplitude_batches, gradient, phase_gradient, wave_gradient
 from apfc_fem.analysis.state import State
 from apfc_fem.core.support import Feature
 from apfc_fem.crystal.bulk import real_parts
@@ -46,7 +46,7 @@ def stress(state: State) -> NDArray:
     Here Q = ∇ + iqₘ, and the last sum is the ``capillarity``.
     """
     total = -capillarity(state)
-    for which in portions(state):
+    for which in amplitude_batches(state):
         Q_eta, Q_rho, QQ_eta = derivatives(state, which)
         even, rho = (QQ_eta + QQ_eta.swapaxes(1, 2)) / 2, state.rho[:, None, None, which]
         term = Q_rho[:, :, None] * Q_eta[:, None].conj() - rho * even.conj()

@@ -72,7 +72,7 @@ def gradient(space: Space, values: NDArray) -> NDArray:
     return nodal_mean(space, lambda cells: _gradients(space, cells, rows[space.cell_nodes[cells]]), shape)
 
 
-def portions(state: State) -> list[slice]:
+def amplitude_batches(state: State) -> list[slice]:
     """The amplitudes, one at a time to save memory, unless a relabeling mixes them."""
     return [ALL] if state.relabeling else [slice(m, m + 1) for m in range(len(state.vectors))]
 

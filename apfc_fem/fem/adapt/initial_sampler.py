@@ -83,9 +83,9 @@ def _refuse_out_of_scale(context: InitialContext) -> None:
         raise InputError("lies too far from the origin for its size; move it there", "domain")
 
 
-def uneven_levels(comm: MPI.Intracomm, initial: InitialFields) -> NDArray:
-    """The least and the largest scalars, as two rows, if any layer is uneven. Collective."""
-    layers = [layer for layer in initial.layers if layer.uneven]
+def scalar_extremes(comm: MPI.Intracomm, initial: InitialFields) -> NDArray:
+    """The least and the largest scalars, as two rows, if any layer changes them. Collective."""
+    layers = [layer for layer in initial.layers if layer.changes_scalars]
     return initial.cached("levels", lambda: _reach(comm, initial.context, layers, initial.scalars))
 
 
@@ -141,7 +141,7 @@ class InitialSampler:
         self._ranges = np.concatenate(
             [
                 np.full(2 * len(self.model.G), self.model.scales.amplitude),
-                np.ptp(initial.levels, axis=0),
+                np.ptp(initial.scalar_values, axis=0),
                 speeds,
             ]
         )

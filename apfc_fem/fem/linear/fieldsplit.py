@@ -51,7 +51,7 @@ class FieldSplitNewton:
         if not math.isfinite(self._system.b.norm()):
             raise SolveFailed("the linear solver met a number that is not finite")
         while True:
-            reuse = self._still_serves(shift)
+            reuse = self._can_reuse(shift)
             try:
                 self._solve(shift, reuse)
                 return -self._system.x.array_r.reshape(u.shape)
@@ -73,7 +73,7 @@ class FieldSplitNewton:
         system.matrix.diagonalScale(L=factors)
         system.b.pointwiseMult(system.b, factors)
 
-    def _still_serves(self, shift: float) -> bool:
+    def _can_reuse(self, shift: float) -> bool:
         """Whether the splits of an earlier step do. Setting them up costs more than a solve."""
         ksp, (then, iterations) = self._ksp, self._built_for
         if ksp is None or ksp.pc.getType() != "fieldsplit" or "ksp_reuse_preconditioner" in self._given:

@@ -155,7 +155,7 @@ class FlowPreconditioner:
     def _displacement(self, force: NDArray) -> NDArray:
         if (rigid_modes := self._rigid_modes) is None:
             return self._elasticity.solve(force) + self._jacobi * force
-        drift = rigid_modes.yielding(force)
+        drift = rigid_modes.balancing_velocity(force)
         force -= rigid_modes.friction * drift
         u = self._elasticity.solve(force) + self._jacobi * force
         return u - rigid_modes.rigid(u) + drift / self._shift

@@ -77,7 +77,7 @@ class RigidBodyModes:
         self._modes.eliminate_zeros()
         self._moments = self._modes.T
 
-    def yielding(self, force: NDArray) -> NDArray:
+    def balancing_velocity(self, force: NDArray) -> NDArray:
         """The rigid velocity at which the friction balances the total force and torque on each body."""
         moments = self._moments @ force.ravel()
         self._space.comm.Allreduce(MPI.IN_PLACE, moments)
@@ -86,7 +86,7 @@ class RigidBodyModes:
 
     def rigid(self, v: NDArray) -> NDArray:
         """That part of a velocity."""
-        return self.yielding(self.friction * v)
+        return self.balancing_velocity(self.friction * v)
 
     def resist(self, u: NDArray, residual: NDArray) -> None:
         """Add the friction on the rigid part of the velocity in ``u``."""
