@@ -39,7 +39,7 @@ class AmplitudeProblem(Problem):
         )
         self.parameters, self.fastest_rate = (
             dict(self.free_energy.parameters),
-            scales.rate * self.mobilities.max(),
+            float(scales.rate * self.mobilities.max()),
         )
         self.has_gradient_energy = Feature.GRADIENT_ENERGY in model.features
         self.steady = not self.free_energy.varies_with("t")
