@@ -1,7 +1,7 @@
 BIN := .venv/bin
 READY := .venv/ready
 # The tests that cover most for their time.
-QUICK := $(addprefix tests/,crystal forms initial codegen case io models test_cli.py test_simulation.py fem/adapt/test_adaptor.py)
+QUICK := $(addprefix tests/,crystal forms initial codegen case io models test_cli.py test_imports.py test_simulation.py fem/adapt/test_adaptor.py fem/space/test_symmetry_reduction.py)
 
 .PHONY: setup demo test quick lint validate bench
 
