@@ -19,6 +19,6 @@ END
     --editable . hypothesis pytest pytest-timeout
 
 [ $# -gt 0 ] || set -- tests/test_cli.py tests/test_results.py tests/case/test_case.py tests/grid \
-    tests/io tests/domain/readers/test_mesh_files.py tests/domain/readers/test_formats.py tests/domain/readers/test_exodus.py \
-    tests/domain/readers/test_gmsh_process.py tests/plotting
+    tests/io tests/domain/readers/test_mesh_files.py tests/domain/readers/test_formats.py \
+    tests/domain/readers/test_exodus.py tests/domain/readers/test_gmsh_process.py tests/plotting
 OPENBLAS_NUM_THREADS=1 exec "$lowest/bin/python" -m pytest -m "not slow" "$@"

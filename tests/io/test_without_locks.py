@@ -39,7 +39,8 @@ def test_rank_0_writes_the_rows_of_all_and_a_full_disk_leaves_none_waiting(nfs, 
         from apfc_fem.io.formats import rows
         rows.BLOCK = 500
         share = np.split(np.arange(3000.0).reshape(-1, 3), [70, 70])[comm.rank]  # rank 1 has none
-        rows.write_rows(comm, pathlib.Path("rows.h5"), {"a": share, "b": -share[:, 0]}, {}, sealed=True)
+        datasets = {"a": share, "b": -share[:, 0]}
+        rows.write_rows(comm, pathlib.Path("rows.h5"), datasets, {}, with_checksum=True)
         lay_out = rows._lay_out
         def lay_out_and_fill_the_disk(*arguments):
             offsets = lay_out(*arguments)
