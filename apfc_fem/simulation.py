@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.analysis.defects.misorientation import false_boundary
 from apfc_fem.analysis.defects.tracking import STALE, Tracker
-from apfc_fem.analysis.derived_fields import DerivedFields, forming
+from apfc_fem.analysis.derived_fields import DerivedFields, cores_are_forming
 from apfc_fem.analysis.torus import Torus
 from apfc_fem.core.errors import InputError, RunError
 from apfc_fem.core.limits import Limits
@@ -34,14 +34,15 @@ from apfc_fem.io.observers.observer import Observer, Stamp
 from apfc_fem.io.observers.schedule import ObserverSchedule
 from apfc_fem.models.base import BaseModel
 from apfc_fem.setup.fingerprint import changes, fingerprint
-from apfc_fem.setup.front_plan import plan_of
-from apfc_fem.timestep.options import SolverOptions, TimeOptions
+from apfc_fem.setup.front_setup import setup_of
+from apfc_fem.timestep.solver_options import SolverOptions
+from apfc_fem.timestep.time_options import TimeOptions
 from apfc_fem.view import View
 
 Observers = Iterable[Observer | Callable[["Simulation"], object]]
-# Orientations are compared at the start if there is a beat faster than this, and then after so many steps.
+# Grains are compared at the start if a phase gradient exceeds TURNED, and then every GRAIN_STEPS steps.
 TURNED, GRAIN_STEPS = 0.1, 100
-# A narrow strip is searched for a front at each time that is asked for, and after so many steps.
+# A narrow strip is searched for a front at each time that is asked for, and at this interval of steps.
 STRIP_STEPS = 20
 
 
@@ -91,10 +92,10 @@ class Simulation(View):
     ) -> None:
         super().__init__(comm)
         self._started = clock.perf_counter()
-        self._reading: DerivedFields | None = None
+        self._derived: DerivedFields | None = None
         self._tracker: Tracker | None = None
-        self._landed, self._unseen, self._earlier_wall = True, 0.0, 0.0
-        self._said: set[str] = set()
+        self._landed, self._untracked_change, self._earlier_wall = True, 0.0, 0.0
+        self._warned: set[str] = set()
         self._outputs: dict[tuple[object, Path], set[Stamp]] = {}
         self._misoriented = False
         with self._working():
@@ -104,18 +105,18 @@ class Simulation(View):
             self._limits = limits or Limits()
             self._origin = origin = None if resume is None else Checkpoint.newest(comm, Path(resume))
             found = origin.state.get("findings") if origin else None
-            self._plan = plan = plan_of(
+            self._setup = setup = setup_of(
                 model, domain, initial, *options, self._limits, comm, found, indicators
             )
-            self._fingerprint = fingerprint(plan)
-            self._changes = changes(origin.state["setup"], self._fingerprint, plan) if origin else {}
-            self._engine: Engine = (GridEngine if plan.grid else ElementEngine)(plan, origin)
+            self._fingerprint = fingerprint(setup)
+            self._changes = changes(origin.state["setup"], self._fingerprint, setup) if origin else {}
+            self._engine: Engine = (GridEngine if setup.grid else ElementEngine)(setup, origin)
             self._stepper = self._engine.stepper
-            plan.release_frames()
-            self._warn(*plan.warnings(), *self._engine.narrow_strip())
+            setup.release_frames()
+            self._warn(*setup.warnings(), *self._engine.narrow_strip())
             if origin is not None:
                 self._restore(origin)
-            if plan.adaptor.beat > TURNED:
+            if setup.adaptor.beat > TURNED:
                 self._compare_grains()
         self._first_step = self.steps
 
@@ -128,7 +129,7 @@ class Simulation(View):
         limit = math.inf if until in (None, math.inf) else checked(Number, until, "until")
         if not limit > self.time:
             raise InputError(f"must lie after the present time {self.time:g}, not at {limit:g}", "until")
-        self._reading = None
+        self._derived = None
         with self._working():
             try:
                 self._engine.advance(limit)
@@ -136,13 +137,13 @@ class Simulation(View):
                 error.args = (f"at t = {self.time:g}, {error}",)
                 raise
             self._landed = self.time == limit
-            self._unseen += self._stepper.speed * self.dt
-            if self._tracker is not None and self._unseen >= STALE:
-                self._ids()
+            self._untracked_change += self._stepper.speed * self.dt
+            if self._tracker is not None and self._untracked_change >= STALE:
+                self._defect_ids()
             self._warn(*self._engine.warnings())
-            if self._landed or (self.steps % STRIP_STEPS == 0 and self._engine.QUICK_TO_READ):
+            if self._landed or (self.steps % STRIP_STEPS == 0 and self._engine.CHEAP_TO_ANALYZE):
                 self._warn(*self._engine.narrow_strip())
-            if self.steps % GRAIN_STEPS == 0 and self._engine.QUICK_TO_READ:
+            if self.steps % GRAIN_STEPS == 0 and self._engine.CHEAP_TO_ANALYZE:
                 self._compare_grains()
 
     def run(self, until: float, observers: Observers = ()) -> None:
@@ -157,10 +158,10 @@ class Simulation(View):
             raise InputError(
                 f"must not lie before the present time {self.time:g}, as {until:g} does", "until"
             )
-        with ObserverSchedule(self, observers, until) as audience:
+        with ObserverSchedule(self, observers, until) as schedule:
             while self.time < until:
-                self.step(audience.before_step())
-                audience.notify()
+                self.step(schedule.before_step())
+                schedule.notify()
 
     def relax(self, tolerance: float = 1e-8, max_steps: int = 2000, observers: Observers = ()) -> None:
         """Advance until any ramp has ended and the fields are at rest.
@@ -174,10 +175,10 @@ class Simulation(View):
             checked(Positive, tolerance, "tolerance"),
             checked(Count, max_steps, "max_steps"),
         )
-        with ObserverSchedule(self, observers, math.inf) as audience:
+        with ObserverSchedule(self, observers, math.inf) as schedule:
             for _ in range(max_steps):
-                self.step(audience.before_step())
-                audience.notify()
+                self.step(schedule.before_step())
+                schedule.notify()
                 if self._stepper.stationary(tolerance):
                     return
         raise RunError(
@@ -212,11 +213,11 @@ class Simulation(View):
         Args:
             name: The name or the number of a physical group, or a side such as ``"xmin"``.
         """
-        return self._plan.adaptor.ancestry.tags(self.mesh, str(name))
+        return self._setup.adaptor.base_tags.tags(self.mesh, str(name))
 
     @property
     def model(self) -> BaseModel:
-        return self._plan.model
+        return self._setup.model
 
     @property
     def mesh(self) -> Mesh:
@@ -226,12 +227,12 @@ class Simulation(View):
     @property
     def mesh_options(self) -> MeshOptions:
         """The mesh options, with the defaults that were chosen."""
-        return self._plan.mesh
+        return self._setup.mesh
 
     @property
     def solver_description(self) -> str:
         """One line on what solves the linear system of each step, and in which precision."""
-        return self._plan.solver_description
+        return self._setup.solver_description
 
     @property
     def time(self) -> float:
@@ -262,22 +263,22 @@ class Simulation(View):
         return self._engine.size[1]
 
     @property
-    def _wall(self) -> float:
+    def _wall_time(self) -> float:
         return self._earlier_wall + clock.perf_counter() - self._started
 
     @property
     def _coarse(self) -> bool:
-        """Whether its meshes may be too coarse for the beats."""
-        return self._plan.adaptor.basis is not None
+        """Whether its meshes may leave the phase wavelength unresolved, as the rotated basis allows."""
+        return self._setup.adaptor.basis is not None
 
     def _means(self) -> dict[str, float]:
-        """Of the scalars."""
+        """The mean of each scalar, by name."""
         return {
             it.name: float(mean) for it, mean in zip(self.model.scalars, self._engine.means(), strict=True)
         }
 
     def _out_of_time(self, ahead: float) -> bool:
-        """Whether it will be in ``ahead`` seconds. One step is always taken, so that every job gets on."""
+        """Whether the wall time ends within ``ahead`` seconds. Every job takes at least one step."""
         allowed = 60 * (self._limits.wall_minutes or math.inf)
         return self.steps > self._first_step and clock.perf_counter() - self._started + ahead >= allowed
 
@@ -297,11 +298,11 @@ class Simulation(View):
     def _save(self) -> Saved:
         state = {
             "setup": self._fingerprint,
-            "wall": self._wall,
+            "wall": self._wall_time,
             "landed": self._landed,
-            "unseen": self._unseen,
+            "unseen": self._untracked_change,
         }
-        state["findings"] = self._plan.findings()
+        state["findings"] = self._setup.initial_cache()
         if self._tracker is None:
             return self._engine.save() | Saved(state)
         rows, count = self._tracker.save()
@@ -309,7 +310,11 @@ class Simulation(View):
 
     def _restore(self, origin: Checkpoint) -> None:
         state = origin.state
-        self._earlier_wall, self._landed, self._unseen = state["wall"], state["landed"], state["unseen"]
+        self._earlier_wall, self._landed, self._untracked_change = (
+            state["wall"],
+            state["landed"],
+            state["unseen"],
+        )
         if "next_id" in state:
             self._tracker = self._new_tracker()
             with origin.open() as file:
@@ -318,31 +323,31 @@ class Simulation(View):
     def _new_tracker(self) -> Tracker:
         model = self.model
         return Tracker(
-            Torus(self._plan.region.periodicity), model.scales.core_length, model.symmetry_reduction
+            Torus(self._setup.region.periodicity), model.scales.core_length, model.symmetry_reduction
         )
 
-    def _read(self) -> DerivedFields:
-        if self._reading is None:
+    def _derived_fields(self) -> DerivedFields:
+        if self._derived is None:
             state = self._engine.state()
-            self._reading = DerivedFields(state, self._said, forming(state, self._landed))
-        return self._reading
+            self._derived = DerivedFields(state, self._warned, cores_are_forming(state, self._landed))
+        return self._derived
 
-    def _glance(self, eager: bool) -> DerivedFields | None:
-        """The reading at a time that was asked for, and if ``eager`` at any other at which it is cheap."""
-        if not (self._landed or (eager and self._engine.QUICK_TO_READ)):
+    def _derived_fields_if_due(self, eager: bool) -> DerivedFields | None:
+        """None between the times that were asked for, unless ``eager`` and they are cheap to compute."""
+        if not (self._landed or (eager and self._engine.CHEAP_TO_ANALYZE)):
             return None
         if self._tracker is not None:
-            self._ids()
-        return self._read()
+            self._defect_ids()
+        return self._derived_fields()
 
-    def _ids(self) -> NDArray:
-        """From the first call on, the steps follow the dislocations."""
-        reading, self._unseen = self._read(), 0.0
+    def _defect_ids(self) -> NDArray:
+        """The id of each core. From the first call on, the steps track the dislocations."""
+        derived, self._untracked_change = self._derived_fields(), 0.0
         self._tracker = self._tracker or self._new_tracker()
-        return self._tracker.follow(reading.cores)
+        return self._tracker.follow(derived.cores)
 
     def _compare_grains(self) -> None:
-        if not self._misoriented and (angles := false_boundary(self._read().state)):
+        if not self._misoriented and (angles := false_boundary(self._derived_fields().state)):
             self._misoriented = True
             cure = (
                 ", or set model.symmetry_reduction" if self.model.crystal.lattice_name == "triangular" else ""
@@ -354,7 +359,7 @@ class Simulation(View):
 
     def _warn(self, *warnings: str) -> None:
         for warning in warnings:
-            if warning not in self._said:
-                self._said.add(warning)
+            if warning not in self._warned:
+                self._warned.add(warning)
                 with together(self.comm):  # a filter may make it an error
                     warn(self.comm, warning)

@@ -1,8 +1,9 @@
 """The same triangular crystal, described from a reference that is turned by a multiple of 60°.
 
-A crystal with the wave vectors Gₘ(R + S) has the *slope* S against the reference R. A *step* adds 60° to its
-angle. That takes each vector to another or to its opposite, so the amplitudes change places, some are
-conjugated, and their beats take up the difference. The density stays as it is.
+A crystal with the wave vectors Gₘ(R + S) has the *distortion* S against the reference R. A *step* adds 60°
+to its angle, and gives another *labeling* of its waves. That takes each vector to another or to its opposite,
+so the amplitudes change places, some are conjugated, and their beats take up the difference. The density
+stays as it is.
 """
 
 import numpy as np
@@ -27,13 +28,13 @@ class Relabeling:
         self.flipped, self.sources = np.divmod(gaps.argmin(axis=-1), len(vectors))
         self._shifts = (turned - vectors) @ reference
 
-    def angles(self, slopes: NDArray) -> NDArray:
+    def angles(self, distortions: NDArray) -> NDArray:
         """From the reference, in radians."""
-        whole = (self.reference + slopes) @ self._upright.T
+        whole = (self.reference + distortions) @ self._upright.T
         return np.arctan2(whole[..., 0, 1] - whole[..., 1, 0], whole[..., 0, 0] + whole[..., 1, 1])
 
     def turned(self, angles: NDArray) -> NDArray:
-        """The slopes of unstrained crystals."""
+        """The distortions of unstrained crystals."""
         return _turns(angles) @ self._upright - self.reference
 
     @staticmethod
@@ -41,8 +42,8 @@ class Relabeling:
         """How many bring each angle nearest to another. None for NaN."""
         return np.rint(np.nan_to_num(towards - angles) / STEP).astype(int)
 
-    def slopes(self, slopes: NDArray, steps: NDArray) -> NDArray:
-        return self._turns[steps % 6] @ (self.reference + slopes) - self.reference
+    def distortions(self, distortions: NDArray, steps: NDArray) -> NDArray:
+        return self._turns[steps % 6] @ (self.reference + distortions) - self.reference
 
     def beats(self, steps: NDArray, points: NDArray) -> NDArray:
         """The factor of each amplitude, along a new last axis. The last of ``points`` holds coordinates."""

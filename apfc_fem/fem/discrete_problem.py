@@ -1,4 +1,4 @@
-"""A system on one mesh: the parts that a step needs, put together."""
+"""A problem on one mesh: the parts that a step needs, put together."""
 
 from functools import cached_property
 
@@ -19,9 +19,9 @@ class DiscreteProblem:
     """All methods are collective."""
 
     def __init__(self, operator: Equations, newton: Newton, constraints: Constraints) -> None:
-        self.system, self.space = operator.system, operator.space
+        self.problem, self.space = operator.problem, operator.space
         self.operator, self.newton, self.constraints = operator, newton, constraints
-        self._auxiliary = AuxiliarySolver(operator) if self.system.names[self.system.auxiliary] else None
+        self._auxiliary = AuxiliarySolver(operator) if self.problem.names[self.problem.auxiliary] else None
         self.volume: float = self.space.comm.allreduce(float(self.space.volumes.sum()))
 
     @cached_property
@@ -32,8 +32,8 @@ class DiscreteProblem:
         return space.halo.collect(sums.astype(float)[:, None])[:, 0]
 
     def integrals(self, u: NDArray) -> NDArray:
-        """Of the conserved fields."""
-        return self.integrate(u[:, [law.field for law in self.system.laws]])
+        """The integral of each scalar."""
+        return self.integrate(u[:, [law.field for law in self.problem.laws]])
 
     def integrate(self, fields: NDArray) -> NDArray:
         sums = np.array([(self._shares * field).sum() for field in fields.T])

@@ -9,7 +9,7 @@ from numpy.polynomial.chebyshev import chebpts1, chebvander
 from numpy.typing import NDArray
 
 from apfc_fem.initial.line_sum import FAR, faded
-from apfc_fem.initial.volterra import emptied, loop_displacement
+from apfc_fem.initial.volterra import core_depletion, loop_displacement
 
 # Chebyshev points along each side of a cube.
 ORDER = 7
@@ -72,19 +72,19 @@ class Rings:
             window = faded((np.abs(offset[self.periodic]) - radius - self.core) / self.fade).prod(axis=0)
             u, distance = loop_displacement(offset, radius, self.normals[i], self.burgers[i], self.core)
             total[:3] += window * u
-            total[3:] += np.outer(self.windings[i], window * emptied(distance, self.core))
+            total[3:] += np.outer(self.windings[i], window * core_depletion(distance, self.core))
         return total
 
 
 @dataclass
-class Cube:
+class OctreeCell:
     """With the loops ``near`` it, and at its nodes the field of those ``far`` from it."""
 
     center: NDArray
     half: float
     near: Rings
     far: NDArray
-    _eighths: dict[int, "Cube"] = field(default_factory=dict)
+    _eighths: dict[int, "OctreeCell"] = field(default_factory=dict)
 
     @classmethod
     def around(cls, rings: Rings, lower: NDArray, upper: NDArray) -> Self:
@@ -115,7 +115,7 @@ class Cube:
         planes = (b[:, :, None] * c[:, None]).reshape(len(a), -1) @ self.far.reshape(-1, ORDER**2).T
         return np.einsum("nri,ni->rn", planes.reshape(len(a), -1, ORDER), a)
 
-    def _eighth(self, which: int) -> "Cube":
+    def _eighth(self, which: int) -> "OctreeCell":
         if which not in self._eighths:
             half = self.half / 2
             center = self.center + np.where(which & np.array([1, 2, 4]), half, -half)

@@ -33,7 +33,7 @@ Values = Sequence[Any] | NDArray
 
 
 class Coefficients(NamedTuple):
-    """Those of a model without its terms.
+    """The coefficients of a model without its terms.
 
     Attributes:
         stiffness: AΓₘ.
@@ -120,18 +120,18 @@ class FreeEnergy:
         return self._sum.detunings(self._inputs(fields, given or self.at_origin)) if self.detuned else []
 
     def inputs(self, fields: Values, grad: Values, grad_Phi: Values, given: Given) -> Lazy:
-        """Those of the parts with gradients, from the fields, their ``grad[field][axis]``, and ∇Φ."""
+        """The inputs of the parts with gradients, from the fields, their ``grad[field][axis]``, and ∇Φ."""
         parts = fields[: 2 * len(self.lattice.vectors)]
         inputs = Lazy(
             lambda _: density_moments(self.lattice.resonances, parts)[1], self._inputs(fields, given)
         )
         inputs["Phi"] = 2 * dot(parts, parts)
-        for name, slopes in (*zip(self.names, grad, strict=False), ("Phi", grad_Phi)):
-            inputs |= {derivative_name(name, axis): slope for axis, slope in enumerate(slopes)}
+        for name, gradients in (*zip(self.names, grad, strict=False), ("Phi", grad_Phi)):
+            inputs |= {derivative_name(name, axis): derivative for axis, derivative in enumerate(gradients)}
         return inputs
 
     def gradient_energy(self, inputs: Given) -> Any:
-        """What terms have of gradients, beyond the κ|∇c|²/2 of the scalars."""
+        """The gradient energy of the terms, beyond the κ|∇c|²/2 of the scalars."""
         return self._sum.gradient(inputs)[0]
 
     def gradient_stress(self, inputs: Given, changes: Values) -> list[list[Any]]:
@@ -242,8 +242,8 @@ class FreeEnergy:
         density = self.gradient_energy(inputs := Lazy(trace.input))
         for it in self.scalars:
             density += it.stiffness / 2 * sum(inputs[derivative_name(it.name, i)] ** 2 for i in axes)
-        slopes = [inputs[derivative_name(name, i)] for i in axes for name in (*self.names, "Phi")]
-        return Expression.of(trace.gradient(density, slopes))
+        gradients = [inputs[derivative_name(name, i)] for i in axes for name in (*self.names, "Phi")]
+        return Expression.of(trace.gradient(density, gradients))
 
     @cached_property
     def _softness(self) -> Expression:
@@ -251,6 +251,6 @@ class FreeEnergy:
         s, names = trace.input("s"), part_names(len(self.lattice.vectors))
         for name in names[::2]:
             waves = dict.fromkeys(names, 0.0) | {name: s, "Phi": 2 * s * s, "n3": 0.0}
-            slope = trace.gradient(self._sum.local(Lazy(trace.input, waves))[0], [s])[0]
-            found.append(trace.gradient(slope, [s])[0] / 2)
+            derivative = trace.gradient(self._sum.local(Lazy(trace.input, waves))[0], [s])[0]
+            found.append(trace.gradient(derivative, [s])[0] / 2)
         return Expression.of(found).given({"s": 0.0})

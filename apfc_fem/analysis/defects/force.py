@@ -16,7 +16,7 @@ from apfc_fem.analysis.fields.elastic import (
     scalar_gradient,
     spans,
 )
-from apfc_fem.analysis.fields.recovery import portions
+from apfc_fem.analysis.fields.recovery import amplitude_batches
 from apfc_fem.analysis.state import State
 from apfc_fem.core.support import Feature
 from apfc_fem.models.base import BaseModel
@@ -34,7 +34,7 @@ def _fluxes(state: State) -> NDArray:
     model, space = state.model, state.space
     total = np.zeros((space.owned, 2, model.dimension, model.dimension))
     total[:, 0] = energy_density(state)[:, None, None] * np.eye(model.dimension) - capillarity(state).mT
-    for some in portions(state):
+    for some in amplitude_batches(state):
         (Q_eta, Q_rho, QQ_eta), q, G = derivatives(state, some), state.vectors[some].T, model.G[some].T
         eta, rho = state.eta[:, None, some], state.rho[:, None, None, some]
         changes = [
@@ -55,16 +55,16 @@ def _even(state: State, eigenstrain: NDArray, centers: NDArray, points: NDArray)
 
 
 def _on_scalars(state: State, radii: NDArray, points: NDArray) -> NDArray:
-    """∫ μ∇c within the circles: the part of the flux that acts on the conserved fields, not on the core."""
+    """∫ μ∇c within the circles: the part of the flux that acts on the scalars, not on the core."""
     nodal = np.concatenate(
         [state.scalars[:, None], state.potentials[:, None], scalar_gradient(state)], axis=1
     )
     found = state.interpolate(nodal, points.reshape(-1, 2)).reshape(*points.shape[:3], *nodal.shape[1:])
-    values, potentials, slopes = found[..., 0, :], found[..., 1, :], found[..., 2:, :]
+    values, potentials, gradients = found[..., 0, :], found[..., 1, :], found[..., 2:, :]
     # The mean of μ may be far larger than its change, so its part is taken exactly, as ∮ c n.
     mean = potentials.mean(axis=(1, 2))
     around = np.einsum("df,dcpf,pi->dci", mean, values, circle(POINTS))
-    rest = np.einsum("dcpf,dcpif->dci", potentials - mean[:, None, None], slopes)
+    rest = np.einsum("dcpf,dcpif->dci", potentials - mean[:, None, None], gradients)
     around, rest = (2 * np.pi / POINTS * radii[..., None] * each for each in (around, rest))
     return (around + radii[:, :1, None] * (rest.cumsum(axis=1) - rest / 2))[:, OUTER:].mean(axis=1)
 
@@ -76,7 +76,7 @@ def known_forces(model: BaseModel) -> bool:
 
 
 def forces(state: State, cores: Cores, grad: NDArray) -> NDArray:
-    """NaN where a circle leaves the crystal or its description, or would take in the force on an inclusion.
+    """NaN where a circle leaves the crystal or its labeling, or would take in the force on an inclusion.
 
     ``grad`` is ∇u on the nodes.
     """
@@ -97,7 +97,7 @@ def forces(state: State, cores: Cores, grad: NDArray) -> NDArray:
         .reshape(count, -1)
         .all(axis=1)
     )
-    if state.relabeling:  # these fluxes depend on the description
+    if state.relabeling:  # these fluxes depend on the labeling
         known &= (state.interpolate(1.0 * state.relabeled, outer) == 0).reshape(count, -1).all(axis=1)
     if state.eigenstrain is not None:
         known &= _even(state, state.eigenstrain, cores.positions, points)

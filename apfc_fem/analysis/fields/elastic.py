@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from apfc_fem.analysis.fields.recovery import gradient, phase_gradient, portions, wave_gradient
+from apfc_fem.analysis.fields.recovery import amplitude_batches, gradient, phase_gradient, wave_gradient
 from apfc_fem.analysis.state import State
 from apfc_fem.core.support import Feature
 from apfc_fem.crystal.bulk import real_parts
@@ -20,7 +20,7 @@ def spans(model: BaseModel) -> bool:
 
 
 def phase_fit(model: BaseModel, eta: NDArray, share: float = CRYSTALLINE) -> NDArray:
-    """For each row of ``eta``, the matrix that takes the M values Gₘ·v to v. NaN unless it is ``sound``.
+    """For each row of ``eta``, the matrix that takes the M values Gₘ·v to v. NaN unless it is crystalline.
 
     It is a fit by least squares, in which a faint amplitude counts little.
     """
@@ -34,7 +34,7 @@ def phase_fit(model: BaseModel, eta: NDArray, share: float = CRYSTALLINE) -> NDA
 def displacement_gradient(state: State, rough: bool = False) -> NDArray:
     """∂uᵢ/∂xⱼ on the nodes, from ηₘ = φₘ exp(−iGₘ·u). Collective.
 
-    It reaches a little into the liquid, so that it can be interpolated wherever the crystal is sound.
+    It reaches a little into the liquid, so that it can be interpolated wherever the state is crystalline.
     """
     fit = phase_fit(state.model, state.eta, CRYSTALLINE / 10)
     return np.eye(len(state.reference)) - state.reference - fit @ phase_gradient(state, rough).mT
@@ -46,7 +46,7 @@ def stress(state: State) -> NDArray:
     Here Q = ∇ + iqₘ, and the last sum is the ``capillarity``.
     """
     total = -capillarity(state)
-    for which in portions(state):
+    for which in amplitude_batches(state):
         Q_eta, Q_rho, QQ_eta = derivatives(state, which)
         even, rho = (QQ_eta + QQ_eta.swapaxes(1, 2)) / 2, state.rho[:, None, None, which]
         term = Q_rho[:, :, None] * Q_eta[:, None].conj() - rho * even.conj()
@@ -70,18 +70,18 @@ def scalar_gradient(state: State) -> NDArray:
 def _term_inputs(state: State) -> tuple[Any, list[NDArray]]:
     """What terms take on the nodes, and how each field changes with a displacement. Collective."""
     model, energy, (nodes, dim) = state.model, state.model.free_energy, state.space.points.shape
-    slopes = changes = [np.zeros((dim, 1))] * (2 * len(model.G))
+    gradients = changes = [np.zeros((dim, 1))] * (2 * len(model.G))
     of_Phi = np.zeros((dim, nodes))
     if Feature.GRADIENT_ENERGY in model.features:
         of_Phi = gradient(state.space, 2 * (np.abs(state.eta) ** 2).sum(axis=1, keepdims=True))[..., 0].T
     if Feature.PHASE_GRADIENTS in model.features:
         Q_eta = wave_gradient(state, state.eta).T
-        changes, slopes = (
+        changes, gradients = (
             list(real_parts(Q_eta - 1j * it * state.eta.T[:, None])) for it in (0, model.G[..., None])
         )
     fields, of_scalars = [*state.eta.view(float).T, *state.scalars.T], list(scalar_gradient(state).T)
     given = energy.given(state.space.points.T, state.time)
-    return energy.inputs(fields, slopes + of_scalars, list(of_Phi), given), changes + of_scalars
+    return energy.inputs(fields, gradients + of_scalars, list(of_Phi), given), changes + of_scalars
 
 
 def capillarity(state: State) -> NDArray:

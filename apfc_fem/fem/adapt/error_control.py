@@ -8,8 +8,8 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.fem.adapt.indicators.indicator import MeshState
-from apfc_fem.fem.adapt.noise import NOISE
 from apfc_fem.fem.adapt.resolution import Resolution
+from apfc_fem.fem.adapt.solver_noise import NOISE
 
 # The sizes change by this factor at a time, and fall by at most so many of them.
 FACTOR, MOST_STEPS = 2**-0.5, 4
@@ -18,7 +18,7 @@ FACTOR, MOST_STEPS = 2**-0.5, 4
 LASTING, STEPS = 5.0, 3
 # An error this many times the tolerance is reported without that wait, if the options rule out a cure.
 FAR = 10.0
-# They rise again if the error would then stay below this share of the tolerance.
+# The sizes rise again if the error would then stay below this share of the tolerance.
 ROOM = 0.5
 
 
@@ -49,7 +49,7 @@ class ErrorControl:
 
     Attributes:
         resolution: What the mesh is built to now.
-        concern: Why the tolerance is not met, once it has not been for a while.
+        warning: Why the tolerance is not met, once it has not been for a while.
     """
 
     def __init__(self, first: Resolution, rate: float) -> None:
@@ -69,13 +69,13 @@ class ErrorControl:
             self._go_to(saved["level"])
 
     def refine(self) -> bool:
-        """For a cause that the estimate doesn't show, and so for good. Returns whether it could."""
+        """Lower the sizes for good, for a cause that the estimate doesn't show. Returns whether it could."""
         if able := not (self._fixed_by() or self._exhausted()):
             self._go_to(self._level + 1)
             self._lowest = self._level
         return able
 
-    def hear(self, error: float, time: float) -> bool:
+    def update(self, error: float, time: float) -> bool:
         """Take the error after a step into account. Returns whether h_min has changed."""
         tolerance, coarser = self._first.tolerance, error / FACTOR ** (2 * self._first.degree)
         sign = (

@@ -1,4 +1,4 @@
-"""How steps are taken and solved."""
+"""How steps are solved."""
 
 import re
 from collections.abc import Mapping
@@ -11,28 +11,18 @@ from pydantic import BeforeValidator
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import (
     Count,
-    Flag,
     Number,
-    Positive,
     checked,
     description,
     inside,
     lowered,
     one_of,
 )
-from apfc_fem.forms.problem import Problem
 
-# The distance allowed between predictor and result, as a share of the crystal's amplitude.
-TOLERANCE = 0.01
-# No step meets a tolerance much below this, for round-off.
-LEAST_TOLERANCE = 1e-10
 # More than any machine has cores.
 MOST_THREADS = 4096
 # The most rounds of fill in incomplete factors.
 MOST_FILL = 3
-# The IMEX step, in units of the fastest local time. The scheme slows all motion by about this share.
-IMEX_STEP = 0.05
-
 # The residual is in units of the amplitudes. A step whose change is below ksp_atol is not solved for at all.
 MOST_ATOL = 1e-4
 
@@ -40,47 +30,6 @@ MOST_ATOL = 1e-4
 VIEWING = (
     r"(^|_)(view|monitor|converged_reason|converged_rate$|final_residual|compute_(eigen|singular)values)"
 )
-
-
-@description
-class TimeOptions:
-    """How steps are taken: the ``[time]`` table of a case, less ``end``.
-
-    Args:
-        scheme: ``"bdf2"``, ``"midpoint"`` or ``"imex"``. By default the first, or with hydrodynamics
-            the second.
-        tolerance: The error of an automatic step, as a share of the crystal's amplitude. By default 0.01.
-        dt: A fixed step, shortened evenly to land on output times. By default steps are automatic, except
-            with ``"imex"`` and on a grid, which choose a fixed one.
-        energy_check: Whether to retry an automatic step that raises F, and to warn of a fixed one.
-
-    Example:
-        >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
-        >>> fixed = apfc.TimeOptions(dt=0.5)
-        >>> sim = apfc.Simulation(model, apfc.Box((-40, -40), (40, 40)), apfc.Crystal(), time=fixed)
-        >>> sim.run(until=2)
-        >>> sim.steps
-        4
-    """
-
-    scheme: Annotated[str, one_of("bdf2", "midpoint", "imex")] | None = None
-    tolerance: Positive | None = None
-    dt: Positive | None = None
-    energy_check: Flag = True
-
-    def __post_init__(self) -> None:
-        if self.tolerance is not None and self.tolerance >= 1:
-            problem = f"is a share of the crystal's amplitude, and must be below 1, not {self.tolerance:g}"
-            raise InputError(problem, "tolerance")
-        if self.tolerance is not None and self.tolerance < LEAST_TOLERANCE:
-            problem = f"must be at least {LEAST_TOLERANCE:g}, not {self.tolerance:g}"
-            raise InputError(f"{problem}; less is lost in round-off", "tolerance")
-
-    def _filled(self, system: Problem) -> Self:
-        filled = replace(self, scheme=self.scheme or system.scheme, tolerance=self.tolerance or TOLERANCE)
-        if self.scheme == "imex" and self.dt is None:
-            return replace(filled, dt=float(f"{IMEX_STEP / system.fastest_rate:.1g}"))
-        return filled
 
 
 def _petsc_table(options: Any) -> dict[str, Any]:

@@ -12,8 +12,8 @@ from apfc_fem.fem.adapt.indicators.indicator import MeshState
 NOISE = 0.03
 
 
-class Noise:
-    """Follows the middle of the range of each part of the amplitudes."""
+class SolverNoise:
+    """Estimates that noise from how far the middle of each amplitude's range has moved."""
 
     def __init__(self) -> None:
         self._swept: list[list[float]] = []  # the least and the largest so far
