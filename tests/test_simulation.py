@@ -76,6 +76,7 @@ def test_public_names():
         *("Observer", "XDMFOutput", "HistoryOutput", "DefectOutput", "CheckpointOutput", "Progress"),
         *("XPFC", "Peak", "Density", "Alloy", "Substrate", "Film", "PhaseDiagram", "Ripples"),
         *("Equilibrium", "Hydrodynamics", "FrontEquation", "Surface", "interface_energy", "boundary_energy"),
+        *("Term", "Energy", "Field", "Dynamics", "Indicator"),
         *("Inclusion", "Results", "Continuum"),
         *("InputError", "RunError", "Stopped", "ResultWarning"),
     }

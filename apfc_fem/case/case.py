@@ -197,7 +197,7 @@ def _hold_run(held: ExitStack, folder: Path) -> bool:
     """Lock the folder of a run. Returns whether that was killed before its first checkpoint and step."""
     if not (folder / RECORD).is_file() and checkpoint_files(folder):
         raise InputError(
-            f"{folder} is the run of a Python script, and has no {RECORD}; go on in Python with "
+            f"{folder} has checkpoints, but no {RECORD}; if a script made it, go on in Python with "
             f"Simulation(..., resume={str(folder)!r}), and give it the same model, with any terms of your own"
         )
     if not (folder / RECORD).is_file():

@@ -66,7 +66,7 @@ class Run(Protocol):
 class Observer:
     """Calls ``function(simulation)`` on every rank, once for each state that it is due at.
 
-    A subclass may add to ``start(simulation, until)``, which is called before each run, and to
+    A subclass may add to ``start(run, until)``, which gets the simulation before each run, and to
     ``finish()``, which is called after it, even if it fails.
 
     Args:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import apfc_fem as apfc
+from apfc_fem.models.terms.local_fields import PointValues
 from apfc_fem.models.thermo.instability import Instability
 
 from support.models import cube, model_of, solute
@@ -98,6 +99,7 @@ def test_the_rates_are_those_of_linear_theory():
         np.zeros((1, 3), complex),
         model.amplitudes[None] + 0j,
     )
-    assert it.in_melt(liquid, np.array([[0.07, 0]])) == pytest.approx(-(0.01 - 0.07 + 0.07**2))
-    assert it.in_melt(crystal, np.array([[0.07, 0]])) == 0
-    assert it._coherency == pytest.approx(8 * 0.98 * model.amplitudes[0] ** 2 * 0.2**2)
+    rest = np.array([[0.07, 0]]), np.zeros((1, 2)), 0.0
+    assert it.in_melt(PointValues(liquid, *rest)) == pytest.approx(-(0.01 - 0.07 + 0.07**2))
+    assert it.in_melt(PointValues(crystal, *rest)) == 0
+    assert it._coherency[1] == pytest.approx(8 * 0.98 * model.amplitudes[0] ** 2 * 0.2**2)

@@ -110,12 +110,12 @@ def test_bad_options_are_refused_before_the_run(petsc):
 
 
 def test_what_needs_the_native_solver_is_refused():
-    with pytest.raises(apfc.InputError, match=r'^solver\.linear: "petsc" can\'t do equilibrium'):
+    with pytest.raises(apfc.InputError, match=r'^solver\.linear: "petsc" can\'t do mechanical equilibrium'):
         seed(model=model_of(equilibrium=apfc.Equilibrium()))
     given, solver = (model_of(), cube(20, 2, "periodic"), apfc.Crystal()), apfc.SolverOptions(linear="petsc")
-    with pytest.raises(apfc.InputError, match=r'solver\.linear = "petsc"'):
+    with pytest.raises(apfc.InputError, match=r"^mesh\.basis: .* which solver\.linear asks for"):
         apfc.Simulation(*given, solver=solver, mesh=apfc.MeshOptions(basis="rotated"))
-    with pytest.raises(apfc.InputError, match=r"^solver\.linear: .* no linear system"):
+    with pytest.raises(apfc.InputError, match=r"^solver\.linear: .* an assembled Jacobian"):
         apfc.Simulation(*given, solver=apfc.SolverOptions(method="spectral", linear="petsc"))
 
 

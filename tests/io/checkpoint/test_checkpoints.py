@@ -212,7 +212,7 @@ def edit(name, old, new):
         (edit("history.csv", ",20.0,", ",21.0,"), "history.csv is of another run"),
         (lambda out: [spoil(path, "cut") for path in out.glob("checkpoints/*")], "its end is missing"),
         (lambda out: shutil.rmtree(out / "checkpoints"), "holds no checkpoint; a new run can start from a"),
-        (lambda out: (out / "case.toml").unlink(), "name the output folder of a run"),
+        (lambda out: (out / "case.toml").unlink(), "has checkpoints, but no case.toml"),
         (later_format, "was written by a later release"),
     ],
 )
