@@ -66,9 +66,7 @@ class Problem(ABC):
     laws: tuple[Law, ...] = ()
     groups: tuple[range, ...] = ()  # the evolving fields that the IMEX scheme solves for together
     eigenstrain: Callable[[NDArray], NDArray] | None = None
-    coefficient_fields: tuple[
-        Callable[[NDArray], NDArray], ...
-    ] = ()  # given functions of position, for quadratic()
+    coefficient_fields: tuple[Callable[[NDArray], NDArray], ...] = ()  # of position, for quadratic()
     scheme = "bdf2"  # the default
     decays = True  # whether L never rises while the walls do no work
     steady = True  # whether no form depends on the time but through a load
@@ -155,7 +153,7 @@ class Problem(ABC):
         return total + self.gradient_energy(u, given) if self.has_gradient_energy else total
 
     def dissipation(self, u: Fields, rate: Fields, w: Fields) -> Any:
-        """The friction on each rate. The law of a scalar stands in the row of its potential."""
+        """(friction ∂η/∂t, w), and the ``Law`` of each scalar, which stands in the row of its potential."""
         scalars = range(len(self.names))[self.layout["scalars"]]
         total = sum(
             it * rate.value[i] * w.value[i] for i, it in enumerate(self.friction.tolist()) if i not in scalars

@@ -1,9 +1,11 @@
 """The amplitude equations, split into second-order equations for ηₘ and ρₘ = 𝒢ₘηₘ.
 
-    F = ∫ A Σₘ Γₘ |𝒢ₘηₘ|² + f(η, c) + Σ κ|∇c|²/2,    𝒢ₘ = ∇² + 2i Gₘ·∇,    ∂ηₘ/∂t = −|Gₘ|² δF/δηₘ*.
+    F = ∫ A Σₘ Γₘ |𝒢ₘηₘ|² + f(η, c) + Σ κ|∇c|²/2,    𝒢ₘ = ∇² + 2i Gₘ·∇,        (21), with the Γₘ of (28)
+    ∂ηₘ/∂t = −|Gₘ|² δF/δηₘ*.                                                   (22)
 
-f is the polynomial with the local part of the terms (``models/free_energy.py``), and the c are scalars such
-as the density. ``forms/weak.py`` takes the variations.
+The numbers are those of the equations in the review by Salvalaglio and Elder. f is the polynomial with the
+local part of the terms (``models/free_energy.py``), and the c are further real fields such as the density.
+``forms/weak.py`` takes the variations, which give the weak form (53).
 """
 
 from collections.abc import Sequence
@@ -44,7 +46,7 @@ def weak_G(rho: Jet, eta: Jet, m: Amplitude) -> Any:
 
 
 def elastic_energy(u: Fields, amplitudes: Sequence[Amplitude]) -> Any:
-    """A Σₘ Γₘ |𝒢ₘηₘ|², split.
+    """A Σₘ Γₘ |𝒢ₘηₘ|² of (21), split.
 
     Varying ρₘ gives ρₘ = 𝒢ₘηₘ with ∂ₙηₘ = 0 on the walls, and varying ηₘ gives AΓₘ 𝒢ₘᴴρₘ. As both come
     from one functional, the discrete system is a gradient flow too.
@@ -53,7 +55,7 @@ def elastic_energy(u: Fields, amplitudes: Sequence[Amplitude]) -> Any:
 
 
 class SplitProblem(AmplitudeProblem):
-    """∂ηₘ/∂t = −|Gₘ|² (AΓₘ 𝒢ₘᴴρₘ + ∂f/∂ηₘ*), with ρₘ = 𝒢ₘηₘ."""
+    """∂ηₘ/∂t = −|Gₘ|² (AΓₘ 𝒢ₘᴴρₘ + ∂f/∂ηₘ*), with ρₘ = 𝒢ₘηₘ: the system (52)."""
 
     def quadratic(self, u: Fields, given: Constants) -> Any:
         return elastic_energy(u, self.amplitudes(given)) + self.capillary_energy(u)
