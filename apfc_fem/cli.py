@@ -167,9 +167,8 @@ def _phases(arguments: argparse.Namespace) -> None:
         except ValueError:
             low = high = 0.0
         if not low < high:
-            raise InputError(
-                f"must be a key and two rising numbers, not {' '.join(arguments.vary)}", "--vary"
-            )
+            given = " ".join(arguments.vary)
+            raise InputError(f"must be a key and two rising numbers, not {given}", "--vary")
         second = {"vary": arguments.vary[0], "between": (low, high)}
     if WORLD.rank == 0:
         print(diagram)

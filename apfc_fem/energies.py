@@ -91,9 +91,8 @@ def boundary_energy(
     known = Feature.CONSERVED_FIELD, Feature.DETUNING, Feature.GRADIENT_ENERGY
     refuse_own_terms(model, "the energy of a grain boundary", *known)
     if not ANGLES[0] <= abs(angle) <= ANGLES[1]:
-        raise InputError(
-            f"must lie between {ANGLES[0]:g} and {ANGLES[1]:g} degrees, not at {angle:g}", "angle"
-        )
+        problem = f"must lie between {ANGLES[0]:g} and {ANGLES[1]:g} degrees, not at {angle:g}"
+        raise InputError(problem, "angle")
     unit, bulk = np.eye(model.dimension), model.bulk_energy
     across, along = unit_vector(normal, unit[0], "normal"), unit_vector(axis, unit[-1], "axis")
     if model.dimension == 2 and axis is not None:
@@ -103,9 +102,8 @@ def boundary_energy(
     if model.dimension == 3 and (np.count_nonzero(along) > 1 or along @ across):
         raise InputError("must lie along an axis of the box, other than the normal", "axis")
     with inside("model"):
-        steps = Translations(model.G[model.crystal.phases[model.crystal.phase]]).around(
-            0 * across, 5**model.dimension
-        )
+        translations = Translations(model.G[model.crystal.phases[model.crystal.phase]])
+        steps = translations.around(0 * across, 5**model.dimension)
     lengths = [abs(step @ across) for step in steps if np.isclose(abs(step @ across), np.linalg.norm(step))]
     if not lengths:
         raise InputError("is along no short lattice vector, so no such boundary is periodic", "normal")
@@ -115,9 +113,8 @@ def boundary_energy(
     if model.dimension == 3:
         size[np.abs(along).argmax()] = DEPTH * model.scales.core_length
     grains = Bicrystal(angle, tuple(across), tuple(along) if model.dimension == 3 else None)
-    sim = Simulation(
-        model, Box(tuple(-size / 2), tuple(size / 2), "periodic"), Crystal(grains), mesh=mesh, comm=comm
-    )
+    box = Box(tuple(-size / 2), tuple(size / 2), "periodic")
+    sim = Simulation(model, box, Crystal(grains), mesh=mesh, comm=comm)
     sim.relax(AT_REST * model.scales.rate)
     turns = sim.sample(np.outer(size * across / 4, [-1, 1]), "orientation").reshape(-1, 2)
     if not abs(np.linalg.norm(np.diff(turns)) / abs(angle) - 1) < KEPT:

@@ -83,25 +83,17 @@ class PhaseDiagram:
         usual.append("B" if isinstance(first, Model) else "peaks[0].height")
         with inside("along"):
             for model in given:
-                self._along = proper_key(
-                    model, along or usual[0], *(it.name for it in model.scalars if it.conserved)
-                )
+                own = [it.name for it in model.scalars if it.conserved]
+                self._along = proper_key(model, along or usual[0], *own)
         self._conserved = any(it.name == self._along for it in conserved)
         self._between = _span(self._usual_span(first) if between is None else between)
-        self._key = (
-            f"{BUILT_IN_FIELDS[self._along][0]}.{self._along}"
-            if self._along in BUILT_IN_FIELDS
-            else self._along
-        )
+        built_in = BUILT_IN_FIELDS.get(self._along)
+        self._key = f"{built_in[0]}.{self._along}" if built_in else self._along
         names = [phase.name for phase in phases_of(self._crystals)]
         if len(set(names)) < len(names):
             raise InputError("must differ in their lattices or their modes", "models")
-        if (
-            len(
-                {(each.scalars, *each.crystal.values, *self._liquid(each).round(12)) for each in self._models}
-            )
-            > 1
-        ):
+        liquids = {(it.scalars, *it.crystal.values, *self._liquid(it).round(12)) for it in self._models}
+        if len(liquids) > 1:
             raise InputError("must have the same liquid; let them differ only in their lattices", "models")
 
     @property
@@ -217,10 +209,8 @@ class PhaseDiagram:
         lines = [f"{self._along + ' from':>22}{'to':>14}  stable"]
         for lower, upper, phases in self.ranges:
             mu = potentials.get(lower)
-            lines.append(
-                f"{lower:22.6g}{upper:14.6g}  {' + '.join(phases)}"
-                + ("" if mu is None else f"  (mu = {round(mu, 12) + 0.0:.6g})")
-            )
+            note = "" if mu is None else f"  (mu = {round(mu, 12) + 0.0:.6g})"
+            lines.append(f"{lower:22.6g}{upper:14.6g}  {' + '.join(phases)}{note}")
         return "\n".join(lines)
 
     @cached_property

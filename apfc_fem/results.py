@@ -172,9 +172,8 @@ class Results:
             limits: The two ends of the colour scale. By default they follow from the values.
         """
         with together(self._comm):
-            options = PlotOptions.of(
-                read_header(self._files[0]).model(), field, mesh, dislocations, window, limits
-            )
+            model = read_header(self._files[0]).model()
+            options = PlotOptions.of(model, field, mesh, dislocations, window, limits)
             make_movie(
                 self._comm, lambda i: self._snapshot(i)._derived_fields(), len(self._files), options, to
             )

@@ -155,9 +155,8 @@ class Simulation(View):
         """
         until = checked(Number, until, "until")
         if until < self.time:
-            raise InputError(
-                f"must not lie before the present time {self.time:g}, as {until:g} does", "until"
-            )
+            problem = f"must not lie before the present time {self.time:g}, as {until:g} does"
+            raise InputError(problem, "until")
         with ObserverSchedule(self, observers, until) as schedule:
             while self.time < until:
                 self.step(schedule.before_step())
@@ -171,10 +170,8 @@ class Simulation(View):
             max_steps: If it takes more, a ``RunError`` is raised. The state is kept either way.
             observers: As for ``run``.
         """
-        tolerance, max_steps = (
-            checked(Positive, tolerance, "tolerance"),
-            checked(Count, max_steps, "max_steps"),
-        )
+        tolerance = checked(Positive, tolerance, "tolerance")
+        max_steps = checked(Count, max_steps, "max_steps")
         with ObserverSchedule(self, observers, math.inf) as schedule:
             for _ in range(max_steps):
                 self.step(schedule.before_step())
@@ -273,9 +270,8 @@ class Simulation(View):
 
     def _means(self) -> dict[str, float]:
         """The mean of each scalar, by name."""
-        return {
-            it.name: float(mean) for it, mean in zip(self.model.scalars, self._engine.means(), strict=True)
-        }
+        means = zip(self.model.scalars, self._engine.means(), strict=True)
+        return {it.name: float(mean) for it, mean in means}
 
     def _out_of_time(self, ahead: float) -> bool:
         """Whether the wall time ends within ``ahead`` seconds. Every job takes at least one step."""
@@ -310,21 +306,16 @@ class Simulation(View):
 
     def _restore(self, origin: Checkpoint) -> None:
         state = origin.state
-        self._earlier_wall, self._landed, self._untracked_change = (
-            state["wall"],
-            state["landed"],
-            state["unseen"],
-        )
+        self._earlier_wall, self._landed = state["wall"], state["landed"]
+        self._untracked_change = state["unseen"]
         if "next_id" in state:
             self._tracker = self._new_tracker()
             with origin.open() as file:
                 self._tracker.restore(file["defects"][:], state["next_id"])
 
     def _new_tracker(self) -> Tracker:
-        model = self.model
-        return Tracker(
-            Torus(self._setup.region.periodicity), model.scales.core_length, model.symmetry_reduction
-        )
+        torus = Torus(self._setup.region.periodicity)
+        return Tracker(torus, self.model.scales.core_length, self.model.symmetry_reduction)
 
     def _derived_fields(self) -> DerivedFields:
         if self._derived is None:
@@ -349,9 +340,8 @@ class Simulation(View):
     def _compare_grains(self) -> None:
         if not self._misoriented and (angles := false_boundary(self._derived_fields().state)):
             self._misoriented = True
-            cure = (
-                ", or set model.symmetry_reduction" if self.model.crystal.lattice_name == "triangular" else ""
-            )
+            reducible = self.model.crystal.lattice_name == "triangular"
+            cure = ", or set model.symmetry_reduction" if reducible else ""
             self._warn(
                 f"two grains differ by {angles[0]:.0f}°, which is {angles[1]:.0f}° for the lattice; the "
                 f"amplitudes don't know its symmetry, so expect a false boundary where the two meet{cure}"

@@ -80,9 +80,8 @@ class View(ABC):
                 problem = f"must be finite, with {self.model.dimension} coordinates along the first axis"
                 raise InputError(f"{problem}; their shape is {x.shape}", "points")
         with self._working():
-            values = selection.values(
-                EvaluationPoints.anywhere(self._derived_fields(), x.reshape(len(x), -1).T)
-            )
+            where = EvaluationPoints.anywhere(self._derived_fields(), x.reshape(len(x), -1).T)
+            values = selection.values(where)
         return np.moveaxis(values, 0, -1).reshape((*values.shape[1:], *x.shape[1:]))
 
     def function(self, field: str = "eta") -> fem.Function:
@@ -175,11 +174,8 @@ class View(ABC):
             >>> sim.plot("density", "atoms.png", window=[(0, 0), (30, 30)])
         """
         with self._working():
-            plot(
-                self._derived_fields(),
-                PlotOptions.of(self.model, field, mesh, dislocations, window, limits),
-                to,
-            )
+            derived = self._derived_fields()
+            plot(derived, PlotOptions.of(self.model, field, mesh, dislocations, window, limits), to)
 
     def _on_nodes(self, field: str) -> tuple[Selection, NDArray]:
         where = EvaluationPoints.nodes(self._derived_fields())

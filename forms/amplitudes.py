@@ -33,14 +33,10 @@ class AmplitudeProblem(Problem):
         self.sources = model.traced_dynamics
         self.reference = reference or (lambda _: np.eye(model.dimension))
         self.squares, self.stiffness = (self.G**2).sum(axis=1), self.free_energy.coefficients.stiffness
-        self.mobilities, self.shapes = (
-            model.traced_dynamics.mobilities,
-            self.dynamics.shapes(model.crystal.amplitudes),
-        )
-        self.parameters, self.fastest_rate = (
-            dict(self.free_energy.parameters),
-            float(scales.rate * self.mobilities.max()),
-        )
+        self.mobilities = model.traced_dynamics.mobilities
+        self.shapes = self.dynamics.shapes(model.crystal.amplitudes)
+        self.parameters = dict(self.free_energy.parameters)
+        self.fastest_rate = float(scales.rate * self.mobilities.max())
         self.has_gradient_energy = Feature.GRADIENT_ENERGY in model.features
         self.steady = not self.free_energy.varies_with("t")
         scalars = [it.name for it in model.scalars]
@@ -71,9 +67,8 @@ class AmplitudeProblem(Problem):
         """The inputs of the free energy's parts that have gradients."""
 
     def varying(self, x: Any, time: Any) -> dict[str, Any]:
-        return {
-            name: it for name, it in self.free_energy.given(x, time).items() if name not in self.parameters
-        }
+        given = self.free_energy.given(x, time)
+        return {name: it for name, it in given.items() if name not in self.parameters}
 
     def capillary_energy(self, u: Fields) -> Any:
         """Σ κ|∇c|²/2 over the scalars c."""

@@ -18,14 +18,8 @@ def with_carriers(problem: Problem, u: Fields, wavevectors: Sequence[Sequence[An
     grad = list(u.grad)
     for columns in problem.waves.tolist():
         for real, k in zip(columns, wavevectors, strict=True):
-            grad[real] = [
-                derivative - each * u.value[real + 1]
-                for derivative, each in zip(u.grad[real], k, strict=True)
-            ]
-            grad[real + 1] = [
-                derivative + each * u.value[real]
-                for derivative, each in zip(u.grad[real + 1], k, strict=True)
-            ]
+            grad[real] = [d - each * u.value[real + 1] for d, each in zip(u.grad[real], k, strict=True)]
+            grad[real + 1] = [d + each * u.value[real] for d, each in zip(u.grad[real + 1], k, strict=True)]
     return problem.fields(u.value, grad)
 
 
@@ -56,13 +50,10 @@ def from_polar(problem: Problem, u: Fields) -> tuple[Fields, Fields]:
         value[first + 1], grad[first + 1] = 0.0, [0.0] * problem.dimension
         cosine, sine = (apply(u.value[first + 1], name) for name in ("cos", "sin"))
         for i in (first, second):
-            whole[i : i + 2] = (
-                cosine * value[i] - sine * value[i + 1],
-                sine * value[i] + cosine * value[i + 1],
-            )
-    return with_carriers(
-        problem, problem.fields(value, grad), [u.grad[first + 1] for first in moduli]
-    ), problem.fields(whole)
+            whole[i] = cosine * value[i] - sine * value[i + 1]
+            whole[i + 1] = sine * value[i] + cosine * value[i + 1]
+    wavevectors = [u.grad[first + 1] for first in moduli]
+    return with_carriers(problem, problem.fields(value, grad), wavevectors), problem.fields(whole)
 
 
 def polar_change(problem: Problem, u: Fields, change: Fields) -> Fields:

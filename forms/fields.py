@@ -65,10 +65,8 @@ class Fields:
     def _jets(self, block: str, parts: int = 1) -> list[Jet]:
         orders = [each for each in (self.value, self.grad, self.hess) if len(each)]
         columns = range(len(self.value))[self.layout[block]]
-        return [
-            Jet(*([it[i] for it in orders] for i in range(first, first + parts)))
-            for first in columns[::parts]
-        ]
+        firsts = columns[::parts]
+        return [Jet(*([it[i] for it in orders] for i in range(first, first + parts))) for first in firsts]
 
     @cached_property
     def eta(self) -> list[Jet]:

@@ -101,9 +101,8 @@ def _blocks(problem: Problem, dimension: int, coefficients: NDArray, coefficient
     def density(slots: NDArray) -> NDArray:
         slots = slots.reshape(1 + dimension, size, *slots.shape[1:])
         grad = [list(slots[1:, field]) for field in range(size)]
-        return problem.quadratic(
-            problem.fields(list(slots[0]), grad), Constants({}, coefficients, list(coefficient_fields))
-        )
+        given = Constants({}, coefficients, list(coefficient_fields))
+        return problem.quadratic(problem.fields(list(slots[0]), grad), given)
 
     single = density(unit)
     hessian = density(unit[:, :, None] + unit[:, None, :]) - single[:, None] - single

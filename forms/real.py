@@ -64,11 +64,9 @@ class RealProblem(AmplitudeProblem):
 
     def rho(self, values: NDArray) -> NDArray:
         """Its real part χ."""
-        return (
-            values[:, self.layout["rho"]] + 0j
-            if self.paired
-            else np.zeros((len(values), len(self.G)), complex)
-        )
+        if self.paired:
+            return values[:, self.layout["rho"]] + 0j
+        return np.zeros((len(values), len(self.G)), complex)
 
 
 problem_class.register(PhaseField, lambda _: RealProblem)

@@ -34,9 +34,8 @@ def symbols(problem: Problem, trace: Trace) -> tuple[Constants, Node]:
     p, first = trace.inputs("p", count + len(varying)), len(problem.parameters)
     parameters = dict(zip([*problem.parameters, *varying], [*p[:first], *p[count:]], strict=True))
     coefficients = np.array(p[first : count - 1], dtype=object).reshape(shape)
-    return Constants(parameters, coefficients, trace.inputs("m", len(problem.coefficient_fields))), p[
-        count - 1
-    ]
+    fields = trace.inputs("m", len(problem.coefficient_fields))
+    return Constants(parameters, coefficients, fields), p[count - 1]
 
 
 def sizes(problem: Problem) -> dict[str, int]:

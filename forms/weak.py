@@ -26,9 +26,8 @@ def constants(
     """From UFL's constants, and a function for each of the problem's coefficient fields."""
     x = ufl.SpatialCoordinate(mesh)
     varying = problem.varying([x[axis] for axis in range(problem.dimension)], time)
-    return Constants(
-        dict(zip(problem.parameters, parameters, strict=True)) | varying, coefficients, coefficient_fields
-    )
+    named = dict(zip(problem.parameters, parameters, strict=True))
+    return Constants(named | varying, coefficients, coefficient_fields)
 
 
 def quadrature_degree(degree: int) -> int:
@@ -38,9 +37,8 @@ def quadrature_degree(degree: int) -> int:
 
 def measure(u: ufl.Coefficient) -> ufl.Measure:
     degree = quadrature_degree(u.ufl_element().embedded_superdegree)
-    return ufl.Measure(
-        "dx", domain=u.ufl_function_space().ufl_domain(), metadata={"quadrature_degree": degree}
-    )
+    domain = u.ufl_function_space().ufl_domain()
+    return ufl.Measure("dx", domain=domain, metadata={"quadrature_degree": degree})
 
 
 def fields_of(layout: FieldLayout, u: Any) -> Fields:
@@ -48,12 +46,8 @@ def fields_of(layout: FieldLayout, u: Any) -> Fields:
     axes = range(u.ufl_function_space().ufl_domain().geometric_dimension)
     value = [u[i] for i in range(u.ufl_shape[0])]
     grad = [[field.dx(axis) for axis in axes] for field in value]
-    return Fields(
-        layout,
-        value,
-        grad,
-        [[[derivative.dx(axis) for axis in axes] for derivative in each] for each in grad],
-    )
+    hess = [[[derivative.dx(axis) for axis in axes] for derivative in each] for each in grad]
+    return Fields(layout, value, grad, hess)
 
 
 def energy(problem: Problem, u: ufl.Coefficient, constants: Constants) -> ufl.Form:
@@ -103,6 +97,5 @@ def jacobian(
         return inertia + second(v, du)
     evolving, auxiliary = range(problem.evolving), range(problem.evolving, size)
     blocks = [second(part(v, group), part(du, group)) for group in problem.groups]
-    return sum(
-        blocks, inertia + second(part(v, auxiliary), du) + second(part(v, evolving), part(du, auxiliary))
-    )
+    total = inertia + second(part(v, auxiliary), du) + second(part(v, evolving), part(du, auxiliary))
+    return sum(blocks, total)

@@ -61,10 +61,8 @@ class Continuum:
         mu, normal = float(stiffness[-1, -1]), np.array([i == j for i, j in VOIGT[model.dimension]])
         # The model obeys Cauchy's relation, so λ = μ.
         if not np.allclose(stiffness, mu * (np.outer(normal, normal) + np.diag(1 + normal)), atol=1e-6 * mu):
-            raise InputError(
-                "has an anisotropic crystal; choose moduli for it with Continuum(shear_modulus, poisson)",
-                "model",
-            )
+            cure = "choose moduli for it with Continuum(shear_modulus, poisson)"
+            raise InputError(f"has an anisotropic crystal; {cure}", "model")
         return cls(mu, 0.25)
 
     def edge_displacement(self, points: ArrayLike, burgers: Point) -> NDArray:
@@ -125,10 +123,8 @@ class Continuum:
             (2, 2)
         """
         z, size = _plane(points), _complex(period, "period")
-        places, vectors = (
-            [_complex(each, key) for each in np.atleast_2d(given).tolist()]
-            for key, given in (("positions", positions), ("burgers", burgers))
-        )
+        places = [_complex(each, "positions") for each in np.atleast_2d(positions).tolist()]
+        vectors = [_complex(each, "burgers") for each in np.atleast_2d(burgers).tolist()]
         if min(size.real, size.imag) <= 0:
             raise InputError("must be two lengths greater than 0", "period")
         if len(places) != len(vectors) or abs(sum(vectors)) > 1e-3 * max(map(abs, vectors)):

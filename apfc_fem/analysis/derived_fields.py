@@ -93,9 +93,7 @@ class DerivedFields:
 
     @cached_property
     def _traced(self) -> tuple[list[Line], list[str]]:
-        lines, warnings = zip(
-            *(find_lines(self.state, burgers_basis) for burgers_basis in self.burgers_bases), strict=True
-        )
+        lines, warnings = zip(*(find_lines(self.state, each) for each in self.burgers_bases), strict=True)
         return list(chain(*lines)), sorted(set(chain(*warnings)))
 
     @property

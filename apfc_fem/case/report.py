@@ -30,17 +30,14 @@ def _numerics(setup: Setup, nodes: float) -> list[tuple[str, str]]:
         criteria.append(f"{threshold}points_per_wavelength = {mesh.points_per_wavelength:g}")
     adaptive = f"h_min = {mesh.h_min:g}, h_max = {mesh.h_max:g}, {', '.join(criteria)}"
     steps = f"dt = {time.dt:g}" if time.dt else f"automatic steps, tolerance = {time.tolerance:g}"
+    memory = f"about {nodes * setup.bytes_per_node / 1e9:.2g} GB for that mesh{_frames(setup)}"
     return [
         ("resolution", f"P{mesh.degree}, {adaptive if mesh.adapt else f'uniform, h_min = {mesh.h_min:g}'}"),
         ("time", f"{time.scheme}, {steps}"),
         ("solver", setup.solver_description),
         *([("basis", str(mesh.basis))] if setup.adaptor.basis else []),
         ("first mesh", f"about {float(f'{nodes:.2g}'):,.0f} nodes"),
-        (
-            "memory",
-            f"about {nodes * setup.bytes_per_node / 1e9:.2g} GB for that mesh{_frames(setup)}, "
-            "plus 0.2 GB a rank",
-        ),
+        ("memory", f"{memory}, plus 0.2 GB a rank"),
     ]
 
 

@@ -78,10 +78,8 @@ def _shells(vectors: NDArray) -> NDArray:
     gaps = np.diff(lengths[order])
     for place in np.flatnonzero((gaps > ROUNDING) & (gaps < AMBIGUOUS)):
         i, j = sorted(order[place : place + 2] + 1)
-        raise InputError(
-            f"vectors {i} and {j} differ in length by only {gaps[place]:.2g}; "
-            "if they belong to one mode, give at least four digits"
-        )
+        problem = f"vectors {i} and {j} differ in length by only {gaps[place]:.2g}"
+        raise InputError(f"{problem}; if they belong to one mode, give at least four digits")
     mode = np.empty(len(vectors), dtype=int)
     mode[order] = np.concatenate([[0], np.cumsum(gaps > ROUNDING)])
     return mode
@@ -94,10 +92,8 @@ def _snap(vectors: NDArray, mode: NDArray, resonances: list[Resonance]) -> NDArr
     for row, miss in zip(counts, np.linalg.norm(counts @ vectors, axis=1), strict=True):
         if miss > ROUNDING:
             members = ", ".join(str(m + 1) for m in np.flatnonzero(row))
-            raise InputError(
-                f"vectors {members} miss a resonance by only {miss:.2g}; "
-                "if they are meant to add up to zero, give at least four digits"
-            )
+            problem = f"vectors {members} miss a resonance by only {miss:.2g}"
+            raise InputError(f"{problem}; if they are meant to add up to zero, give at least four digits")
     same_mode = (mode[:, None] == mode) & (mode > 0)
     spread = np.eye(size) - same_mode / np.maximum(same_mode.sum(axis=1), 1)[:, None]
     for _ in range(20):  # Gauss–Newton, which needs three or four rounds

@@ -34,10 +34,8 @@ def rotation_onto(lattice: str | None, directions: Sequence[Sequence[float]]) ->
     for i, j in combinations(range(len(cell)), 2):
         if abs(cosine := rows[i] @ rows[j]) > 1e-12:
             angle = np.degrees(np.arccos(np.clip(cosine, -1, 1)))
-            raise InputError(
-                f"{_typed(indices[i])} and {_typed(indices[j])} are {angle:.4g}° apart; "
-                "give directions at right angles"
-            )
+            problem = f"{_typed(indices[i])} and {_typed(indices[j])} are {angle:.4g}° apart"
+            raise InputError(f"{problem}; give directions at right angles")
     if np.linalg.det(rows) < 0:
         raise InputError(f"are left-handed; write {_typed(-indices[-1])} for the last")
     return rows

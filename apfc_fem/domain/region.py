@@ -88,11 +88,8 @@ class Region:
         self._strain, self._schedule = self._applied_strain(domain), Schedule(domain.ramp)
         walls = [part for part in self.parts.values() if isinstance(part, Fixed)]
         if any(np.array(wall.strain)[:, self.periodicity.axes].any() for wall in walls if wall.strain):
-            raise InputError(
-                "a wall's strain moves it differently on the two faces of a periodic axis; "
-                "give that part as [domain] strain",
-                "boundary",
-            )
+            problem = "a wall's strain moves it differently on the two faces of a periodic axis"
+            raise InputError(f"{problem}; give that part as [domain] strain", "boundary")
         schedules = [self._schedule, *(Schedule(wall.ramp) for wall in walls)]
         unknown = any(callable(wall.displacement) for wall in walls)
         self.loading = Loading(schedules, restless=unknown or bool(self.inlets))
@@ -103,10 +100,8 @@ class Region:
                 raise InputError("has nothing to act on; give a strain too", "ramp")
             return np.zeros((self.dimension, self.dimension))
         if len(domain.strain) != self.dimension:
-            raise InputError(
-                f"must be a {self.dimension}×{self.dimension} matrix, as the domain is {self.dimension}D",
-                "strain",
-            )
+            size = self.dimension
+            raise InputError(f"must be a {size}×{size} matrix, as the domain is {size}D", "strain")
         if not self.periodicity:
             raise InputError(
                 'needs a periodic axis; to load walls, use { type = "fixed", strain = ... }', "strain"
@@ -157,9 +152,8 @@ class Region:
         """The base mesh. That of a box suits these sizes; a user's may be coarser than ``h_max``."""
         if self.given is not None:
             return self._base_tags
-        return BaseMeshTags(
-            box_mesh(self.lower, self.upper, h_min, h_max, bool(self.periodicity), fine_region)
-        )
+        base = box_mesh(self.lower, self.upper, h_min, h_max, bool(self.periodicity), fine_region)
+        return BaseMeshTags(base)
 
     def conditions(self, base: BaseMesh, every: bool = False) -> list[tuple[Condition | Influx, NDArray]]:
         """The walls that need work, or ``every`` wall, each with the mask of its facets."""

@@ -77,11 +77,8 @@ class ElementEngine(Engine):
         self._discretization = Discretization(
             setup.comm, setup.problem, space.degree, coupled, backend_of(setup.solver), setup.adaptor.basis
         )
-        stabilizer = (
-            MeltStabilizer(setup.problem, it, setup.adaptor.estimator)
-            if (it := setup.instability) and it.melts
-            else None
-        )
+        it = setup.instability
+        stabilizer = MeltStabilizer(setup.problem, it, setup.adaptor.estimator) if it and it.melts else None
         self.stepper = Stepper(self._discretize(space, time), setup.time, setup.region.loading, stabilizer)
 
     def save(self) -> Saved:
@@ -113,16 +110,13 @@ class ElementEngine(Engine):
         values = stepper.levels[0].values
         auxiliary = problem.rho(values), problem.potentials(values)
         rate = None if stepper.rate is None else problem.split(stepper.rate)[0]
-        state = self._state(
-            self._evolving, auxiliary, rate, stepper.discrete.constraints.driven(stepper.time)
-        )
+        driven = stepper.discrete.constraints.driven(stepper.time)
+        state = self._state(self._evolving, auxiliary, rate, driven)
         return replace(state, velocity=values[:, problem.velocity]) if problem.inertial else state
 
     def _update_mesh_state(self) -> None:
-        stepper, adaptor = self.stepper, self.setup.adaptor
-        self._mesh_state = adaptor.mesh_state(
-            self.space, self.setup.problem, stepper.levels[0].values, stepper.time
-        )
+        setup, level = self.setup, self.stepper.levels[0]
+        self._mesh_state = setup.adaptor.mesh_state(self.space, setup.problem, level.values, level.time)
 
     def _measure(self, estimate: bool = True) -> None:
         self.kinetic_energy = self.stepper.discrete.operator.kinetic_energy(self.stepper.levels[0].values)
@@ -151,10 +145,8 @@ class ElementEngine(Engine):
         if fastest := self._growth(1.0):
             self.stepper.control.shorten(LONGEST_STEP / fastest)
         if not self.setup.problem.steady:
-            control, region = self.stepper.control, self.setup.region
-            control.shorten(
-                longest_step(self.setup.problem, region.lower, region.upper, self.stepper.time, control.dt)
-            )
+            control, problem, region = self.stepper.control, self.setup.problem, self.setup.region
+            control.shorten(longest_step(problem, region.lower, region.upper, self.stepper.time, control.dt))
         self.stepper.advance(limit)
         self._measure(estimate=self.stepper.time == limit or not self._changed_little)
         self.setup.adaptor.update_error(self.spatial_error, self.stepper.time)
@@ -168,10 +160,8 @@ class ElementEngine(Engine):
         setup, resolution = self.setup, self.setup.adaptor.resolution
         if self.stepper.steps % BEAT_STEPS or setup.model.motion.real or setup.too_coarse():
             return
-        if (
-            unresolved_beats(self.space, self._evolving[0], resolution, setup.model)
-            and not setup.adaptor.refine()
-        ):
+        unresolved = unresolved_beats(self.space, self._evolving[0], resolution, setup.model)
+        if unresolved and not setup.adaptor.refine():
             cure = "lower h_min" if setup.adaptor.basis else 'lower h_min, or use mesh.basis = "rotated"'
             self._warnings = [
                 f"the crystal has turned or stretched so far that mesh.h_min = {resolution.h_min:.3g} no "

@@ -80,6 +80,5 @@ class Engine(ABC):
         setup, problem, time, space = self.setup, self.setup.problem, self.stepper.time, self.space
         eigenstrain = None if problem.eigenstrain is None else problem.eigenstrain(space.points.T)
         fields = eta, rho, scalars, potentials, rate, eigenstrain, driven
-        return State(
-            setup.model, time, problem.reference(time), space, *fields, Torus(setup.region.periodicity)
-        )
+        torus = Torus(setup.region.periodicity)
+        return State(setup.model, time, problem.reference(time), space, *fields, torus)

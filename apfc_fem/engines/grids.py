@@ -46,9 +46,8 @@ class GridEngine(Engine):
             values[:] = stored
 
     def save(self) -> Saved:
-        arrays = {
-            name: self._method.grid.shaped(array) for name, array in self._method.state_arrays().items()
-        }
+        grid = self._method.grid
+        arrays = {name: grid.shaped(array) for name, array in self._method.state_arrays().items()}
         rows = {f"{name}/{m}": values for name, array in arrays.items() for m, values in enumerate(array)}
         return Saved(self.stepper.save() | self._round_off.save(), rows)
 
@@ -61,14 +60,8 @@ class GridEngine(Engine):
         self.stepper.refuse_if_lost()
         adaptor, method = self.setup.adaptor, self._method
         if self._shown != self.stepper.steps and adaptor.may_adapt(self.stepper.time):
-            samples = size_samples(
-                method.grid,
-                self.setup.model,
-                method.eta,
-                self.stepper.time,
-                adaptor.indicators,
-                adaptor.resolution,
-            )
+            state = method.grid, self.setup.model, method.eta, self.stepper.time
+            samples = size_samples(*state, adaptor.indicators, adaptor.resolution)
             self._space = adaptor.space_for(samples)
         self._shown = self.stepper.steps
         return self._space
@@ -85,7 +78,5 @@ class GridEngine(Engine):
         self.stepper.advance(limit)
         due = self.stepper.steps % GROWTH_STEPS == 1 or self._round_off.stale(self.stepper.time)
         if due and (it := self.setup.instability) and (it.melts or it.separates):
-            growth = partial(
-                fastest_growth, it, self._method.grid, self.setup.model, self._method.eta, self.stepper.time
-            )
-            self._round_off.update(self.stepper.time, growth)
+            state = self._method.grid, self.setup.model, self._method.eta, self.stepper.time
+            self._round_off.update(self.stepper.time, partial(fastest_growth, it, *state))

@@ -9,7 +9,8 @@ from apfc_fem.fem.assembly.operator import Operator
 from apfc_fem.fem.linear.direct import DirectNewton
 from apfc_fem.fem.linear.fieldsplit import FieldSplitNewton
 from apfc_fem.fem.linear.newton import Newton
-from apfc_fem.fem.linear.petsc_options import describe_assembled, describe_native, options_of
+from apfc_fem.fem.linear.petsc_options import fieldsplit_options, options_of
+from apfc_fem.fem.linear.splits import splits_of
 from apfc_fem.forms.problem import Problem
 from apfc_fem.timestep.backend import Backend
 
@@ -25,7 +26,10 @@ class Native(Backend):
         return [FINITE_ELEMENTS]
 
     def describe(self, problem: Problem) -> str:
-        return describe_native(self.options, problem)
+        if not (self.options.petsc or problem.velocity.stop):
+            return "native GMRES and block preconditioner, in single precision"
+        ksp = options_of(self.options)["ksp_type"]
+        return f"PETSc's {ksp} and the native block preconditioner, in double precision"
 
     def bytes_per_node(self, problem: Problem, degree: int, has_carriers: bool) -> float:
         return footprint.solved_bytes(problem, degree, footprint.native_entry(problem, has_carriers))
@@ -42,13 +46,19 @@ class AssembledBackend(Backend):
         """On one mesh. Unless ``coupled``, each amplitude sees only its own change. Collective."""
 
     def choices(self) -> list[Choice]:
-        return [
-            FINITE_ELEMENTS,
-            Choice(f'"{self.options.linear}"', self.supports, "leave it out", "solver.linear"),
-        ]
+        linear = Choice(f'"{self.options.linear}"', self.supports, "leave it out", "solver.linear")
+        return [FINITE_ELEMENTS, linear]
 
     def describe(self, problem: Problem) -> str:
-        return describe_assembled(self.options, problem)
+        solver, splits = self.options, splits_of(problem)
+        direct = solver.linear == "direct"
+        options = options_of(solver) if direct else fieldsplit_options(splits, 0) | solver.petsc
+        pc = options.get("pc_type", "its default preconditioner")
+        if pc == "fieldsplit" and not direct:
+            pc += f" ({', '.join(split.name for split in splits)})"
+        elif pc in ("lu", "cholesky") and "pc_factor_mat_solver_type" in options:
+            pc += f" ({options['pc_factor_mat_solver_type']})"
+        return f"PETSc's {options['ksp_type']} with {pc}, on the assembled Jacobian"
 
 
 class FieldSplit(AssembledBackend):

@@ -52,7 +52,7 @@ class Discretization:
         dimension = problem.dimension
         self._petsc, self._fill = options_of(options), options._filled(dimension).fill or 0
         # In a flow, friction terms cancel, and their round-off in single precision outweighs long waves.
-        self._single = not (options.petsc or isinstance(problem, FlowProblem))
+        self._single = not (options.petsc or problem.velocity.stop)
         self._krylov = None if self._single else self._petsc
         precision = np.float32 if self._single else float
         self._forms = MatrixForms(comm, dimension, degree, problem)
@@ -65,9 +65,8 @@ class Discretization:
             else:
                 self._integrals = IntegralKernels(problem, degree, precision)
                 self._local = LocalKernel(problem, dimension, degree, coupled, precision)
-                self._exact, self._linear = (
-                    LinearKernels(problem, dimension, each) for each in (float, precision)
-                )
+                self._exact = LinearKernels(problem, dimension, float)
+                self._linear = LinearKernels(problem, dimension, precision)
             gmres_kernel(len(problem.names))
             level_kernel(len(problem.names), problem.evolving)
 
@@ -84,16 +83,8 @@ class Discretization:
         if space.carriers:
             return self._with_carriers(space, space.carriers, constraints, time)
         matrices = SharedMatrices(self._forms, space)
-        operator = Operator(
-            problem,
-            space,
-            matrices,
-            self._exact,
-            self._local,
-            self._integrals,
-            constraints.pinned,
-            constraints.source,
-        )
+        kernels = self._exact, self._local, self._integrals
+        operator = Operator(problem, space, matrices, *kernels, constraints.pinned, constraints.source)
         if self._assembled:
             return DiscreteProblem(operator, self._assembled.newton(operator, self._coupled), constraints)
         jacobian = Jacobian(operator, self._linear, self._local, self._integrals)
@@ -105,9 +96,8 @@ class Discretization:
             return DiscreteProblem(operator, IterativeNewton(operator, jacobian, blocks, petsc), constraints)
         rigid_modes = RigidBodyModes(problem, operator) if problem.has_rigid_motions else None
         blocks = FlowPreconditioner(problem, operator, jacobian, blocks, self._flow, rigid_modes)
-        return DiscreteProblem(
-            operator, FlowNewton(problem, operator, jacobian, blocks, petsc, rigid_modes), constraints
-        )
+        newton = FlowNewton(problem, operator, jacobian, blocks, petsc, rigid_modes)
+        return DiscreteProblem(operator, newton, constraints)
 
     def _with_carriers(
         self, space: Space, carriers: Carriers, constraints: Constraints, time: float
@@ -117,6 +107,5 @@ class Discretization:
         operator = EnvelopeOperator(problem, space, carriers, matrices, self._envelopes, constraints)
         jacobian = EnvelopeJacobian(operator, self._envelopes)
         blocks = BlockPreconditioner(problem, operator, jacobian, self._fill, split=not constraints.active)
-        return DiscreteProblem(
-            operator, IterativeNewton(operator, jacobian, blocks, self._krylov), constraints
-        )
+        newton = IterativeNewton(operator, jacobian, blocks, self._krylov)
+        return DiscreteProblem(operator, newton, constraints)

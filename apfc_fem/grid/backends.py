@@ -49,11 +49,8 @@ class FourierSeries(GridBackend):
 
 
 class FiniteDifferences(GridBackend):
-    supports, default_step, damps = (
-        ON_ANY_GRID | {Feature.EIGENSTRAIN, Feature.NO_FLUX_WALL},
-        (0.8, 0.05),
-        False,
-    )
+    supports = ON_ANY_GRID | {Feature.EIGENSTRAIN, Feature.NO_FLUX_WALL}
+    default_step, damps = (0.8, 0.05), False
 
     def method(self, problem: SplitProblem) -> type[GridMethod]:
         return Stencil

@@ -45,9 +45,8 @@ class CoupledSpectral(Spectral):
     def accurate_step(problem: SplitProblem) -> float:
         """The fastest wave of a spinodal has k² = |f″|/2κ, and its N has the rate mk²(s + |f″|)."""
         steps = [np.inf]
-        for law, bend, s in zip(
-            problem.laws, problem.scales.spinodals, stabilizing_curvatures(problem), strict=True
-        ):
+        curvatures = stabilizing_curvatures(problem)
+        for law, bend, s in zip(problem.laws, problem.scales.spinodals, curvatures, strict=True):
             if law.conserved and bend and law.stiffness:
                 steps.append(SPINODAL_STEP * 2 * law.stiffness / (law.mobility * bend * (bend + s)))
             elif law.mobility and s and not law.conserved:
@@ -93,9 +92,8 @@ class CoupledSpectral(Spectral):
             gradients = np.multiply.outer([law.stiffness for law in problem.laws], self._squares)
             damping = self._damping[:, None, None]
             decay = squares * energy + damping[: len(energy)], self._gains * (gradients + damping[self._real])
-            self._known = {
-                key: Tables(symbol, np.concatenate([energy, gradients / 2]), np.concatenate(decay))
-            }
+            tables = Tables(symbol, np.concatenate([energy, gradients / 2]), np.concatenate(decay))
+            self._known = {key: tables}
         return self._known[key]
 
     def step(self, time: float, dt: float, last: float) -> None:

@@ -40,6 +40,13 @@ class Grid:
         lines = array[..., : math.prod(middle) * self.line].reshape(*array.shape[:-1], *middle, self.line)
         return lines[..., : self.counts[-1]]
 
+    def widened(self, rim: int | tuple[int, int]) -> list[NDArray]:
+        """The indices along each axis with a ``rim`` of images, periodic or mirrored in a wall."""
+        return [
+            np.pad(np.arange(count), rim, "wrap" if periodic else "symmetric")
+            for count, periodic in zip(self.counts, self.periodic, strict=True)
+        ]
+
     def described(self) -> tuple[NDArray, NDArray, NDArray, NDArray]:
         """For kernels: the counts, the strides of the amplitudes and of each axis, periodicity, and steps."""
         strides = [self.counts[0] * self.columns, self.columns, *[self.line] * (len(self.counts) - 2), 1]

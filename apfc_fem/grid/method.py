@@ -145,9 +145,8 @@ class GridMethod(ABC):
         """Bring the parts of terms that depend on position and time to this time."""
         if len(self._varying) and time != self._time and not (self.problem.steady and self._time >= 0):
             for rows, x in self.grid.points():
-                for values, each in zip(
-                    self._varying, varying_at(self.problem, x, time).values(), strict=True
-                ):
+                found = varying_at(self.problem, x, time)
+                for values, each in zip(self._varying, found.values(), strict=True):
                     self.grid.shaped(values)[rows] = each
         self._time = time
 

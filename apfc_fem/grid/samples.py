@@ -27,19 +27,15 @@ def blocks(
     count, shaped = len(model.G), grid.shaped(fields[: len(model.G) + len(model.scalars)])
     parts = [part for eta in shaped[:count] for part in (eta.real, eta.imag)]
     ranges = np.array([np.ptp(part) for part in (*parts, *shaped[count:].real)])
-    around = [
-        np.pad(np.arange(n), RIM, "wrap" if periodic else "symmetric")
-        for n, periodic in zip(grid.counts, grid.periodic, strict=True)
-    ]
+    around = grid.widened(RIM)
     height = max(ROWS, grid.row_blocks(count)[0].stop)
     for first in range(0, grid.counts[0], height):
         index = np.ix_(around[0][first : first + height + sum(RIM)], *around[1:])
         block = np.moveaxis(shaped, 0, -1)[index]
         rows = np.ascontiguousarray(block).reshape(-1, len(shaped))
         parted = rows[:, :count], rows[:, count:].real, rows[:, :0].real
-        points = grid.origin + grid.steps * np.stack(np.broadcast_arrays(*index), axis=-1).reshape(
-            len(rows), -1
-        )
+        places = np.stack(np.broadcast_arrays(*index), axis=-1).reshape(len(rows), -1)
+        points = grid.origin + grid.steps * places
         yield first, Samples(model, block.shape[:-1], grid.steps, points, time, *parted, ranges, faint)
 
 

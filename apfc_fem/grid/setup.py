@@ -49,16 +49,12 @@ class GridSetup:
         """``beat`` is the largest phase gradient of the initial state."""
         kind, method = backend.method(problem), backend.options.method
         wavelength = 2 * np.pi / beat if beat else math.inf
-        advised = rounded(
-            min(kind.SPACING * problem.scales.core_length, wavelength / kind.POINTS_PER_WAVELENGTH)
-        )
+        core = problem.scales.core_length
+        advised = rounded(min(kind.SPACING * core, wavelength / kind.POINTS_PER_WAVELENGTH))
         spacing = spacing or advised
         least = np.ceil((region.upper - region.lower) / spacing * (1 - 1e-12))
-        budget = replace(
-            budget,
-            bytes_per_node=16 * (kind.ARRAYS * kind.width(problem) + SAMPLING_ARRAYS),
-            size="mesh.spacing",
-        )
+        per_point = 16 * (kind.ARRAYS * kind.width(problem) + SAMPLING_ARRAYS)
+        budget = replace(budget, bytes_per_node=per_point, size="mesh.spacing")
         budget.check(float(least.prod()), "the grid has")
         memory = budget.bytes_per_node * float(least.prod())
         counts = tuple(kind.count(int(each)) for each in least)

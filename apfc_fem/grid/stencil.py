@@ -24,10 +24,8 @@ class Stencil(GridMethod):
     ) -> None:
         count, dimension = len(problem.stiffness), len(grid.counts)
         super().__init__(problem, grid, initial, threads, dt)
-        self._rho, self._coefficient_field = (
-            grid.zeros(count),
-            grid.zeros(len(problem.coefficient_fields), float),
-        )
+        self._rho = grid.zeros(count)
+        self._coefficient_field = grid.zeros(len(problem.coefficient_fields), float)
         for coefficient_field, values in zip(
             problem.coefficient_fields, grid.shaped(self._coefficient_field), strict=True
         ):
@@ -42,9 +40,8 @@ class Stencil(GridMethod):
         """It falls as the fourth power of the spacing."""
         coefficients, squares = problem.coefficients(0.0), problem.squares
         q, curvature = coefficients[:, :-1], grid.steps**-2
-        largest = 2 * (curvature + np.hypot(curvature, q / grid.steps)).sum(axis=1) + np.abs(
-            coefficients[:, -1]
-        )
+        largest = 2 * (curvature + np.hypot(curvature, q / grid.steps)).sum(axis=1)
+        largest += np.abs(coefficients[:, -1])
         if problem.coefficient_fields:
             largest += (1 - (1 + MOST_MISFIT) ** -2) * squares
         return 2 / float((squares * problem.stiffness * largest**2).max() + problem.fastest_rate)
@@ -85,10 +82,7 @@ class Stencil(GridMethod):
 
         grid = self.grid
         places = ((points - grid.origin) / grid.steps).T + RIM
-        beyond = [
-            np.pad(np.arange(count), RIM, "wrap" if periodic else "symmetric")
-            for count, periodic in zip(grid.counts, grid.periodic, strict=True)
-        ]
+        beyond = grid.widened(RIM)
         fields = [each for array in (self.eta, self._rho, self._other) for each in grid.shaped(array)]
         found = self._each(lambda each: map_coordinates(each[np.ix_(*beyond)], places, mode="mirror"), fields)
         return np.array(found).reshape(3, len(self.eta), -1).mT.copy()

@@ -52,15 +52,12 @@ class GridStepper(StepperBase):
         method, time = self.method, self._next_time(limit)
         dt, scale = time - self.time, method.problem.scale
         self._lost = True
-        method.step(
-            time, dt, math.inf if self.time == self._start or dt > RESTART_RATIO * self.dt else self.dt
-        )
-        failure = (
-            "" if math.isfinite(method.energy) and method.change < BLOWN_UP * scale else "the fields blew up"
-        )
-        outcome = Outcome(
-            dt, 2, 0.0, 0.0, method.change / scale, failure, self._raises_energy(method.energy, time)
-        )
+        restarts = self.time == self._start or dt > RESTART_RATIO * self.dt
+        method.step(time, dt, math.inf if restarts else self.dt)
+        bounded = math.isfinite(method.energy) and method.change < BLOWN_UP * scale
+        failure = "" if bounded else "the fields blew up"
+        raised = self._raises_energy(method.energy, time)
+        outcome = Outcome(dt, 2, 0.0, 0.0, method.change / scale, failure, raised)
         self.control.accept(outcome)
         if self._record_step(outcome, method.energy, time):
             self._start = time

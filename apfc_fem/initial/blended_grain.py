@@ -34,18 +34,16 @@ class BlendedGrain(Layer):
     ) -> None:
         self._context, self._center, self._depth = context, center, depth
         self._shifts = context.model.G @ distortion
-        self._crystal = context.model.crystal.amplitudes * np.exp(
-            0j if origin is None else 1j * self._shifts @ (center - origin)
-        )
+        phases = 0j if origin is None else 1j * self._shifts @ (center - origin)
+        self._crystal = context.model.crystal.amplitudes * np.exp(phases)
         self.supports, self.beat = [support], beat(context, distortion)
         self.distortions = distortion[None]
 
     def covers(self) -> bool:
         """Every outline is convex."""
         context, half = self._context, self._context.extent / 2
-        ends = np.where(
-            context.periodic, [-half, half], np.array([context.lower, context.upper]) - self._center
-        )
+        faces = np.array([context.lower, context.upper]) - self._center
+        ends = np.where(context.periodic, [-half, half], faces)
         return bool((self._depth(np.array(list(product(*ends.T))).T) < -VISIBLE).all())
 
     def apply_amplitudes(self, x: NDArray, eta: NDArray) -> None:

@@ -291,10 +291,8 @@ class Dipole(Straight):
     direction: Point | None = None
 
     def _lines(self, context: InitialContext) -> list[Line]:
-        center, half = (
-            context.vector(self.center, "center"),
-            context.vector(self.separation, "separation") / 2,
-        )
+        center = context.vector(self.center, "center")
+        half = context.vector(self.separation, "separation") / 2
         burgers, direction = lattice_vector(context, self.burgers), _direction(context, self.direction)
         if np.linalg.norm(half - direction * (direction @ half)) < 1e-9:
             raise InputError("puts both dislocations in one place, where they cancel", "separation")

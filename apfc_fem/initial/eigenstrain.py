@@ -24,9 +24,8 @@ class EigenstrainField:
         self._context = context
         self._terms: list[Callable[[NDArray], ArrayLike]] = []
         self.supports: list[Support] = []
-        for i, misfit in enumerate(
-            each for term in context.model.free_energy.terms.values() for each in term.eigenstrains()
-        ):
+        terms = context.model.free_energy.terms.values()
+        for i, misfit in enumerate(each for term in terms for each in term.eigenstrains()):
             with inside(f"model.eigenstrain[{i}]"):
                 term, support = (
                     _placed(misfit, context)
@@ -54,10 +53,8 @@ class EigenstrainField:
         """At points in the domain."""
         total = self.anywhere(x)
         for i in np.flatnonzero(~(np.abs(total) <= MOST_MISFIT))[:1]:
-            raise InputError(
-                f"is {total[i]:g} at {typed(x[:, i])}; give 1/β − 1, of at most {MOST_MISFIT:g} in size",
-                "model.eigenstrain",
-            )
+            problem = f"is {total[i]:g} at {typed(x[:, i])}; give 1/β − 1, of at most {MOST_MISFIT:g} in size"
+            raise InputError(problem, "model.eigenstrain")
         return total
 
 

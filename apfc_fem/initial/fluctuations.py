@@ -59,10 +59,8 @@ class Fluctuations(Piece):
         return replace(self, length=self._length(context))
 
     def _layers(self, context: InitialContext) -> list[Layer]:
-        if (
-            self.field not in (known := ["eta", *(it.name for it in context.model.scalars)])
-            and self.field not in BUILT_IN_FIELDS
-        ):
+        known = ["eta", *(it.name for it in context.model.scalars)]
+        if self.field not in known and self.field not in BUILT_IN_FIELDS:
             raise InputError(f"{self.field!r} is not available; {choices(self.field, known)}", "field")
         return [self._noise(context, None if self.field == "eta" else context.model.row(self.field))]
 
@@ -94,9 +92,8 @@ class NoiseLayer(Layer):
         self._knots = knots.clip(1, 2**62).astype(np.int64)
         self._steps = np.where(context.periodic, context.extent / self._knots, length)
         # Each part is uniform in ±1, so the mean square of a complex value is 2/3.
-        size, square = (
-            (amplitude * context.model.scales.amplitude, 2 / 3) if row is None else (amplitude, 1 / 3)
-        )
+        size = amplitude * context.model.scales.amplitude if row is None else amplitude
+        square = 2 / 3 if row is None else 1 / 3
         self._size = size / np.sqrt(square * SPLINE_POWER**context.dimension)
         self.supports, self.noise = [Support.everywhere(context.dimension, 2 * length)], amplitude
         self.beat = 1 / length  # as a beat, this asks for cells about as large as the length

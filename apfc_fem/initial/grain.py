@@ -54,13 +54,10 @@ class Grain(Solid):
         )
         reach = self.radius + VISIBLE * self.width
         support = Support(center - reach, center + reach, max(self.radius, self.width))
-        grain = BlendedGrain(
-            context,
-            center,
-            lambda r: (np.linalg.norm(r, axis=0) - self.radius) / self.width,
-            distortion,
-            support,
-            origin,
-        )
+
+        def distance(r: NDArray) -> NDArray:
+            return (np.linalg.norm(r, axis=0) - self.radius) / self.width
+
+        grain = BlendedGrain(context, center, distance, distortion, support, origin)
         grain.ball = center, self.radius + REACH * self.width
         return [grain]

@@ -26,12 +26,9 @@ class Support:
     def within(self, context: InitialContext) -> tuple[NDArray, NDArray] | None:
         """The corners of its part in the domain, if it has one. It may jut out of a periodic face."""
         juts = context.periodic & (self.upper - self.lower < context.extent)
-        lower = np.where(
-            juts, self.lower, np.where(context.periodic, context.lower, np.maximum(self.lower, context.lower))
-        )
-        upper = np.where(
-            juts, self.upper, np.where(context.periodic, context.upper, np.minimum(self.upper, context.upper))
-        )
+        lower = np.where(context.periodic, context.lower, np.maximum(self.lower, context.lower))
+        upper = np.where(context.periodic, context.upper, np.minimum(self.upper, context.upper))
+        lower, upper = np.where(juts, self.lower, lower), np.where(juts, self.upper, upper)
         return (lower, upper) if (lower < upper).all() else None
 
 

@@ -33,14 +33,11 @@ def _between(
     if abs(normal[axis]) > 1 - 1e-12:
         ends = center[axis] + normal[axis] * np.array([low - VISIBLE * width, high + VISIBLE * width])
         support.lower[axis], support.upper[axis] = ends.min(), ends.max()
-    return BlendedGrain(
-        context,
-        center,
-        lambda r: np.maximum(low - normal @ r, normal @ r - high) / width,
-        distortion,
-        support,
-        origin,
-    )
+
+    def distance(r: NDArray) -> NDArray:
+        return np.maximum(low - normal @ r, normal @ r - high) / width
+
+    return BlendedGrain(context, center, distance, distortion, support, origin)
 
 
 def _distortion(
@@ -65,9 +62,8 @@ def _distortion(
             f"the nearest strain that works is [{', '.join(map(typed, best))}]",
             "strain",
         )
-    return periodic_distortion(
-        context, distortion_at, angle, periods, ", and a symmetric bicrystal allows many more"
-    )
+    cure = ", and a symmetric bicrystal allows many more"
+    return periodic_distortion(context, distortion_at, angle, periods, cure)
 
 
 @description
@@ -102,9 +98,8 @@ class Slab(Solid):
     def _layers(self, context: InitialContext) -> list[Layer]:
         center, normal = context.vector(self.center, "center"), context.direction(self.normal, "normal")
         half = self.thickness / 2
-        spanned = ~context.aligned(normal, "normal") | (
-            context.periods.sum(axis=1) / 2 < half + SEAM * self.width
-        )
+        fills = context.periods.sum(axis=1) / 2 < half + SEAM * self.width
+        spanned = ~context.aligned(normal, "normal") | fills
         distortion = _distortion(context, self.angle, self.axis, self.strain, context.periods[spanned])
         return [_between(context, center, normal, (-half, half), self.width, distortion)]
 
@@ -226,9 +221,8 @@ class Bicrystal(Solid):
         quarter = context.periods[context.aligned(normal, "normal")].sum() / 4
         heights = (-quarter, quarter) if quarter else (0.0, np.inf)
         # In a periodic box the first grain has a seam, which lies hidden in the middle of the second.
+        first, second = center - quarter * normal, center + quarter * normal
         return [
-            _between(
-                context, center - quarter * normal, normal, (-np.inf, np.inf), self.width, even - skew, center
-            ),
-            _between(context, center + quarter * normal, normal, heights, self.width, even + skew, center),
+            _between(context, first, normal, (-np.inf, np.inf), self.width, even - skew, center),
+            _between(context, second, normal, heights, self.width, even + skew, center),
         ]

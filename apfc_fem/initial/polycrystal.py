@@ -70,11 +70,8 @@ def _draw(
     if context.dimension == 2:
         height = np.ones(count)
     ring = np.sqrt(1 - height**2)
-    return (
-        centers,
-        max_angle * angle,
-        np.column_stack([ring * np.cos(np.pi * azimuth), ring * np.sin(np.pi * azimuth), height]),
-    )
+    axes = np.column_stack([ring * np.cos(np.pi * azimuth), ring * np.sin(np.pi * azimuth), height])
+    return centers, max_angle * angle, axes
 
 
 @description
@@ -108,11 +105,10 @@ class Seeds(Solid):
 
     def _layers(self, context: InitialContext) -> list[Layer]:
         spacing = self._filled(context).spacing or 0.0
+        drawn = _draw(context, self.count, self.seed, self.max_angle, spacing)
         grains = [
             Grain(center, self.radius, angle, axis if context.dimension == 3 else None, self.width)
-            for center, angle, axis in zip(
-                *_draw(context, self.count, self.seed, self.max_angle, spacing), strict=True
-            )
+            for center, angle, axis in zip(*drawn, strict=True)
         ]
         try:
             # Turned about their own centres, small seeds would all be in step, and join with no defect.
@@ -149,14 +145,8 @@ class Polycrystal(Solid):
 
     def _layers(self, context: InitialContext) -> list[Layer]:
         centers, angles, axes = _draw(context, self.count, self.seed, self.max_angle, spacing=0.0)
-        return [
-            Voronoi(
-                context,
-                centers,
-                turn(context.dimension, context.reduced(angles), axes) - context.reference,
-                self.width,
-            )
-        ]
+        distortions = turn(context.dimension, context.reduced(angles), axes) - context.reference
+        return [Voronoi(context, centers, distortions, self.width)]
 
 
 class Voronoi(Layer):
@@ -166,9 +156,8 @@ class Voronoi(Layer):
     """
 
     def __init__(self, context: InitialContext, centers: NDArray, distortions: NDArray, width: float) -> None:
-        images = (
-            np.array(list(product(range(-2, 3), repeat=len(context.periods))), dtype=float) @ context.periods
-        )
+        counts = np.array(list(product(range(-2, 3), repeat=len(context.periods))), dtype=float)
+        images = counts @ context.periods
         self._context, self._width = context, width
         self._tree = KDTree((images[:, None] + centers).reshape(-1, context.dimension))
         self._shifts = context.model.G @ distortions

@@ -41,9 +41,8 @@ def by_component(
         elif np.shape(value) == ((count,) if count else ()):
             numbers |= zip(names, np.ravel(value).tolist(), strict=True)
         else:
-            raise InputError(
-                f"must be {f'a vector of {count} numbers' if count else 'one number'}, not {value}", name
-            )
+            wanted = f"a vector of {count} numbers" if count else "one number"
+            raise InputError(f"must be {wanted}, not {value}", name)
     return numbers, profiles
 
 

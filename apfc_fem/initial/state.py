@@ -215,11 +215,8 @@ class InitialFields:
         places = []
         if context.model.free_energy.varies_with(*AXES):
             places = [*map(np.array, product(*np.linspace(context.lower, context.upper, PLACES).T))]
-        if (
-            len(variants) == 1
-            and not (self._fed or places)
-            and isinstance(context.model.scales, CrystalScales)
-        ):
+        uniform = len(variants) == 1 and not (self._fed or places)
+        if uniform and isinstance(context.model.scales, CrystalScales):
             return context.model.scales
         return CrystalScales(variants[0], variants, self._fed, places)
 
@@ -253,11 +250,9 @@ class InitialFields:
             phase = phases[key]
         model = self._variant(phase, numbers | own, solid=isinstance(piece, Solid))
         kept = {it.row: it.at for name, it in profiles.items() if name not in own}
-        return (
-            self.context
-            if model is self.context.model and not kept
-            else replace(self.context, model=model, profiles=kept)
-        )
+        if model is self.context.model and not kept:
+            return self.context
+        return replace(self.context, model=model, profiles=kept)
 
     def _phase_at(self, point: NDArray) -> str | None:
         """The solid that the layers so far have put there, if any."""
@@ -310,9 +305,8 @@ class InitialFields:
         for first in range(0, x.shape[1], BATCH):
             batch = x[:, first : first + BATCH]
             low, high = batch.min(axis=1), batch.max(axis=1)
-            gaps = np.maximum(
-                np.abs(context.offset(self._centers, (low + high) / 2)) - (high - low)[:, None] / 2, 0
-            )
+            offsets = context.offset(self._centers, (low + high) / 2)
+            gaps = np.maximum(np.abs(offsets) - (high - low)[:, None] / 2, 0)
             for i in np.flatnonzero(np.linalg.norm(gaps, axis=0) <= self._radii):
                 yield self.layers[i], batch, slice(first, first + BATCH)
 

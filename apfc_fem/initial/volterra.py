@@ -29,13 +29,8 @@ def line_shapes(offset: NDArray, core: float, zero: NDArray | None = None) -> li
     xx, yy = x * x, y * y
     square = xx + yy + core**2
     angle = np.arctan2(y, x) if zero is None else np.angle((offset + 1e-100) * zero.conj())
-    return [
-        angle,
-        np.log(square),
-        (xx - yy) / square,
-        2 * x * y / square,
-        core_depletion(np.sqrt(xx + yy), core),
-    ]
+    depletion = core_depletion(np.sqrt(xx + yy), core)
+    return [angle, np.log(square), (xx - yy) / square, 2 * x * y / square, depletion]
 
 
 def line_weights(burgers: NDArray, plane: NDArray, windings: NDArray) -> NDArray:

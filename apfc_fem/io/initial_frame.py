@@ -91,9 +91,8 @@ class FrameLayer(Layer):
     def __init__(self, path: Path, context: InitialContext) -> None:
         header = read_header(path)
         self._path, self._context, model = path.absolute(), context, header.model()
-        self.changes_scalars = bool(
-            {it.name for it in model.scalars} & {it.name for it in context.model.scalars}
-        )
+        stored = {it.name for it in model.scalars}
+        self.changes_scalars = any(it.name in stored for it in context.model.scalars)
         self.supports = [Support(header.box.lower, header.box.upper)]
 
     @cached_property

@@ -228,9 +228,8 @@ class AmplitudeModel(BaseModel):
 
     @cached_property
     def crystal(self) -> UniformCrystal:
-        return UniformCrystal(
-            self.free_energy, self.lattice, self.phase, self.free_energy.values, self._no_crystal
-        )
+        energy = self.free_energy
+        return UniformCrystal(energy, self.lattice, self.phase, energy.values, self._no_crystal)
 
     @property
     def _dynamics_key(self) -> str:
@@ -274,12 +273,9 @@ class AmplitudeModel(BaseModel):
         return next((np.asarray(each) for each in found if each is not None), None)
 
     def requirements(self) -> list[Requirement]:
-        found = self.free_energy.requirements + [
-            Requirement(it, self._dynamics_key) for it in self.motion.requires
-        ]
-        return (
-            found + [Requirement(Feature.SYMMETRY_REDUCTION, "symmetry_reduction")] * self.symmetry_reduction
-        )
+        of_dynamics = [Requirement(it, self._dynamics_key) for it in self.motion.requires]
+        reduction = [Requirement(Feature.SYMMETRY_REDUCTION, "symmetry_reduction")] * self.symmetry_reduction
+        return self.free_energy.requirements + of_dynamics + reduction
 
     def choices(self) -> list[Choice]:
         return [

@@ -61,13 +61,10 @@ class BaseModel(ABC):
 
     def fields_at(self, state: PointValues) -> LocalFields:
         """As a user's function takes them, with an entry for each point."""
-        parts, names = (
-            bulk.real_parts(state.eta.T),
-            [*part_names(len(self.G)), *(it.name for it in self.scalars)],
-        )
-        values = dict(zip(names, [*parts, *state.scalars.T], strict=True)) | {
-            "Phi": 2 * (parts**2).sum(axis=0)
-        }
+        parts = bulk.real_parts(state.eta.T)
+        names = [*part_names(len(self.G)), *(it.name for it in self.scalars)]
+        values = dict(zip(names, [*parts, *state.scalars.T], strict=True))
+        values["Phi"] = 2 * (parts**2).sum(axis=0)
         return LocalFields(self.G, self.fields, values | position_and_time(state.points.T, state.time))
 
     @property

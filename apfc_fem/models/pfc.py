@@ -108,9 +108,8 @@ class Model(AmplitudeModel):
         # Newton's method on f(B), whose slope is Σφ². f is concave, so the iterates rise to the root
         # from the B at which the liquid is unstable.
         frozen = self.changed(substrate=None, density=self.density and replace(self.density, mobility=0.0))
-        first = (
-            -float(min(replace(frozen, B=0.0).free_energy.intrinsic.softness(frozen.crystal.values))) + 0.0
-        )
+        softness = replace(frozen, B=0.0).free_energy.intrinsic.softness(frozen.crystal.values)
+        first = -float(min(softness)) + 0.0
         model = replace(frozen, B=first)
         while model.crystal.exists:
             rise = -model.crystal.above_liquid / float((model.amplitudes**2).sum())
@@ -131,11 +130,8 @@ class Model(AmplitudeModel):
     def _no_crystal(self) -> InputError | None:
         if self.scalars or self.phase:
             return None
-        return InputError(
-            f"no crystal exists at B = {self.B:g}; "
-            f"it is stable below B = {self.coexistence:.6g} for this lattice, C and D",
-            "model.B",
-        )
+        stable = f"it is stable below B = {self.coexistence:.6g} for this lattice, C and D"
+        return InputError(f"no crystal exists at B = {self.B:g}; {stable}", "model.B")
 
     def _mode_factor(self, m: int) -> str:
         return f"Gamma = {self.Gamma[m]:.6g}"

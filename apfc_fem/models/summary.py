@@ -38,9 +38,8 @@ def rows(
     found = [("lattice", f"{crystal.lattice_name or 'given vectors'}, {dimension}D, {count} amplitudes")]
     for shell in range(mode.max() + 1):
         first = int(np.argmax(mode == shell))
-        values = ", ".join(
-            dict.fromkeys(f"{round(phi, 12):.6g}" for phi in crystal.amplitudes[mode == shell])
-        )
+        shown = (f"{round(phi, 12):.6g}" for phi in crystal.amplitudes[mode == shell])
+        values = ", ".join(dict.fromkeys(shown))
         length = np.linalg.norm(crystal.G[first])
         found.append((f"mode {shell + 1}", f"amplitude {values}  (|G| = {length:.6g}, {mode_factor(first)})"))
     constants, size = crystal.elastic_constants, len(VOIGT[dimension])
@@ -53,14 +52,12 @@ def rows(
     ]
     found += [("moduli" if i == 0 else "", ", ".join(moduli[i : i + 3])) for i in range(0, len(moduli), 3)]
     energy, stability = float(crystal.energy(real_parts(crystal.amplitudes))), crystal.stability
+    kind = "a local minimum" if stability > 0 else "a saddle"
     return [
         *found,
         ("energy density", f"{energy:.6g}, with the liquid at {energy - crystal.above_liquid:.6g}"),
         *_phases(crystal, stable_phase),
-        (
-            "the crystal is",
-            f"{'a local minimum' if stability > 0 else 'a saddle'}  (lowest curvature {stability:.4g})",
-        ),
+        ("the crystal is", f"{kind}  (lowest curvature {stability:.4g})"),
     ]
 
 

@@ -91,9 +91,8 @@ class XPFC(AmplitudeModel):
         k, height, width = self._peaks
         stiffness = (height / (8 * width**2 * k**2))[self._lattice.mode]
         polynomial = tuple((1 - height).tolist()), -self.P, 4 * self.Q / 3, 1 - self.X0
-        return Coefficients(
-            stiffness, *polynomial, "narrow the peaks", self._kernel if self.kernel == "full" else None
-        )
+        kernel = self._kernel if self.kernel == "full" else None
+        return Coefficients(stiffness, *polynomial, "narrow the peaks", kernel)
 
     @cached_property
     def _peaks(self) -> NDArray:

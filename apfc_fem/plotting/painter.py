@@ -149,11 +149,8 @@ def _edges(plane: Plane) -> Any:
     )
     if corners == 4:
         # A little aside, towards the cells, for a plane along their faces may cut none.
-        aside = (
-            1e-6
-            * np.ptp(plane.cells)
-            * (1 if plane.cells[..., plane.across].max() > plane.lower[plane.across] else -1)
-        )
+        side = 1 if plane.cells[..., plane.across].max() > plane.lower[plane.across] else -1
+        aside = 1e-6 * np.ptp(plane.cells) * side
         cells = cells.slice(normal="xyz"[plane.across], origin=plane.lower + aside)
     return cells.extract_all_edges()
 

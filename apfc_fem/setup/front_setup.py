@@ -27,13 +27,10 @@ class FrontSetup(Setup):
 
     def _place(self) -> None:
         if not isinstance(self.state, Surface):
-            raise InputError(
-                'must be "surface" for the front equation; in Python, Surface(...)', "initial.background"
-            )
-        self.initial, self.problem = (
-            InitialHeight(self.state, self.region.context(self.model)),
-            FrontProblem(self.model),
-        )
+            problem = 'must be "surface" for the front equation; in Python, Surface(...)'
+            raise InputError(problem, "initial.background")
+        self.initial = InitialHeight(self.state, self.region.context(self.model))
+        self.problem = FrontProblem(self.model)
         self.initial.cache.update(self._cache)
 
     def _adaptor(self, mesh: MeshOptions, budget: Budget, solves: bool) -> FrontAdaptor:
@@ -44,10 +41,9 @@ class FrontSetup(Setup):
 
     def too_coarse(self) -> list[str]:
         used, advised = self.adaptor.resolution, self.adaptor.advised.h_min
-        problem = (
-            f"{used.finest_setting} is too coarse for the steps of this front, which need about {advised:g}"
-        )
-        return [f"{problem}; expect wrong speeds"] if used.h_min > TOO_COARSE * advised else []
+        problem = f"{used.finest_setting} is too coarse for the steps of this front"
+        warning = f"{problem}, which need about {advised:g}; expect wrong speeds"
+        return [warning] if used.h_min > TOO_COARSE * advised else []
 
 
 def setup_of(model: Any, *rest: Any) -> Setup:

@@ -72,9 +72,8 @@ def _of_domain(region: Region) -> Iterator[Requirement]:
         if isinstance(wall, Fixed):
             yield Requirement(Feature.FIXED_WALL, "domain.boundary", "choose another condition")
         if isinstance(wall, Fixed) and wall != Fixed():
-            yield Requirement(
-                Feature.DRIVEN_WALL, "domain.boundary", "load a periodic box with [domain] strain"
-            )
+            cure = "load a periodic box with [domain] strain"
+            yield Requirement(Feature.DRIVEN_WALL, "domain.boundary", cure)
         if wall == "free":
             yield Requirement(Feature.FREE_WALL, "domain.boundary", "surround the crystal with liquid")
         if wall == "no-flux":

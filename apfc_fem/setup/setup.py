@@ -57,9 +57,8 @@ SUDDEN = np.pi / 2
 
 def _expect(value: Any, kind: type, key: str) -> None:
     if not isinstance(value, kind):
-        raise InputError(
-            f"must be {'an' if kind is Indicator else 'a'} {kind.__name__}(...), not {value!r}", key
-        )
+        article = "an" if kind is Indicator else "a"
+        raise InputError(f"must be {article} {kind.__name__}(...), not {value!r}", key)
 
 
 def _idle_keys(time: TimeOptions, mesh: MeshOptions, solver: SolverOptions) -> list[str]:
@@ -134,17 +133,14 @@ class Setup:
             )
         mesh = mesh._filled(model)
         refuse_conflicts(comm, model, region, time, mesh, solver)
-        on_grid, memory = (
-            self.backend.on_grid,
-            1e9 * limits.memory_gb if limits.memory_gb else total_memory(comm),
-        )
+        on_grid = self.backend.on_grid
+        memory = 1e9 * limits.memory_gb if limits.memory_gb else total_memory(comm)
         # Another model is refused later, by the key that has changed.
         self._cache = found["scans"] if found and found["model"] == repr(model.table()) else {}
         self._walls_ask = any(isinstance(part, Fixed) for part in region.parts.values())
         # A line takes its Burgers vector from the solid that it lies in.
-        lines_ask = (
-            any(isinstance(it, Straight) for it in self.state.pieces) and len(model.crystal.phases) > 1
-        )
+        has_lines = any(isinstance(it, Straight) for it in self.state.pieces)
+        lines_ask = has_lines and len(model.crystal.phases) > 1
         # The meshes that show a grid stem from the one that was made for its initial state.
         reads = not self._cache or on_grid or self._walls_ask or (lines_ask and "phases" not in self._cache)
         self.frame_bytes = self._frame_bytes(memory) if reads else 0.0
@@ -199,9 +195,8 @@ class Setup:
         """Set the initial state and the problem."""
         model, region = self.model, self.region
         if isinstance(self.state, Surface):
-            raise InputError(
-                '"surface" is for the front equation; give "liquid" or "crystal"', "initial.background"
-            )
+            problem = '"surface" is for the front equation; give "liquid" or "crystal"'
+            raise InputError(problem, "initial.background")
         with together(self.comm):
             self.initial = InitialFields(self.state, region.context(model), self._cache)
             for key, layer in self.initial.keyed if self.frame_bytes else ():
@@ -246,10 +241,8 @@ class Setup:
 
     def _input_warnings(self) -> list[str]:
         """The warnings about the model, the domain and the initial state."""
-        found, context = (
-            self.model.warnings() + (self.grid.warnings(self.split) if self.grid else []),
-            self.initial.context,
-        )
+        found = self.model.warnings() + (self.grid.warnings(self.split) if self.grid else [])
+        context = self.initial.context
         noisy = any(layer.noise and layer.changes_scalars for layer in self.initial.layers)
         for name in () if noisy else sorted(self.initial.scales.unstable):
             found.append(

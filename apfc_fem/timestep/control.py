@@ -108,9 +108,8 @@ class AutomaticSteps:
             return self._retry(SHRINK * outcome.dt, outcome.failure or "the energy rose")
         room = (self._tolerance / max(outcome.distance, 1e-300)) ** (1 / outcome.levels)
         if room < 1:
-            return self._retry(
-                outcome.dt * max(SHRINK, SAFETY * room), "the error stayed above time.tolerance"
-            )
+            shorter = outcome.dt * max(SHRINK, SAFETY * room)
+            return self._retry(shorter, "the error stayed above time.tolerance")
         # For a large change that slows down, the bound on the distance is enough, as its error decays.
         speed, last = outcome.movement / outcome.dt, self._speed
         settling, self._speed = outcome.change >= self._tolerance and speed < SLOWING * last, speed

@@ -27,10 +27,8 @@ def elasticity(
 
     With it go a ``spring`` on u, and the viscous force on the velocity ``shift`` × u.
     """
-    moving, waves = (
-        FieldLayout(velocity=problem.velocity_names),
-        FieldLayout(eta=problem.names[: problem.parts]),
-    )
+    moving = FieldLayout(velocity=problem.velocity_names)
+    waves = FieldLayout(eta=problem.names[: problem.parts])
     u, w = (fields_of(moving, each(space)).velocity for each in (ufl.TrialFunction, ufl.TestFunction))
     total = shift * problem.viscous(u, w, constants) + abs(spring) * inner(u, w)
     for m, amplitude in zip(problem.amplitudes(constants), fields_of(waves, eta).eta, strict=True):

@@ -31,9 +31,8 @@ class PhaseRelaxation(FlowProblem):
         return 1j * dot(v, m.q) * eta
 
     def viscous(self, v: Sequence[Jet], w: Sequence[Jet], given: Constants) -> Any:
-        return given.parameters["viscosity"] * (
-            inner(grad(v), grad(w)) + given.parameters["drag"] * inner(v, w)
-        )
+        viscosity, drag = given.parameters["viscosity"], given.parameters["drag"]
+        return viscosity * (inner(grad(v), grad(w)) + drag * inner(v, w))
 
     def _layout(self, scalars: Sequence[str], mu: Sequence[str]) -> FieldLayout:
         eta, rho = (part_names(len(self.G), name) for name in ("eta", "rho"))

@@ -63,9 +63,8 @@ class HydrodynamicProblem(FlowProblem):
         self.mass = float(self._densities[self._n0])
         if it.mass + (least := self.scales.states[:, self.parts + self._n0].min()) <= 0:
             problem = f"plus n0 is the mass density, and n0 falls to {least:.3g} here"
-            raise InputError(
-                f"{problem}; raise it, so that the sum stays above 0", "model.hydrodynamics.mass"
-            )
+            cure = "raise it, so that the sum stays above 0"
+            raise InputError(f"{problem}; {cure}", "model.hydrodynamics.mass")
 
     def potentials(self, values: NDArray) -> NDArray:
         found = super().potentials(values)

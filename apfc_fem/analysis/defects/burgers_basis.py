@@ -20,15 +20,11 @@ class BurgersBasis:
 
     def __init__(self, model: BaseModel, phase: str) -> None:
         self.amplitudes, self.marks = model.crystal.solids[phase], model.crystal.exclusive[phase]
-        present, mode = (
-            np.abs(self.amplitudes) > ABSENT * model.scales.amplitude,
-            model.free_energy.lattice.mode,
-        )
+        present = np.abs(self.amplitudes) > ABSENT * model.scales.amplitude
+        mode = model.free_energy.lattice.mode
         candidates = (np.flatnonzero(present & (mode <= last)) for last in range(mode.max()))
-        self.chosen: NDArray = next(
-            (chosen for chosen in candidates if _generate(model.G[chosen], model.G[present])),
-            np.flatnonzero(present),
-        )
+        generating = (chosen for chosen in candidates if _generate(model.G[chosen], model.G[present]))
+        self.chosen: NDArray = next(generating, np.flatnonzero(present))
         resonances = model.free_energy.lattice.resonance_matrix()
         among = ~np.delete(resonances, self.chosen, axis=1).any(axis=1)
         self._resonances = resonances[among][:, self.chosen]

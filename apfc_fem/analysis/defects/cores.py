@@ -71,15 +71,7 @@ def _in_solid(state: State, burgers_basis: BurgersBasis) -> Cores:
     roots = np.array([groups[i] for i in range(len(places))], dtype=int)
     kept = windings[roots].any(axis=1) & (burgers_basis.mismatch(windings[roots]) == 0)
     found, owner = np.unique(roots[kept], return_inverse=True)
-    return Cores(
-        state.torus.means(places[kept], owner),
-        burgers_basis.burgers(windings[found]),
-        Zeros(
-            burgers_basis.chosen[zeros.amplitude[kept]],
-            zeros.ends[kept],
-            zeros.winding[kept],
-            zeros.angle[kept],
-        ),
-        owner,
-        zeros.angle[found],
-    )
+    amplitudes = burgers_basis.chosen[zeros.amplitude[kept]]
+    members = Zeros(amplitudes, zeros.ends[kept], zeros.winding[kept], zeros.angle[kept])
+    centers = state.torus.means(places[kept], owner)
+    return Cores(centers, burgers_basis.burgers(windings[found]), members, owner, zeros.angle[found])

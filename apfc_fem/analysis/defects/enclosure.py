@@ -54,10 +54,8 @@ def _liquid(state: State, burgers_basis: BurgersBasis, ends: NDArray) -> NDArray
         across = np.stack([first, np.cross(along, first)], axis=1)
         across = across / np.linalg.norm(across, axis=2, keepdims=True)
     rays = model.scales.core_length * circle(RAYS) @ across
-    squares, solid = (
-        state.eta.view(float) ** 2 @ np.repeat(1.0 * burgers_basis.marks, 2),
-        burgers_basis.amplitudes**2 @ burgers_basis.marks,
-    )
+    squares = state.eta.view(float) ** 2 @ np.repeat(1.0 * burgers_basis.marks, 2)
+    solid = burgers_basis.amplitudes**2 @ burgers_basis.marks
     liquid = np.ones(rays.shape[:2], dtype=bool)
     for distance in DISTANCES:
         points = (places[:, None] + distance * rays)[liquid]

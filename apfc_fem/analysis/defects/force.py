@@ -92,11 +92,8 @@ def forces(state: State, cores: Cores, grad: NDArray) -> NDArray:
     plain, shift = np.einsum("dc,dcpwij,pj->wdi", lengths, found[..., :2, :, :], normals)
     # The core moves through a lattice that stays put, so the beat of that lattice doesn't move with it.
     beat = np.eye(2) - state.reference - found[..., 2, :, :].mean(axis=(1, 2))
-    known = (
-        state.model.crystal.is_crystalline(state.interpolate(np.abs(state.eta), outer))
-        .reshape(count, -1)
-        .all(axis=1)
-    )
+    crystalline = state.model.crystal.is_crystalline(state.interpolate(np.abs(state.eta), outer))
+    known = crystalline.reshape(count, -1).all(axis=1)
     if state.relabeling:  # these fluxes depend on the labeling
         known &= (state.interpolate(1.0 * state.relabeled, outer) == 0).reshape(count, -1).all(axis=1)
     if state.eigenstrain is not None:

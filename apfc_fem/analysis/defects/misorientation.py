@@ -58,9 +58,8 @@ def _grains(state: State, turns: NDArray) -> NDArray:
     bins, volumes = _summed(*map(np.concatenate, zip(*space.comm.allgather((bins, volumes)), strict=True)))
     kept = np.argsort(-volumes, kind="stable")[:MOST_BINS]
     box = state.torus.box
-    kept = kept[
-        volumes[kept] > np.minimum(PATCH * state.model.scales.core_length, box.upper - box.lower).prod()
-    ]
+    patch = np.minimum(PATCH * state.model.scales.core_length, box.upper - box.lower).prod()
+    kept = kept[volumes[kept] > patch]
     return np.pad(BIN * bins[kept], ((0, 0), (3 - bins.shape[1], 0)))
 
 

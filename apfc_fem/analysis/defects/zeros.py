@@ -82,11 +82,8 @@ def _candidates(state: State, burgers_basis: BurgersBasis) -> tuple[NDArray, NDA
         eta = eta + OFFSET * phi
         cell, amplitude = np.nonzero(turning(space, space.carriers, eta)[:, chosen])
         values = space.carriers.envelopes(eta[space.cell_nodes[cell]], cell)
-        return (
-            cell,
-            amplitude,
-            values[np.arange(len(cell)), :, chosen[amplitude]] / phi[chosen[amplitude], None],
-        )
+        relative = values[np.arange(len(cell)), :, chosen[amplitude]] / phi[chosen[amplitude], None]
+        return cell, amplitude, relative
     # Both parts of an amplitude must change sign in a cell. The signs of a node are the bits of a few bytes.
     above = eta.view(float) > (-OFFSET * phi).view(float)
     signs = np.packbits(above, axis=1).T.copy().take(space.cell_nodes.T, axis=1)
@@ -123,9 +120,8 @@ def _simplices(state: State, burgers_basis: BurgersBasis) -> tuple[NDArray, ...]
         k = np.empty((*values.shape, 0))
     else:
         which, part = np.indices((len(cell), len(parts))).reshape(2, -1)
-        distortions = (
-            carriers.aligned(carriers.rows[space.cell_nodes[cell]], cell) - carriers.middles[cell, None]
-        )
+        aligned = carriers.aligned(carriers.rows[space.cell_nodes[cell]], cell)
+        distortions = aligned - carriers.middles[cell, None]
         k = np.einsum("ci,cnij->cnj", state.model.G[burgers_basis.chosen[amplitude]], distortions)
     row = which[:, None]
     nodes = order[row, parts[part]]

@@ -86,10 +86,8 @@ def _term_inputs(state: State) -> tuple[Any, list[NDArray]]:
 
 def capillarity(state: State) -> NDArray:
     """Σ ∂f/∂(∂ᵢu) Qⱼu over the fields u in terms, on the nodes: κ ∂ᵢc ∂ⱼc, and β ∂ᵢΦ ∂ⱼΦ/2. Collective."""
-    entries, zeros = (
-        state.model.free_energy.gradient_stress(*_term_inputs(state)),
-        np.zeros(state.space.owned),
-    )
+    entries = state.model.free_energy.gradient_stress(*_term_inputs(state))
+    zeros = np.zeros(state.space.owned)
     return np.moveaxis(np.array([[zeros + each for each in row] for row in entries]), -1, 0)
 
 

@@ -28,18 +28,16 @@ class EvaluationPoints:
     @classmethod
     def anywhere(cls, derived: DerivedFields, points: NDArray) -> "EvaluationPoints":
         state = derived.state
-        at, distortions_at = (
-            partial(rule, points=points) for rule in (state.interpolate, state.interpolate_distortions)
-        )
+        at = partial(state.interpolate, points=points)
+        distortions_at = partial(state.interpolate_distortions, points=points)
         return cls(derived, points, at, distortions_at)
 
     @classmethod
     def nodes(cls, derived: DerivedFields) -> "EvaluationPoints":
         """Those of the plain space, owned and ghost, in which periodic images are distinct."""
         state = derived.state
-        return cls(
-            derived, state.space.plain_points, state.unfold, state.unfold, state.space.carriers is not None
-        )
+        coarse = state.space.carriers is not None
+        return cls(derived, state.space.plain_points, state.unfold, state.unfold, coarse)
 
     def displacement_gradient(self) -> NDArray:
         """NaN in the liquid and in cores."""

@@ -87,10 +87,8 @@ def wave_gradient(state: State, waves: NDArray, which: slice = ALL) -> NDArray:
         if carriers is None:
             return _complex_gradients(space, cells, values).view(float)
         values = carriers.envelopes(values, cells, which)
-        vectors, turn = (
-            (state.vectors[which] + carriers.wavevectors[cells, which]).mT[:, None],
-            np.ones((1,) * 4),
-        )
+        vectors = (state.vectors[which] + carriers.wavevectors[cells, which]).mT[:, None]
+        turn = np.ones((1,) * 4)
         if carriers.basis.polar:
             phases = relative_phases(carriers.envelopes(eta[space.cell_nodes[cells]], cells, which))
             vectors, turn = vectors + _gradients(space, cells, phases), np.exp(1j * phases)[:, :, None]
@@ -137,11 +135,8 @@ def phase_gradient(state: State, rough: bool = False) -> NDArray:
         return np.where(np.abs(phases).max(axis=1, keepdims=True) > np.pi / 2, np.nan, phases)
 
     # With a relabeling, neighbouring cells may describe a phase differently.
-    hessians = (
-        _hessians(space, smooth_phases, rows.shape[1])
-        if space.degree == 2 and not (rough or state.relabeling)
-        else None
-    )
+    curved = space.degree == 2 and not (rough or state.relabeling)
+    hessians = _hessians(space, smooth_phases, rows.shape[1]) if curved else None
 
     def in_cells(cells: slice) -> NDArray:
         values, phases = phases_in(cells)

@@ -56,9 +56,8 @@ def refuse_unfit(model: AmplitudeModel, result: str, *more: str) -> None:
     """Raises an InputError for a model that has no such front, or that has any of ``more`` keys."""
     frozen = model.density is not None and not model.density.mobility
     others = {key: getattr(model, key) for key in ("alloy", "substrate", "eigenstrain", *more)}
-    for key, unfit in (
-        others | {"kernel": Feature.NONLOCAL in model.features, "density.mobility": frozen}
-    ).items():
+    others |= {"kernel": Feature.NONLOCAL in model.features, "density.mobility": frozen}
+    for key, unfit in others.items():
         if unfit:
             raise InputError(f"has no place in {result}; leave it out", f"model.{key}")
     refuse_own_terms(model, result)
@@ -84,9 +83,7 @@ class FlatFront:
         for k, (i, j) in enumerate(slanted(problem), derivative_indices(len(normal))[0].stop):
             self.couplings[STIFFNESS] += normal[i] * normal[j] * self.couplings[k]
         # β|∇Φ|²/4 adds to the cost of a gradient, and the width goes with the root of that.
-        stiffer = 1 + model.beta * float((model.amplitudes**2).sum()) / (
-            2 * model.free_energy.coefficients.stiffness.mean()
-        )
+        stiffer = 1 + model.beta * float((model.amplitudes**2).sum()) / (2 * problem.stiffness.mean())
         self._length = model.scales.core_length * stiffer**0.5
         share = (1 - np.tanh(self.strip.y[:, None] / (WIDTH * self._length))) / 2
         guess = liquid + share * (solid - liquid)
@@ -98,9 +95,8 @@ class FlatFront:
         self._settle()
 
     def _pull(self, fields: Any) -> Any:
-        return (
-            -fields[self._parts] if self._model.density else dot(fields[: self._parts], fields[: self._parts])
-        )
+        parts = fields[: self._parts]
+        return -fields[self._parts] if self._model.density else dot(parts, parts)
 
     def _local(self, fields: Any) -> Any:
         return self._model.free_energy.local(fields) + self.multiplier * self._pull(fields)
@@ -111,6 +107,7 @@ class FlatFront:
     def _coexist(self, imposed: NDArray) -> tuple[NDArray, NDArray]:
         """The uniform solid and liquid, with the ``multiplier`` and the ``strain`` at which they balance."""
         model, count = self._model, len(self._model.G)
+        stiffness = model.free_energy.coefficients.stiffness
         embed = np.delete(np.eye(self._parts + len(model.scalars)), np.s_[1 : self._parts : 2], axis=1)
         states = np.array([[*phi, *model.crystal.values] for phi in (model.amplitudes, np.zeros(count))]).T
         slopes = bulk.derivatives(model.free_energy.local, embed @ states[:, 0], model.scales.amplitude)[1]
@@ -121,23 +118,13 @@ class FlatFront:
             return ((model.G - q) * (model.G + q)).sum(axis=1)
 
         def energy(x: NDArray) -> NDArray:
-            elastic = np.tensordot(
-                model.free_energy.coefficients.stiffness * detunings(rise) ** 2, x[:count] ** 2, 1
-            )
+            elastic = np.tensordot(stiffness * detunings(rise) ** 2, x[:count] ** 2, 1)
             return self._local(np.tensordot(embed, x, 1)) + elastic
 
         for _ in range(MOST_ROUNDS):
-            weights = (
-                np.sqrt(model.free_energy.coefficients.stiffness) * states[:count, 0] / model.scales.amplitude
-            )
-            rise = least_squares(
-                lambda rise, w=weights: w * detunings(rise),
-                rise,
-                jac="cs",
-                xtol=1e-15,
-                ftol=1e-15,
-                gtol=1e-15,
-            ).x
+            weights = np.sqrt(stiffness) * states[:count, 0] / model.scales.amplitude
+            tight = {"xtol": 1e-15, "ftol": 1e-15, "gtol": 1e-15}
+            rise = least_squares(lambda rise, w=weights: w * detunings(rise), rise, jac="cs", **tight).x
             old, states = states, descend(energy, states, model.scales.amplitude)
             if np.abs(states[:count, 0]).max() < 1e-3 * model.scales.amplitude:
                 break
@@ -148,9 +135,8 @@ class FlatFront:
                 return embed @ states[:, 0], embed @ states[:, 1]
         if not imposed.any():
             raise InputError("has no crystal that can coexist with the liquid across a front", "model")
-        raise InputError(
-            "leaves no crystal that can coexist with the liquid; lower it, or check the model", "strain"
-        )
+        problem = "leaves no crystal that can coexist with the liquid"
+        raise InputError(f"{problem}; lower it, or check the model", "strain")
 
     def linear(self, couplings: NDArray, wave: NDArray) -> sparse.csr_array:
         """The linear part with these couplings, for fields that go as exp(i ``wave``·r) along the front."""
@@ -162,15 +148,12 @@ class FlatFront:
 
     def local_terms(self) -> tuple[NDArray, sparse.csr_array]:
         """What the local energy adds to the residual and to the Jacobian."""
-        evolving = self.problem.evolving
+        evolving, scale = self.problem.evolving, self._model.scales.amplitude
         at_points = (self.strip.values @ self.fields[:, :evolving]).T
-        _, gradient, hessian = bulk.derivatives(
-            self._local_of_fields, at_points, self._model.scales.amplitude
-        )
+        _, gradient, hessian = bulk.derivatives(self._local_of_fields, at_points, scale)
         rest = (0, len(self.problem.names) - evolving)
-        return self.strip.load(np.pad(gradient, ((0, 0), rest))), self.strip.weighted(
-            np.pad(hessian, ((0, 0), rest, rest))
-        )
+        gradient, hessian = np.pad(gradient, ((0, 0), rest)), np.pad(hessian, ((0, 0), rest, rest))
+        return self.strip.load(gradient), self.strip.weighted(hessian)
 
     def _beta_terms(self) -> tuple[NDArray, sparse.csr_array]:
         """The same for βΦ′²/4."""
@@ -192,15 +175,13 @@ class FlatFront:
         values, slopes = ((each @ self.fields).T for each in (strip.values, strip.slopes))
         density = self._local_of_fields(values)
         u = problem.fields(values, slopes[:, None] * self.normal[:, None])
-        density += (
-            problem.gradient_energy(u, Constants(problem.parameters, problem.coefficients(0.0))) - density[-1]
-        )
+        given = Constants(problem.parameters, problem.coefficients(0.0))
+        density += problem.gradient_energy(u, given) - density[-1]
         linear = self.linear(self.couplings, 0 * self.normal) @ self.fields.ravel()
         quadratic = (self.fields * linear.reshape(self.fields.shape)).sum(axis=1) / 2
         local = strip.weights * density
-        return float(
-            quadratic[np.abs(strip.y) < near].sum() + local[np.abs(strip.values @ strip.y) < near].sum()
-        )
+        nodes, points = np.abs(strip.y) < near, np.abs(strip.values @ strip.y) < near
+        return float(quadratic[nodes].sum() + local[points].sum())
 
     def _settle(self) -> None:
         """Ever longer implicit steps, which end as Newton's method."""

@@ -124,6 +124,5 @@ class Ripples:
         factors = splu((jacobian[kept][:, kept] + bound * drag).tocsc(), "NATURAL")
         inverse = LinearOperator(drag.shape, lambda x: factors.solve(drag @ x), dtype=complex)
         start = np.random.default_rng(0).normal(size=len(kept))
-        return bound - 1 / float(
-            eigs(inverse, 1, v0=start, ncv=40, tol=1e-9, return_eigenvectors=False)[0].real
-        )
+        eigenvalue = eigs(inverse, 1, v0=start, ncv=40, tol=1e-9, return_eigenvectors=False)[0]
+        return bound - 1 / float(eigenvalue.real)

@@ -25,9 +25,8 @@ class Strip:
         points, weights = basix.make_quadrature(basix.CellType.interval, 5)
         element = basix.create_element(basix.ElementFamily.P, basix.CellType.interval, 2)
         sizes, cells = np.diff(corners), sparse.eye_array(len(corners) - 1)
-        gather = sparse.eye_array(len(self.y), format="csr")[
-            np.add.outer(2 * np.arange(len(sizes)), [0, 2, 1]).ravel()
-        ]
+        cell_nodes = np.add.outer(2 * np.arange(len(sizes)), [0, 2, 1])
+        gather = sparse.eye_array(len(self.y), format="csr")[cell_nodes.ravel()]
         values, slopes = element.tabulate(1, points)[..., 0]
         # From the nodes to the quadrature points.
         self.values = sparse.csr_array(sparse.kron(cells, values) @ gather)
@@ -66,8 +65,7 @@ class Strip:
     def weighted(self, matrices: NDArray) -> sparse.csr_array:
         """(H u, v) for a matrix H at each quadrature point."""
         count, fields, _ = matrices.shape
-        blocks = sparse.bsr_array(
-            (self.weights[:, None, None] * matrices, np.arange(count), np.arange(count + 1))
-        )
+        entries = self.weights[:, None, None] * matrices
+        blocks = sparse.bsr_array((entries, np.arange(count), np.arange(count + 1)))
         spread = self.spread(fields)
         return spread.T @ blocks.tocsr() @ spread

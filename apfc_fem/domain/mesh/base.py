@@ -93,10 +93,8 @@ def _ticks(
         while (oblong := extent / counts > MOST_OBLONG * (narrowest := (extent / counts)[wide].min())).any():
             counts = np.where(oblong, np.ceil(extent / (MOST_OBLONG * narrowest) + 1e-9), counts)
     even = extent / counts
-    middle, reach = (
-        (fine_region.lower + fine_region.upper) / 2,
-        GROWTH ** (1 / len(even)) * (fine_region.upper - fine_region.lower) / 2,
-    )
+    middle = (fine_region.lower + fine_region.upper) / 2
+    reach = GROWTH ** (1 / len(even)) * (fine_region.upper - fine_region.lower) / 2
     longest = min(side, MOST_OBLONG * even.min())
     ticks, volume = [], 1.0
     for d, count in enumerate(counts.astype(int)):

@@ -74,13 +74,8 @@ def _mesh(gmsh: Any, entities: list[tuple[int, int]]) -> tuple[Any, tuple[Any, l
         for kind, _, nodes in zip(*model.mesh.getElements(dim, entity), strict=True):
             name, _, _, count, *_ = model.mesh.getElementProperties(kind)
             shape, rows = name.split()[0], place[nodes].reshape(-1, count)
-            blocks.append(
-                (
-                    SHAPES.get(shape, shape.lower()),
-                    rows,
-                    {group: np.ones(len(rows), bool) for group in groups},
-                )
-            )
+            marks = {group: np.ones(len(rows), bool) for group in groups}
+            blocks.append((SHAPES.get(shape, shape.lower()), rows, marks))
     return tags, (points.reshape(-1, 3), blocks)
 
 

@@ -111,11 +111,8 @@ def from_dolfinx(mesh: Mesh, tags: tuple[MeshTags, ...]) -> GivenMesh:
     blocks = [block(mesh.geometry.dofmaps[0], np.empty(0, int), dim)]
     for each in tags:
         mesh.topology.create_connectivity(each.dim, dim)
-        blocks.append(
-            block(
-                entities_to_geometry(mesh, each.dim, each.indices)[:, : each.dim + 1], each.values, each.dim
-            )
-        )
+        corners = entities_to_geometry(mesh, each.dim, each.indices)[:, : each.dim + 1]
+        blocks.append(block(corners, each.values, each.dim))
     return _given(Elements(np.concatenate(comm.allgather(mesh.geometry.x[: index.size_local])), blocks))
 
 

@@ -128,9 +128,8 @@ class Adaptor:
 
     def estimate_mesh(self) -> MeshEstimate:
         """Estimate the first mesh from samples. Raises an InputError if it would be too large."""
-        return estimate_mesh(
-            self._sampler, self.indicators, self.region, self.resolution, self.budget, MARGIN
-        )
+        sampler, indicators = self._sampler, self.indicators
+        return estimate_mesh(sampler, indicators, self.region, self.resolution, self.budget, MARGIN)
 
     def first_mesh(self) -> tuple[Space, Sampled]:
         """A mesh adapted to the initial state, and the values of that state on its nodes."""
@@ -192,9 +191,8 @@ class Adaptor:
 
     def space_for(self, size_samples: Iterable[SizeSamples]) -> Space:
         """A space adapted to a state on a grid."""
-        return self._rebuild(
-            *requested_field(self.comm, size_samples, self.region, self.resolution, self.budget, MARGIN)
-        )
+        request = requested_field(self.comm, size_samples, self.region, self.resolution, self.budget, MARGIN)
+        return self._rebuild(*request)
 
     def mesh_state(self, space: Space, problem: Problem, values: NDArray, time: float) -> MeshState:
         """What the indicators see of ``values``, which are the rows of all fields."""
@@ -244,10 +242,8 @@ class Adaptor:
         if too_coarse and fresh:
             field = SizeField.union([field, self._built_to])
         space = self._transfer_carriers(state, self._rebuild(field, demand))
-        self._held_until, self._built_to = (
-            time + SHORTEST_LIFE / self.initial.context.model.scales.rate,
-            field,
-        )
+        self._held_until = time + SHORTEST_LIFE / self.initial.context.model.scales.rate
+        self._built_to = field
         self._margin, self._demand, self._age, self._stale = margin, demand, 0, False
         return space
 

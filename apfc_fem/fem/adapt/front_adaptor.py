@@ -51,7 +51,5 @@ class FrontAdaptor(Adaptor):
             jumps = np.abs(self.initial.scalars(space.plain_points.T)[0] - space.unfold(fields.real)[:, 0])
             if jumps.max(initial=0.0) > SEAM * self.initial.context.model.scales.amplitude:
                 place = typed(space.plain_points[jumps.argmax()])
-                raise InputError(
-                    f"is not periodic: across the face at {place} it jumps by {jumps.max():.3g}",
-                    "initial.height",
-                )
+                problem = f"is not periodic: across the face at {place} it jumps by {jumps.max():.3g}"
+                raise InputError(problem, "initial.height")

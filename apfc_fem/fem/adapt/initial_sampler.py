@@ -125,12 +125,8 @@ class InitialSampler:
     """
 
     def __init__(self, comm: MPI.Intracomm, initial: InitialFields, has_carriers: bool = False) -> None:
-        self.comm, self.initial, self.context, self.model = (
-            comm,
-            initial,
-            initial.context,
-            initial.context.model,
-        )
+        self.comm, self.initial = comm, initial
+        self.context, self.model = initial.context, initial.context.model
         self._has_carriers, self._widest = has_carriers, np.inf
         self._noisy = any(layer.noise for layer in initial.layers)
         _refuse_out_of_scale(self.context)
@@ -138,13 +134,8 @@ class InitialSampler:
         speeds = initial.cached(
             "speeds", lambda: _spread(_reach(comm, self.context, moving, initial.velocity))
         )
-        self._ranges = np.concatenate(
-            [
-                np.full(2 * len(self.model.G), self.model.scales.amplitude),
-                np.ptp(initial.scalar_values, axis=0),
-                speeds,
-            ]
-        )
+        amplitudes = np.full(2 * len(self.model.G), self.model.scales.amplitude)
+        self._ranges = np.concatenate([amplitudes, np.ptp(initial.scalar_values, axis=0), speeds])
         self.spans = components.spans(self._ranges)[components.group[2 * len(self.model.G) :]]
 
     def beats(self, resolution: Resolution, with_rest: bool = False) -> Beats:
@@ -161,18 +152,15 @@ class InitialSampler:
         beat = max((layer.beat or 0.0 for layer in layers), default=0.0)
         ways = np.array([way for way in product((-1, 0, 1), repeat=dim) if any(way)], dtype=float)
         ways /= np.linalg.norm(ways, axis=1, keepdims=True)
-        known = [
-            np.zeros((int(with_rest or self.initial.at_rest), dim, dim)),
-            *(it.distortions for it in layers),
-        ]
+        rest = np.zeros((int(with_rest or self.initial.at_rest), dim, dim))
+        known = [rest, *(it.distortions for it in layers)]
         shifts = (self.model.G @ np.concatenate([it for it in known if it is not None])).mT
         reach = (ways @ shifts).max(axis=0, initial=-np.inf)
         with together(self.comm), np.errstate(all="ignore"):
             for tile in self._tiles([layer for layer in layers if layer.beat is None]):
                 samples = self._sample(*tile, resolution)
-                defect_free = (samples.gradient_norm(samples.Phi) < resolution.threshold) & (
-                    samples.Phi > half_Phi
-                )
+                flat = samples.gradient_norm(samples.Phi) < resolution.threshold
+                defect_free = flat & (samples.Phi > half_Phi)
                 beat = max(beat, samples.wavenumber[defect_free].max(initial=0.0))
                 if self._has_carriers:
                     shifts = samples.phase_gradients[:, defect_free].swapaxes(0, 1)

@@ -50,15 +50,13 @@ def estimate_mesh(
     for least in node_estimate(sampler, indicators, resolution) if nodes + everywhere > budget.nodes else ():
         budget.check(nodes + min(share * least, everywhere), "the mesh needs at least")
     sampler.measure_amplitudes()
-    field, features = requested_field(
-        sampler.comm, sampler.size_samples(indicators, resolution), region, resolution, budget, margin
-    )
+    samples = sampler.size_samples(indicators, resolution)
+    field, features = requested_field(sampler.comm, samples, region, resolution, budget, margin)
     nodes += min(OVERHEAD * features, everywhere)
     whole = features <= budget.nodes  # else sampling has stopped early
     budget.check(nodes, f"the mesh needs {'about' if whole else 'at least'}")
-    if (
-        sampler.model.features & {Feature.EIGENSTRAIN, Feature.VARYING} or region.lined
-    ):  # these have fine zones that the samples don't show
+    # These have fine zones that the samples don't show.
+    if sampler.model.features & {Feature.EIGENSTRAIN, Feature.VARYING} or region.lined:
         return MeshEstimate(nodes, field, None)
     finest = field.balls[field.balls[:, -1] < 2 * resolution.h_min, :-2]
     lowers, uppers = zip(*bounding_boxes(sampler.comm, region.periodicity.wrap(finest)), strict=True)

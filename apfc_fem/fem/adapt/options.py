@@ -62,13 +62,10 @@ class MeshOptions:
 
     def _filled(self, model: BaseModel) -> Self:
         """With its basis, its tolerance and its criterion."""
-        return replace(
-            self,
-            basis=self.basis or ("rotated" if model.symmetry_reduction else "plain"),
-            tolerance=self.tolerance or TOLERANCE,
-            criterion=self.criterion
-            or ("gradient" if self.threshold or self.points_per_wavelength else "error"),
-        )
+        basis = self.basis or ("rotated" if model.symmetry_reduction else "plain")
+        by_gradient = self.threshold or self.points_per_wavelength
+        criterion = self.criterion or ("gradient" if by_gradient else "error")
+        return replace(self, basis=basis, tolerance=self.tolerance or TOLERANCE, criterion=criterion)
 
     def __post_init__(self) -> None:
         if self.tolerance is not None and self.tolerance >= 1:

@@ -112,10 +112,8 @@ def _mirrored(
     DOLFINx also splits the longest edge of any triangle that has a split edge. Doing that here, with
     the periodic images counted as one edge, leaves it nothing to add on one face only.
     """
-    reference, plain = (
-        basix.cell.sub_entity_connectivity(CELL_TYPE[mesh.topology.dim]),
-        mesh.topology.index_map(1),
-    )
+    reference = basix.cell.sub_entity_connectivity(CELL_TYPE[mesh.topology.dim])
+    plain = mesh.topology.index_map(1)
     midpoints = np.empty((plain.size_local + plain.num_ghosts, corners.shape[2]))
     midpoints[edges] = corners[:, [edge[0] for edge in reference[1]]].sum(axis=2) / 2
     index_map, fold = periodicity.identify(comm, plain, midpoints)

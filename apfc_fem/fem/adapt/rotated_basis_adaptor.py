@@ -55,9 +55,8 @@ class RotatedBasisAdaptor(Adaptor):
     def _build_base_mesh(self, base_tags: BaseMeshTags) -> None:
         super()._build_base_mesh(base_tags)
         every = self.region.conditions(base_tags.base, every=True) if self.region.reflects else []
-        self.indicators.append(
-            ReflectionIndicator(base_tags, [each for each in every if each[0] == "no-flux"])
-        )
+        mirrors = [each for each in every if each[0] == "no-flux"]
+        self.indicators.append(ReflectionIndicator(base_tags, mirrors))
         with root_first(self.comm):
             phase_gradient_kernel(self.basis, self.resolution.degree)
 
@@ -73,13 +72,11 @@ class RotatedBasisAdaptor(Adaptor):
         assert fresh is not None
         self._fits = self._age // FIT_INTERVAL
         change = fresh.wavevectors - present.wavevectors
-        crystalline = (
-            state.phase_gradients.solid(CRYSTAL_SHARE * self.initial.context.model.scales.amplitude) > 0.5
-        )
+        least = CRYSTAL_SHARE * self.initial.context.model.scales.amplitude
+        crystalline = state.phase_gradients.solid(least) > 0.5
         if self.basis.relabeling:  # around a junction, it is the labelings that differ
-            crystalline &= (fresh.steps == present.steps).all(axis=1) & (
-                present.wavevector_gradient * h_min**2 < MOST_MISMATCH
-            )
+            crystalline &= (fresh.steps == present.steps).all(axis=1)
+            crystalline &= present.wavevector_gradient * h_min**2 < MOST_MISMATCH
         mismatch = np.sqrt(np.einsum("cmd,cmd->cm", change, change)[crystalline].max(initial=0.0)) * h_min
         outdated = self.comm.allreduce(float(mismatch), MPI.MAX) > MOST_MISMATCH
         self._stale |= outdated and state.time >= self._held_until
@@ -114,11 +111,8 @@ class RotatedBasisAdaptor(Adaptor):
         self._fits = saved.get("fits", -1)
 
     def _sample(self, space: Space) -> Sampled:
-        basis, faint, phase_gradients = (
-            self.basis,
-            self.resolution.faint,
-            PhaseGradients.initial(space, self.initial),
-        )
+        basis, faint = self.basis, self.resolution.faint
+        phase_gradients = PhaseGradients.initial(space, self.initial)
         rest = Carriers(
             space, replace(basis, relabeling=None), np.zeros((space.owned, *[space.dimension] * 2))
         )
@@ -127,9 +121,8 @@ class RotatedBasisAdaptor(Adaptor):
             with together(self.comm):
                 angles = self.initial.oriented(space.points.T)[1]
             angles = np.where(np.isnan(angles), relabeling.angles(found.distortions), angles)
-            found = fit_carriers(
-                space, Carriers(space, basis, relabeling.turned(angles)), phase_gradients, faint
-            )
+            turned = Carriers(space, basis, relabeling.turned(angles))
+            found = fit_carriers(space, turned, phase_gradients, faint)
             space.carriers = Carriers(space, basis, reduced(basis, found.distortions))
             for problem in self._check_seams(space, found, phase_gradients):
                 raise InputError(problem, "domain")
@@ -148,14 +141,12 @@ class RotatedBasisAdaptor(Adaptor):
         changing = (carriers.steps != 0) | needs_relabeling(relabeling, carriers.rows)[space.cell_nodes]
         solid = phase_gradients.solid(self.resolution.faint) > 0.5
         corners = space.corners[changing.any(axis=1) & solid][..., axes]
-        if not self.comm.allreduce(
-            bool(((corners == context.lower[axes]) | (corners == context.upper[axes])).any())
-        ):
+        on_face = (corners == context.lower[axes]) | (corners == context.upper[axes])
+        if not self.comm.allreduce(bool(on_face.any())):
             return []
         units = 4 * np.pi * np.array([3**-0.5, 1])
-        sides = np.where(
-            context.periodic, units * np.maximum(1, np.rint(context.extent / units)), context.extent
-        )
+        whole = units * np.maximum(1, np.rint(context.extent / units))
+        sides = np.where(context.periodic, whole, context.extent)
         return [
             "symmetry reduction changes the reference of a crystal on a periodic face, which leaves a false "
             "defect there unless the box holds whole cells of the lattice; the nearest sides that do are "

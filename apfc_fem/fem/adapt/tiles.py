@@ -36,11 +36,8 @@ def tiles(
         if (box := support.within(context)) is not None:
             grids.append((spacing, *box))
             if (samples := np.prod((box[1] - box[0]) / spacing + 1)) > MOST_SAMPLES * comm.size:
-                raise InputError(
-                    f"resolving the cores of this model would take {samples:.1g} samples of it; "
-                    "use a smaller domain or more ranks, and check model.A",
-                    key,
-                )
+                problem = f"resolving the cores of this model would take {samples:.1g} samples of it"
+                raise InputError(f"{problem}; use a smaller domain or more ranks, and check model.A", key)
     # A grid that covers the whole domain makes all others needless that are no finer.
     whole = [grid for grid in grids if (grid[2] - grid[1] >= context.extent).all()]
     if whole:

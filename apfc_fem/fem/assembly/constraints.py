@@ -59,13 +59,11 @@ class FixedWall:
         self._context, self._carriers = initial.context, space.carriers
         cell_of = np.empty(len(space.plain_points), dtype=int)
         cell_of[space.plain.dofmap.list] = np.arange(len(space.corners))[:, None]
-        self._nodes = WallValues.sample(
-            initial, space, space.points[wall.nodes], cell_of[space.originals[wall.nodes]]
-        )
+        cells = cell_of[space.originals[wall.nodes]]
+        self._nodes = WallValues.sample(initial, space, space.points[wall.nodes], cells)
         per_facet = wall.points.shape[1]
-        self._points = WallValues.sample(
-            initial, space, wall.points.reshape(-1, space.dimension), np.repeat(wall.cells, per_facet)
-        )
+        points = wall.points.reshape(-1, space.dimension)
+        self._points = WallValues.sample(initial, space, points, np.repeat(wall.cells, per_facet))
         self._normals = np.repeat(wall.normals, per_facet, axis=0).T
         if not all(np.isfinite(prescribed.gradient).all() for prescribed in (self._nodes, self._points)):
             raise InputError("the amplitudes are not finite next to a fixed wall", "initial")
@@ -97,9 +95,8 @@ class FixedWall:
         prescribed, step = self._points, INWARD
         u = self._displacement(prescribed.x, time)
         rise = (u - self._displacement(prescribed.x - step * self._normals, time)) / step
-        slope = np.einsum(
-            "dmn,dn->mn", prescribed.gradient, self._normals
-        ) - 1j * prescribed.eta * prescribed.phase(vectors, rise)
+        across = np.einsum("dmn,dn->mn", prescribed.gradient, self._normals)
+        slope = across - 1j * prescribed.eta * prescribed.phase(vectors, rise)
         slope *= np.exp(-1j * prescribed.phase(vectors, u))
         wall, values = self.wall, slope.T.reshape(*self.wall.points.shape[:2], len(vectors))
         if (carriers := self._carriers) is None:

@@ -30,12 +30,9 @@ class EnvelopeOperator(Equations):
     ) -> None:
         super().__init__(problem, space, matrices, constraints.pinned, constraints.source)
         with together(space.comm):
-            coefficient_fields = [
-                coefficient_field(space.points.T)[:, None] for coefficient_field in problem.coefficient_fields
-            ]
-        exact, self.cells = kernels.cells(
-            space, carriers, [space.halo.spread(it).copy() for it in coefficient_fields]
-        )
+            coefficient_fields = [each(space.points.T)[:, None] for each in problem.coefficient_fields]
+        ghosted = [space.halo.spread(it).copy() for it in coefficient_fields]
+        exact, self.cells = kernels.cells(space, carriers, ghosted)
         self.coordinates = (PolarCoordinates if carriers.basis.polar else Coordinates)(problem)
         self._second = matrices.halo.ghosted(len(problem.names))
         arrays = self._second.rows, self._result.rows
@@ -101,10 +98,8 @@ class EnvelopeJacobian(Derivative):
 
     def linearize(self, shift: float) -> None:
         operator = self._operator
-        self.state[:], self._numbers[:] = (
-            operator.state,
-            numbers(operator.problem, operator.coefficients, shift),
-        )
+        self.state[:] = operator.state
+        self._numbers[:] = numbers(operator.problem, operator.coefficients, shift)
 
     def _apply(self) -> None:
         self.y.rows.fill(0)

@@ -66,9 +66,8 @@ class Jacobian(Derivative):
         self._operator, self.linear = operator, LinearPart(operator.matrices, linear)
         self.shared, self._inertia = self.linear.inner, inertia(operator.problem)
         self._add_linear = self.linear.bind(self.x.rows, self.y.rows)
-        self._add_local = local.add_hessian_times(operator.space).bind(
-            operator.varying.values, self.state, self.x.rows, self.y.rows
-        )
+        hessian_times = local.add_hessian_times(operator.space)
+        self._add_local = hessian_times.bind(operator.varying.values, self.state, self.x.rows, self.y.rows)
         self._rate = np.empty(operator.rate.shape, linear.precision)
         self._numbers = numbers(operator.problem, operator.coefficients)
         arrays = self._numbers, operator.varying.values, self.state, self._rate, self.x.rows, self.y.rows
@@ -78,10 +77,8 @@ class Jacobian(Derivative):
         operator = self._operator
         self.state[:] = operator.state
         if self._add_tangent:
-            self._rate[:], self._numbers[:] = (
-                operator.rate,
-                numbers(operator.problem, operator.coefficients, shift),
-            )
+            self._rate[:] = operator.rate
+            self._numbers[:] = numbers(operator.problem, operator.coefficients, shift)
         shifted = operator.couplings.copy()
         shifted[MASS] += shift * self._inertia
         self.linear.couple(shifted)

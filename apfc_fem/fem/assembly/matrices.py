@@ -30,9 +30,7 @@ class MatrixForms:
         cell = CELL_TYPE[dimension]
         geometry = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(dimension,)))
         space = ufl.FunctionSpace(geometry, basix.ufl.element("Lagrange", cell, degree))
-        self.coefficient_fields = {
-            ufl.Coefficient(space): coefficient_field for coefficient_field in problem.coefficient_fields
-        }
+        self.coefficient_fields = {ufl.Coefficient(space): each for each in problem.coefficient_fields}
         forms = scalar_forms(problem, space, list(self.coefficient_fields))
         self.compiled = [fem.compile_form(comm, form, jit_options=precompiled(comm, form)) for form in forms]
         with root_first(comm):
@@ -88,23 +86,14 @@ class SharedMatrices(Matrices):
             with together(space.comm):
                 values = coefficient_field(space.points.T)
             function.x.array[:] = space.unfold(values[:, None])[:, 0]
-        coefficient_fields, dim = (
-            dict(zip(forms.coefficient_fields, self.coefficient_fields, strict=True)),
-            space.dimension,
-        )
+        coefficient_fields = dict(zip(forms.coefficient_fields, self.coefficient_fields, strict=True))
+        dim = space.dimension
         if space.walled:
             space.mesh.topology.create_connectivity(dim - 1, dim)
-        bound = [
-            fem.create_form(
-                form,
-                [space.scalar] * 2,
-                space.mesh,
-                {},
-                {w: coefficient_fields[w] for w in form.ufl_form.coefficients()},
-                {},
-            )
-            for form in forms.compiled[: None if space.walled else -dim]
-        ]
+        bound = []
+        for form in forms.compiled[: None if space.walled else -dim]:
+            used = {w: coefficient_fields[w] for w in form.ufl_form.coefficients()}
+            bound.append(fem.create_form(form, [space.scalar] * 2, space.mesh, {}, used, {}))
         matrix: la.MatrixCSR = fem.create_matrix(bound[0])
         starts, inner = matrix.indptr[: space.owned + 1].astype(np.int64), len(forms.compiled) - dim
         columns = matrix.indices[: starts[-1]].astype(np.int32)

@@ -107,9 +107,8 @@ class Operator(Equations):
         self._multiply = self._linear.bind(self._u.rows, self._result.rows)
         self._multiply_flowing = self._flowing.bind(self._u.rows, self._result.rows)
         self._local_energy = local.energy(space).bind(self.varying.values, self._u.rows)
-        self._add_gradient = local.add_gradient(space).bind(
-            self.varying.values, self._u.rows, self._result.rows
-        )
+        add_gradient = local.add_gradient(space)
+        self._add_gradient = add_gradient.bind(self.varying.values, self._u.rows, self._result.rows)
         self._rate = matrices.halo.ghosted(problem.evolving if problem.has_flow else 1)
         self.rate = self._rate.rows
         arrays = self._numbers, self.varying.values, self.state, self.rate, self.state, self._result.rows

@@ -15,10 +15,8 @@ class Coordinates:
     """Those in which a kernel takes rows of all fields. These leave them as they are."""
 
     def __init__(self, problem: Problem) -> None:
-        self._eta, self._rho = (
-            slice(0, problem.parts),
-            slice(problem.evolving, problem.evolving + problem.parts),
-        )
+        self._eta = slice(0, problem.parts)
+        self._rho = slice(problem.evolving, problem.evolving + problem.parts)
 
     def place(self, state: NDArray) -> None:
         """Change the state in place, and take it as the one around which the other methods work."""

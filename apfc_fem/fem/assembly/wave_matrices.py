@@ -50,18 +50,9 @@ class WaveMatrices(Matrices):
         )
         starts, columns = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32)
         entries = np.zeros((len(columns), 2 + 4 * len(carriers.basis.vectors)), kernel.precision)
-        kernel.assemble(
-            len(space.cell_nodes),
-            space.cell_nodes,
-            space.volumes,
-            space.reference_maps,
-            vectors + carriers.wavevectors,
-            carriers.factors,
-            carriers.steps,
-            starts,
-            columns,
-            entries,
-        )
+        geometry = len(space.cell_nodes), space.cell_nodes, space.volumes, space.reference_maps
+        waves = vectors + carriers.wavevectors, carriers.factors, carriers.steps
+        kernel.assemble(*geometry, *waves, starts, columns, entries)
         own = starts[space.owned]
         if space.comm.size > 1:
             _collect(matrix, entries, own)

@@ -25,9 +25,8 @@ class Assembled:
         options: Mapping[str, Any],
     ) -> None:
         form = compiled.ufl_form
-        functions, constants = (
-            {key: given[key] for key in keys} for keys in (form.coefficients(), form.constants())
-        )
+        functions = {key: given[key] for key in form.coefficients()}
+        constants = {key: given[key] for key in form.constants()}
         self._form = fem.create_form(compiled, [space] * 2, space.mesh, {}, functions, constants)
         self.matrix, self._options = petsc.create_matrix(self._form), options
         self._x, self._b = self.matrix.createVecs()

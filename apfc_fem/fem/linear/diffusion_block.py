@@ -38,9 +38,8 @@ class DiffusionBlock:
         spread = self.curvature + self.stiffness / core**2 if self.conserved else self.stiffness
         if reach * spread < (FROZEN * core) ** 2:
             return np.zeros(2), np.linalg.inv(P).T, np.eye(2)
-        ratio = (
-            reach * self.curvature**2 / (4 * self.stiffness) if self.stiffness and self.conserved else np.inf
-        )
+        fourth_order = self.stiffness and self.conserved
+        ratio = reach * self.curvature**2 / (4 * self.stiffness) if fourth_order else np.inf
         if 1 / APART < ratio < APART:
             P[0, 0] *= np.sqrt((APART if ratio > 1 else 1 / APART) / ratio)
         values, vectors = np.linalg.eig(np.linalg.solve(P, Q))

@@ -71,16 +71,8 @@ class IncompleteFactors:
     ) -> None:
         self._given, self._precision, count = given, given.rows.dtype, len(slots) // 2 - amplitudes
         with root_first(comm):
-            kernel = _kernel(
-                amplitudes,
-                count,
-                block,
-                shared.entries.shape[1],
-                own,
-                initializer(slots),
-                given.rows.shape[1],
-                self._precision,
-            )
+            counts = amplitudes, count, block, shared.entries.shape[1]
+            kernel = _kernel(*counts, own, initializer(slots), given.rows.shape[1], self._precision)
         pattern, foreign = _overlapping(comm, matrices.column_map, shared)
         rows = pattern.shape[0]
         nodes = reverse_cuthill_mckee(pattern, symmetric_mode=True) if rows else np.empty(0, np.int32)
@@ -144,10 +136,8 @@ def _overlapping(comm: MPI.Intracomm, index: IndexMap, shared: Rows) -> tuple[sp
     size, entries = index.size_local + index.num_ghosts, shared.entries[:0]
     if comm.size > 1:
         by_owner = [np.flatnonzero(index.owners == rank) for rank in range(comm.size)]
-        asked = [
-            rows - index.local_range[0]
-            for rows in exchange(comm, [index.ghosts[which] for which in by_owner])
-        ]
+        wanted = exchange(comm, [index.ghosts[which] for which in by_owner])
+        asked = [rows - index.local_range[0] for rows in wanted]
         lengths = [starts[rows + 1] - starts[rows] for rows in asked]
         places = [
             np.repeat(starts[rows + 1] - n.cumsum(), n) + np.arange(n.sum())
@@ -159,13 +149,11 @@ def _overlapping(comm: MPI.Intracomm, index: IndexMap, shared: Rows) -> tuple[sp
         kept = np.flatnonzero(column >= 0)
         kept = kept[np.argsort(row[kept], kind="stable")]
         entries = np.concatenate(exchange(comm, [shared.entries[which] for which in places]))[kept]
-        starts = np.concatenate(
-            [starts, starts[-1] + np.bincount(row[kept], minlength=index.num_ghosts).cumsum()]
-        )
+        ends = starts[-1] + np.bincount(row[kept], minlength=index.num_ghosts).cumsum()
+        starts = np.concatenate([starts, ends])
         columns = np.concatenate([columns, column[kept]])
-    return sparse.csr_array(
-        (2 * np.arange(1, len(columns) + 1), columns, starts), shape=(size, size)
-    ), entries
+    pattern = sparse.csr_array((2 * np.arange(1, len(columns) + 1), columns, starts), shape=(size, size))
+    return pattern, entries
 
 
 def _filled(pattern: sparse.csr_array, fill: int) -> sparse.csr_array:

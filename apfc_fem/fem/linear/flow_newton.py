@@ -32,11 +32,8 @@ class FlowNewton(IterativeNewton):
         rigid_modes: RigidBodyModes | None,
     ) -> None:
         super().__init__(operator, jacobian, preconditioner, options)
-        self._problem, self._rigid_modes, jacobian.further = (
-            problem,
-            rigid_modes,
-            rigid_modes.resist if rigid_modes else None,
-        )
+        self._problem, self._rigid_modes = problem, rigid_modes
+        jacobian.further = rigid_modes.resist if rigid_modes else None
         self._free = ~operator.pins[:, : problem.evolving] & (np.arange(problem.evolving) < problem.parts)
         inverse, matrices = self._free / operator.matrices.mass_diagonal[:, None], operator.matrices
         self._mass = Krylov(

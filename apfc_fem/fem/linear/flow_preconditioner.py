@@ -47,9 +47,8 @@ class FlowForms:
         geometry = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(dim,)))
 
         def space(degree: int, *shape: int) -> ufl.FunctionSpace:
-            return ufl.FunctionSpace(
-                geometry, basix.ufl.element("Lagrange", cell, degree, shape=shape or None)
-            )
+            element = basix.ufl.element("Lagrange", cell, degree, shape=shape or None)
+            return ufl.FunctionSpace(geometry, element)
 
         self.eta, self.spring = ufl.Coefficient(space(degree, problem.parts)), ufl.Coefficient(space(degree))
         shapes = (len(problem.parameters),), problem.coefficients(0.0).shape, (), (3,)
@@ -64,16 +63,9 @@ class FlowForms:
             fem.compile_form(comm, it, jit_options=precompiled(comm, it)) for it in forms
         )
         path, count = Path(__file__).with_name("carry.c"), len(problem.squares)
+        stride, velocity = len(problem.names), problem.velocity.start
         with root_first(comm):
-            self.carry = Library(
-                source(
-                    path,
-                    dimension=dim,
-                    count=count,
-                    stride=len(problem.names),
-                    velocity=problem.velocity.start,
-                )
-            )
+            self.carry = Library(source(path, dimension=dim, count=count, stride=stride, velocity=velocity))
 
 
 class FlowPreconditioner:
@@ -92,19 +84,16 @@ class FlowPreconditioner:
         self._blocks, self._rigid_modes, space = blocks, rigid_modes, operator.space
         self._eta, self._spring = fem.Function(space.blocked(problem.parts)), fem.Function(space.scalar)
         self._constants = [fem.Constant(space.mesh, np.zeros(each.ufl_shape)) for each in forms.constants]
-        given = {forms.eta: self._eta, forms.spring: self._spring} | dict(
-            zip(forms.constants, self._constants, strict=True)
-        )
+        given = {forms.eta: self._eta, forms.spring: self._spring}
+        given |= zip(forms.constants, self._constants, strict=True)
         stuck = operator.pins[:, problem.velocity.start]
         self._elasticity = Multigrid(forms.elasticity, space, given, stuck | operator.pins[:, 0])
         self._slip = Assembled(forms.slip, space.scalar, given, stuck, {"pc_type": "bjacobi"})
         self._built_for: NDArray | None = None
         lower, upper = (np.array(ends) for ends in zip(*space.boxes, strict=True))
         self._hold = HOLD * problem.modulus / float((upper.max(axis=0) - lower.min(axis=0)).max()) ** 2
-        self._vectors, self._force = (
-            np.empty(operator.coefficients.shape),
-            np.empty((space.owned, problem.dimension)),
-        )
+        self._vectors = np.empty(operator.coefficients.shape)
+        self._force = np.empty((space.owned, problem.dimension))
         shared = space.owned, jacobian.state, self._vectors
         self._pull = forms.carry.pull.bind(*shared, jacobian.y.rows, self._force)
         self._push = forms.carry.push.bind(*shared, jacobian.x.rows)

@@ -75,9 +75,8 @@ class Krylov:
     ) -> None:
         self._weights = own = np.array(weights)
         size = (shape[0] * shape[1], PETSc.DECIDE)
-        self._matrix = PETSc.Mat().createPython(
-            (size, size), _Shell(lambda x: operator(x / own), shape[1]), comm
-        )
+        shell = _Shell(lambda x: operator(x / own), shape[1])
+        self._matrix = PETSc.Mat().createPython((size, size), shell, comm)
         self._matrix.setUp()
         self._x, self._b = self._matrix.createVecs()
         self.ksp = PETSc.KSP().create(comm)

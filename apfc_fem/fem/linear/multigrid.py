@@ -36,9 +36,8 @@ class Multigrid:
         shares = coarse.basis(space.element.points)[0][nodes]
         shares[shares < 1e-9] = 0
         rows = np.repeat(np.arange(space.owned), dim + 1)
-        self._up = sparse.csr_array(
-            (shares.ravel(), (rows, coarse.cell_nodes[cells].ravel())), (space.owned, len(held))
-        )
+        columns = coarse.cell_nodes[cells].ravel()
+        self._up = sparse.csr_array((shares.ravel(), (rows, columns)), (space.owned, len(held)))
         self._up.eliminate_zeros()
         self.between = np.diff(self._up.indptr) > 1
         self._down = self._up.T.tocsr()

@@ -128,24 +128,3 @@ def try_options(comm: MPI.Intracomm, solver: SolverOptions, problem: Problem) ->
     finally:
         for part in (ksp, matrix, x, b):
             part.destroy()
-
-
-def describe_native(solver: SolverOptions, problem: Problem) -> str:
-    if not (solver.petsc or problem.velocity.stop):
-        return "native GMRES and block preconditioner, in single precision"
-    return (
-        f"PETSc's {options_of(solver)['ksp_type']} and the native block preconditioner, in double precision"
-    )
-
-
-def describe_assembled(solver: SolverOptions, problem: Problem) -> str:
-    splits = splits_of(problem)
-    options = (
-        options_of(solver) if solver.linear == "direct" else fieldsplit_options(splits, 0) | solver.petsc
-    )
-    pc = options.get("pc_type", "its default preconditioner")
-    if pc == "fieldsplit" and solver.linear == "petsc":
-        pc += f" ({', '.join(split.name for split in splits)})"
-    elif pc in ("lu", "cholesky") and "pc_factor_mat_solver_type" in options:
-        pc += f" ({options['pc_factor_mat_solver_type']})"
-    return f"PETSc's {options['ksp_type']} with {pc}, on the assembled Jacobian"

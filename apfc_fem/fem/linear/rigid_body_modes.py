@@ -90,10 +90,8 @@ class RigidBodyModes:
 
     def resist(self, u: NDArray, residual: NDArray) -> None:
         """Add the friction on the rigid part of the velocity in ``u``."""
-        places = self._places
-        residual.reshape(-1)[places] += (
-            self.friction.ravel() * self.rigid(u.take(places).reshape(self.friction.shape)).ravel()
-        )
+        rigid = self.rigid(u.take(self._places).reshape(self.friction.shape))
+        residual.reshape(-1)[self._places] += self.friction.ravel() * rigid.ravel()
 
     def _sums(self, body: NDArray, count: int, values: NDArray) -> NDArray:
         return self._space.comm.allreduce(np.transpose([np.bincount(body, each, count) for each in values.T]))
@@ -134,7 +132,6 @@ class RigidBodyModes:
             np.add.at(changes, (of_cells[:, None], ends + np.arange(2)), [1, -1])
             filled = space.comm.allreduce(changes).cumsum(axis=1)[:, :-1] > 0
             wraps[:, axis] = filled.all(axis=1)
-            points[:, axis] += (
-                SLICES * width * (points[:, axis] < lower + width * (filled.argmin(axis=1)[body] + 0.5))
-            )
+            gap = lower + width * (filled.argmin(axis=1)[body] + 0.5)
+            points[:, axis] += SLICES * width * (points[:, axis] < gap)
         return points, wraps

@@ -29,14 +29,12 @@ def fit_carriers(space: Space, carriers: Carriers, phase_gradients: PhaseGradien
     basis, dim, floor = carriers.basis, space.dimension, (NEGLIGIBLE * faint) ** 2
     G, old = basis.vectors, carriers.middles
     # A fit by least squares, in which a faint amplitude counts little.
-    normal = (phase_gradients.squares @ (G[:, :, None] * G[:, None]).reshape(len(G), -1)).reshape(
-        -1, dim, dim
-    )
+    dyads = (G[:, :, None] * G[:, None]).reshape(len(G), -1)
+    normal = (phase_gradients.squares @ dyads).reshape(-1, dim, dim)
     distortions = inverses(normal + floor * np.eye(dim)) @ (G.T @ phase_gradients.weighted + floor * old)
     weights = phase_gradients.squares @ np.ones((len(G), 1))
-    sums = _smoothed(
-        space, weights * np.column_stack([_encoded(basis, distortions), np.ones(len(distortions))])
-    )
+    weighted = weights * np.column_stack([_encoded(basis, distortions), np.ones(len(distortions))])
+    sums = _smoothed(space, weighted)
     before = _encoded(basis, carriers.rows)
     encoded = (sums[:, :-1] + floor * before) / (sums[:, -1:] + floor)
     if basis.relabeling:

@@ -49,10 +49,8 @@ class Basis:
     def exchanges(self) -> dict[str, NDArray]:
         """Where each amplitude comes from after −1, 0 and 1 steps, and whether it is conjugated."""
         if self.relabeling:
-            return {
-                "origins": self.relabeling.sources[[-1, 0, 1]],
-                "flipped": self.relabeling.flipped[[-1, 0, 1]],
-            }
+            steps = [-1, 0, 1]
+            return {"origins": self.relabeling.sources[steps], "flipped": self.relabeling.flipped[steps]}
         places = np.tile(np.arange(len(self.vectors)), (3, 1))
         return {"origins": places, "flipped": 0 * places}
 
@@ -87,9 +85,8 @@ class Carriers:
 
     def __init__(self, space: SpaceLike, basis: Basis, distortions: NDArray) -> None:
         self.basis, self.distortions, self.degree, dim = basis, distortions, space.degree, space.dimension
-        self.rows = (
-            space.halo.spread(distortions.reshape(len(distortions), dim * dim)).reshape(-1, dim, dim).copy()
-        )
+        flat = distortions.reshape(len(distortions), dim * dim)
+        self.rows = space.halo.spread(flat).reshape(-1, dim, dim).copy()
         # It keeps no hold on the space, which is then freed as soon as it is dropped.
         self._points, self._places = space.plain_points, space.plain.dofmap.list
         self._centers, self._maps = space.centers, space.reference_maps
@@ -107,9 +104,8 @@ class Carriers:
         """Distortions on the first nodes of these cells, changed in place to the labeling of each cell."""
         if self.basis.relabeling:
             steps = self.steps[cells, : distortions.shape[1]]
-            distortions[steps != 0] = self.basis.relabeling.distortions(
-                distortions[steps != 0], steps[steps != 0]
-            )
+            moved = steps != 0
+            distortions[moved] = self.basis.relabeling.distortions(distortions[moved], steps[moved])
         return distortions
 
     @cached_property

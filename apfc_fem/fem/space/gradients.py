@@ -38,17 +38,9 @@ def steepness_and_beats(space: Space, eta: NDArray, faint: float) -> tuple[NDArr
     """
     rows, cells = space.halo.spread(eta.view(float)), len(space.cell_nodes)
     steepness, wavenumber = np.empty((2, cells))
-    gradient_kernel(space.dimension, space.degree, eta.shape[1]).measure(
-        cells,
-        space.cell_nodes,
-        space.reference_maps,
-        len(rows),
-        rows,
-        faint,
-        np.empty(len(rows)),
-        steepness,
-        wavenumber,
-    )
+    kernel, work = gradient_kernel(space.dimension, space.degree, eta.shape[1]), np.empty(len(rows))
+    geometry = cells, space.cell_nodes, space.reference_maps
+    kernel.measure(*geometry, len(rows), rows, faint, work, steepness, wavenumber)
     return steepness, wavenumber
 
 

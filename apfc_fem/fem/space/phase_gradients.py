@@ -34,10 +34,8 @@ def phase_gradient_kernel(basis: Basis, degree: int) -> Library:
 
 def turning(space: Space, carriers: Carriers, rows: NDArray) -> NDArray:
     """Marks [cell, amplitude] wherever the envelope of these amplitudes, on all nodes, could have a zero."""
-    marks, kernel = (
-        np.empty(carriers.wavevectors.shape[:2], dtype=bool),
-        phase_gradient_kernel(carriers.basis, space.degree),
-    )
+    marks = np.empty(carriers.wavevectors.shape[:2], dtype=bool)
+    kernel = phase_gradient_kernel(carriers.basis, space.degree)
     kernel.turning(len(marks), space.cell_nodes, carriers.factors, carriers.steps, rows, marks)
     return marks
 
@@ -52,16 +50,10 @@ class PhaseGradients(NamedTuple):
     def of(cls, space: Space, carriers: Carriers, eta: NDArray) -> "PhaseGradients":
         """Of the amplitudes on the owned nodes. Collective."""
         found = cls(np.empty(carriers.wavevectors.shape[:2]), np.empty(carriers.wavevectors.shape))
-        phase_gradient_kernel(carriers.basis, space.degree).measure(
-            len(space.cell_nodes),
-            space.cell_nodes,
-            space.reference_maps,
-            carriers.wavevectors,
-            carriers.factors,
-            carriers.steps,
-            space.halo.spread(eta.view(float)),
-            *found,
-        )
+        geometry = len(space.cell_nodes), space.cell_nodes, space.reference_maps
+        waves = carriers.wavevectors, carriers.factors, carriers.steps
+        kernel = phase_gradient_kernel(carriers.basis, space.degree)
+        kernel.measure(*geometry, *waves, space.halo.spread(eta.view(float)), *found)
         return found
 
     @classmethod
@@ -79,9 +71,8 @@ class PhaseGradients(NamedTuple):
     def beats(self, carriers: Carriers, faint: float) -> NDArray:
         """In each cell, the largest wavenumber of the envelopes that these carriers would leave."""
         found = np.empty(len(self.squares))
-        phase_gradient_kernel(carriers.basis, carriers.degree).beats(
-            len(found), *self, carriers.wavevectors, faint, found
-        )
+        kernel = phase_gradient_kernel(carriers.basis, carriers.degree)
+        kernel.beats(len(found), *self, carriers.wavevectors, faint, found)
         return found
 
     def solid(self, faint: float) -> NDArray:

@@ -44,9 +44,8 @@ def distortion_rule(space: Space, carriers: Carriers | None, rest: Rule | None =
     def rule(nodal: NDArray, cells: NDArray, reference: NDArray) -> NDArray:
         if carriers is not None:
             distortions = nodal[..., -dim * dim :].reshape(*nodal.shape[:2], dim, dim)
-            nodal[..., -dim * dim :] = carriers.aligned(distortions, cells).reshape(
-                *nodal.shape[:2], dim * dim
-            )
+            aligned = carriers.aligned(distortions, cells)
+            nodal[..., -dim * dim :] = aligned.reshape(*nodal.shape[:2], dim * dim)
         return rest(nodal, cells, reference)
 
     return rule

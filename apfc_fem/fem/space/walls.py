@@ -71,11 +71,5 @@ def _wall(space: Space, condition: Condition | Influx, cells: NDArray, facets: N
     steepness = np.linalg.norm(inward, axis=1)
     areas = dim * space.volumes[cells] * steepness
     weights = shapes[facets] * shares * factorial(dim - 1) * areas[:, None, None]
-    return Wall(
-        condition,
-        nodes,
-        cells,
-        -inward / steepness[:, None],
-        barycentric[facets] @ space.corners[cells],
-        weights,
-    )
+    normals, places = -inward / steepness[:, None], barycentric[facets] @ space.corners[cells]
+    return Wall(condition, nodes, cells, normals, places, weights)

@@ -73,10 +73,8 @@ class Checkpoint:
                 for fault in faults:
                     warn(comm, f"{fault}; going on from the checkpoint before, at t = {state['time']:g}")
             return cls(path.absolute(), state)
-        raise InputError(
-            f"{'; '.join(faults) or f'{folder} holds no checkpoint'}; "
-            "a new run can start from a frame, with [[initial.frame]]"
-        )
+        problem = "; ".join(faults) or f"{folder} holds no checkpoint"
+        raise InputError(f"{problem}; a new run can start from a frame, with [[initial.frame]]")
 
     @property
     def folder(self) -> Path:

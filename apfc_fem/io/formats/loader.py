@@ -41,11 +41,9 @@ class Header:
     def basis(self) -> Basis | None:
         reduced = self.parameters.get("symmetry_reduction")
         relabeling = Relabeling(self.vectors, self.reference) if reduced else None
-        return (
-            None
-            if self.basis_name == "plain"
-            else Basis(self.vectors, relabeling, self.basis_name == "polar")
-        )
+        if self.basis_name == "plain":
+            return None
+        return Basis(self.vectors, relabeling, self.basis_name == "polar")
 
     def model(self) -> BaseModel:
         return stored_model(self.parameters)
@@ -74,14 +72,8 @@ def read_header(path: Path) -> Header:
     with opened(path) as file:
         attrs = file.attrs
         box = Periodicity(attrs["box"][0], attrs["box"][1], attrs["periodic"].astype(bool))
-        return Header(
-            float(attrs["time"]),
-            attrs["vectors"],
-            attrs["reference"],
-            box,
-            json.loads(attrs["model"]),
-            attrs.get("basis", "plain"),
-        )
+        table, basis = json.loads(attrs["model"]), attrs.get("basis", "plain")
+        return Header(float(attrs["time"]), attrs["vectors"], attrs["reference"], box, table, basis)
 
 
 def read_tracks(path: Path) -> NDArray:
@@ -108,16 +100,13 @@ def read_state(comm: MPI.Intracomm, path: Path) -> State:
 
         names = (f"eta{m + 1}_{part}" for m in range(len(model.G)) for part in ("re", "im"))
         eta = (stored("eta") if space.carriers else columns(names)).view(complex)
-        rho, scalars = (
-            stored("rho", len(model.G) > 0).view(complex),
-            columns(it.name for it in model.scalars),
-        )
+        rho = stored("rho", len(model.G) > 0).view(complex)
+        scalars = columns(it.name for it in model.scalars)
         potentials = stored("potentials", "state/potentials" in file)
         rate = stored("rate").view(complex) if "state/rate" in file else None
         eigenstrain = stored("eigenstrain") if "state/eigenstrain" in file else None
         driven = stored("driven") if "state/driven" in file else None
-        velocity = (
-            columns(f"velocity_{axis}" for axis in AXES[: model.dimension]) if model.motion.inertia else None
-        )
+        axes = AXES[: model.dimension]
+        velocity = columns(f"velocity_{axis}" for axis in axes) if model.motion.inertia else None
     fields = eta, rho, scalars, potentials, rate, eigenstrain, driven
     return State(model, header.time, header.reference, space, *fields, Torus(header.box), velocity)

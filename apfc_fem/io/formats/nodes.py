@@ -37,9 +37,8 @@ def mesh_rows(space: Space, nodal: dict[str, NDArray]) -> dict[str, NDArray]:
     flipped = np.linalg.det(space.corners[:, 1:] - space.corners[:, :1]) < 0
     topology[flipped] = topology[flipped][:, MIRRORED[len(order)]]
     if space.carriers:
-        nodal = nodal | {
-            DISTORTIONS: space.unfold(space.carriers.distortions.reshape(-1, space.dimension**2))
-        }
+        distortions = space.carriers.distortions.reshape(-1, space.dimension**2)
+        nodal = nodal | {DISTORTIONS: space.unfold(distortions)}
     nodal = {"geometry": np.pad(space.plain_points, ((0, 0), (0, 3 - space.dimension)))} | nodal
     return {"topology": topology} | {name: values[: index.size_local] for name, values in nodal.items()}
 

@@ -28,10 +28,8 @@ class ObserverSchedule:
             raise InputError("must be a list; put even a single observer in brackets", "observers")
         self._run, self._until, self._ending = run, until, ExitStack()
         # Checkpoints come last, so that all output up to each is there when it is resumed.
-        self._observers = sorted(
-            (each if isinstance(each, Observer) else Observer(each) for each in observers),
-            key=lambda each: isinstance(each, CheckpointOutput),
-        )
+        given = (each if isinstance(each, Observer) else Observer(each) for each in observers)
+        self._observers = sorted(given, key=lambda each: isinstance(each, CheckpointOutput))
         self._checkpoint_outputs = [each for each in self._observers if isinstance(each, CheckpointOutput)]
         self._signals: list[int] = []
         self._told = -1
@@ -93,9 +91,6 @@ class ObserverSchedule:
 
     def _stop(self, cause: str) -> NoReturn:
         self._keep()
-        kept = (
-            f", with a checkpoint in {self._checkpoint_outputs[0]._folder}"
-            if self._checkpoint_outputs
-            else ""
-        )
+        outputs = self._checkpoint_outputs
+        kept = f", with a checkpoint in {outputs[0]._folder}" if outputs else ""
         raise Stopped(f"{cause} stopped the run at t = {self._run.time:g}{kept}")

@@ -39,43 +39,28 @@ class Components:
         if self.amplitudes:
             elastic = model.free_energy.coefficients.stiffness * (model.G**2).sum(axis=1)
             total = elastic @ model.crystal.amplitudes**2 / self.scale**2
-            groups.append(
-                (elastic.repeat(2) / total, WEAKEST * self.scale, self.scale, 2 * total, self.scale)
-            )
+            shares = elastic.repeat(2) / total
+            groups.append((shares, WEAKEST * self.scale, self.scale, 2 * total, self.scale))
             for field in model.fields:
                 rows = [*map(model.row, field.components)]
                 kappa, curvature = model.scalars[rows[0]].stiffness, scales.curvatures[rows].max()
-                flat = (
-                    FLAT * self.scale
-                    if field.conserved
-                    else SMOOTH * max(self.scale, *np.abs([*field.components.values()]))
-                )
-                groups.append(
-                    (
-                        np.ones(len(rows)),
-                        flat,
-                        np.inf,
-                        (kappa + max(curvature, rate) * length**2) / 2,
-                        self.scale,
-                    )
-                )
+                size = max(self.scale, *np.abs([*field.components.values()]))
+                flat = FLAT * self.scale if field.conserved else SMOOTH * size
+                stiffness = (kappa + max(curvature, rate) * length**2) / 2
+                groups.append((np.ones(len(rows)), flat, np.inf, stiffness, self.scale))
         else:  # A height has no bound, but its features are steps from one lattice plane to the next.
             groups.append((np.ones(1), FLAT * self.scale, 2 * np.pi * self.scale, 1.0, self.scale))
         if mass := model.motion.inertia:
-            speed = rate * length
-            groups.append(
-                (np.ones(model.dimension), LEAST_SPEED * speed, np.inf, mass * length**2 / 2, speed)
-            )
+            speed, stiffness = rate * length, mass * length**2 / 2
+            groups.append((np.ones(model.dimension), LEAST_SPEED * speed, np.inf, stiffness, speed))
         weights, least, most, stiffnesses, noise_units = zip(*groups, strict=True)
         self.stiffness, self._units = np.array(stiffnesses), np.array(noise_units)
         self.weights, self.least, self._most = np.concatenate(weights), np.array(least), np.array(most)
         self.group = np.repeat(np.arange(len(groups)), [len(each) for each in weights])
         whole, along = np.ones(len(self.group)), np.zeros((model.dimension, len(self.group)))
         units = (model.G / np.linalg.norm(model.G, axis=1, keepdims=True)).repeat(2, axis=0)
-        whole[: len(units)], along[:, : len(units)] = (
-            ACROSS,
-            np.sqrt((1 - ACROSS) * model.dimension) * units.T,
-        )
+        whole[: len(units)] = ACROSS
+        along[:, : len(units)] = np.sqrt((1 - ACROSS) * model.dimension) * units.T
         self.tables = {"group": self.group, "whole": whole, "along": along.round(12)}
 
     @staticmethod

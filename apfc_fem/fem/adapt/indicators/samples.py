@@ -78,7 +78,6 @@ class Samples:
     @cached_property
     def wavevector_gradient(self) -> NDArray:
         """The largest gradient of any ∇θₘ, which fades to 0 in the liquid."""
-        rises = np.linalg.norm(
-            [[self.gradient_norm(each) for each in along.T] for along in self.phase_gradients], axis=0
-        )
+        norms = [[self.gradient_norm(each) for each in along.T] for along in self.phase_gradients]
+        rises = np.linalg.norm(norms, axis=0)
         return np.nan_to_num(rises.T * (self.squares / (self.squares + self.faint**2)) ** 2).max(axis=1)

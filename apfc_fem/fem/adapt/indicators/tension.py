@@ -29,9 +29,8 @@ class TensionIndicator(Indicator):
         # The mean over the stretched amplitudes understates d along the worst direction by up to this factor.
         weights = (dim + 1) / 2 * stiffness / (stiffness @ crystal.amplitudes**2)
         found = np.empty((len(values), 1))
-        gradient_kernel(dim, space.degree, len(weights)).stretch(
-            len(values), values.shape[1], problem.evolving, values, weights, found
-        )
+        kernel = gradient_kernel(dim, space.degree, len(weights))
+        kernel.stretch(len(values), values.shape[1], problem.evolving, values, weights, found)
         d = space.halo.spread(found)[space.cell_nodes[:, -1], 0]
         rate = float((stiffness * problem.mobilities).max()) * d * d - crystal.pinning.rate
         growth = state.time * (rate + problem.tension_rate * d)

@@ -105,13 +105,11 @@ class EnvelopeKernels:
     ) -> list[tuple[Any, ...]]:
         """The first arguments of ``exact`` and ``tangent``. The fields have ghost rows. Collective."""
         dim, count = space.dimension, len(space.cell_nodes)
-        gradients = space.reference_maps @ np.column_stack(
-            [-np.ones(dim), np.eye(dim)]
-        )  # of each corner's hat
+        hats = np.column_stack([-np.ones(dim), np.eye(dim)])
+        gradients = space.reference_maps @ hats  # of each corner's hat
         corners = space.cell_nodes[:, : dim + 1]
-        tilt = carriers.aligned(
-            np.where(_on_walls(space, gradients)[corners, None, None], 0, carriers.rows[corners])
-        )
+        on_walls = _on_walls(space, gradients)[corners, None, None]
+        tilt = carriers.aligned(np.where(on_walls, 0, carriers.rows[corners]))
         shapes = space.basis(quadrature(dim, space.degree)[0])[0]
         parts = [
             space.volumes,
@@ -136,10 +134,8 @@ def _rows(values: Sequence[Any], width: int) -> list[Sequence[Any]]:
 def _on_walls(space: Space, gradients: NDArray) -> NDArray:
     """Marks corners among all rows. The gradient of a hat function has no mean, unless a wall cuts it off."""
     weighted = space.volumes[:, None, None] * gradients
-    corners, rows = (
-        space.cell_nodes[:, : space.dimension + 1].ravel(),
-        space.owned + space.index_map.num_ghosts,
-    )
+    corners = space.cell_nodes[:, : space.dimension + 1].ravel()
+    rows = space.owned + space.index_map.num_ghosts
     terms = [*weighted.swapaxes(0, 1), np.abs(weighted).sum(axis=1)]
     sums = np.column_stack([np.bincount(corners, each.ravel(), rows) for each in terms]).astype(float)
     sums = space.halo.spread(space.halo.collect(sums))

@@ -91,9 +91,8 @@ class IntegralKernels:
     def _compiled(self, outputs: Mapping[tuple[int, int], Any], precision: DTypeLike = float) -> Library:
         outputs = outputs or {(0, 0): 0.0}  # a source may be constant
         problem, results = self._problem, [*outputs.values()]
-        nodes = [node for node in self._trace.needed(results) if node in self._slots] or [
-            self._slot(STATE, 0, 0)
-        ]
+        needed = [node for node in self._trace.needed(results) if node in self._slots]
+        nodes = needed or [self._slot(STATE, 0, 0)]
         slots = [self._slots[node] for node in nodes]
         columns, targets = sorted({slot[:2] for slot in slots}), sorted({field for field, _ in outputs})
         tables: dict[str, Sequence[Any]] = {
