@@ -6,6 +6,8 @@
 The numbers are those of the equations in the review by Salvalaglio and Elder. f is the polynomial with the
 local part of the terms (``models/free_energy.py``), and the c are further real fields such as the density.
 ``forms/weak.py`` takes the variations, which give the weak form (53).
+
+``u`` holds the fields at a point, each a ``Jet``: its value with its derivatives. ``given`` holds constants.
 """
 
 from collections.abc import Sequence
@@ -26,8 +28,8 @@ class Amplitude(NamedTuple):
     """The constants of the amplitude with this ``number``. It serves as an index, as in ``u.eta[m]``.
 
     Attributes:
-        stiffness: AΓₘ.
-        q: The vector against which its phase counts: Gₘ, unless a load or a substrate changes it.
+        stiffness: AΓₘ, where Γₘ = |Gₘ|⁻⁴ Πₗ (1 − |Gₘ|²/qₗ²)² over the other modes. With one mode it is 1.
+        q: Its reference wavevector: Gₘ, unless a load or a substrate changes it.
         detuning: β²|Gₘ|² − |qₘ|², where an eigenstrain ε* gives β = 1/(1 + ε*). It is 0 without either.
     """
 
@@ -61,7 +63,7 @@ class SplitProblem(AmplitudeProblem):
         return elastic_energy(u, self.amplitudes(given)) + self.capillary_energy(u)
 
     def local(self, u: Fields, given: Constants) -> Any:
-        """f, and the dₘ that terms add to 𝒢ₘ, as by Vegard's law."""
+        """f, and 2AΓₘ dₘ Re ρₘ*ηₘ if terms add a detuning dₘ to 𝒢ₘ, as Vegard's law does."""
         fields, energy = self.expanded(u.value), self.free_energy
         return energy.relaxed(fields, given.parameters) + sum(
             2 * float(self.stiffness[m]) * d * inner(u.rho[m], u.eta[m])
@@ -96,7 +98,8 @@ class SplitProblem(AmplitudeProblem):
         # δ/δη* is half of δ/δ(Re η) + i δ/δ(Im η).
         self.friction[: self.parts] = np.repeat(2 / self.mobilities, 2)
         self.weights[self.layout["rho"]] = np.repeat(np.sqrt(self.stiffness / self.scales.rate), 2)
-        self.local_fields += self.parts * self.free_energy.detuned
+        if self.free_energy.detuned:  # then local() holds ρ too
+            self.local_fields += self.parts
         self.groups = tuple(range(2 * m, 2 * m + 2) for m in range(len(self.G)))
         if (eigenstrain := self.eigenstrain) is not None:
             self.coefficient_fields = (lambda x: (1 + eigenstrain(x)) ** -2 - 1,)  # β² − 1

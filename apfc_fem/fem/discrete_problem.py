@@ -39,16 +39,16 @@ class DiscreteProblem:
         sums = np.array([(self._shares * field).sum() for field in fields.T])
         return self.space.comm.allreduce(sums) if len(sums) else sums
 
-    def impose(self, u: NDArray, time: float) -> None:
+    def apply_constraints(self, u: NDArray, time: float) -> None:
         """Set the loads to those at ``time``, and the values of ``u`` that walls prescribe."""
         values, load = self.constraints.at(time)
         u.put(self.operator.pinned, values)
         self.operator.set_loads(time, load)
 
-    def complete(self, u: NDArray) -> None:
+    def solve_auxiliary(self, u: NDArray) -> None:
         """Make the auxiliary fields of ``u`` fit the others, in place."""
         if self._auxiliary:
-            self._auxiliary.complete(u)
+            self._auxiliary.solve(u)
 
     def energy(self, u: NDArray, last: float, noise: float) -> float:
         """The energy, with an error well below its distance from the ``last`` one, or within the ``noise``.
@@ -58,7 +58,7 @@ class DiscreteProblem:
         energy = self.operator.energy(u)
         allowed = ENERGY_ERROR * abs(last - energy) + noise
         if self._auxiliary and self._auxiliary.deficit(self.operator.slack()) > allowed:
-            self.complete(u)
+            self.solve_auxiliary(u)
             energy = self.operator.energy(u)
         return energy
 

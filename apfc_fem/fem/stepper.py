@@ -57,7 +57,7 @@ class Stepper(StepperBase):
         )
         super().__init__(problem, control, options, loading)
         self._spent, self._stabilizer = 0, stabilizer
-        self._rough = not options.dt  # only step control bounds the corrections
+        self._loose_solves = not options.dt  # allowed where step control keeps the corrections small
         self.discrete, self.oscillation = discrete, OscillationDetector()
         self._volume = discrete.volume
         # Lagrange multipliers react to every error of a step, so they are not extrapolated.
@@ -88,7 +88,7 @@ class Stepper(StepperBase):
         self.levels, self.rate = levels[: self.scheme.memory], rate
         self.mass_correction = MassCorrection(np.array(saved.get("totals", [])))
         self.oscillation = OscillationDetector(saved.get("ringing", 0), correction)
-        self.discrete.impose(self.levels[0].values, self.time)
+        self.discrete.apply_constraints(self.levels[0].values, self.time)
         self._restore(saved)
 
     @property
@@ -122,17 +122,15 @@ class Stepper(StepperBase):
         discrete, newest = self.discrete, self.levels[0]
         rate = self.scheme.rate(self.levels[1:], newest)
         try:
-            jump = discrete.newton.correction(newest.values, *rate, self._rough)
+            jump = discrete.newton.correction(newest.values, *rate, self._loose_solves)
         except SolveFailed:
             return  # the levels are still good, and step control will resolve the jump
         finally:
             self._spent += discrete.newton.iterations
         jump[:, self._multipliers] = 0
         if self._stabilizer:
-            jump[
-                self._stabilizer.untouched(discrete.space, newest.values, newest.time),
-                : self._stabilizer.parts,
-            ] = 0
+            untouched = self._stabilizer.untouched(discrete.space, newest.values, newest.time)
+            jump[untouched, : self._stabilizer.parts] = 0
         self.levels = [replace(old, values=old.values + jump) for old in self.levels]
         for level in self.levels:
             self.mass_correction.restore(discrete, level)
@@ -141,12 +139,12 @@ class Stepper(StepperBase):
     def _set_levels(self, discrete: DiscreteProblem, levels: list[TimeLevel]) -> None:
         try:
             for level in reversed(levels):
-                discrete.impose(level.values, level.time)
+                discrete.apply_constraints(level.values, level.time)
                 self.mass_correction.restore(discrete, level)
             # The older auxiliary fields serve as a guess, so they need only stay in step with the newest.
             auxiliary = levels[0].values[:, discrete.problem.evolving :]
             before = auxiliary.copy()
-            discrete.complete(levels[0].values)
+            discrete.solve_auxiliary(levels[0].values)
             for level in levels[1:]:
                 level.values[:, discrete.problem.evolving :] += auxiliary - before
         except SolveFailed as failure:
@@ -163,45 +161,49 @@ class Stepper(StepperBase):
             if self.control.accept(outcome):
                 break
         self.rate = self.scheme.rate(levels, new)[0]
-        if self.scheme.centered:
+        if self.scheme.midpoint:
             self.oscillation.update(self.discrete.space.comm, self._correction[:, : new.evolving].copy())
         self.iterations, self._spent = self._spent, 0
-        kinked = self._record_step(outcome, energy, time)
-        self.levels = [new, *levels][: 1 if kinked else self.scheme.memory]
+        ramp_changed = self._record_step(outcome, energy, time)  # if so, older levels predict nothing
+        self.levels = [new, *levels][: 1 if ramp_changed else self.scheme.memory]
 
     def _solve(self, levels: Sequence[TimeLevel], new: TimeLevel) -> NDArray:
-        """The correction of the predicted level."""
+        """One Newton iteration from the predicted level. Returns its correction.
+
+        ``shift`` is ∂(rate)/∂u. While the midpoint rule oscillates from step to step, BDF2 takes its place.
+        """
         discrete, old = self.discrete, levels[0]
-        if not self.scheme.centered or self.oscillation:
-            return discrete.newton.correction(new.values, *self.scheme.rate(levels, new), self._rough)
+        if not self.scheme.midpoint or self.oscillation:
+            return discrete.newton.correction(new.values, *self.scheme.rate(levels, new), self._loose_solves)
         middle, (rate, shift) = new.plus([(0.5, old)]), self.scheme.rate([old], new)
-        discrete.impose(middle, (old.time + new.time) / 2)
-        correction = 2 * discrete.newton.correction(middle, rate, 2 * shift, self._rough)
-        discrete.impose(new.values, new.time)
+        discrete.apply_constraints(middle, (old.time + new.time) / 2)
+        correction = 2 * discrete.newton.correction(middle, rate, 2 * shift, self._loose_solves)
+        discrete.apply_constraints(new.values, new.time)
         return correction
 
     def _stabilize(self, stabilizer: MeltStabilizer, old: TimeLevel, new: TimeLevel) -> None:
         """This acts on the correction, as the predictor extrapolates levels that are stabilised already."""
         values = new.values + self._correction
         if stabilizer.stabilize(self.discrete.space, values, old.values, new.time, new.time - old.time):
-            self.discrete.impose(values, new.time)
+            self.discrete.apply_constraints(values, new.time)
             new.values[~values[:, : stabilizer.parts].any(axis=1), : stabilizer.parts] = 0
             self._correction = values - new.values
 
     def _attempt(self, levels: Sequence[TimeLevel], time: float) -> tuple[TimeLevel, float, Outcome]:
+        """Predict the state at ``time``, correct it once, and measure the step for step control."""
         discrete, dt = self.discrete, time - self.time
         scale, new = discrete.problem.scale, self.scheme.predict(levels, time)
         new.values[:, self._multipliers] = levels[0].values[:, self._multipliers]
-        discrete.impose(new.values, time)
+        discrete.apply_constraints(new.values, time)
         try:
             self._correction = self._solve(levels, new)
             if self._stabilizer:
                 self._stabilize(self._stabilizer, levels[0], new)
-            distance, change = new.correct(discrete.space.comm, self._correction, levels[0])
-            if distance.largest > BLOWN_UP * scale:
+            correction, change = new.correct(discrete.space.comm, self._correction, levels[0])
+            if correction.largest > BLOWN_UP * scale:
                 raise SolveFailed("the fields blew up")
-            if self.scheme.centered:  # the auxiliary fields were solved for at the midpoint only
-                discrete.complete(new.values)
+            if self.scheme.midpoint:  # the auxiliary fields were solved for at the midpoint only
+                discrete.solve_auxiliary(new.values)
         except SolveFailed as failure:
             return new, math.nan, Outcome(dt, len(levels), failure=str(failure))
         finally:
@@ -210,10 +212,17 @@ class Stepper(StepperBase):
         energy = discrete.energy(new.values, self.energy, self._noise)
         if raised := self._raises_energy(energy, time):
             # The last energy may have been too low, which no shorter step would cure.
-            discrete.complete(levels[0].values)
+            discrete.solve_auxiliary(levels[0].values)
             self.energy = discrete.operator.energy(levels[0].values)
             kinetic = max(discrete.operator.kinetic_energy(level.values) for level in (levels[0], new))
             raised = self._raises_energy(energy - LEEWAY * kinetic, time)
-        drift = distance.norm / (change.norm + AT_REST * scale * math.sqrt(discrete.space.node_count))
-        sizes = distance.largest / scale, drift, change.largest / scale
-        return new, energy, Outcome(dt, len(levels), *sizes, raised_energy=raised, movement=change.norm)
+        outcome = Outcome(
+            dt,
+            len(levels),
+            distance=correction.largest / scale,
+            drift=correction.norm / (change.norm + AT_REST * scale * math.sqrt(discrete.space.node_count)),
+            change=change.largest / scale,
+            raised_energy=raised,
+            movement=change.norm,
+        )
+        return new, energy, outcome

@@ -93,7 +93,7 @@ class FreeEnergy:
         self.parameters = {f"model.{name}": float(value) for name, value in numbers.items()}
 
     def polynomial(self, parts: Values, moments: Values, given: Given) -> Any:
-        """Bζ₂/2 + Cζ₃/3 + Dζ₄/4 of the review's (21), from the ``moments`` ζₖ = ⟨nᵏ⟩. B may differ by mode."""
+        """Bζ₂/2 + Cζ₃/3 + Dζ₄/4 of the review's (21), with the ``moments`` ζₖ = ⟨nᵏ⟩. B may be by mode."""
         (B, C, D), (second, third, fourth) = (given[f"model.{it}"] for it in ("B1", "C", "D")), moments
         total = B / 2 * second + C / 3 * third + D / 4 * fourth
         for mode in range(1, len(self.coefficients.B)):

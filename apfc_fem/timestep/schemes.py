@@ -25,7 +25,7 @@ class Scheme:
     order: int
     memory: int
     coupled: bool
-    centered: bool = False  # whether the equations hold at mid-step, unless the fields oscillate
+    midpoint: bool = False  # whether the equations hold at mid-step, unless the fields oscillate
     requires: tuple[Feature, ...] = ()
     supports: frozenset[Feature] = field(default_factory=all_but)
 
@@ -56,7 +56,7 @@ SCHEMES = {
         order=2,
         memory=3,
         coupled=True,
-        centered=True,
+        midpoint=True,
         requires=(Feature.MIDPOINT,),
         supports=all_but(Feature.EQUILIBRIUM),
     ),

@@ -124,7 +124,7 @@ def test_a_rough_solve_does_not_show_in_the_change_of_the_energy():
         last = sim.energy()
         sim.step()
         discrete, u = sim._stepper.discrete, sim._stepper.levels[0].values.copy()
-        discrete.complete(u)
+        discrete.solve_auxiliary(u)
         assert sim.energy() == pytest.approx(discrete.operator.energy(u), abs=0.1 * abs(last - sim.energy()))
 
 

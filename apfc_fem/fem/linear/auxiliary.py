@@ -43,7 +43,7 @@ class AuxiliarySolver:
             {"ksp_type": "cg", "ksp_rtol": TOLERANCE, "ksp_max_it": 200},
         )
 
-    def complete(self, u: NDArray) -> None:
+    def solve(self, u: NDArray) -> None:
         """Correct the auxiliary columns of ``u`` in place."""
         space, auxiliary = self._operator.space, u[:, self._columns]
         floor = NEGLIGIBLE * self._operator.problem.scale * np.sqrt(space.node_count)

@@ -17,21 +17,20 @@ from apfc_fem.models.base import BaseModel
 # The share of the tolerance that a cell is built to. The rest is for the cores, whose cells stop at h_min,
 # and for what a mesh loses until it is rebuilt. A scalar gets less, for its rate of diffusion errs more.
 LOCAL, LOCAL_SCALAR = 0.04, 0.02
-# A cell's error is measured against the change across it, but at least against a share of the largest
-# feature. Otherwise every exponential tail would be followed without end. That share is this many core
-# lengths over the size of a P2 cell: large cells are few, so they can afford to follow fainter features.
-# The crystal carries an error far as a strain, but the liquid forgets it.
+# The factor "tail" in ``_sizes``: in the crystal by dimension, in the liquid, and for a scalar. The crystal
+# carries an error far as a strain, but the liquid forgets it.
 TAIL, TAIL_LIQUID, TAIL_SCALAR = {2: 4.4, 3: 8.0}, 12.0, 1.0
-# Amplitudes that span less than the crystal's hold no cores, so that share falls with them, to this part.
+# Amplitudes whose range is a share s of the crystal's hold no cores. Their tail is multiplied by max(s, WEAK).
 WEAK = 0.3
-# And never against less than this many times the range at which a field counts as uniform.
+# The floor is at least this many times the range at which a field counts as uniform.
 NOISE = 3.0
 # The liquid reaches up to this share of the crystal's Φ.
 LIQUID = 0.25
 # Defects and fronts ask for cells of at most this many times the default h_min.
 SHARP = 1.5
-# Cells that are this much smaller than its beat needs are asked for by something else.
-BESIDES = 0.7
+# A turned crystal's amplitudes oscillate, or *beat*. Cells below this share of the size that resolves that
+# oscillation are needed for another feature.
+OTHER_FEATURE = 0.7
 
 
 class ErrorIndicator(Indicator):
@@ -58,7 +57,7 @@ class ErrorIndicator(Indicator):
             # The carriers will take away the beats, and leave the moduli and the change of the beats.
             moduli = self._of(replace(samples, eta=np.abs(samples.eta) + 0j), resolution)
             unbounded = replace(resolution, h_min=0.0, h_max=np.inf)
-            sizes[sizes > BESIDES * unbounded.for_waves(samples.wavenumber)] = np.inf
+            sizes[sizes > OTHER_FEATURE * unbounded.for_waves(samples.wavenumber)] = np.inf
             sizes = np.minimum(
                 np.minimum(sizes, moduli), resolution.for_waves(np.sqrt(samples.wavevector_gradient))
             )
@@ -72,27 +71,36 @@ class ErrorIndicator(Indicator):
     def _sizes(
         self,
         estimate: Estimate,
-        present: NDArray | float,
+        h: NDArray | float,
         state: MeshState | Samples,
         resolution: Resolution,
     ) -> NDArray:
-        """From the estimate in cells of the ``present`` size. It goes as the size to the power 2 × degree."""
-        degree, least, noise = resolution.degree, np.inf, state.noise
+        """The largest size H at which each group of fields meets one of two conditions, in cells of size h.
+
+        The groups are the amplitudes, and each further field. With elements of degree p, the squared error
+        e of their gradient g becomes e (H/h)²ᵖ, and is to be at most
+
+            share × tolerance × g²,    or    share × tolerance × (floor/H)².
+
+        The second keeps the mesh from following an exponential tail without end. The floor is the least
+        change across a cell that counts: tail × core length × the group's range / H. Large cells are few, so
+        they can afford to follow fainter features.
+        """
+        p, least, noise = resolution.degree, np.inf, state.noise
         # With this, all sizes fall alike with the tolerance, and the whole error falls as fast as that.
-        length = self._core * degree / 2 * min(1.0, resolution.local_tolerance / TOLERANCE) ** (1 / degree)
-        faintest = self._components.faintest(noise)
-        for group, span in enumerate(self._components.spans(state.ranges, noise)):
+        length = self._core * p / 2 * min(1.0, resolution.local_tolerance / TOLERANCE) ** (1 / p)
+        uniform = self._components.faintest(noise)
+        for group, its_range in enumerate(self._components.spans(state.ranges, noise)):
             share, tail = LOCAL_SCALAR, np.array(TAIL_SCALAR)
             if group == 0 and self._components.amplitudes:
                 share, tail = LOCAL, np.where(state.Phi < self._liquid, TAIL_LIQUID, self._tail)
-                tail *= max(span / self._scale, WEAK)
-            room = share * resolution.local_tolerance / (estimate.errors[group] + 1e-100)
-            # Both are the factor on the size, to the power 2 × degree + 4.
-            relative = np.minimum(room * estimate.gradients[group], 1e50) ** (1 + 2 // degree)
-            floor = np.maximum(tail * (length * span) / present, NOISE * faintest[group])
-            absolute = room * (floor / present) ** 2
-            least = np.minimum(least, np.maximum(relative, absolute))
-        return present * least ** (1 / (2 * degree + 4))
+                tail *= max(its_range / self._scale, WEAK)
+            allowed = share * resolution.local_tolerance / (estimate.errors[group] + 1e-100)
+            # Each condition gives (H/h) to the power 2p + 4, so that one root serves both. p is 1 or 2.
+            relative = np.minimum(allowed * estimate.gradients[group], 1e50) ** (1 + 2 // p)
+            floor = np.maximum(tail * (length * its_range) / h, NOISE * uniform[group])
+            least = np.minimum(least, np.maximum(relative, allowed * (floor / h) ** 2))
+        return h * least ** (1 / (2 * p + 4))
 
 
 def _bounded(sizes: NDArray, resolution: Resolution) -> NDArray:
