@@ -41,6 +41,11 @@ class Scales:
         return np.empty(0)
 
     @property
+    def largest(self) -> NDArray:
+        """The largest |c| of each of those scalars."""
+        return np.empty(0)
+
+    @property
     def largest_square(self) -> float:
         """The largest Σ|ηₘ|² of any phase."""
         return 0.0
@@ -136,6 +141,10 @@ class CrystalScales(Scales):
     @property
     def curvatures(self) -> NDArray:
         return np.abs(np.diagonal(self.hessians, axis1=1, axis2=2)[:, self._count :]).max(axis=0)
+
+    @property
+    def largest(self) -> NDArray:
+        return np.abs(self.states[:, self._count :]).max(axis=0)
 
     @property
     def largest_square(self) -> float:

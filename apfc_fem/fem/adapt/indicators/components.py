@@ -9,8 +9,8 @@ from apfc_fem.models.base import BaseModel
 WEAKEST = 1e-3
 # The same for a scalar, whose range below this is the solver's noise.
 FLAT = 1e-5
-# The same for a field that is not conserved, as a share of its value. It is noisier, as it relaxes whole.
-SMOOTH = 3e-3
+# The same for a field that is not conserved, as a share of its size. It is noisier, as it relaxes whole.
+SMOOTH = 2e-2
 # The same for a velocity, in core lengths per fastest local time.
 LEAST_SPEED = 1e-4
 # An amplitude's gradient across its vector turns the crystal, at no cost in energy. Its error has a cost, so
@@ -46,9 +46,7 @@ class Components:
                 rows = [*map(model.row, field.components)]
                 kappa, curvature = model.scalars[rows[0]].stiffness, scales.curvatures[rows].max()
                 flat = (
-                    FLAT * self.scale
-                    if field.conserved
-                    else SMOOTH * max(self.scale, *np.abs([*field.components.values()]))
+                    FLAT * self.scale if field.conserved else SMOOTH * max(self.scale, *scales.largest[rows])
                 )
                 groups.append(
                     (
