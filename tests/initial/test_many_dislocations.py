@@ -133,7 +133,7 @@ def work(monkeypatch):
         work[-1] += np.size(x)
         return tanh(x)
 
-    MODEL.scales.core_length, BCC._core_length, TWO._core_length  # noqa: B018
+    MODEL.scales.core_length, BCC.scales.core_length, TWO.scales.core_length  # noqa: B018
     monkeypatch.setattr(np, "tanh", counted)
     return work
 
@@ -157,7 +157,7 @@ def test_dipoles_in_one_solid_leave_no_cut_in_the_other(boundary):
     state = apfc.Crystal(apfc.Grain((100, 300), 80, phase="square"), *dipoles)
     x = np.linspace((100, 250), (100, 350), 2000).T
     eta = placed(state, TWO, apfc.Box((0, 0), (800, 600), boundary)).amplitudes(x)
-    assert abs(np.diff(eta, 4)).max() < 3e-5 * TWO._scale
+    assert abs(np.diff(eta, 4)).max() < 3e-5 * TWO.scales.amplitude
 
 
 def loops(count, side):

@@ -54,7 +54,7 @@ FAULTS = {
 
 
 def command(*arguments, observer=lambda _: None):
-    cli.Progress = lambda: observer
+    cli._Report = lambda: observer
     with redirect_stderr(io.StringIO()) as said:
         try:
             status = cli.main([*map(str, arguments)])
