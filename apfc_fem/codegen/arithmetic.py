@@ -33,6 +33,51 @@ def equals(value: Any, number: float) -> bool:
     return isinstance(value, int | float) and value == number
 
 
+def _each(function: Callable[..., Any], *inputs: Any) -> Any:
+    """The function of each entry, with broadcasting."""
+    return symbols(np.frompyfunc(function, len(inputs), 1)(*(np.array(it, dtype=object) for it in inputs)))
+
+
+def _clip(x: Any, low: Any = None, high: Any = None) -> Any:
+    for bound, function in ((low, np.maximum), (high, np.minimum)):
+        if not (bound is None or equals(bound, np.inf) or equals(bound, -np.inf)):
+            x = function(x, bound)
+    return x
+
+
+# NumPy's own versions of these would need numbers.
+REPLACED: dict[Any, Callable[..., Any]] = {
+    np.where: lambda *given: _each(where, *given),
+    np.clip: _clip,
+    np.angle: lambda z: np.arctan2(z.imag, z.real),
+    np.linalg.norm: lambda x, axis=None: np.sum(abs(x) ** 2, axis=axis) ** 0.5,
+}
+
+
+class Symbols(np.ndarray):
+    """An array of symbols. NumPy takes a plain one for real, and would give 0 as its imaginary part."""
+
+    real = property(lambda self: _each(np.real, self))  # type: ignore[assignment]
+    imag = property(lambda self: _each(np.imag, self))  # type: ignore[assignment]
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **options: Any) -> Any:
+        if method == "__call__" and ufunc.__name__ in UFUNCS and not options:
+            return _each(ufunc, *inputs)
+        if "out" in options:
+            options["out"] = tuple(map(np.asarray, options["out"]))
+        return symbols(getattr(ufunc, method)(*map(np.asarray, inputs), **options))
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        if function in REPLACED:
+            return REPLACED[function](*arguments, **options)
+        return symbols(super().__array_function__(function, (Symbols,), arguments, options))
+
+
+def symbols(value: Any) -> Any:
+    """An array of objects as ``Symbols``, and anything else as it is."""
+    return value.view(Symbols) if isinstance(value, np.ndarray) and value.dtype == object else value
+
+
 class Symbolic:
     """What lets NumPy's functions take a value that is no number."""
 
@@ -45,19 +90,13 @@ class Symbolic:
                 f"np.{ufunc.__name__} can't take this value; use arithmetic or a smooth function"
             )
         if any(np.ndim(each) for each in inputs if not isinstance(each, Symbolic)):
-            boxed = (np.array(each, dtype=object) for each in inputs)
-            return np.frompyfunc(function, len(inputs), 1)(*boxed)
+            return _each(function, *inputs)
         return function(
             *(each.item() if isinstance(each, np.generic | np.ndarray) else each for each in inputs)
         )
 
     def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
-        own: dict[Any, Callable[..., Any]] = {
-            np.where: where,
-            np.clip: lambda x, low, high: np.minimum(np.maximum(x, low), high),
-            np.angle: lambda z: UFUNCS["arctan2"](z.imag, z.real),
-        }
-        return own.get(function, function.__wrapped__)(*arguments, **options)
+        return REPLACED.get(function, function.__wrapped__)(*arguments, **options)
 
     def __getattr__(self, name: str) -> Any:
         """On an array of such values, NumPy calls the method that has the name of its function."""
@@ -91,6 +130,9 @@ class Symbolic:
     def __rsub__(self: Any, other: Any) -> Any:
         return -self + other
 
+    def __rpow__(self: Any, base: Any) -> Any:
+        return np.exp(self * np.log(base).item())
+
 
 def whole_power(x: Any, exponent: int) -> Any:
     if exponent < 0:
@@ -112,7 +154,13 @@ def _exp(z: "Complex") -> "Complex":
 class Complex(Symbolic):
     """A complex number with these two parts."""
 
-    FUNCTIONS: ClassVar = {"exp": _exp}
+    FUNCTIONS: ClassVar = {
+        "exp": _exp,
+        "cosh": lambda z: (_exp(z) + _exp(-z)) / 2,
+        "sinh": lambda z: (_exp(z) - _exp(-z)) / 2,
+        "cos": lambda z: np.cosh(1j * z),
+        "sin": lambda z: -1j * np.sinh(1j * z),
+    }
 
     def __init__(self, real: Any, imag: Any = 0.0) -> None:
         self.real, self.imag = real, imag

@@ -49,7 +49,7 @@ def _log(x: Any) -> Any:
 
 def where(condition: Any, yes: Any, no: Any) -> Any:
     """Conditions are 1 or 0."""
-    return no + condition * (yes - no)
+    return condition * yes + (1 - condition) * no
 
 
 # NumPy's functions of real values, in terms of those.
@@ -64,13 +64,15 @@ UFUNCS: dict[str, Callable[..., Any]] = {
     "log1p": lambda x: _log(1 + x),
     "log2": lambda x: _log(x) / np.log(2),
     "log10": lambda x: _log(x) / np.log(10),
-    "arcsinh": lambda x: _log(x + (x * x + 1) ** 0.5),
+    "arcsinh": lambda x: (2 * _step(x) - 1) * _log(abs(x) + (x * x + 1) ** 0.5),
     "arccosh": lambda x: _log(x + (x * x - 1) ** 0.5),
     "arctanh": lambda x: _log((1 + x) / (1 - x)) / 2,
     "arctan2": lambda y, x: apply(y / (x + TINY), "atan") + np.pi * _step(-x) * (1 - 2 * _step(-y)),
     "hypot": lambda x, y: (x * x + y * y) ** 0.5,
     "radians": lambda x: x * (np.pi / 180),
     "deg2rad": lambda x: x * (np.pi / 180),
+    "degrees": lambda x: x * (180 / np.pi),
+    "rad2deg": lambda x: x * (180 / np.pi),
     "maximum": lambda x, y: where(_step(x - y), x, y),
     "minimum": lambda x, y: where(_step(x - y), y, x),
     "heaviside": lambda x, at_zero: _step(x) + at_zero * (1 - _step(x) - _step(-x)),

@@ -25,8 +25,12 @@ typedef VECTOR(real, LANES) lanes;
   }
 #define ELEMENTARY(name) IN_EACH_LANE(name, __builtin_##name(x[l]))
 #define EXPONENT , double exponent
-ELEMENTARY(exp) ELEMENTARY(log) ELEMENTARY(sin) ELEMENTARY(cos) ELEMENTARY(tan) ELEMENTARY(sinh)
-ELEMENTARY(cosh) ELEMENTARY(tanh) ELEMENTARY(asin) ELEMENTARY(acos) ELEMENTARY(atan)
+/* Floats serve the Jacobian alone. That of a steep step, such as 1/(1 + exp(x)), must not overflow in its tails. */
+#define GROWING(name, least) \
+  IN_EACH_LANE(name, __builtin_##name(SINGLE && x[l] > 30 ? 30 : SINGLE && x[l] < least ? least : x[l]))
+GROWING(exp, -200) GROWING(sinh, -30) GROWING(cosh, -30)
+ELEMENTARY(log) ELEMENTARY(sin) ELEMENTARY(cos) ELEMENTARY(tan)
+ELEMENTARY(tanh) ELEMENTARY(asin) ELEMENTARY(acos) ELEMENTARY(atan)
 IN_EACH_LANE(step, x[l] > 0)
 IN_EACH_LANE(pow, __builtin_pow(x[l] + $tiny, exponent), EXPONENT)
 

@@ -144,14 +144,13 @@ class Node(Symbolic):
 
     def __pow__(self, exponent: Any) -> Any:
         """|η|² is no root of a root, so that it has a derivative at 0."""
+        if isinstance(exponent, np.ndarray):
+            return np.power(self, exponent)
         if isinstance(exponent, Node):
             return apply(exponent * apply(self, "log"), "exp")
         if self.op == "pow":
             return self.left ** (self.right * exponent)
         return whole_power(self, int(exponent)) if exponent == int(exponent) else power(self, exponent)
-
-    def __rpow__(self, base: float) -> Any:
-        return apply(self * float(np.log(base)), "exp")
 
     def __abs__(self) -> Any:
         return self * (2 * apply(self, "step") - 1)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.codegen.arithmetic import Complex, TraceError
+from apfc_fem.codegen.arithmetic import Complex, TraceError, symbols
 from apfc_fem.codegen.expression import Expression, Lazy
 from apfc_fem.codegen.trace import Node, Trace
 from apfc_fem.core.errors import InputError, choices
@@ -61,11 +61,11 @@ class LocalFields:
     @property
     def eta(self) -> NDArray:
         parts = [self._values[name] for name in part_names(len(self.G))]
-        return np.array([a + 1j * b for a, b in zip(parts[::2], parts[1::2], strict=True)])
+        return symbols(np.array([a + 1j * b for a, b in zip(parts[::2], parts[1::2], strict=True)]))
 
     @property
     def x(self) -> NDArray:
-        return np.array([self._values[axis] for axis in AXES[: self.G.shape[1]]])
+        return symbols(np.array([self._values[axis] for axis in AXES[: self.G.shape[1]]]))
 
     @property
     def fields(self) -> list[Field]:
@@ -88,7 +88,7 @@ class LocalFields:
             known = [*(it for it in GIVEN if it != name), *vars(self).get("_fields", ())]
             raise AttributeError(f"u has no {name} here; {choices(name, known)}")
         found = [self._values[component] for component in field.components]
-        return np.array(found) if isinstance(field.value, tuple) else found[0]
+        return symbols(np.array(found)) if isinstance(field.value, tuple) else found[0]
 
 
 def record(
@@ -112,7 +112,7 @@ def record(
         given = np.array(value, dtype=object)
         found = [[derivative(each, axis) for axis in range(G.shape[1])] for each in given.flat]
         gradients.append(np.array(found, dtype=object).reshape(*given.shape, -1))
-        return gradients[-1].copy()
+        return symbols(gradients[-1].copy())
 
     try:
         expression = Expression.of([*map(_real, function(LocalFields(G, fields, Lazy(trace.input), grad)))])
