@@ -111,7 +111,8 @@ class PhaseDiagram:
     @staticmethod
     def _liquid(model: AmplitudeModel) -> NDArray:
         probes = {field.name: np.linspace(-1, 1, 5) for field in model.scalars}
-        return model.local_energy(np.zeros((len(model.G), 5)), **probes)
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(model.local_energy(np.zeros((len(model.G), 5)), **probes))
 
     def _usual_span(self, model: AmplitudeModel) -> tuple[float, float]:
         if self._conserved:
@@ -146,7 +147,7 @@ class PhaseDiagram:
     @cached_property
     def ranges(self) -> list[Range]:
         """Each stretch over which one phase is stable, or two coexist, in order."""
-        line, (low, high) = self._line, self._between
+        line, (low, high) = self._line, self._line.values[[0, -1]].tolist()
         names, best = list(line.energies), np.argmin([*line.energies.values()], axis=0)
         found = [Range(*tangent.values, tangent.phases) for tangent in line.tangents]
         for i in np.flatnonzero(np.diff(best)):
@@ -170,7 +171,7 @@ class PhaseDiagram:
         for each in self.ranges:
             if each.lower <= value <= each.upper:
                 return each.phases
-        raise InputError(f"must lie between {self._between[0]:g} and {self._between[1]:g}", "value")
+        raise InputError(f"must lie between {self.values[0]:g} and {self.values[-1]:g}", "value")
 
     def changed(self, key: str, value: float) -> Self:
         """The same diagram with another value of a key of the models.

@@ -50,7 +50,7 @@ REPLACED: dict[Any, Callable[..., Any]] = {
     np.where: lambda *given: _each(where, *given),
     np.clip: _clip,
     np.angle: lambda z: np.arctan2(z.imag, z.real),
-    np.linalg.norm: lambda x, axis=None: np.sum(abs(x) ** 2, axis=axis) ** 0.5,
+    np.linalg.norm: lambda x, *more, **named: np.linalg.norm(np.asarray(abs(x)), *more, **named),
 }
 
 

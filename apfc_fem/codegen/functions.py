@@ -13,7 +13,8 @@ TINY = 1e-24
 @singledispatch
 def apply(x: Any, name: str) -> Any:
     """One of those functions, of numbers or arrays. Traced values and UFL register their own."""
-    return 1.0 * (x > 0) if name == "step" else getattr(np, name)(x)
+    with np.errstate(over="ignore"):  # as in the tail of 1/(1 + exp(x))
+        return 1.0 * (x > 0) if name == "step" else getattr(np, name)(x)
 
 
 @singledispatch

@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from apfc_fem.codegen.arithmetic import Complex, Symbolic, equals, whole_power
-from apfc_fem.codegen.functions import DERIVATIVES, UFUNCS, apply, power
+from apfc_fem.codegen.functions import DERIVATIVES, TINY, UFUNCS, apply, power
 
 
 class Trace:
@@ -135,7 +135,8 @@ class Node(Symbolic):
     __radd__, __rmul__, __and__, __rand__ = __add__, __mul__, __mul__, __mul__
 
     def __truediv__(self, other: Any) -> Any:
-        return self.trace.record("/", self, other) if isinstance(other, Node) else self * (1 / other)
+        """The reciprocal is finite also where a function of position, as a divisor, overflows."""
+        return self * (1 / other)
 
     def __rtruediv__(self, other: Any) -> Any:
         if isinstance(other, complex) or equals(other, 0):
@@ -147,7 +148,7 @@ class Node(Symbolic):
         if isinstance(exponent, np.ndarray):
             return np.power(self, exponent)
         if isinstance(exponent, Node):
-            return apply(exponent * apply(self, "log"), "exp")
+            return apply(exponent * apply(self + TINY, "log"), "exp")
         if self.op == "pow":
             return self.left ** (self.right * exponent)
         return whole_power(self, int(exponent)) if exponent == int(exponent) else power(self, exponent)

@@ -30,8 +30,14 @@ def descend(
         curvatures, axes = np.linalg.eigh(hessian)
         sizes = np.abs(curvatures) + 1e-12 * np.abs(curvatures).max(axis=1, keepdims=True) + 1e-300
         step = np.einsum("nij,nj->in", axes, np.einsum("nij,ni->nj", axes, gradient) / sizes)
-        length = np.linalg.norm(step, axis=0)
-        x[:, left] -= step * (LONGEST / np.maximum(length, LONGEST))
+        with np.errstate(all="ignore"):
+            length = np.linalg.norm(step, axis=0)
+            step *= LONGEST / np.maximum(length, LONGEST)
+            for _ in range(MOST_STEPS):  # it stays where the energy has a value, as within a logarithm
+                if not (outside := np.isnan(scaled(x[:, left] - 2 * step))).any():
+                    break
+                step *= np.where(outside, 0.5, 1.0)
+        x[:, left] -= step
         if len(left := left[length > SHORTEST]) == 0:
             break
     return x * scale

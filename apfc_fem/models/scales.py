@@ -21,6 +21,8 @@ STEP = 1 / 8
 STRAY = 0.05
 # A field this near to a maximum of the energy leaves it as its errors decide.
 BALANCED = 1e-6
+# A curvature below this may be the error of differences.
+ROUND_OFF = 1e-8
 
 
 class Scales:
@@ -92,7 +94,10 @@ class CrystalScales(Scales):
 
     def _hessians(self, states: NDArray, x: NDArray) -> NDArray:
         local = partial(self._energy.local, given=self._energy.given(x))
-        return bulk.derivatives(local, states.T, STEP * self.amplitude)[2]
+        found, finer = (bulk.derivatives(local, states.T, it * STEP * self.amplitude)[2] for it in (1, 1 / 4))
+        # At a kink, such as |η| has in the liquid, they grow as the step shrinks, and set no scale.
+        found[np.abs(finer).max(axis=(1, 2)) > 2 * np.abs(found).max(axis=(1, 2)) + ROUND_OFF] = 0
+        return found
 
     def _parted(self, i: int, variants: Sequence[UniformCrystal], fed: bool) -> list[NDArray]:
         """The states that coexist along this conserved scalar."""
@@ -116,7 +121,7 @@ class CrystalScales(Scales):
             fields = list(states)
             for row, value in zip(rows, values, strict=True):
                 fields[row] = value
-            return self._energy.local(fields)
+            return self._energy.local(fields) + 0 * values[0]  # it need not depend on them
 
         relaxed = self.states.copy()
         relaxed[:, rows] = descend(energy, given[rows] + 0.01, 0.5, given).T
@@ -125,10 +130,12 @@ class CrystalScales(Scales):
             [np.where(np.isin(np.arange(len(given)), rows), it, 1) * relaxed for it in (0, 0.5)]
         )
         bends = -np.diagonal(self._hessians(between, np.zeros(3)), axis1=1, axis2=2)[:, rows]
-        self.spinodals[free] = np.nanmax(bends, axis=0, initial=0.0)
+        self.spinodals[free] = np.max(bends, axis=0, initial=0.0, where=bends > ROUND_OFF)
         _, slopes, hessians = bulk.derivatives(self._energy.local, given, STEP * self.amplitude)
         curvatures, ways = np.linalg.eigh(hessians[:, rows[:, None], rows])
-        balanced = np.abs(np.einsum("sf,sf->s", slopes[:, rows], ways[..., 0])) < -BALANCED * curvatures[:, 0]
+        # A vector that may point any way has a curvature of 0, but for round-off.
+        fall = -curvatures[:, 0] - ROUND_OFF
+        balanced = np.abs(np.einsum("sf,sf->s", slopes[:, rows], ways[..., 0])) < BALANCED * fall
         self.unstable = {
             self._energy.scalars[free[np.abs(way[:, 0]).argmax()]].name for way in ways[balanced]
         }

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from apfc_fem.crystal.bulk import VOIGT, real_parts
+from apfc_fem.crystal.bulk import VOIGT, derivatives, real_parts
 from apfc_fem.crystal.lattice import ROUNDING
 from apfc_fem.models.scales import Scales
 from apfc_fem.models.thermo.coexistence import separations
@@ -26,6 +26,12 @@ def warnings(crystal: UniformCrystal, scales: Scales, why_it_melts: Callable[[],
         found.append(
             f"the crystal is a saddle of the energy (lowest curvature {crystal.stability:.3g}), "
             "and a run will leave it for another structure; change the coefficients or the modes"
+        )
+    torques = derivatives(crystal.energy, real_parts(crystal.amplitudes), crystal.scale / 8)[1][1::2]
+    if np.abs(torques).max() > 1e-7 * scales.rate * crystal.scale:
+        found.append(
+            "model.terms turn the phases of the crystal, but model.amplitudes, bulk_energy and the phase "
+            "diagram hold for real amplitudes; set external = True in a term that pins the crystal"
         )
     return found
 

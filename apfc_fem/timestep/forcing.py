@@ -8,9 +8,12 @@ from numpy.typing import NDArray
 
 from apfc_fem.forms.problem import Problem
 
-# The places in the domain's box, and the most times within a step, at which the terms are sampled.
-PLACES, TIMES = 256, 256
+# The terms are sampled at places about this far apart in the domain's box, within these numbers of them.
+SPACING, PLACES = 40, (256, 16384)
+# The most samples in a step: times by places.
+SAMPLES = 2**20
 # The most by which a term may depart from a straight line in a step, as a share of its largest size there.
+# Lest a constant hide a pulse, it may depart from a cubic only by this share of that departure.
 BEND = 0.1
 # A term below this has no effect, as in the tail of a pulse.
 FAINT = 1e-10
@@ -18,16 +21,21 @@ FAINT = 1e-10
 
 def longest_step(problem: Problem, lower: NDArray, upper: NDArray, time: float, dt: float) -> float:
     """At most ``dt``. What happens within the fastest local time is left to step control."""
-    x = (lower + (upper - lower) * np.random.default_rng(0).random((PLACES, len(lower)))).T[..., None]
+    with np.errstate(all="ignore"):
+        uniform = not any(map(np.ndim, problem.varying(upper[:, None], time).values()))
+    places = 1 if uniform else int(np.clip(np.prod(1 + (upper - lower) / SPACING), *PLACES))
+    x = (lower + (upper - lower) * np.random.default_rng(0).random((places, len(lower)))).T[..., None]
     while dt * problem.fastest_rate > 1:
-        shares = np.linspace(0, 1, int(min(2 + 2 * dt * problem.fastest_rate, TIMES)))
+        shares = np.linspace(0, 1, int(min(2 + 2 * dt * problem.fastest_rate, SAMPLES / places)))
         with np.errstate(all="ignore"):
             parts = np.nan_to_num(
                 np.broadcast_arrays(*problem.varying(x, time + dt * shares).values(), shares, x[0])
             )
         values = np.array(parts[:-2])
-        bend = np.abs(values - values[..., :1] - shares * (values[..., -1:] - values[..., :1]))
-        if (bend.max(axis=(1, 2)) <= BEND * np.abs(values).max(axis=(1, 2)) + FAINT).all():
+        bend = values - values[..., :1] - shares * (values[..., -1:] - values[..., :1])
+        cubics = np.linalg.qr(np.vander(shares, 4))[0]
+        size, *departures = np.abs([values, bend, bend - bend @ cubics @ cubics.T]).max(axis=(2, 3))
+        if (departures <= BEND * np.array([size, departures[0]]) + FAINT * (1 + size)).all():
             break
         dt /= 2
     return dt

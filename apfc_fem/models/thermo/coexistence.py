@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import HIGHEST_LEVEL
 from apfc_fem.crystal.bulk import real_parts, sign_patterns
 from apfc_fem.crystal.descent import descend
@@ -184,6 +185,10 @@ def isotherm(crystals: Sequence[UniformCrystal], name: str, window: tuple[float,
         values = np.union1d(
             values, more[np.abs(more[:, None] - values).min(axis=1) > 0.6 * (more[1] - more[0])]
         )
+    with np.errstate(all="ignore"):  # an entropy of mixing has no value beyond 0 and 1
+        values = values[np.isfinite(_Curve(phases_of(crystals)[0], name, values).energies)]
+    if not len(shown := shown[np.isin(shown, values)]):
+        raise InputError(f"has no finite energy from {name} = {window[0]:g} to {window[1]:g}", "model")
     curves = [_Curve(phase, name, values) for phase in phases_of(crystals)]
     energies = np.array([curve.energies for curve in curves])
     best, least = energies.argmin(axis=0), energies.min(axis=0)

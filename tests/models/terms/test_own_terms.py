@@ -92,6 +92,7 @@ def test_a_root_of_the_amplitudes_runs_in_the_liquid():
     assert ran(model, 10).energy() == pytest.approx(ran(model, 10, method="spectral").energy(), rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:model.terms turn the phases")
 @pytest.mark.parametrize("method", METHODS)
 def test_a_constant_and_a_force_count_once_for_each_point(method):
     """The rows of a grid are padded."""
