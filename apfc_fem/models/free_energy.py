@@ -253,4 +253,8 @@ class FreeEnergy:
             waves = dict.fromkeys(names, 0.0) | {name: s, "Phi": 2 * s * s, "n3": 0.0}
             derivative = trace.gradient(self._sum.local(Lazy(trace.input, waves))[0], [s])[0]
             found.append(trace.gradient(derivative, [s])[0] / 2)
-        return Expression.of(found).given({"s": 0.0})
+        curvatures = Expression.of(found)
+        found, beside = (curvatures(Lazy(trace.input, {"s": each})) for each in (0.0, 1e-8))
+        if any(op == "pow" for op, *_ in curvatures.steps):  # a kink, such as that of |η|, counts for nothing
+            found = [at * (abs(at) <= 2 * abs(near) + 1e-6) for at, near in zip(found, beside, strict=True)]
+        return Expression.of(found)

@@ -90,3 +90,15 @@ def test_a_pulse_is_found_in_a_long_run_and_in_a_large_domain(start, half, width
 def test_an_exponent_may_vary():
     own, fixed = (model_of(terms=[apfc.Energy(lambda u, k=k: u.Phi ** (2 + k * u.t) / 100)]) for k in (1, 0))
     assert own.bulk_energy == pytest.approx(fixed.bulk_energy)
+
+
+@pytest.mark.parametrize("method", ["fem", "spectral", "finite-difference"])
+def test_a_kink_in_the_liquid_does_not_slow_the_crystal(method):
+    model = model_of(terms=[apfc.Energy(lambda u: 1e-3 * abs(u.eta).sum())])
+    time, solver = apfc.TimeOptions(dt=0.02), apfc.SolverOptions(method)
+    start = apfc.Crystal(lambda x: np.full((3, x.shape[1]), 0.25))
+    sim = apfc.Simulation(model, BOX, start, time=time, solver=solver)
+    sim.run(2)
+    exact = solve_ivp(lambda _, a: -a * (0.02 - a + 5 * a**2) - 5e-4, (0, 2), [0.25], rtol=1e-10).y[0, -1]
+    np.testing.assert_allclose(sim.sample([0, 0]), exact, rtol=2e-3)
+    assert sim.nodes < 2000
