@@ -57,8 +57,8 @@ REPLACED: dict[Any, Callable[..., Any]] = {
 class Symbols(np.ndarray):
     """An array of symbols. NumPy takes a plain one for real, and would give 0 as its imaginary part."""
 
-    real = property(lambda self: _each(np.real, self))  # type: ignore[assignment]
-    imag = property(lambda self: _each(np.imag, self))  # type: ignore[assignment]
+    real = property(lambda self: _each(np.real, self))
+    imag = property(lambda self: _each(np.imag, self))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **options: Any) -> Any:
         if method == "__call__" and ufunc.__name__ in UFUNCS and not options:

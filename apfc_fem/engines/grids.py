@@ -18,9 +18,12 @@ from apfc_fem.grid.samples import fastest_growth, size_samples
 from apfc_fem.grid.stepper import GridStepper
 from apfc_fem.io.checkpoint.checkpoint import Checkpoint, Saved
 from apfc_fem.setup.setup import Setup
+from apfc_fem.timestep.forcing import outruns
 
 # The steps between searches for an unstable phase. They are fewer once there is one.
 GROWTH_STEPS = 50
+# The steps between checks of the terms that vary in time.
+FORCING_STEPS = 5
 
 
 class GridEngine(Engine):
@@ -80,6 +83,14 @@ class GridEngine(Engine):
 
     def means(self) -> NDArray:
         return self._method.means()
+
+    def warnings(self) -> list[str]:
+        problem, region, it = self.setup.split, self.setup.region, self.stepper
+        due = not problem.steady and it.steps % FORCING_STEPS == 1
+        if due and outruns(problem, region.lower, region.upper, it.time, it.dt):
+            fault = "model.terms change too much in time for the fixed step of a grid; lower time.dt"
+            return [*super().warnings(), fault]
+        return super().warnings()
 
     def advance(self, limit: float) -> None:
         self.stepper.advance(limit)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.forms.problem import Problem
+from apfc_fem.forms.split import SplitProblem
 
 # The terms are sampled at places about this far apart in the domain's box, within these numbers of them.
 SPACING, PLACES = 40, (256, 16384)
@@ -17,6 +18,8 @@ SAMPLES = 2**20
 BEND = 0.1
 # A term below this has no effect, as in the tail of a pulse.
 FAINT = 1e-10
+# Times a fixed step, the most that the rate of faint waves may have changed since t = 0, and bend within it.
+DRIFT, RIPPLE = 0.25, 1e-3
 
 
 def longest_step(problem: Problem, lower: NDArray, upper: NDArray, time: float, dt: float) -> float:
@@ -39,3 +42,14 @@ def longest_step(problem: Problem, lower: NDArray, upper: NDArray, time: float, 
             break
         dt /= 2
     return dt
+
+
+def outruns(problem: SplitProblem, lower: NDArray, upper: NDArray, time: float, dt: float) -> bool:
+    """Whether terms have grown too strong, or change too fast, for a step that suited them at t = 0."""
+    x = (lower + (upper - lower) * np.random.default_rng(0).random((PLACES[0], len(lower)))).T[..., None]
+    energy, times = problem.free_energy, np.array([0, time - dt, time - dt / 2, time])
+    with np.errstate(all="ignore"):
+        softness = energy.softness([*energy.values.values()], energy.given(x, times))
+    rates = np.array(np.broadcast_arrays(*softness, times)[:-1]).T * problem.mobilities
+    first, before, middle, now = dt * rates
+    return bool(np.abs(now - first).max() > DRIFT or np.abs((before + now) / 2 - middle).max() > RIPPLE)

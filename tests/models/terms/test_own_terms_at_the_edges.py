@@ -102,3 +102,11 @@ def test_a_kink_in_the_liquid_does_not_slow_the_crystal(method):
     exact = solve_ivp(lambda _, a: -a * (0.02 - a + 5 * a**2) - 5e-4, (0, 2), [0.25], rtol=1e-10).y[0, -1]
     np.testing.assert_allclose(sim.sample([0, 0]), exact, rtol=2e-3)
     assert sim.nodes < 2000
+
+
+@pytest.mark.parametrize("shift", [lambda t: -np.tanh(t / 10), lambda t: 0.05 * np.sin(7 * t)])
+def test_a_grid_warns_of_a_term_that_outruns_its_step(shift):
+    model = model_of(terms=[apfc.Energy(lambda u: shift(u.t) * u.Phi / 2)])
+    sim = apfc.Simulation(model, BOX, apfc.Crystal(), solver=apfc.SolverOptions("spectral"))
+    with pytest.warns(apfc.ResultWarning, match="change too much in time"):
+        sim.run(10)
