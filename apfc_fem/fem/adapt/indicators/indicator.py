@@ -128,12 +128,15 @@ class Indicator:
         space = state.space
         with together(space.comm):
             nodal = self._at(state.estimator.components.model, state.values, resolution)
+            if np.isnan(nodal).any():
+                raise InputError("gives NaN as a size; give np.inf where any size will do", "indicators")
         sizes = space.halo.spread(nodal[:, None])[space.cell_nodes, 0].min(axis=1)
         return Sizes(np.maximum(sizes, space.sizes / DESCENT), HYSTERESIS * sizes)
 
     def on_grid(self, samples: Samples, resolution: Resolution) -> NDArray:
         """For a mesh that is built, at each sample of a state that lives on none."""
-        return self._at(samples.model, samples.values, resolution)
+        sizes = self._at(samples.model, samples.values, resolution)
+        return np.fmin(sizes, resolution.h_max)  # samples may lie outside the domain
 
     def size_field(self, state: MeshState, resolution: Resolution) -> SizeField:
         """What it asks of a new mesh in parts of the present cells. Collective."""
@@ -146,7 +149,7 @@ class Indicator:
         if sizes.shape not in ((), (len(values.eta),)) or sizes.dtype.kind not in "fi":
             problem = f"must return a size for each of the {len(values.eta)} points"
             raise InputError(f"{problem}, not {sizes.dtype} of shape {sizes.shape}", "indicators")
-        return resolution.bounded(np.fmin(sizes, np.full(len(values.eta), np.inf)))
+        return resolution.bounded(sizes * np.ones(len(values.eta)))
 
 
 def finest_on_grid(indicators: Sequence[Indicator], samples: Samples, resolution: Resolution) -> NDArray:

@@ -46,7 +46,11 @@ def test_it_sees_the_fields(method):
 
 @pytest.mark.parametrize(
     ("indicator", "message"),
-    [(Given(lambda u: [1, 2]), "must return a size for each of the"), (len, "must be an Indicator")],
+    [
+        (Given(lambda u: [1, 2]), "must return a size for each of the"),
+        (Given(lambda u: np.nan), "gives NaN"),
+        (len, "must be an Indicator"),
+    ],
 )
 def test_what_makes_no_sense_is_refused_by_name(indicator, message):
     with pytest.raises(apfc.InputError, match=f"indicators: {message}"):
