@@ -21,6 +21,7 @@ dependencies:
   - psutil
   - pydantic>=2.9
   - python-gmsh
+  - python-isal
   - pyvista
   - rich
   - scipy

@@ -30,7 +30,8 @@ from apfc_fem.fem.adapt.options import MeshOptions
 from apfc_fem.initial.function import AmplitudeFunction
 from apfc_fem.initial.state import InitialState
 from apfc_fem.io.checkpoint.checkpoint import Checkpoint, Saved
-from apfc_fem.io.observers.observer import Observer, Stamp
+from apfc_fem.io.files import Stamp
+from apfc_fem.io.observers.observer import Observer
 from apfc_fem.io.observers.schedule import ObserverSchedule
 from apfc_fem.models.base import BaseModel
 from apfc_fem.setup.fingerprint import changes, fingerprint

@@ -15,7 +15,7 @@ from apfc_fem.analysis.defects.motion import velocities
 from apfc_fem.analysis.fields import elastic
 from apfc_fem.analysis.fields.displacement import continuous_displacement
 from apfc_fem.analysis.fields.recovery import nodal_mean
-from apfc_fem.analysis.state import State
+from apfc_fem.analysis.state import NO_AMPLITUDES, State, WithoutAmplitudes
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.parallel import together, warn
 
@@ -61,6 +61,9 @@ class DerivedFields:
     def burgers_bases(self) -> list[BurgersBasis]:
         if not len(self.state.model.G):
             raise InputError("the front equation has none", "dislocations")
+        if isinstance(self.state, WithoutAmplitudes):
+            problem = f"finding them {NO_AMPLITUDES}"
+            raise InputError(f"{problem}; a case writes them to defects.csv or lines.pvd", "dislocations")
         return [BurgersBasis(self.state.model, phase) for phase in self.state.model.crystal.phases]
 
     @cached_property

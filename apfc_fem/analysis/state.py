@@ -1,17 +1,22 @@
 """A state as the analysis sees it, whether it is live or was stored."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.torus import Torus
+from apfc_fem.core.errors import InputError
 from apfc_fem.crystal.relabeling import Relabeling
 from apfc_fem.fem.space.space import Space
 from apfc_fem.fem.space.transfer import Rule, Sampler, distortion_rule, wave_rule
 from apfc_fem.models.base import BaseModel
+
+NO_AMPLITUDES = "needs the amplitudes, but the frame was written with output.amplitudes = false"
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +94,20 @@ class State:
     def unfold(self, values: NDArray) -> NDArray:
         """The same on the nodes of the plain space, owned and ghost. Collective."""
         return _like(values, self.space.unfold(_real_columns(values)))
+
+
+class WithoutAmplitudes(State):
+    """That of a frame without them. It has the components of fields that were ``written``, by name."""
+
+    written: Mapping[str, NDArray]
+
+    def __init__(self, **parts: Any) -> None:
+        vars(self).update(parts)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("eta", "rho", "rate", "driven"):
+            raise InputError(NO_AMPLITUDES)
+        raise AttributeError(name)
 
 
 def _real_columns(values: NDArray) -> NDArray:

@@ -178,9 +178,11 @@ class Case:
         it = self._contents.output
         return [
             HistoryOutput(folder, overwrite, it.defects),
-            XDMFOutput(folder, it.every, it.fields, overwrite),
+            XDMFOutput(
+                folder, it.every, it.fields, overwrite, precision=it.precision, amplitudes=it.amplitudes
+            ),
             *([DefectOutput(folder, it.every, overwrite)] if len(self.model.G) else []),
-            CheckpointOutput(folder, it.checkpoint_every or it.every, it.checkpoint_minutes, overwrite),
+            CheckpointOutput(folder, it.checkpoint_every, it.checkpoint_minutes, overwrite),
         ]
 
     def _claim(self, held: ExitStack, folder: Path, overwrite: bool, *more: Path) -> None:

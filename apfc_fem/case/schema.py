@@ -13,7 +13,17 @@ from apfc_fem.case.order import as_stated, by_mention
 from apfc_fem.case.petsc_guard import refuse_code
 from apfc_fem.core.errors import InputError, choices
 from apfc_fem.core.limits import Limits
-from apfc_fem.core.validation import Names, Point, Positive, checked, description, fields_of, inside, one_of
+from apfc_fem.core.validation import (
+    Flag,
+    Names,
+    Point,
+    Positive,
+    checked,
+    description,
+    fields_of,
+    inside,
+    one_of,
+)
 from apfc_fem.domain.description import Box, Domain, MeshDomain
 from apfc_fem.fem.adapt.options import MeshOptions
 from apfc_fem.initial.dislocations import Dipole, Dislocation, Loop
@@ -25,6 +35,7 @@ from apfc_fem.initial.planar import Bicrystal, Front, Slab
 from apfc_fem.initial.polycrystal import Polycrystal, Seeds
 from apfc_fem.initial.state import Crystal, InitialState, Liquid
 from apfc_fem.initial.surface import Surface
+from apfc_fem.io.formats.precision import Precision
 from apfc_fem.io.initial_frame import Frame
 from apfc_fem.io.observers.checkpoint_output import MINUTES
 from apfc_fem.io.observers.history import Counting
@@ -65,6 +76,8 @@ class OutputOptions:
 
     every: Positive | None = None
     fields: Names = ()
+    precision: Precision = "rounded"
+    amplitudes: Flag = True
     defects: Counting = "steps"
     checkpoint_every: Positive | None = None
     checkpoint_minutes: Positive = MINUTES

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.state import State
@@ -71,6 +72,12 @@ class ElementEngine(Engine):
             levels = [read_rows(file[f"levels/{i}"], rows) for i in range(len(state["levels"]))]
             rate, correction = (read_rows(file[name], rows) if name in file else None for name in LAST_STEP)
             self.stepper.resume(state, levels, rate, correction)
+        if state.get("rate_of_levels"):
+            self.stepper.rate = self._rate_of_levels()
+
+    def _rate_of_levels(self) -> NDArray | None:
+        newest, *older = self.stepper.levels
+        return self.stepper.scheme.rate(older, newest)[0] if older else None
 
     def _set_up(self, space: Space, time: float = 0.0) -> None:
         setup, coupled = self.setup, SCHEMES[self.setup.time.scheme or self.setup.problem.scheme].coupled
@@ -84,11 +91,14 @@ class ElementEngine(Engine):
     def save(self) -> Saved:
         stepper, space, adaptor = self.stepper, self.space, self.setup.adaptor
         nodal = {f"levels/{i}": level.values for i, level in enumerate(stepper.levels)}
-        last = zip(LAST_STEP, (stepper.rate, stepper.oscillation.last), strict=True)
+        implied = stepper.rate is not None and (stepper.rate == self._rate_of_levels()).all()
+        implied = space.comm.allreduce(bool(implied), MPI.LAND)  # then it would only take room
+        last = zip(LAST_STEP, (None if implied else stepper.rate, stepper.oscillation.last), strict=True)
         nodal |= {name: values for name, values in last if values is not None}
         base = adaptor.base_tags.base
+        state = {"nodes": space.node_count, "adaptor": adaptor.save(), "rate_of_levels": implied}
         return Saved(
-            stepper.save() | self._round_off.save() | {"nodes": space.node_count, "adaptor": adaptor.save()},
+            stepper.save() | self._round_off.save() | state,
             mesh_rows(space, {name: space.unfold(values) for name, values in nodal.items()}),
             {} if self.setup.region.given else {"base/points": base.points, "base/cells": base.cells},
         )

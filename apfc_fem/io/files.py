@@ -10,6 +10,17 @@ from mpi4py import MPI
 
 from apfc_fem.core.errors import InputError, RunError
 
+# The name, inode, size and time of change of a file, by which a simulation knows its own.
+Stamp = tuple[str, int, int, int]
+
+
+def stamp_of(path: Path) -> Stamp | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return path.name, status.st_ino, status.st_size, status.st_mtime_ns
+
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:

@@ -10,6 +10,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from pydantic import PlainValidator
 
+from apfc_fem.analysis.state import NO_AMPLITUDES
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.validation import Number, description, inside
 from apfc_fem.fem.space.transfer import Sampler, distortion_rule, wave_rule
@@ -61,6 +62,8 @@ class Frame(Piece):
         file, G = self._file(), context.model.G
         with inside("path"):
             header = read_header(file)
+        if not header.amplitudes:
+            raise InputError(f"a run that starts from a frame {NO_AMPLITUDES}", "path")
         if header.vectors.shape != G.shape or not np.allclose(header.vectors, G, atol=1e-9):
             raise InputError("was written for another lattice; use the lattice and modes of that run", "path")
         if header.parameters.get("symmetry_reduction") and not context.model.symmetry_reduction:

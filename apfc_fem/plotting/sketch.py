@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.derived_fields import DerivedFields
+from apfc_fem.analysis.fields.catalog import values_of
 from apfc_fem.analysis.fields.points import EvaluationPoints
 from apfc_fem.analysis.torus import Torus
 from apfc_fem.core.errors import InputError
@@ -92,8 +93,7 @@ def _plane(
     ]
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
     where = EvaluationPoints.anywhere(derived, points[:, : space.dimension])
-    whole = options.parts[0].field.values(where) if options.parts else np.empty(0)
-    values = np.array([part.pick(whole) for part in options.parts]).reshape(len(options.parts), *counts)
+    values = np.array(values_of(options.parts, where)).reshape(len(options.parts), *counts)
     inside = np.isfinite(where.at(np.zeros(space.owned))).reshape(counts)
     corners = _spatial(space.corners if options.mesh else space.corners[:0])
     least, most = corners.min(axis=1), corners.max(axis=1)

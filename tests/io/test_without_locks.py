@@ -36,15 +36,15 @@ def test_rank_0_writes_the_rows_of_all_and_a_full_disk_leaves_none_waiting(nfs, 
     program = """if True:
         import pathlib, resource, apfc_fem, numpy as np
         from mpi4py.MPI import COMM_WORLD as comm
-        from apfc_fem.io.formats import rows
-        rows.BLOCK = 500
+        from apfc_fem.io.formats import chunks, rows
+        chunks.CHUNK = 500
         share = np.split(np.arange(3000.0).reshape(-1, 3), [70, 70])[comm.rank]  # rank 1 has none
         datasets = {"a": share, "b": -share[:, 0]}
         rows.write_rows(comm, pathlib.Path("rows.h5"), datasets, {}, with_checksum=True)
         lay_out = rows._lay_out
         def lay_out_and_fill_the_disk(*arguments):
             offsets = lay_out(*arguments)
-            resource.setrlimit(resource.RLIMIT_FSIZE, (offsets[0] + 5000, -1))
+            resource.setrlimit(resource.RLIMIT_FSIZE, (offsets[2][3], -1))
             return offsets
         rows._lay_out = lay_out_and_fill_the_disk
         try:

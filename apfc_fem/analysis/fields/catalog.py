@@ -15,6 +15,7 @@ from apfc_fem.analysis.fields import elastic, phase_labels
 from apfc_fem.analysis.fields.burgers_density import burgers_density
 from apfc_fem.analysis.fields.displacement import shortest_displacement
 from apfc_fem.analysis.fields.points import EvaluationPoints
+from apfc_fem.analysis.state import WithoutAmplitudes
 from apfc_fem.core.errors import InputError, choices
 from apfc_fem.core.support import Feature
 from apfc_fem.crystal.translations import Translations
@@ -31,6 +32,9 @@ BEATING = ("eta", "rho", "phase")
 OF_BUILT_IN_TERMS = ("sublattice", *BUILT_IN_FIELDS, *(f"mu_{name}" for name in BUILT_IN_FIELDS))
 # Those that need no amplitudes.
 FRONT_FIELDS = ("height", "mesh_size")
+# Those that can be interpolated from their written values, and more unless the crystal may be relabeled.
+SMOOTH = ("Phi", "stress", "von_mises", "energy_density", "burgers_density")
+LABELED = ("modulus", "strain", "nonlinear_strain", "rotation", "orientation")
 
 
 class Scale(Enum):
@@ -118,6 +122,11 @@ def _eta(where: EvaluationPoints) -> NDArray:
     return where.at(where.derived.state.eta)
 
 
+def _Phi(where: EvaluationPoints) -> NDArray:
+    parts = np.ascontiguousarray(where.derived.state.eta).view(float)
+    return where.at(2 * np.einsum("nf,nf->n", parts, parts))
+
+
 def _grad(where: EvaluationPoints) -> NDArray:
     return where.displacement_gradient()
 
@@ -185,11 +194,7 @@ def _structure(where: EvaluationPoints) -> NDArray:
 
 
 FIELDS = {
-    "Phi": Field(
-        lambda where: where.at(2 * (np.abs(where.derived.state.eta) ** 2).sum(axis=1)),
-        Shape.SCALAR,
-        Scale.SIZE,
-    ),
+    "Phi": Field(_Phi, Shape.SCALAR, Scale.SIZE),
     "eta": Field(_eta, Shape.COMPLEX, Scale.SIGN),
     "rho": Field(lambda where: where.at(where.derived.state.rho), Shape.COMPLEX, Scale.SIGN, _elastic),
     "modulus": Field(lambda where: np.abs(where.at(np.abs(where.derived.state.eta))), Shape.REAL, Scale.SIZE),
@@ -254,13 +259,40 @@ class Selection:
     def pick(self, values: NDArray) -> NDArray:
         """From the values of the whole field."""
         if self.field.shape is Shape.COMPLEX and len(self.index) == 2:
-            values = np.stack([values.real, values.imag], axis=-1)
+            return (np.real, np.imag)[self.index[1]](values[:, self.index[0]])
         for i in self.index:
             values = values[:, i]
         return values
 
     def values(self, where: EvaluationPoints) -> NDArray:
-        return self.pick(self.field.values(where))
+        return values_of([self], where)[0]
+
+
+def values_of(parts: list[Selection], where: EvaluationPoints) -> list[NDArray]:
+    """Of parts of one field, which is computed once."""
+    if isinstance(state := where.derived.state, WithoutAmplitudes):
+        return [_as_written(part, state, where) for part in parts]
+    whole = parts[0].field.values(where) if parts else np.empty(0)
+    return [part.pick(whole) for part in parts]
+
+
+def _as_written(selection: Selection, state: WithoutAmplitudes, where: EvaluationPoints) -> NDArray:
+    """From the values that a frame holds, or else from what is left of its state."""
+    family, depth = selection.family, len(selection.index)
+    smooth = family in SMOOTH or (family in LABELED and not state.model.symmetry_reduction)
+    names = {part.index: part.name for part in components(family, state.model)}
+    indices = [
+        it.index for it in components(family, state.model, False) if it.index[:depth] == selection.index
+    ]
+    columns = [state.written.get(names.get(index) or names.get(index[::-1], "")) for index in indices]
+    if smooth and (there := [it for it in columns if it is not None]) and len(there) == len(columns):
+        shape = [last + 1 for last in indices[-1][depth:]]
+        return where.at(np.column_stack(there).reshape(len(there[0]), *shape))
+    try:
+        return selection.pick(selection.field.values(where))
+    except InputError as error:
+        cure = "; name it in output.fields, or write the amplitudes" if smooth else ""
+        raise InputError(f"{selection.name} {error.problem}{cure}", "field") from None
 
 
 def components(family: str, model: BaseModel, written: bool = True) -> list[Selection]:

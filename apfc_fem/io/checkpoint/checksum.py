@@ -4,12 +4,12 @@ They follow the file's own end, as little-endian 64-bit numbers: for each stretc
 then the number of stretches, and then MAGIC. HDF5 ignores what follows its end.
 """
 
-import zlib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO, NamedTuple, Self
 
 import numpy as np
+from isal.isal_zlib import crc32
 from mpi4py import MPI
 
 MAGIC = b"APFCSEAL"
@@ -23,12 +23,16 @@ class ByteRange(NamedTuple):
     end: int
     checksum: int
 
+    @classmethod
+    def of(cls, start: int, data: bytes) -> Self:
+        return cls(start, start + len(data), crc32(data))
+
 
 def _checksum(file: BinaryIO, start: int, end: int) -> int:
     file.seek(start)
     checksum = 0
     for first in range(start, end, BLOCK):
-        checksum = zlib.crc32(file.read(min(BLOCK, end - first)), checksum)
+        checksum = crc32(file.read(min(BLOCK, end - first)), checksum)
     return checksum
 
 

@@ -15,17 +15,18 @@ from numpy.typing import NDArray
 from apfc_fem.analysis.state import State
 from apfc_fem.core.errors import InputError
 from apfc_fem.io.formats.hdf5 import open_to_read
-from apfc_fem.io.formats.nodes import CELLS, mesh_rows
+from apfc_fem.io.formats.nodes import CELLS, DISTORTIONS, mesh_rows
+from apfc_fem.io.formats.precision import AUXILIARY, FIELD, RATE, in_precision
 from apfc_fem.io.formats.rows import write_rows
 from apfc_fem.models.base import BaseModel
 from apfc_fem.models.types import OWN
 
-# Format 2 adds a user's own terms and dynamics to the model. Frames without any are of format 1.
+# Format 2 adds a user's own terms and dynamics, and frames without amplitudes. Others are of format 1.
 FORMAT = 2
 
 
-def format_of(model: BaseModel) -> int:
-    return 1 if model.table().keys().isdisjoint(OWN) else 2
+def format_of(model: BaseModel, amplitudes: bool) -> int:
+    return 1 if amplitudes and model.table().keys().isdisjoint(OWN) else 2
 
 
 @contextmanager
@@ -49,38 +50,31 @@ class WrittenFrame:
     path: Path
     cell_type: str
     topology_shape: tuple[int, int]
-    fields: dict[str, tuple[int, ...]]  # the shape of each
+    fields: dict[str, tuple[tuple[int, ...], int]]  # the shape of each, and the bytes of a value
     nodes: int
 
     @classmethod
     def read(cls, path: Path) -> Self:
         with opened(path) as file:
-            fields = {name: dataset.shape for name, dataset in file["fields"].items()}
+            fields = {name: (it.shape, it.dtype.itemsize) for name, it in file["fields"].items()}
             time, cell_type = float(file.attrs["time"]), file.attrs["cell_type"]
             return cls(time, path, cell_type, file["topology"].shape, fields, len(file["geometry"]))
 
 
-def write_frame(path: Path, state: State, fields: Mapping[str, NDArray], tracks: NDArray) -> None:
+def write_frame(
+    path: Path, state: State, fields: Mapping[str, NDArray], tracks: NDArray, precision: str, amplitudes: bool
+) -> None:
     """``fields`` are on the nodes of the plain space. ``tracks`` has rows (id, x, y). Collective."""
     space, model, box = state.space, state.model, state.torus.box
-    nodal = {f"fields/{name}": values for name, values in fields.items()}
-    if space.carriers:  # a viewer would alias it
-        nodal["state/eta"] = space.unfold(state.eta.view(float))
-    # Single precision is more than the solves give these two.
-    for name, values in (("rho", state.rho), ("rate", state.rate)):
-        if values is not None and values.shape[1]:
-            nodal[f"state/{name}"] = space.unfold(values.view(float)).astype(np.float32)
-    if state.potentials.shape[1]:
-        nodal["state/potentials"] = space.unfold(state.potentials)
-    if state.eigenstrain is not None:
-        nodal["state/eigenstrain"] = space.unfold(state.eigenstrain[:, None])[:, 0]
-    if state.driven is not None:
-        nodal["state/driven"] = space.unfold(state.driven).astype(np.float32)
-    datasets = mesh_rows(space, nodal)
+    nodal = {f"fields/{name}": values for name, values in fields.items()} | _state_rows(state, amplitudes)
+    coarse = {"state/rho": AUXILIARY, "state/rate": RATE[space.dimension], "state/driven": FIELD}
+    datasets = mesh_rows(space, in_precision(space.comm, nodal, precision, coarse))
+    if not amplitudes:
+        datasets.pop(DISTORTIONS, None)
     if len(tracks):
         datasets["state/defects"] = tracks if space.comm.rank == 0 else tracks[:0]
     attributes = {
-        "format": format_of(model),
+        "format": format_of(model, amplitudes),
         "time": state.time,
         "cell_type": CELLS[space.dimension, space.degree][0],
         "vectors": model.G,
@@ -91,4 +85,17 @@ def write_frame(path: Path, state: State, fields: Mapping[str, NDArray], tracks:
     }
     if space.carriers:
         attributes["basis"] = "polar" if space.carriers.basis.polar else "rotated"
+    if not amplitudes:
+        attributes["amplitudes"] = 0
     write_rows(space.comm, path, datasets, attributes)
+
+
+def _state_rows(state: State, amplitudes: bool) -> dict[str, NDArray]:
+    """What ``Results`` needs beside the fields, on the nodes of the plain space. Collective."""
+    parts = {"potentials": state.potentials, "eigenstrain": state.eigenstrain}
+    if amplitudes:
+        # A viewer would alias the η of a basis with carriers.
+        parts |= {"eta": state.eta if state.space.carriers else None, "rho": state.rho, "rate": state.rate}
+        parts |= {"driven": state.driven}
+    there = {name: values for name, values in parts.items() if values is not None and all(values.shape[1:])}
+    return {f"state/{name}": state.unfold(values).view(float) for name, values in there.items()}

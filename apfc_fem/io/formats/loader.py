@@ -10,7 +10,7 @@ import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from apfc_fem.analysis.state import State
+from apfc_fem.analysis.state import State, WithoutAmplitudes
 from apfc_fem.analysis.torus import Torus
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.parallel import together
@@ -37,11 +37,12 @@ class Header:
     box: Periodicity
     parameters: dict[str, Any]
     basis_name: str
+    amplitudes: bool
 
     def basis(self) -> Basis | None:
         reduced = self.parameters.get("symmetry_reduction")
         relabeling = Relabeling(self.vectors, self.reference) if reduced else None
-        if self.basis_name == "plain":
+        if self.basis_name == "plain" or not self.amplitudes:
             return None
         return Basis(self.vectors, relabeling, self.basis_name == "polar")
 
@@ -73,7 +74,8 @@ def read_header(path: Path) -> Header:
         attrs = file.attrs
         box = Periodicity(attrs["box"][0], attrs["box"][1], attrs["periodic"].astype(bool))
         table, basis = json.loads(attrs["model"]), attrs.get("basis", "plain")
-        return Header(float(attrs["time"]), attrs["vectors"], attrs["reference"], box, table, basis)
+        time, amplitudes = float(attrs["time"]), bool(attrs.get("amplitudes", 1))
+        return Header(time, attrs["vectors"], attrs["reference"], box, table, basis, amplitudes)
 
 
 def read_tracks(path: Path) -> NDArray:
@@ -98,15 +100,26 @@ def read_state(comm: MPI.Intracomm, path: Path) -> State:
         def stored(name: str, there: bool = True) -> NDArray:
             return read_rows(file[f"state/{name}"], nodes).astype(float) if there else columns(())
 
-        names = (f"eta{m + 1}_{part}" for m in range(len(model.G)) for part in ("re", "im"))
-        eta = (stored("eta") if space.carriers else columns(names)).view(complex)
-        rho = stored("rho", len(model.G) > 0).view(complex)
-        scalars = columns(it.name for it in model.scalars)
-        potentials = stored("potentials", "state/potentials" in file)
-        rate = stored("rate").view(complex) if "state/rate" in file else None
-        eigenstrain = stored("eigenstrain") if "state/eigenstrain" in file else None
-        driven = stored("driven") if "state/driven" in file else None
         axes = AXES[: model.dimension]
-        velocity = columns(f"velocity_{axis}" for axis in axes) if model.motion.inertia else None
-    fields = eta, rho, scalars, potentials, rate, eigenstrain, driven
-    return State(model, header.time, header.reference, space, *fields, Torus(header.box), velocity)
+        parts: dict[str, Any] = {
+            "model": model,
+            "time": header.time,
+            "reference": header.reference,
+            "space": space,
+            "torus": Torus(header.box),
+            "scalars": columns(it.name for it in model.scalars),
+            "potentials": stored("potentials", "state/potentials" in file),
+            "eigenstrain": stored("eigenstrain") if "state/eigenstrain" in file else None,
+            "velocity": columns(f"velocity_{axis}" for axis in axes) if model.motion.inertia else None,
+        }
+        if not header.amplitudes:
+            names = [name for name, dataset in file["fields"].items() if dataset.ndim == 1]
+            return WithoutAmplitudes(**parts, written=dict(zip(names, columns(names).T, strict=True)))
+        names = [f"eta{m + 1}_{part}" for m in range(len(model.G)) for part in ("re", "im")]
+        return State(
+            **parts,
+            eta=(stored("eta") if space.carriers else columns(names)).view(complex),
+            rho=stored("rho", len(model.G) > 0).view(complex),
+            rate=stored("rate").view(complex) if "state/rate" in file else None,
+            driven=stored("driven") if "state/driven" in file else None,
+        )

@@ -32,15 +32,23 @@ def mesh_rows(space: Space, nodal: dict[str, NDArray]) -> dict[str, NDArray]:
     order = CELLS[space.dimension, space.degree][1]
     # A viewer knows no periodicity, so a node and its images are each written.
     index, nodes = space.plain.dofmap.index_map, space.plain.dofmap.list
-    topology = index.local_to_global(nodes.ravel()).reshape(nodes.shape)[:, order]
     # VTK gives an inside-out cell a negative volume, which would cancel in its integrals.
-    flipped = np.linalg.det(space.corners[:, 1:] - space.corners[:, :1]) < 0
-    topology[flipped] = topology[flipped][:, MIRRORED[len(order)]]
+    flipped, mirrored = _inside_out(space.corners), np.array(order)[MIRRORED[len(order)]]
+    nodes = np.where(flipped[:, None], nodes.take(mirrored, axis=1), nodes.take(order, axis=1))
+    topology = np.concatenate([np.arange(*index.local_range), index.ghosts]).take(nodes)
     if space.carriers:
         distortions = space.carriers.distortions.reshape(-1, space.dimension**2)
         nodal = nodal | {DISTORTIONS: space.unfold(distortions)}
     nodal = {"geometry": np.pad(space.plain_points, ((0, 0), (0, 3 - space.dimension)))} | nodal
     return {"topology": topology} | {name: values[: index.size_local] for name, values in nodal.items()}
+
+
+def _inside_out(corners: NDArray) -> NDArray:
+    """LAPACK's determinants would take longer than writing the cells."""
+    a, b, *third = ((corners[:, i] - corners[:, 0]).T for i in range(1, corners.shape[1]))
+    if not third:
+        return a[0] * b[1] < a[1] * b[0]
+    return np.einsum("ic,ic->c", np.cross(a, b, axis=0), third[0]) < 0
 
 
 def read_space(

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from apfc_fem.analysis.defects.lines import Line
 from apfc_fem.analysis.torus import Torus
 from apfc_fem.core.errors import InputError
+from apfc_fem.io.formats.series import Series
 
 
 def polylines_text(lines: Sequence[Line], torus: Torus) -> str:
@@ -45,12 +46,13 @@ def polylines_text(lines: Sequence[Line], torus: Torus) -> str:
     return _text(root)
 
 
-def collection_text(frames: Sequence[tuple[float, str]]) -> str:
-    root = XML.Element("VTKFile", type="Collection", version="0.1")
-    collection = XML.SubElement(root, "Collection")
-    for time, name in frames:
-        XML.SubElement(collection, "DataSet", timestep=repr(time), part="0", file=name)
-    return _text(root)
+def collection(path: Path) -> Series:
+    head = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n  <Collection>\n'
+    return Series(path, head, "  </Collection>\n</VTKFile>\n")
+
+
+def collection_entry(time: float, name: str) -> str:
+    return f'    <DataSet timestep="{time!r}" part="0" file="{name}" />\n'
 
 
 def read_collection(path: Path) -> list[tuple[float, str]]:

@@ -1,13 +1,12 @@
-"""HDF5 files whose datasets all ranks write at once, each its own rows.
+"""Compressed HDF5 files whose datasets all ranks write at once, each its own rows.
 
-Rank 0 lays the file out, with room for each dataset in one piece. Each rank then writes its
-rows there through MPI-IO. So nothing is gathered, and h5py need not be a parallel build.
-On a file system without locks, rank 0 writes for all, a block at a time.
+Each rank compresses its rows. Rank 0 lays the file out, with room for each chunk. Each rank then writes its
+chunks there through MPI-IO. So nothing is gathered, and h5py need not be a parallel build.
+On a file system without locks, rank 0 writes for all, a chunk at a time.
 """
 
 import functools
-import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import chdir
 from pathlib import Path
 
@@ -19,14 +18,15 @@ from numpy.typing import NDArray
 from apfc_fem.core.parallel import funnel, together
 from apfc_fem.io.checkpoint.checksum import ByteRange, write_checksum
 from apfc_fem.io.files import discard_draft, draft_of, publish, writing
+from apfc_fem.io.formats.chunks import LEVEL, Chunked, chunked
 from apfc_fem.io.formats.sparse import SparseFile
 from apfc_fem.io.lock import has_locks
 
-# Bytes that are read or written at once.
+# Bytes that are read at once.
 BLOCK = 2**25
 
 # A place in the file, and the bytes that go there.
-type Block = tuple[int, NDArray]
+type Block = tuple[int, bytes]
 
 
 def write_rows(
@@ -37,25 +37,25 @@ def write_rows(
     with_checksum: bool = False,
 ) -> None:
     """The file appears whole or not at all. Collective."""
-    counts = np.array(comm.allgather([len(rows) for rows in datasets.values()]))
-    draft, offsets = draft_of(path), []
+    with together(comm):
+        compressed = chunked(comm, datasets)
+    sizes = comm.gather({name: [*map(len, it.chunks)] for name, it in compressed.items()})
+    draft, offsets = draft_of(path), None
     try:
         with together(comm), writing(path):
-            if comm.rank == 0:
+            if sizes is not None:
                 path.parent.mkdir(exist_ok=True)
-                offsets = _lay_out(draft, datasets, counts.sum(axis=0), attributes)
-        offsets = comm.bcast(offsets)
+                offsets = _lay_out(draft, compressed, sizes, attributes)
+        chunks = (chunk for it in compressed.values() for chunk in it.chunks)
+        blocks = [*zip(comm.scatter(offsets), chunks, strict=True)]
         with together(comm), writing(path):
             lockable = has_locks(draft)
-        byte_ranges: list[ByteRange] = []
-        before = counts[: comm.rank].sum(axis=0)
-        blocks = _blocks(datasets.values(), offsets, before, byte_ranges if with_checksum else None)
         with together(comm), writing(path):
             if comm.allreduce(lockable, MPI.LAND):
                 _fill(draft, blocks)
             else:
                 _fill_from_root(comm, draft, blocks)
-        gathered = comm.gather(byte_ranges)
+        gathered = comm.gather([ByteRange.of(*block) for block in blocks if with_checksum])
         with together(comm), writing(path):
             if gathered is not None:
                 if with_checksum:
@@ -67,44 +67,46 @@ def write_rows(
 
 
 def _lay_out(
-    path: Path, datasets: Mapping[str, NDArray], totals: NDArray, attributes: Mapping[str, object]
-) -> list[int]:
-    """Create the file, and return the byte at which each dataset starts."""
+    path: Path,
+    datasets: Mapping[str, Chunked],
+    sizes: list[dict[str, list[int]]],
+    attributes: Mapping[str, object],
+) -> list[list[int]]:
+    """Create the file for the chunks of these ``sizes`` by rank. Returns where each rank's chunks start."""
     # In memory first: on a full disk HDF5 fails as it closes a file, and then keeps it open.
-    offsets, image = [], SparseFile()
+    image = SparseFile()
+    offsets: list[list[int]] = [[] for _ in sizes]
     with h5py.File(image, "w") as file:
         file.attrs.update(attributes)
         for group in {name.rpartition("/")[0] for name in datasets} - {""}:
             file.create_group(group, track_order=True)  # so that fields are listed as they were given
-        for (name, rows), total in zip(datasets.items(), totals, strict=True):
-            layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-            layout.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
-            dataset = file.create_dataset(
-                name, (total, *rows.shape[1:]), rows.dtype, dcpl=layout, fill_time="never"
-            )
-            offsets.append(dataset.id.get_offset())
+        for name, it in datasets.items():
+            owned = [(rank, size) for rank, its in enumerate(sizes) for size in its[name]]
+            starts = _reserve(file, name, it, [size for _, size in owned])
+            for (rank, _), start in zip(owned, starts, strict=True):
+                offsets[rank].append(start)
     image.save(path)
     return offsets
+
+
+def _reserve(file: h5py.File, name: str, it: Chunked, sizes: list[int]) -> list[int]:
+    """HDF5 finds room for a chunk only when it gets one. So it gets zeros, which a sparse file omits."""
+    if not sizes:
+        file.create_dataset(name, it.shape, it.dtype)
+        return []
+    filters = {"shuffle": True, "compression": "gzip", "compression_opts": LEVEL}
+    dataset = file.create_dataset(name, it.shape, it.dtype, chunks=(it.height, *it.shape[1:]), **filters).id
+    for i, size in enumerate(sizes):
+        dataset.write_direct_chunk((i * it.height, *[0] * len(it.shape[1:])), bytes(size))
+    starts: dict[int, int] = {}
+    dataset.chunk_iter(lambda chunk: starts.update({chunk.chunk_offset[0]: chunk.byte_offset}))
+    return [starts[row] for row in sorted(starts)]
 
 
 @functools.cache
 def _hints() -> MPI.Info:
     """Each opening would take 16 MB for collective writes, which we don't do, and so spread out the heap."""
     return MPI.Info.Create({"cb_buffer_size": "4096"})
-
-
-def _blocks(
-    datasets: Iterable[NDArray], offsets: list[int], rows_before: NDArray, sums: list[ByteRange] | None
-) -> Iterator[Block]:
-    """This rank's rows. Their checksums join any ``sums`` on the way."""
-    for rows, offset, before in zip(datasets, offsets, rows_before.tolist(), strict=True):
-        width = rows[:1].nbytes
-        for first in range(0, len(rows), at_once := max(1, BLOCK // max(1, width))):
-            data = np.ascontiguousarray(rows[first : first + at_once]).reshape(-1).view(np.uint8)
-            start = offset + (before + first) * width
-            if sums is not None:
-                sums.append(ByteRange(start, start + len(data), zlib.crc32(data.data)))
-            yield start, data
 
 
 def _fill(path: Path, blocks: Iterable[Block]) -> None:
@@ -128,7 +130,7 @@ def _fill_from_root(comm: MPI.Intracomm, path: Path, blocks: Iterable[Block]) ->
             with path.open("r+b") as file:
                 for start, data in arriving:
                     file.seek(start)
-                    file.write(data.data)
+                    file.write(data)
 
 
 def read_share(dataset: h5py.Dataset, comm: MPI.Intracomm) -> NDArray:

@@ -1,4 +1,4 @@
-"""A file in memory that holds only what was written to it."""
+"""A file in memory that holds only what was written to it, without the zeros that extend it."""
 
 import io
 from pathlib import Path
@@ -15,7 +15,9 @@ class SparseFile(io.RawIOBase):
         return self._place
 
     def write(self, data: Any, /) -> int:
-        self._writes.append((self._place, data := bytes(data)))
+        data = bytes(data)
+        if self._place < self._size or data != bytes(len(data)):
+            self._writes.append((self._place, data))
         self._size = max(self._size, self.seek(len(data), io.SEEK_CUR))
         return len(data)
 

@@ -4,6 +4,8 @@ import time as clock
 from os import PathLike
 from pathlib import Path
 
+from mpi4py import MPI
+
 from apfc_fem.core.parallel import together
 from apfc_fem.core.validation import Positive, checked
 from apfc_fem.io.checkpoint.checkpoint import CHECKPOINTS, checkpoint_files, write_checkpoint
@@ -14,6 +16,10 @@ from apfc_fem.io.observers.observer import Run
 from apfc_fem.io.observers.writer import Writer
 
 MINUTES = 15.0
+# A state of this many real values has a checkpoint of some 10 MB, which takes longer than a frame does.
+LARGE = 250_000
+# The least seconds between such checkpoints, unless they are asked for. Less work is soon done again.
+PAUSE = 60.0
 
 
 class CheckpointOutput(Writer):
@@ -24,7 +30,8 @@ class CheckpointOutput(Writer):
 
     Args:
         folder: The output folder, which is made if need be.
-        every: The simulated time between them. By default, at each time that another observer asks for.
+        every: The simulated time between them. By default, at each time that another observer asks for,
+            though for a large state at most once a minute.
         minutes: The most wall time between them.
         overwrite: Whether to replace the files of another run.
 
@@ -56,7 +63,9 @@ class CheckpointOutput(Writer):
         return steps in checkpoint_files(self._folder)
 
     def _wants(self, run: Run) -> bool:
-        return run._landed
+        if not (run._landed and _is_large(run)):
+            return run._landed
+        return run.comm.allreduce(clock.monotonic() >= self._written + PAUSE, MPI.LOR)
 
     def _overdue(self, ahead: float) -> bool:
         """Whether it would be, ``ahead`` seconds from now, by this rank's clock."""
@@ -70,4 +79,11 @@ class CheckpointOutput(Writer):
                     with writing(path):
                         flush(path)
         write_checkpoint(run.comm, self._folder, run.steps, run._save())
+        with together(run.comm):
+            if run.comm.rank == 0 and run.steps > 0 and _is_large(run):  # the set-up gives that state again
+                remove(path for step, path in checkpoint_files(self._folder).items() if step == 0)
         self._written = clock.monotonic()
+
+
+def _is_large(run: Run) -> bool:
+    return run.nodes * (2 * len(run.model.G) + len(run.model.scalars)) >= LARGE

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from apfc_fem.core.errors import InputError
 from apfc_fem.io.files import numbered, remove, replace_text, writing
-from apfc_fem.io.formats.polylines import collection_text, polylines_text, read_collection
+from apfc_fem.io.formats.polylines import collection, collection_entry, polylines_text, read_collection
+from apfc_fem.io.formats.series import spare_of
 from apfc_fem.io.formats.table import add_rows, cut_after, rows_until
 from apfc_fem.io.observers.observer import Run
 from apfc_fem.io.observers.writer import Writer
@@ -40,11 +41,12 @@ class DefectOutput(Writer):
         self, folder: str | PathLike[str], every: float | None = None, overwrite: bool = False
     ) -> None:
         super().__init__(folder, every, overwrite)
-        self._frames: list[tuple[float, str]] = []
+        self._series = collection(self._folder / SERIES)
         self._number = 0
 
     def _files(self) -> list[Path]:
-        return [self._folder / TABLE, self._folder / SERIES, *_line_files(self._folder).values()]
+        series = self._folder / SERIES
+        return [self._folder / TABLE, series, spare_of(series), *_line_files(self._folder).values()]
 
     def _check_earlier(self, run: Run) -> None:
         rows_until(self._folder / TABLE, "time", run.time)
@@ -57,11 +59,11 @@ class DefectOutput(Writer):
             return cut_after(self._folder / TABLE, "time", time)[:1] == [time]
         files = {f"{FRAMES}/{path.name}": number for number, path in _line_files(self._folder).items()}
         listed = read_collection(self._folder / SERIES)
-        self._frames = [(then, name) for then, name in listed if then <= time and name in files]
-        self._number = max((files[name] + 1 for _, name in self._frames), default=0)
-        replace_text(self._folder / SERIES, collection_text(self._frames))
+        frames = [(then, name) for then, name in listed if then <= time and name in files]
+        self._number = max((files[name] + 1 for _, name in frames), default=0)
+        self._series.replace(collection_entry(*frame) for frame in frames)
         remove(self._folder / name for name, number in files.items() if number >= self._number)
-        return time in dict(self._frames)
+        return time in dict(frames)
 
     def _write(self, run: Run) -> None:
         derived = run._derived_fields()
@@ -77,6 +79,5 @@ class DefectOutput(Writer):
         with writing(self._folder):
             (self._folder / FRAMES).mkdir(exist_ok=True)
         replace_text(self._folder / name, polylines_text(lines, derived.state.torus))
-        replace_text(self._folder / SERIES, collection_text([*self._frames, (run.time, name)]))
-        self._frames.append((run.time, name))
+        self._series.append(collection_entry(run.time, name))
         self._number += 1

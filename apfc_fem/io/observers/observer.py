@@ -15,10 +15,8 @@ from apfc_fem.core.parallel import together
 from apfc_fem.core.validation import Positive, checked
 from apfc_fem.domain.loading import SAME_TIME
 from apfc_fem.io.checkpoint.checkpoint import Saved
+from apfc_fem.io.files import Stamp
 from apfc_fem.models.base import BaseModel
-
-# The name, inode, size and time of change of a file, by which a simulation knows its own.
-Stamp = tuple[str, int, int, int]
 
 
 class Run(Protocol):

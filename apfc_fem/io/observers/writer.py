@@ -1,15 +1,15 @@
 """What all observers that write into a folder share: its lock, and what becomes of earlier files."""
 
 from abc import ABC, abstractmethod
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
 
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.parallel import together
-from apfc_fem.io.files import claim, remove
+from apfc_fem.io.files import Stamp, claim, remove, stamp_of
 from apfc_fem.io.lock import locked
-from apfc_fem.io.observers.observer import Observer, Run, Stamp
+from apfc_fem.io.observers.observer import Observer, Run
 
 
 class Writer(Observer, ABC):
@@ -88,12 +88,7 @@ class Writer(Observer, ABC):
         return type(self)._files, self._folder.resolve()
 
     def _stamps(self) -> set[Stamp]:
-        stamps = set()
-        for path in self._files():
-            with suppress(OSError):
-                status = path.stat()
-                stamps.add((path.name, status.st_ino, status.st_size, status.st_mtime_ns))
-        return stamps
+        return {stamp for path in self._files() if (stamp := stamp_of(path))}
 
     def _up_to_date(self) -> bool:
         """Whether it was the last to change its files."""

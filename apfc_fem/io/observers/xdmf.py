@@ -14,9 +14,11 @@ from apfc_fem.analysis.fields.elastic import spans
 from apfc_fem.analysis.fields.points import EvaluationPoints
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.parallel import warn
-from apfc_fem.core.validation import Names, checked
-from apfc_fem.io.files import numbered, remove, replace_text
+from apfc_fem.core.validation import Flag, Names, checked
+from apfc_fem.io.files import numbered, remove
 from apfc_fem.io.formats.frame import WrittenFrame, format_of, write_frame
+from apfc_fem.io.formats.precision import Precision
+from apfc_fem.io.formats.series import Series, spare_of
 from apfc_fem.io.observers.observer import Run
 from apfc_fem.io.observers.writer import Writer
 from apfc_fem.models.base import BaseModel
@@ -24,13 +26,18 @@ from apfc_fem.models.base import BaseModel
 SERIES, FRAMES = "fields.xdmf", "frames"
 
 
-def written_fields(names: Iterable[str], model: BaseModel, coarse: bool) -> list[Selection]:
+def written_fields(
+    names: Iterable[str], model: BaseModel, coarse: bool, amplitudes: bool = True
+) -> list[Selection]:
     """The scalars of a frame that has these fields too, each once, and family by family.
 
     If the mesh is too ``coarse`` for the beats, what is left of η without them stands in its place.
     """
     shown = ["modulus", *["orientation"] * spans(model)] if coarse else ["eta"]
-    always = [*(["Phi", *shown] if len(model.G) else ()), *(field.name for field in model.fields)]
+    always = [
+        *(["Phi", *shown * amplitudes] if len(model.G) else ()),
+        *(field.name for field in model.fields),
+    ]
     always += ["velocity"] if model.motion.inertia else []
     asked = [
         select_on_mesh(name, model, f"fields[{i}]", coarse)
@@ -62,6 +69,8 @@ class XDMFOutput(Writer):
         every: The simulated time between frames. With None, each step is written.
         fields: Names such as ``"stress"``, to write beside Φ and the fields that are solved for.
         overwrite: Whether to replace the files of another run.
+        precision: That of the fields: ``"rounded"`` to eight digits, ``"single"``, or the whole ``"double"``.
+        amplitudes: Without them a frame is far smaller, but answers only for the fields that it holds.
 
     Example:
         >>> model = apfc.Model("triangular", A=0.98, B=0.02, C=-0.5, D=1 / 3)
@@ -77,23 +86,30 @@ class XDMFOutput(Writer):
         every: float | None = None,
         fields: Iterable[str] = (),
         overwrite: bool = False,
+        *,
+        precision: str = "rounded",
+        amplitudes: bool = True,
     ) -> None:
         super().__init__(folder, every, overwrite)
         self._fields = checked(Names, fields, "fields")
-        self._grids: list[str] = []  # on rank 0
-        self._number = 0
+        self._precision = checked(Precision, precision, "precision")
+        self._amplitudes = checked(Flag, amplitudes, "amplitudes")
+        self._number = 0  # on rank 0
 
     def _files(self) -> list[Path]:
-        return [self._folder / SERIES, *numbered_frames(self._folder).values()]
+        series = self._folder / SERIES
+        return [series, spare_of(series), *numbered_frames(self._folder).values()]
 
     def start(self, run: Run, until: float) -> None:
-        self._parts = written_fields(self._fields, run.model, run._coarse)
+        self._parts = written_fields(self._fields, run.model, run._coarse, self._amplitudes)
+        if self._owner is None:
+            self._whole = self._amplitudes or not len(run.model.G)
+            self._series = _series(self._folder, format_of(run.model, self._whole))
         super().start(run, until)
 
     def _rewind(self, run: Run, time: float, steps: int) -> bool:
         """The series is made anew from the frames, so that any which were deleted drop out of it."""
-        later, written = [], False
-        self._grids, self._number = [], 0
+        grids, later, written, self._number = [], [], False, 0
         for number, path in numbered_frames(self._folder).items():
             try:
                 frame = WrittenFrame.read(path)
@@ -103,9 +119,9 @@ class XDMFOutput(Writer):
             if frame.time > time:
                 later.append(path)
             else:
-                self._grids.append(_grid(frame))
+                grids.append(_grid(frame))
                 self._number, written = number + 1, frame.time == time
-        replace_text(self._folder / SERIES, _document(self._grids, run.model))
+        self._series.replace(grids)
         remove(later)
         return written
 
@@ -114,29 +130,28 @@ class XDMFOutput(Writer):
         derived, tracks = run._derived_fields(), np.empty((0, 3))
         if run.model.dimension == 2 and len(run.model.G):
             tracks = np.column_stack([run._defect_ids(), derived.cores.positions])
-        write_frame(path, derived.state, _point_data(EvaluationPoints.nodes(derived), self._parts), tracks)
+        fields = _point_data(EvaluationPoints.nodes(derived), self._parts)
+        write_frame(path, derived.state, fields, tracks, self._precision, self._whole)
         if run.comm.rank == 0:
-            grid = _grid(WrittenFrame.read(path))
-            replace_text(self._folder / SERIES, _document([*self._grids, grid], run.model))
-            self._grids.append(grid)
+            self._series.append(_grid(WrittenFrame.read(path)))
             self._number += 1
 
 
-def _document(grids: list[str], model: BaseModel) -> str:
+def _series(folder: Path, format: int) -> Series:
     """The collection holds nothing but frames, for meshio takes each of its children for a step."""
-    return (
+    head = (
         '<?xml version="1.0" encoding="utf-8"?>\n<Xdmf Version="3.0">\n<Domain>\n'
-        f'<Information Name="apfc-fem format" Value="{format_of(model)}"/>\n'
+        f'<Information Name="apfc-fem format" Value="{format}"/>\n'
         '<Grid Name="fields" GridType="Collection" CollectionType="Temporal">\n'
-        f"{''.join(grids)}</Grid>\n</Domain>\n</Xdmf>\n"
     )
+    return Series(folder / SERIES, head, "</Grid>\n</Domain>\n</Xdmf>\n")
 
 
 def _grid(frame: WrittenFrame) -> str:
-    def data(parent: XML.Element, dataset: str, shape: tuple[int, ...], kind: str = "Float") -> None:
-        dimensions = " ".join(map(str, shape))
+    def data(parent: XML.Element, dataset: str, shape: tuple[int, ...], size: int = 8) -> None:
+        dimensions, kind = " ".join(map(str, shape)), "Int" if dataset == "topology" else "Float"
         item = XML.SubElement(
-            parent, "DataItem", Format="HDF", NumberType=kind, Precision="8", Dimensions=dimensions
+            parent, "DataItem", Format="HDF", NumberType=kind, Precision=str(size), Dimensions=dimensions
         )
         item.text = f"{FRAMES}/{frame.path.name}:/{dataset}"
 
@@ -145,11 +160,11 @@ def _grid(frame: WrittenFrame) -> str:
     cells = XML.SubElement(
         grid, "Topology", TopologyType=frame.cell_type, NumberOfElements=str(frame.topology_shape[0])
     )
-    data(cells, "topology", frame.topology_shape, "Int")
+    data(cells, "topology", frame.topology_shape)
     data(XML.SubElement(grid, "Geometry", GeometryType="XYZ"), "geometry", (frame.nodes, 3))
-    for name, shape in frame.fields.items():
+    for name, (shape, size) in frame.fields.items():
         kind = "Vector" if shape[1:] else "Scalar"
         attribute = XML.SubElement(grid, "Attribute", Name=name, AttributeType=kind, Center="Node")
-        data(attribute, f"fields/{name}", shape)
+        data(attribute, f"fields/{name}", shape, size)
     XML.indent(grid)
     return XML.tostring(grid, encoding="unicode") + "\n"

@@ -18,6 +18,7 @@ from mpi4py import MPI
 import apfc_fem as apfc
 from apfc_fem.cli import main
 from apfc_fem.io.checkpoint.checksum import damage, write_checksum
+from apfc_fem.io.observers import checkpoint_output
 
 from support.models import cube, model_of
 from support.runs import DIPOLE_CASE, ROOT, SMALL_CASE, contents, history
@@ -292,6 +293,31 @@ def test_checkpoints_follow_the_frames_and_the_clock(tmp_path):
         sim.run(3, [*outputs, apfc.Observer(lambda sim, frames=frames: frames.add(sim.steps), 1)])
         look(sim)
         assert seen == (frames if minutes == 15 else set(range(sim.steps + 1)))
+
+
+def test_large_checkpoints_come_at_most_once_a_pause_unless_asked_for(tmp_path, monkeypatch):
+    def written(name, every=None):
+        sim, seen = apfc.Simulation(model_of(), cube(20), apfc.Crystal()), []
+        monkeypatch.setattr(sim, "_save", lambda save=sim._save: seen.append(sim.time) or save())
+        sim.run(3, [apfc.CheckpointOutput(tmp_path / name, every), apfc.Observer(id, 1)])
+        assert apfc.Simulation(model_of(), cube(20), apfc.Crystal(), resume=tmp_path / name).time == 3
+        return seen, len(list((tmp_path / name).glob("checkpoints/*")))
+
+    monkeypatch.setattr(checkpoint_output, "LARGE", 1)
+    monkeypatch.setattr(checkpoint_output, "PAUSE", 1e9)
+    assert written("fast") == ([0, 3], 1)
+    assert written("asked", every=1) == ([0, 1, 2, 3], 2)
+    monkeypatch.setattr(checkpoint_output, "PAUSE", 0)
+    assert written("slow") == ([0, 1, 2, 3], 2)
+
+
+def test_a_checkpoint_keeps_every_bit_of_the_levels_and_the_rate(case, tmp_path):
+    def by_position(sim):
+        stepper, order = sim._stepper, np.lexsort(sim._engine.space.points.round(6).T)
+        return [each[order] for each in (stepper.rate, *(level.values for level in stepper.levels))]
+
+    sim = apfc.Case(case, ["time.end=1", "output.precision=single", "output.amplitudes=false"]).run(tmp_path)
+    np.testing.assert_equal(by_position(apfc.Case.resume(tmp_path)), by_position(sim))
 
 
 def test_a_signal_in_the_last_step_still_ends_a_script(tmp_path):

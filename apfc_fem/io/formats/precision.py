@@ -1,0 +1,66 @@
+"""How many digits a frame keeps. Those that are rounded away become zeros, which compress to nothing."""
+
+from collections.abc import Mapping
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from mpi4py import MPI
+from numpy.typing import NDArray
+
+from apfc_fem.core.validation import one_of
+
+Precision = Annotated[str, one_of("rounded", "single", "double")]
+# Values that are rounded at once, so that they stay in the cache.
+BATCH = 2**15
+MANTISSA = np.finfo(float).nmant
+
+
+class Bits(NamedTuple):
+    """A value moves by at most 2^−``own`` of itself, and 2^−``largest`` of the largest in its dataset."""
+
+    own: int
+    largest: int = 0
+
+
+# Three bytes of a double go. The rest is a million times as exact as a mesh is.
+FIELD = Bits(28)
+# ρ comes from rough solves. The far field of a dislocation needs the digits of small values.
+AUXILIARY = Bits(12, 19)
+# ∂η/∂t is a difference of two steps. In 3D no velocity is derived from it.
+RATE = {2: AUXILIARY, 3: Bits(4, 12)}
+
+
+def rounded(values: NDArray, bits: Bits, largest: float = 0.0) -> NDArray:
+    """Adding a large number and taking it away again leaves only the digits that the sum could hold."""
+    limit = np.ldexp(1.0, np.frexp(largest)[1] + MANTISSA - bits.largest) if bits.largest else 2.0**1000
+    found = np.array(values, dtype=float, order="C")
+    flat = found.reshape(-1)
+    with np.errstate(over="ignore"):
+        for first in range(0, len(flat), BATCH):
+            batch = flat[first : first + BATCH]
+            large = batch * 2.0 ** (MANTISSA - bits.own)
+            np.clip(large, -limit, limit, out=large)
+            batch += large
+            batch -= large
+    return found
+
+
+def in_precision(
+    comm: MPI.Intracomm, nodal: Mapping[str, NDArray], precision: str, coarse: Mapping[str, Bits]
+) -> dict[str, NDArray]:
+    """The ``coarse`` ones are single in any precision, which is more than the solves give. Collective."""
+    largest = {name: comm.allreduce(_largest(nodal[name]), MPI.MAX) for name in coarse if name in nodal}
+
+    def stored(name: str, values: NDArray) -> NDArray:
+        if name in coarse:
+            values = values if precision == "double" else rounded(values, coarse[name], largest[name])
+        elif precision == "rounded":
+            values = rounded(values, FIELD)
+        return values.astype(np.float32 if name in coarse or precision == "single" else float, copy=False)
+
+    return {name: stored(name, values) for name, values in nodal.items()}
+
+
+def _largest(values: NDArray) -> float:
+    """Without any NaN."""
+    return float(max(np.fmax.reduce(values, None, initial=0.0), -np.fmin.reduce(values, None, initial=0.0)))
