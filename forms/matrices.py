@@ -4,17 +4,27 @@ All fields share a few scalar matrices. The small matrices that say which field 
 to which are read off the problem's quadratic density, so the equations are stated only once.
 """
 
-from collections.abc import Sequence
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
-import ufl
 from numpy.typing import NDArray
 
 from apfc_fem.forms.problem import Constants, Problem
-from apfc_fem.forms.weak import measure
 
 MASS, STIFFNESS = 0, 1
+
+
+class ScalarForm(NamedTuple):
+    """An integral over the cells.
+
+    Attributes:
+        factors: Of each product, indexed [derivative of v, derivative of u], with 0 for the value.
+        weight: The number of the coefficient field that multiplies it, or −1.
+    """
+
+    factors: NDArray
+    weight: int = -1
 
 
 def derivative_indices(dimension: int) -> tuple[slice, slice]:
@@ -30,23 +40,21 @@ def slanted(problem: Problem) -> list[tuple[int, int]]:
     return [*combinations_with_replacement(range(problem.dimension), 2)][1:] if problem.anisotropic else []
 
 
-def scalar_forms(
-    problem: Problem, space: ufl.FunctionSpace, coefficient_fields: Sequence[ufl.Coefficient]
-) -> list[ufl.Form]:
+def scalar_forms(problem: Problem) -> list[ScalarForm]:
     """The bilinear forms that all fields share.
 
     In order: (u, v), (∇u, ∇v), the skew parts of (∂ᵢu, v), (w u, v) for each coefficient field w, any
     symmetric parts of (∂ᵢu, ∂ⱼv), and the symmetric parts of (∂ᵢu, v).
     """
-    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-    axes = range(space.ufl_domain().geometric_dimension)
+    unit, axes = np.eye(1 + problem.dimension), range(problem.dimension)
+    (u, *du), (v, *dv) = unit[:, None, :], unit[:, :, None]
     return [
-        u * v * ufl.dx,
-        ufl.dot(ufl.grad(u), ufl.grad(v)) * ufl.dx,
-        *((u.dx(i) * v - u * v.dx(i)) / 2 * ufl.dx for i in axes),
-        *(w * u * v * measure(w) for w in coefficient_fields),
-        *((u.dx(i) * v.dx(j) + u.dx(j) * v.dx(i)) / 2 * ufl.dx for i, j in slanted(problem)),
-        *(ufl.FacetNormal(space.ufl_domain())[i] * u * v / 2 * ufl.ds for i in axes),
+        ScalarForm(u * v),
+        ScalarForm(sum(du[i] * dv[i] for i in axes)),
+        *(ScalarForm((du[i] * v - u * dv[i]) / 2) for i in axes),
+        *(ScalarForm(u * v, w) for w in range(len(problem.coefficient_fields))),
+        *(ScalarForm((du[i] * dv[j] + du[j] * dv[i]) / 2) for i, j in slanted(problem)),
+        *(ScalarForm((du[i] * v + u * dv[i]) / 2) for i in axes),
     ]
 
 

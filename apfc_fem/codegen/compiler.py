@@ -19,15 +19,23 @@ from apfc_fem.codegen.functions import TINY
 from apfc_fem.core.errors import RunError
 
 FLAGS = ("-O3", "-ffp-contract=fast", "-fno-math-errno", "-fPIC", "-shared")
-# The bytes of the type ``lanes``.
-REGISTER = 32
+# The bytes of the type ``lanes``, unless a kernel asks for a wider register; and those of AVX-512.
+REGISTER, WIDE_REGISTER = 32, 64
 
 
-def source(path: Path, precision: DTypeLike = float, *headers: Path, **values: Any) -> str:
+def widest_register() -> int:
+    """In bytes. The ranks of a job may differ in it, so it must not shape what they exchange."""
+    return WIDE_REGISTER if "avx512f" in _processor().split() else REGISTER
+
+
+def source(
+    path: Path, precision: DTypeLike = float, *headers: Path, register: int = REGISTER, **values: Any
+) -> str:
     """The C file at ``path``, after the prelude and the ``headers``, with ``values`` in its placeholders."""
     parts = Path(__file__).with_name("prelude.h"), *headers, path
     text = "".join(part.read_text(encoding="utf-8") for part in parts)
-    return Template(text).substitute(values, tiny=TINY, single=int(np.dtype(precision) == np.float32))
+    size = np.dtype(precision).itemsize
+    return Template(text).substitute(values, tiny=TINY, single=int(size == 4), lanes=register // size)
 
 
 def initializer(table: NDArray) -> str:

@@ -1,14 +1,13 @@
-/* What every kernel starts with. `real` is float or double, and `lanes` is 32 bytes of them. */
+/* What every kernel starts with. `real` is float or double, and `lanes` is a register of them. */
 #include <stdint.h>
 #include <string.h>
 
 #define SINGLE $single
+#define LANES $lanes
 #if SINGLE
 typedef float real;
-#define LANES 8
 #else
 typedef double real;
-#define LANES 4
 #endif
 
 #define VECTOR(type, count) type __attribute__((vector_size(sizeof(type) * (count)), aligned(sizeof(type)), may_alias))

@@ -55,7 +55,8 @@ class Discretization:
         self._single = not (options.petsc or problem.velocity.stop)
         self._krylov = None if self._single else self._petsc
         precision = np.float32 if self._single else float
-        self._forms = MatrixForms(comm, dimension, degree, problem)
+        if not basis:
+            self._forms = MatrixForms(comm, dimension, degree, problem)
         native = self._assembled is None
         self._flow = FlowForms(comm, problem, degree) if isinstance(problem, FlowProblem) and native else None
         with root_first(comm):
@@ -103,7 +104,7 @@ class Discretization:
         self, space: Space, carriers: Carriers, constraints: Constraints, time: float
     ) -> DiscreteProblem:
         problem = self._problem
-        matrices = WaveMatrices(self._forms, self._waves, space, carriers, problem.vectors(time))
+        matrices = WaveMatrices(self._waves, space, carriers, problem.vectors(time))
         operator = EnvelopeOperator(problem, space, carriers, matrices, self._envelopes, constraints)
         jacobian = EnvelopeJacobian(operator, self._envelopes)
         blocks = BlockPreconditioner(problem, operator, jacobian, self._fill, split=not constraints.active)

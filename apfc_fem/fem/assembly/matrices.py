@@ -3,42 +3,58 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import basix.ufl
+import basix
 import numpy as np
-import ufl
-from dolfinx import fem, la
+from dolfinx import fem
 from mpi4py import MPI
 from numpy.typing import DTypeLike, NDArray
 
+from apfc_fem.codegen.compiler import Library, initializer, source
 from apfc_fem.core.parallel import root_first, together
 from apfc_fem.domain.mesh.cells import CELL_TYPE
 from apfc_fem.domain.mesh.halo import Halo
-from apfc_fem.fem.assembly.jit import precompiled
+from apfc_fem.fem.assembly.kernels.arguments import quadrature
 from apfc_fem.fem.assembly.kernels.sparse import SparseKernel
+from apfc_fem.fem.assembly.sparsity import HEADER, KERNELS, Sparsity, reference_products, sparsity_kernel
 from apfc_fem.fem.space.space import Space
-from apfc_fem.forms.matrices import MASS, STIFFNESS, coupled_pairs, scalar_forms
+from apfc_fem.forms.matrices import MASS, STIFFNESS, ScalarForm, coupled_pairs, scalar_forms
 from apfc_fem.forms.problem import Problem
 
-# Entries of a boundary integral below this share of its largest are round-off.
-ROUND_OFF = 1e-14
+# The cells' shares of a boundary integral cancel off the boundary, to less than this part of their size.
+ROUND_OFF = 1e-12
 
 
 class MatrixForms:
     """The compiled scalar forms, which serve every mesh of a run. Collective."""
 
     def __init__(self, comm: MPI.Intracomm, dimension: int, degree: int, problem: Problem) -> None:
-        cell = CELL_TYPE[dimension]
-        geometry = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(dimension,)))
-        space = ufl.FunctionSpace(geometry, basix.ufl.element("Lagrange", cell, degree))
-        self.coefficient_fields = {ufl.Coefficient(space): each for each in problem.coefficient_fields}
-        forms = scalar_forms(problem, space, list(self.coefficient_fields))
-        self.compiled = [fem.compile_form(comm, form, jit_options=precompiled(comm, form)) for form in forms]
+        self.coefficient_fields, forms = problem.coefficient_fields, scalar_forms(problem)
         with root_first(comm):
+            self.inner, self.outer = (
+                _compiled(part, dimension, degree) for part in (forms[:-dimension], forms[-dimension:])
+            )
+            self.inner_count = len(forms) - dimension
             self.mass = {
                 width: SparseKernel(np.eye(width, dtype=bool)[None], float)
                 for width in (problem.evolving, len(problem.names[problem.auxiliary]))
                 if width
             }
+
+
+def _compiled(forms: Sequence[ScalarForm], dimension: int, degree: int) -> Library:
+    points, weights = quadrature(dimension, degree)
+    element = basix.create_element(basix.ElementFamily.P, CELL_TYPE[dimension], degree)
+    shapes = element.tabulate(0, points)[0, :, :, 0]
+    tables = {
+        "form": np.array([form.factors for form in forms]),
+        "weighted": np.array([form.weight for form in forms]),
+        "product": reference_products(dimension, degree).transpose(0, 2, 3, 1),
+        "triple": np.einsum("q,qi,qn,qj->inj", weights, shapes, shapes, shapes),
+    }
+    sizes = {"nodes": element.dim, "forms": len(forms), "weights": tables["weighted"].max() + 1}
+    values = {name: initializer(table) for name, table in tables.items()}
+    sparsity_kernel(element.dim)
+    return Library(source(KERNELS / "matrices.c", float, HEADER, dimension=dimension, **sizes, **values))
 
 
 class Rows(NamedTuple):
@@ -55,18 +71,15 @@ class Rows(NamedTuple):
 
 
 class Matrices:
-    """This rank's rows of integrals over cells, ``inner``, in the pattern of a DOLFINx ``matrix``.
+    """This rank's rows of integrals over cells, ``inner``. The first two are the mass and the stiffness.
 
-    The first two are the mass and the stiffness. The columns are the owned nodes, the ghosts of the space,
-    and then the further ghosts that other ranks' cells bring; ``halo`` serves them all.
+    ``halo`` serves all columns of the ``sparsity``.
     """
 
-    def __init__(self, space: Space, matrix: la.MatrixCSR, inner: Rows) -> None:
-        self.inner, self.column_map, ghosts = inner, matrix.index_map(1), space.index_map.ghosts
-        if not np.array_equal(self.column_map.ghosts[: len(ghosts)], ghosts):
-            raise NotImplementedError("this DOLFINx orders a matrix's ghost columns in an unknown way")
-        self.halo = Halo(self.column_map)
-        diagonal = inner.entries[inner.columns == inner.of_entries()]
+    def __init__(self, sparsity: Sparsity, entries: NDArray) -> None:
+        self.inner = inner = Rows(sparsity.count, sparsity.starts, sparsity.columns, entries)
+        self.column_map, self.halo = sparsity.column_map, Halo(sparsity.column_map)
+        diagonal = entries[np.flatnonzero(inner.columns == inner.of_entries())]
         self.mass_diagonal, self.stiffness_diagonal = diagonal.T[[MASS, STIFFNESS]].astype(float)
 
 
@@ -80,31 +93,26 @@ class SharedMatrices(Matrices):
 
     def __init__(self, forms: MatrixForms, space: Space) -> None:
         self.coefficient_fields = [fem.Function(space.plain) for _ in forms.coefficient_fields]
-        for function, coefficient_field in zip(
-            self.coefficient_fields, forms.coefficient_fields.values(), strict=True
-        ):
+        weights = np.empty((*space.cell_nodes.shape, len(forms.coefficient_fields)))
+        for k, coefficient_field in enumerate(forms.coefficient_fields):
             with together(space.comm):
                 values = coefficient_field(space.points.T)
-            function.x.array[:] = space.unfold(values[:, None])[:, 0]
-        coefficient_fields = dict(zip(forms.coefficient_fields, self.coefficient_fields, strict=True))
-        dim = space.dimension
+            self.coefficient_fields[k].x.array[:] = plain = space.unfold(values[:, None])[:, 0]
+            weights[..., k] = plain[space.plain.dofmap.list]
+        sparsity = Sparsity(space)
+        cells = map(sparsity.with_ghost_cells, (space.volumes, space.reference_maps, weights))
+        arguments, count = (*sparsity.arguments, *cells), len(sparsity.columns)
+        entries = np.empty((count, forms.inner_count))
+        forms.inner.assemble(*arguments, entries, 0, 0, 0)
+        super().__init__(sparsity, entries)
+        starts = np.zeros(space.owned + 1, np.int64)
+        columns, entries = np.empty(count, np.int32), np.empty((count, space.dimension))
         if space.walled:
-            space.mesh.topology.create_connectivity(dim - 1, dim)
-        bound = []
-        for form in forms.compiled[: None if space.walled else -dim]:
-            used = {w: coefficient_fields[w] for w in form.ufl_form.coefficients()}
-            bound.append(fem.create_form(form, [space.scalar] * 2, space.mesh, {}, used, {}))
-        matrix: la.MatrixCSR = fem.create_matrix(bound[0])
-        starts, inner = matrix.indptr[: space.owned + 1].astype(np.int64), len(forms.compiled) - dim
-        columns = matrix.indices[: starts[-1]].astype(np.int32)
-        entries = _assembled(matrix, bound[:inner], len(columns))
-        super().__init__(space, matrix, Rows(space.owned, starts, columns, entries))
-        entries = _assembled(matrix, bound[inner:], len(columns)) if space.walled else np.empty((0, dim))
-        sizes = np.abs(entries) @ np.ones(dim)
-        kept = np.flatnonzero(sizes > ROUND_OFF * sizes.max(initial=0.0))
-        rows, firsts = np.unique(np.searchsorted(starts, kept, side="right") - 1, return_index=True)
-        self.outer_rows = rows.astype(np.int32)
-        self.outer = Rows(len(rows), np.append(firsts, len(kept)), columns[kept], entries[kept])
+            least = ROUND_OFF * np.sqrt(self.mass_diagonal * self.stiffness_diagonal)
+            forms.outer.assemble(*arguments, entries, least, starts, columns)
+        self.outer_rows = rows = np.flatnonzero(np.diff(starts)).astype(np.int32)
+        kept = columns[: starts[-1]].copy(), entries[: starts[-1]].copy()
+        self.outer = Rows(len(rows), np.append(starts[rows], starts[-1]), *kept)
         self._mass = self.inner._replace(entries=self.inner.entries[:, MASS].copy())
         self._mass_kernels = forms.mass
 
@@ -114,16 +122,6 @@ class SharedMatrices(Matrices):
         diagonal = kernel.factors(factors * np.eye(owned.shape[1]))
         kernel.apply(*self._mass, diagonal, self.halo.spread(owned), result)
         return result
-
-
-def _assembled(matrix: la.MatrixCSR, forms: Sequence[fem.Form], count: int) -> NDArray:
-    entries = np.empty((count, len(forms)))
-    for k, form in enumerate(forms):
-        matrix.set_value(0.0)
-        fem.assemble_matrix(matrix, form)
-        matrix.scatter_reverse()
-        entries[:, k] = matrix.data[:count]
-    return entries
 
 
 class LinearKernels:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from apfc_fem.codegen.compiler import REGISTER, Library, initializer, source
+from apfc_fem.codegen.compiler import REGISTER, Library, initializer, source, widest_register
 from apfc_fem.core.parallel import exchange, root_first
 from apfc_fem.domain.mesh.halo import Ghosted
 from apfc_fem.fem.assembly.matrices import Matrices, Rows
@@ -34,10 +34,12 @@ def _kernel(
     slots: str,
     stride: int,
     precision: np.dtype,
+    register: int,
 ) -> Library:
     path = Path(__file__).with_name("ilu.c")
     sizes = {"complex": amplitudes, "count": count, "block": block, "matrices": matrices, "own": int(own)}
-    return Library(source(path, precision, raised=RAISED, slots=slots, stride=stride, **sizes))
+    layout = {"slots": slots, "stride": stride}
+    return Library(source(path, precision, register=register, raised=RAISED, **layout, **sizes))
 
 
 def _aligned(size: int) -> NDArray:
@@ -70,9 +72,11 @@ class IncompleteFactors:
         own: bool = False,
     ) -> None:
         self._given, self._precision, count = given, given.rows.dtype, len(slots) // 2 - amplitudes
+        used, itemsize = 2 * count // block, self._precision.itemsize
+        register = widest_register() if used * itemsize > REGISTER else REGISTER
         with root_first(comm):
             counts = amplitudes, count, block, shared.entries.shape[1]
-            kernel = _kernel(*counts, own, initializer(slots), given.rows.shape[1], self._precision)
+            kernel = _kernel(*counts, own, initializer(slots), given.rows.shape[1], self._precision, register)
         pattern, foreign = _overlapping(comm, matrices.column_map, shared)
         rows = pattern.shape[0]
         nodes = reverse_cuthill_mckee(pattern, symmetric_mode=True) if rows else np.empty(0, np.int32)
@@ -85,10 +89,9 @@ class IncompleteFactors:
         extra = matrices.halo.spread(np.column_stack([matrices.mass_diagonal, pinned]))[nodes]
         sizes, pinned = extra[:, 0].astype(self._precision), extra[:, 1:].astype(np.uint8)
 
-        used, itemsize, longest = 2 * count // block, self._precision.itemsize, int(lengths.max(initial=0))
-        self._lanes = REGISTER // itemsize
+        longest, self._lanes = int(lengths.max(initial=0)), register // itemsize
         self._groups = -(-used // self._lanes)
-        number = 2 * REGISTER * self._groups
+        number = 2 * register * self._groups
         factors = [
             _aligned(itemsize * used * block**2 * int(n)) for n in (below[-1], pattern.nnz - below[-1])
         ]

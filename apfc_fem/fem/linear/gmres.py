@@ -14,7 +14,7 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
-from apfc_fem.codegen.compiler import Library, source
+from apfc_fem.codegen.compiler import Library, source, widest_register
 from apfc_fem.core.parallel import largest
 from apfc_fem.domain.mesh.halo import Ghosted
 from apfc_fem.fem.linear.krylov import SolveFailed
@@ -26,7 +26,9 @@ WORTH_KEEPING = 4
 
 @functools.cache
 def gmres_kernel(fields: int) -> Library:
-    return Library(source(Path(__file__).with_suffix(".c"), np.float32, fields=fields))
+    return Library(
+        source(Path(__file__).with_suffix(".c"), np.float32, register=widest_register(), fields=fields)
+    )
 
 
 class Gmres:

@@ -4,7 +4,7 @@ import basix
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.codegen.compiler import REGISTER
+from apfc_fem.codegen.compiler import WIDE_REGISTER
 from apfc_fem.core.parallel import together
 from apfc_fem.domain.mesh.cells import CELL_TYPE
 from apfc_fem.fem.space.space import Space
@@ -28,7 +28,8 @@ class VaryingValues:
     def __init__(self, problem: Problem, space: Space) -> None:
         self._problem, self._comm, self.time = problem, space.comm, np.nan
         points, count = quadrature(space.dimension, space.degree)[0], len(varying_at(problem))
-        cells = np.resize(np.arange(len(space.corners)), len(space.corners) + REGISTER // 4 if count else 0)
+        padded = len(space.corners) + WIDE_REGISTER // 4 if count else 0
+        cells = np.resize(np.arange(len(space.corners)), padded)
         corners = space.corners[cells] if len(space.corners) else space.corners
         self._x = np.moveaxis(np.column_stack([1 - points.sum(axis=1), points]) @ corners, -1, 0).copy()
         self.values = np.empty((*self._x.shape[1:], count))

@@ -1,6 +1,6 @@
 /* The matrices that precondition a basis with carriers. An entry holds the plain mass and stiffness, and then
    for each amplitude its complex mass and minus the Hermitian part of its operator. */
-enum { DIM = $dimension, NODES = $nodes, COUNT = $count, WIDTH = 2 + 4 * COUNT };
+enum { COUNT = $count, WIDTH = 2 + 4 * COUNT };
 
 /* On the reference cell, per volume: (u, v), the skew part of (du, v), and (du, dv). */
 static const double mass[NODES][NODES] = $mass;
@@ -10,28 +10,26 @@ static const double square[COUNT] = $squares; /* of each free vector */
 static const int origin[3][COUNT] = $origins, flipped[3][COUNT] = $flipped; /* after -1, 0 and 1 steps */
 
 /* q are the wave vectors of each cell's crystal. Nodes that describe their crystal from different references are left uncoupled. */
-double assemble(int64_t cells, const int32_t (*nodes)[NODES], const double *volumes, const double (*maps)[DIM][DIM],
-                const double (*q)[COUNT][DIM], const double (*factor)[NODES][COUNT][2], const int8_t (*steps)[NODES],
-                const int64_t *starts, const int32_t *columns, real (*entries)[WIDTH]) {
-  for (int64_t c = 0; c < cells; c++) {
-    double metric[DIM][DIM] = {0}, drift[COUNT][DIM] = {0}, length[COUNT] = {0};
-    for (int d = 0; d < DIM; d++) {
-      for (int r = 0; r < DIM; r++) {
-        for (int s = 0; s < DIM; s++) metric[r][s] += maps[c][d][r] * maps[c][d][s];
-        for (int m = 0; m < COUNT; m++) drift[m][r] += 2 * q[c][m][d] * maps[c][d][r];
+double assemble(SPARSITY, const double *volumes, const double (*maps)[DIM][DIM], const double (*q)[COUNT][DIM],
+                const double (*factor)[NODES][COUNT][2], const int8_t (*steps)[NODES], real (*entries)[WIDTH]) {
+  for (int64_t row = 0; row < rows; row++) {
+    OPEN_ROW(row);
+    CELLS_AROUND(row, c, i) {
+      double metric[DIM][DIM] = {0}, drift[COUNT][DIM] = {0}, length[COUNT] = {0};
+      for (int d = 0; d < DIM; d++) {
+        for (int r = 0; r < DIM; r++) {
+          for (int s = 0; s < DIM; s++) metric[r][s] += maps[c][d][r] * maps[c][d][s];
+          for (int m = 0; m < COUNT; m++) drift[m][r] += 2 * q[c][m][d] * maps[c][d][r];
+        }
+        for (int m = 0; m < COUNT; m++) length[m] += q[c][m][d] * q[c][m][d];
       }
-      for (int m = 0; m < COUNT; m++) length[m] += q[c][m][d] * q[c][m][d];
-    }
-    for (int i = 0; i < NODES; i++)
       _Pragma("GCC unroll 1") for (int j = 0; j < NODES; j++) {
-        int64_t at = starts[nodes[c][i]];
-        for (int64_t length = starts[nodes[c][i] + 1] - at; length > 1; length -= length / 2)
-          at += columns[at + length / 2] <= nodes[c][j] ? length / 2 : 0;
+        real *entry = entries[starts[row] + place[nodes[c][j]]];
         const double M = volumes[c] * mass[i][j];
         double K = 0;
         for (int r = 0; r < DIM; r++)
           for (int s = 0; s < DIM; s++) K += volumes[c] * stiffness[i][j][r][s] * metric[r][s];
-        entries[at][0] += M, entries[at][1] += K;
+        entry[0] += M, entry[1] += K;
         if (steps[c][i] != steps[c][j]) continue;
         for (int m = 0; m < COUNT; m++) {
           const double *left = factor[c][i][m], *right = factor[c][j][m];
@@ -39,11 +37,12 @@ double assemble(int64_t cells, const int32_t (*nodes)[NODES], const double *volu
           const double even = K + (length[m] - square[m]) * M, sign = 1 - 2 * flipped[1 + steps[c][i]][m];
           double odd = 0;
           for (int r = 0; r < DIM; r++) odd -= volumes[c] * drift[m][r] * skew[i][j][r];
-          real *to = entries[at] + 2 + 4 * origin[1 + steps[c][i]][m];
+          real *to = entry + 2 + 4 * origin[1 + steps[c][i]][m];
           to[0] += M * re, to[1] += sign * M * im;
           to[2] += even * re - odd * im, to[3] += sign * (even * im + odd * re);
         }
       }
+    }
   }
   return 0;
 }

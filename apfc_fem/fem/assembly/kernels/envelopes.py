@@ -8,7 +8,7 @@ import basix
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from apfc_fem.codegen.compiler import REGISTER, Library, initializer, source
+from apfc_fem.codegen.compiler import Library, initializer, source, widest_register
 from apfc_fem.codegen.trace import Node, Trace
 from apfc_fem.domain.mesh.cells import CELL_TYPE
 from apfc_fem.fem.assembly.kernels.arguments import quadrature
@@ -74,6 +74,7 @@ class EnvelopeKernels:
             "spread": (shares, weights),
         }
         values: dict[str, Any] = {
+            "register": widest_register(),
             "dimension": dim,
             "nodes": element.dim,
             "points": len(weights),
@@ -144,7 +145,7 @@ def _on_walls(space: Space, gradients: NDArray) -> NDArray:
 
 def _in_lanes(nodes: NDArray, rows: NDArray, precision: DTypeLike) -> tuple[int, NDArray, NDArray]:
     """Spare lanes repeat the first node, and have zeros for all else."""
-    lanes = REGISTER // np.dtype(precision).itemsize
+    lanes = widest_register() // np.dtype(precision).itemsize
     whole, count = len(nodes) // lanes, -(-len(nodes) // lanes)
 
     def packed(values: NDArray, kind: DTypeLike) -> NDArray:

@@ -1,12 +1,13 @@
 """The local energy of a problem, its gradient and its Hessian action, compiled."""
 
 from pathlib import Path
+from typing import Any
 
 import basix
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from apfc_fem.codegen.compiler import Function, Library, initializer, source
+from apfc_fem.codegen.compiler import Function, Library, initializer, source, widest_register
 from apfc_fem.codegen.trace import Trace
 from apfc_fem.domain.mesh.cells import CELL_TYPE
 from apfc_fem.fem.assembly.kernels.arguments import quadrature
@@ -51,7 +52,8 @@ class LocalKernel:
         points, weights = quadrature(dimension, degree)
         element = basix.create_element(basix.ElementFamily.P, CELL_TYPE[dimension], degree)
         basis = element.tabulate(0, points)[0, :, :, 0]
-        values = {
+        values: dict[str, Any] = {
+            "register": widest_register(),
             "nodes": element.dim,
             "points": len(weights),
             "fields": problem.local_fields,

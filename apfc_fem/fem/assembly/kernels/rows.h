@@ -6,26 +6,41 @@ enum { PADDED = (FIELDS + 3) / 4 * 4 }; /* fields move four at a time */
 typedef VECTOR(real, 4) four;
 typedef VECTOR(whole, LANES) places;
 
+/* The same four picks from a and b in each block of four lanes: 0 to 3 from a, and 4 to 7 from b. */
+#define LANE(block, i) (4 * block + i % 4 + i / 4 * LANES)
+#define BLOCK(block, i, j, k, l) LANE(block, i), LANE(block, j), LANE(block, k), LANE(block, l)
+#if LANES == 4
+#define MIX(a, b, ...) PICK(places, a, b, BLOCK(0, __VA_ARGS__))
+#elif LANES == 8
+#define MIX(a, b, ...) PICK(places, a, b, BLOCK(0, __VA_ARGS__), BLOCK(1, __VA_ARGS__))
+#else
+#define MIX(a, b, ...) PICK(places, a, b, BLOCK(0, __VA_ARGS__), BLOCK(1, __VA_ARGS__), BLOCK(2, __VA_ARGS__), BLOCK(3, __VA_ARGS__))
+#endif
+
 /* Of four registers, the transpose of each 4 x 4 block. */
 INLINE void transpose(const lanes *in, lanes *out) {
 #if SINGLE
-#define MIX(a, b, i, j, k, l) PICK(places, a, b, i + i / 4 * 4, j + j / 4 * 4, k + k / 4 * 4, l + l / 4 * 4, \
-                                   i + i / 4 * 4 + 4, j + j / 4 * 4 + 4, k + k / 4 * 4 + 4, l + l / 4 * 4 + 4)
   const lanes a = MIX(in[0], in[1], 0, 4, 1, 5), b = MIX(in[0], in[1], 2, 6, 3, 7);
   const lanes c = MIX(in[2], in[3], 0, 4, 1, 5), d = MIX(in[2], in[3], 2, 6, 3, 7);
   out[0] = MIX(a, c, 0, 1, 4, 5), out[1] = MIX(a, c, 2, 3, 6, 7), out[2] = MIX(b, d, 0, 1, 4, 5), out[3] = MIX(b, d, 2, 3, 6, 7);
 #else
-#define MIX(a, b, ...) PICK(places, a, b, __VA_ARGS__)
   const lanes a = MIX(in[0], in[1], 0, 4, 2, 6), b = MIX(in[0], in[1], 1, 5, 3, 7);
   const lanes c = MIX(in[2], in[3], 0, 4, 2, 6), d = MIX(in[2], in[3], 1, 5, 3, 7);
   out[0] = MIX(a, c, 0, 1, 4, 5), out[1] = MIX(b, d, 0, 1, 4, 5), out[2] = MIX(a, c, 2, 3, 6, 7), out[3] = MIX(b, d, 2, 3, 6, 7);
 #endif
 }
 
-/* Four fields of the rows at[l] and, if they fit too, at[l + 4]. */
+/* Four fields of each of the rows at[l], at[l + 4], ... that fit. GCC would move them one by one. */
 INLINE lanes load(const real *rows, const int64_t *at, int l) {
-#if SINGLE && defined(__AVX__) && !defined(__clang__)
-  return __builtin_ia32_vinsertf128_ps256(__builtin_ia32_ps256_ps(*(four *)(rows + at[l])), *(four *)(rows + at[l + 4]), 1);
+#define ROW(block) (*(four *)(rows + at[l + 4 * block]))
+#if SINGLE && LANES == 8 && defined(__AVX__) && !defined(__clang__)
+  return __builtin_ia32_vinsertf128_ps256(__builtin_ia32_ps256_ps(ROW(0)), ROW(1), 1);
+#elif SINGLE && LANES == 16 && defined(__AVX512F__) && !defined(__clang__)
+  lanes value = __builtin_ia32_ps512_ps(ROW(0));
+  UNROLL for (int block = 1; block < 4; block++) value = __builtin_ia32_broadcastf32x4_512(ROW(block), value, 15 << 4 * block);
+  return value;
+#elif !SINGLE && LANES == 8 && defined(__AVX512F__) && !defined(__clang__)
+  return __builtin_ia32_broadcastf64x4_512(ROW(1), __builtin_ia32_pd512_256pd(ROW(0)), 0xf0);
 #else
   lanes value;
   UNROLL for (int i = 0; i < LANES; i++) value[i] = rows[at[l + i / 4 * 4] + i % 4];
@@ -56,9 +71,8 @@ INLINE void scatter(const lanes *values, const int64_t *at, real *rows) {
     UNROLL for (int i = 0; i < 4; i++) fresh[i] = FIRST(f) + i < f ? (lanes){0} : values[FIRST(f) + i];
     transpose(fresh, cells);
     UNROLL for (int l = 0; l < LANES; l++) {
-      const lanes c = cells[l % 4];
-      const int i = l / 4 * 4;
-      *(four *)(rows + at[l] + FIRST(f)) += (four){c[i], c[i + 1], c[i + 2], c[i + 3]};
+      const union { lanes whole; four block[LANES / 4]; } c = {cells[l % 4]};
+      *(four *)(rows + at[l] + FIRST(f)) += c.block[l / 4];
     }
   }
 #endif

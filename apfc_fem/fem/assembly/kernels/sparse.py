@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from apfc_fem.codegen.compiler import REGISTER, Library, source
+from apfc_fem.codegen.compiler import Library, source, widest_register
 
 
 class SparseKernel:
@@ -19,7 +19,7 @@ class SparseKernel:
     def __init__(self, pairs: NDArray, precision: DTypeLike) -> None:
         matrices, fields, _ = pairs.shape
         self._precision = np.dtype(precision)
-        width = min(REGISTER // self._precision.itemsize, 2 ** (fields.bit_length() - 1))
+        width = min(widest_register() // self._precision.itemsize, 2 ** (fields.bit_length() - 1))
         firsts = [*range(0, fields - width, width), fields - width]
         lines: list[str] = []
         places: list[int] = []
