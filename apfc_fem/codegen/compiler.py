@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import math
 import os
 import platform
 import shlex
@@ -21,6 +22,7 @@ from apfc_fem.core.errors import RunError
 FLAGS = ("-O3", "-ffp-contract=fast", "-fno-math-errno", "-fPIC", "-shared")
 # The bytes of the type ``lanes``, unless a kernel asks for a wider register; and those of AVX-512.
 REGISTER, WIDE_REGISTER = 32, 64
+CACHE_LINE = 64
 
 
 def widest_register() -> int:
@@ -36,6 +38,13 @@ def source(
     text = "".join(part.read_text(encoding="utf-8") for part in parts)
     size = np.dtype(precision).itemsize
     return Template(text).substitute(values, tiny=TINY, single=int(size == 4), lanes=register // size)
+
+
+def aligned_zeros(shape: tuple[int, ...], precision: DTypeLike) -> NDArray:
+    """They start on a cache line, and one more line follows them for spare lanes to read."""
+    size = math.prod(shape) * np.dtype(precision).itemsize
+    spare = np.zeros(size + 2 * CACHE_LINE, np.uint8)
+    return spare[-spare.ctypes.data % CACHE_LINE :][:size].view(precision).reshape(shape)
 
 
 def initializer(table: NDArray) -> str:

@@ -16,6 +16,13 @@ typedef double real;
 
 typedef VECTOR(real, LANES) lanes;
 
+/* A processor's own prefetching stops at each page. So a pass over a long array asks for the `bytes` that lie this
+   far ahead of where it reads, or behind in a pass backwards. That may lie outside the array. */
+enum { LINE = 64, AHEAD = 4096 };
+INLINE void fetch(const void *at, int64_t offset, const int bytes) {
+  UNROLL for (int i = 0; i < bytes; i += LINE) __builtin_prefetch((const void *)((uintptr_t)at + offset + i));
+}
+
 /* The functions of codegen/functions.py. */
 #define IN_EACH_LANE(name, value, ...) \
   INLINE lanes lanes_##name(lanes x __VA_ARGS__) { \

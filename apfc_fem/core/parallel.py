@@ -116,7 +116,7 @@ def warn(comm: MPI.Intracomm, message: str) -> None:
 
 def largest(comm: MPI.Intracomm, values: NDArray) -> float:
     """The largest absolute value on any rank, and infinity if any is NaN. Collective."""
-    local = float(np.abs(values).max(initial=0.0))
+    local = float(np.maximum(values.max(initial=0.0), -values.min(initial=0.0)))
     return comm.allreduce(np.inf if np.isnan(local) else local, MPI.MAX)
 
 

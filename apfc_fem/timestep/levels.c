@@ -2,25 +2,32 @@
 #include <math.h>
 enum { STRIDE = $stride, FIELDS = $fields };
 
-INLINE void blend(int width, int64_t rows, double keep, const double *base, double wa, const double *a, double wb,
-                  const double *b, double *restrict out) {
-  for (int64_t r = 0; r < rows; r++)
-    for (int f = 0; f < width; f++) {
-      const int64_t at = r * STRIDE + f;
-      out[r * width + f] = keep * base[at] + (wa * (a[at] - base[at]) + wb * (b[at] - base[at]));
-    }
-}
+#define TERMS int64_t rows, const double *base, double wa, const double *a, double wb, const double *b, double wc, const double *c, \
+              double *restrict out
 
 /* In differences from the base, so that a state at rest stays so to the last digit. */
-#define TERMS int64_t rows, const double *base, double wa, const double *a, double wb, const double *b, double *out
-double extrapolate(TERMS) { return blend(STRIDE, rows, 1, base, wa, a, wb, b, out), 0; }
-double differentiate(TERMS) { return blend(FIELDS, rows, 0, base, wa, a, wb, b, out), 0; }
+INLINE double blend(const int width, double keep, TERMS) {
+  for (int64_t r = 0; r < rows; r++) {
+    const double *read[] = {base, a, b, c};
+    UNROLL for (int i = 0; i < 4; i++) fetch(read[i] + r * STRIDE, AHEAD, width * sizeof(double));
+    fetch(out + r * width, AHEAD, width * sizeof(double));
+    for (int f = 0; f < width; f++) {
+      const int64_t at = r * STRIDE + f;
+      out[r * width + f] = keep * base[at] + (wa * (a[at] - base[at]) + wb * (b[at] - base[at]) + wc * (c[at] - base[at]));
+    }
+  }
+  return 0;
+}
+
+double extrapolate(TERMS) { return blend(STRIDE, 1, rows, base, wa, a, wb, b, wc, c, out); }
+double differentiate(TERMS) { return blend(FIELDS, 0, rows, base, wa, a, wb, b, wc, c, out); }
 
 /* Adds the correction to new. Of the evolving fields, sizes gets the largest correction and the largest
    change from old, and then the sums of their squares. A NaN shows in the sums. */
 double correct(int64_t rows, double *restrict new, const double *correction, const double *old, double *sizes) {
   double most[2][FIELDS] = {0}, squares[2][FIELDS] = {0};
   for (int64_t r = 0; r < rows; r++, new += STRIDE, correction += STRIDE, old += STRIDE) {
+    fetch(new, AHEAD, sizeof(double[STRIDE])), fetch(correction, AHEAD, sizeof(double[STRIDE])), fetch(old, AHEAD, sizeof(double[STRIDE]));
     for (int f = 0; f < STRIDE; f++) new[f] += correction[f];
     _Pragma("GCC unroll 1") for (int f = 0; f < FIELDS; f++) {
       const double a = fabs(correction[f]), b = fabs(new[f] - old[f]);

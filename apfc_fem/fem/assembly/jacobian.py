@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from apfc_fem.codegen.compiler import aligned_zeros
 from apfc_fem.fem.assembly.kernels.integral import IntegralKernels
 from apfc_fem.fem.assembly.kernels.local import LocalKernel
 from apfc_fem.fem.assembly.matrices import LinearKernels, LinearPart, Rows
@@ -30,7 +31,7 @@ class Derivative(ABC):
     def __init__(self, operator: Equations, precision: DTypeLike) -> None:
         halo, fields, self._pinned = operator.matrices.halo, len(operator.problem.names), operator.pinned
         self.x, self.y = (halo.ghosted(fields, precision) for _ in range(2))
-        self.state = np.empty_like(self.x.rows)
+        self.state = aligned_zeros(self.x.rows.shape, precision)
         self.further: Callable[[NDArray, NDArray], None] | None = None
 
     @abstractmethod

@@ -14,12 +14,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from apfc_fem.codegen.compiler import REGISTER, Library, initializer, source, widest_register
+from apfc_fem.codegen.compiler import REGISTER, Library, aligned_zeros, initializer, source, widest_register
 from apfc_fem.core.parallel import exchange, root_first
 from apfc_fem.domain.mesh.halo import Ghosted
 from apfc_fem.fem.assembly.matrices import Matrices, Rows
 
-CACHE_LINE = 64
 # The share by which the diagonal of real fields is raised: a few roundings of a stored factor.
 RAISED = 2.0**-6
 
@@ -40,12 +39,6 @@ def _kernel(
     sizes = {"complex": amplitudes, "count": count, "block": block, "matrices": matrices, "own": int(own)}
     layout = {"slots": slots, "stride": stride}
     return Library(source(path, precision, register=register, raised=RAISED, **layout, **sizes))
-
-
-def _aligned(size: int) -> NDArray:
-    """Bytes that start on a cache line, with one more line for the spare lanes of the last entry to read."""
-    spare = np.zeros(size + 2 * CACHE_LINE, np.uint8)
-    return spare[-spare.ctypes.data % CACHE_LINE :]
 
 
 class IncompleteFactors:
@@ -93,10 +86,10 @@ class IncompleteFactors:
         self._groups = -(-used // self._lanes)
         number = 2 * register * self._groups
         factors = [
-            _aligned(itemsize * used * block**2 * int(n)) for n in (below[-1], pattern.nnz - below[-1])
+            aligned_zeros((int(n), used * block**2), self._precision) for n in (below[-1], pattern.nnz - below[-1])
         ]
         structure = rows, starts, below, pattern.indices.astype(np.int32), *factors
-        work = _aligned(number * block * max(rows, block * longest))
+        work = aligned_zeros((max(rows, block * longest), number * block), np.uint8)
         self._factor = kernel.factor.bind(
             *structure,
             (pattern.data // 2 - 1).astype(np.int64),

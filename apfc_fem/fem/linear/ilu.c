@@ -153,7 +153,7 @@ double solve(PATTERN, const int32_t *node, int64_t owned, const real *size, unkn
   FLUSH;
   for (int64_t r = 0; r < rows; r++) {
     const real *values = x + (int64_t)node[r] * STRIDE, scale = 1 / size[r];
-    if (r + 8 < rows) __builtin_prefetch(x + (int64_t)node[r + 8] * STRIDE), __builtin_prefetch(x + (int64_t)node[r + 8] * STRIDE + STRIDE - 1);
+    if (r + 8 < rows) fetch(x, sizeof(real[STRIDE]) * node[r + 8], sizeof(real[STRIDE]) + LINE - 1);
     unknowns sum;
     GROUP {
       number field[2];
@@ -167,8 +167,11 @@ double solve(PATTERN, const int32_t *node, int64_t owned, const real *size, unkn
       }
     }
     const stored *s = L + below[r];
-    for (int64_t at = start[r], end = DIAGONAL(r); at < end; at++, s++)
+    for (int64_t at = start[r], end = DIAGONAL(r); at < end; at++, s++) {
+      fetch(s, AHEAD, sizeof *s);
       EACH(i, j) sum.at[i][g] = less(sum.at[i][g], entry(s, i, j, g), v[column[at]].at[j][g]);
+    }
+    fetch(column + start[r], AHEAD, 2 * LINE), fetch(v + r, AHEAD, sizeof *v);
     SIDE(i) GROUP v[r].at[i][g] = sum.at[i][g];
   }
 
@@ -176,8 +179,12 @@ double solve(PATTERN, const int32_t *node, int64_t owned, const real *size, unkn
     unknowns sum, known = {0};
     SIDE(i) GROUP sum.at[i][g] = v[r].at[i][g];
     const stored *s = IN_U(r, start[r + 1] - 1);
-    for (int64_t at = start[r + 1] - 1, end = DIAGONAL(r); at > end; at--, s--)
+    for (int64_t at = start[r + 1] - 1, end = DIAGONAL(r); at > end; at--, s--) {
+      fetch(s, -AHEAD, sizeof *s);
       EACH(i, j) sum.at[i][g] = less(sum.at[i][g], entry(s, i, j, g), v[column[at]].at[j][g]);
+    }
+    fetch(s, -AHEAD, sizeof *s), fetch(column + start[r], -AHEAD, 2 * LINE), fetch(v + r, -AHEAD, sizeof *v);
+    if (r >= 8) fetch(y, sizeof(real[STRIDE]) * node[r - 8], sizeof(real[STRIDE]) + LINE - 1);
     EACH(i, j) known.at[i][g] = plus(known.at[i][g], times(entry(s, i, j, g), sum.at[j][g]));
     SIDE(i) GROUP v[r].at[i][g] = known.at[i][g];
 

@@ -1,5 +1,5 @@
 /* Integrals of the local energy and its derivatives, over as many cells at once as a register holds. */
-enum { POINTS = $points, PARAMETERS = $parameters, VARYING = $varying };
+enum { POINTS = $points, PARAMETERS = $parameters, VARYING = $varying, EARLY = (NODES * LANES + POINTS - 1) / POINTS };
 static const real weight[POINTS] = $weights; /* they add up to 1 */
 
 INLINE void density(const lanes *u, const lanes *p, lanes *out) {
@@ -50,7 +50,8 @@ INLINE double integrate(int order, CELLS, const real *state, const real *x, real
       for (int n = 0; n < NODES; n++) at[n][l] = (int64_t)nodes[(first + (used ? l : 0)) * NODES + n] * STRIDE;
       volume[l] = used ? volumes[first + l] : 0;
     }
-    lanes nodal[NODES][PADDED], u[POINTS][FIELDS], v[POINTS][FIELDS], flux[POINTS][FIELDS], energy = {0};
+    /* The flux takes the place of the state, so that all this fits the first cache. */
+    lanes nodal[NODES][PADDED], u[POINTS][FIELDS], v[POINTS][FIELDS], energy = {0};
     gather(FIELDS, state, at, nodal);
     COLUMNS(nodal, NODES, u, POINTS, interpolate);
     if (order == 2) {
@@ -60,16 +61,26 @@ INLINE double integrate(int order, CELLS, const real *state, const real *x, real
 
     _Pragma("GCC unroll 1") for (int q = 0; q < POINTS; q++) {
       load_varying(varying, first, POINTS, q, VARYING, p + PARAMETERS);
-      if (order == 0) density(u[q], p, flux[q]), energy += weight[q] * flux[q][0];
-      if (order == 1) gradient(u[q], p, flux[q]);
-      if (order == 2) hessian_times(u[q], v[q], p, flux[q]);
+      /* The rows of the next cells arrive meanwhile. */
+      const int64_t next = (first + LANES) * NODES + q * EARLY, end = cells * NODES;
+      UNROLL for (int i = 0; i < EARLY; i++) {
+        const int64_t offset = sizeof(real[STRIDE]) * nodes[next + i < end ? next + i : 0];
+        fetch(state, offset, sizeof(real[FIELDS]));
+        if (order == 2) fetch(x, offset, sizeof(real[FIELDS]));
+        if (order > 0) fetch(y, offset, sizeof(real[FIELDS]));
+      }
+      lanes flux[FIELDS];
+      if (order == 0) density(u[q], p, flux), energy += weight[q] * flux[0];
+      if (order == 1) gradient(u[q], p, flux);
+      if (order == 2) hessian_times(u[q], v[q], p, flux);
+      if (order > 0) UNROLL for (int f = 0; f < FIELDS; f++) u[q][f] = flux[f];
     }
 
     if (order == 0) {
       for (int l = 0; l < LANES; l++) total += energy[l] * volume[l];
       continue;
     }
-    COLUMNS(flux, POINTS, nodal, NODES, weigh);
+    COLUMNS(u, POINTS, nodal, NODES, weigh);
     _Pragma("GCC unroll 1") for (int n = 0; n < NODES; n++) {
       lanes sum[PADDED] = {0};
       UNROLL for (int f = 0; f < FIELDS; f++) sum[f] = nodal[n][f] * volume;

@@ -18,6 +18,7 @@ INLINE void product(int64_t i, MATRIX, const part *factor, const real *x, part *
     EACH sum[p][k] = (part){0};
     for (int64_t at = starts[i]; at < starts[i + 1]; at++) {
       const real *row = x + (int64_t)columns[at] * FIELDS;
+      if (first == 0) fetch(entries + at * MATRICES, AHEAD, sizeof(real[MATRICES]));
       EACH sum[p][k] += entries[at * MATRICES + k] * PART(row, p);
     }
   }
@@ -28,6 +29,8 @@ double apply(MATRIX, const part *factor, const real *x, real *y) {
   FLUSH;
   for (int64_t i = 0; i < count; i++) {
     part result[PARTS] = {0};
+    fetch(columns + starts[i], AHEAD, 2 * LINE), fetch(y + i * FIELDS, AHEAD, sizeof(real[FIELDS]));
+    fetch(x + i * FIELDS, 4 * AHEAD, sizeof(real[FIELDS]));
     product(i, count, starts, columns, entries, factor, x, result);
     UNROLL for (int p = 0; p < PARTS; p++) PART(y + i * FIELDS, p) = result[p];
   }
