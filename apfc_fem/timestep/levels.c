@@ -2,25 +2,24 @@
 #include <math.h>
 enum { STRIDE = $stride, FIELDS = $fields };
 
-#define TERMS int64_t rows, const double *base, double wa, const double *a, double wb, const double *b, double wc, const double *c, \
-              double *restrict out
+#define TERMS int64_t rows, const double *base, double wa, const double *a, double wb, const double *b, double *restrict out
 
 /* In differences from the base, so that a state at rest stays so to the last digit. */
 INLINE double blend(const int width, double keep, TERMS) {
   for (int64_t r = 0; r < rows; r++) {
-    const double *read[] = {base, a, b, c};
-    UNROLL for (int i = 0; i < 4; i++) fetch(read[i] + r * STRIDE, AHEAD, width * sizeof(double));
+    const double *read[] = {base, a, b};
+    UNROLL for (int i = 0; i < 3; i++) fetch(read[i] + r * STRIDE, AHEAD, width * sizeof(double));
     fetch(out + r * width, AHEAD, width * sizeof(double));
     for (int f = 0; f < width; f++) {
       const int64_t at = r * STRIDE + f;
-      out[r * width + f] = keep * base[at] + (wa * (a[at] - base[at]) + wb * (b[at] - base[at]) + wc * (c[at] - base[at]));
+      out[r * width + f] = keep * base[at] + (wa * (a[at] - base[at]) + wb * (b[at] - base[at]));
     }
   }
   return 0;
 }
 
-double extrapolate(TERMS) { return blend(STRIDE, 1, rows, base, wa, a, wb, b, wc, c, out); }
-double differentiate(TERMS) { return blend(FIELDS, 0, rows, base, wa, a, wb, b, wc, c, out); }
+double extrapolate(TERMS) { return blend(STRIDE, 1, rows, base, wa, a, wb, b, out); }
+double differentiate(TERMS) { return blend(FIELDS, 0, rows, base, wa, a, wb, b, out); }
 
 /* Adds the correction to new. Of the evolving fields, sizes gets the largest correction and the largest
    change from old, and then the sums of their squares. A NaN shows in the sums. */

@@ -33,7 +33,7 @@ class TimeLevel:
     evolving: int
 
     def plus(self, terms: Sequence[tuple[float, "TimeLevel"]]) -> NDArray:
-        """These values plus Σ weight × (other − these), for up to three others."""
+        """These values plus Σ weight × (other − these), for up to two others."""
         result = np.empty_like(self.values)
         self._kernel.extrapolate(*self._arguments(terms), result)
         return result
@@ -58,5 +58,5 @@ class TimeLevel:
         return level_kernel(self.values.shape[1], self.evolving)
 
     def _arguments(self, terms: Sequence[tuple[float, "TimeLevel"]]) -> tuple[object, ...]:
-        padded = *terms, *[(0.0, self)] * (3 - len(terms))
-        return len(self.values), self.values, *(it for w, level in padded for it in (float(w), level.values))
+        (wa, a), (wb, b) = *terms, *[(0.0, self)] * (2 - len(terms))
+        return len(self.values), self.values, float(wa), a.values, float(wb), b.values
