@@ -17,6 +17,7 @@ from apfc_fem.fem.melt_stabilizer import MeltStabilizer
 from apfc_fem.fem.space.space import Space
 from apfc_fem.fem.stepper import Stepper
 from apfc_fem.io.checkpoint.checkpoint import Checkpoint, Saved
+from apfc_fem.io.checkpoint.levels import is_large, level_rows, read_levels
 from apfc_fem.io.formats.nodes import mesh_rows, read_space
 from apfc_fem.io.formats.rows import read_rows
 from apfc_fem.models.thermo.instability import ROUND_OFF
@@ -69,9 +70,9 @@ class ElementEngine(Engine):
             setup.adaptor.resume(state["adaptor"], base)
             space, rows = read_space(setup.comm, file, setup.region.periodicity, setup.adaptor.basis)
             self._set_up(space, state["levels"][0])
-            levels = [read_rows(file[f"levels/{i}"], rows) for i in range(len(state["levels"]))]
+            levels, compact = read_levels(file, rows, setup.problem, len(state["levels"]))
             rate, correction = (read_rows(file[name], rows) if name in file else None for name in LAST_STEP)
-            self.stepper.resume(state, levels, rate, correction)
+            self.stepper.resume(state, levels, rate, correction, compact)
         if state.get("rate_of_levels"):
             self.stepper.rate = self._rate_of_levels()
 
@@ -86,11 +87,12 @@ class ElementEngine(Engine):
         )
         it = setup.instability
         stabilizer = MeltStabilizer(setup.problem, it, setup.adaptor.estimator) if it and it.melts else None
-        self.stepper = Stepper(self._discretize(space, time), setup.time, setup.region.loading, stabilizer)
+        self.stepper = Stepper(self._discretize, space, time, setup.time, setup.region.loading, stabilizer)
 
     def save(self) -> Saved:
         stepper, space, adaptor = self.stepper, self.space, self.setup.adaptor
-        nodal = {f"levels/{i}": level.values for i, level in enumerate(stepper.levels)}
+        compact = is_large(space.node_count, self.setup.model)
+        nodal = level_rows([level.values for level in stepper.levels], self.setup.problem, compact)
         implied = stepper.rate is not None and (stepper.rate == self._rate_of_levels()).all()
         implied = space.comm.allreduce(bool(implied), MPI.LAND)  # then it would only take room
         last = zip(LAST_STEP, (None if implied else stepper.rate, stepper.oscillation.last), strict=True)
@@ -99,8 +101,11 @@ class ElementEngine(Engine):
         state = {"nodes": space.node_count, "adaptor": adaptor.save(), "rate_of_levels": implied}
         return Saved(
             stepper.save() | self._round_off.save() | state,
-            mesh_rows(space, {name: space.unfold(values) for name, values in nodal.items()}),
+            mesh_rows(
+                space, {name: space.unfold(values).astype(values.dtype) for name, values in nodal.items()}
+            ),
             {} if self.setup.region.given else {"base/points": base.points, "base/cells": base.cells},
+            2 if compact else 1,
         )
 
     @property
@@ -109,7 +114,7 @@ class ElementEngine(Engine):
 
     @property
     def space(self) -> Space:
-        return self.stepper.discrete.space
+        return self.stepper.space
 
     @property
     def _evolving(self) -> Fields:
@@ -150,7 +155,7 @@ class ElementEngine(Engine):
         """The mesh is rebuilt first, if need be."""
         space = self.setup.adaptor.adapt(self._mesh_state, self._changed_little)
         if space is not self.space:
-            self.stepper.move_to(self._discretize(space, self.stepper.time))
+            self.stepper.move_to(space)
             self._update_mesh_state()
         if fastest := self._growth(1.0):
             self.stepper.control.shorten(LONGEST_STEP / fastest)

@@ -45,10 +45,10 @@ class DiscreteProblem:
         u.put(self.operator.pinned, values)
         self.operator.set_loads(time, load)
 
-    def solve_auxiliary(self, u: NDArray) -> None:
-        """Make the auxiliary fields of ``u`` fit the others, in place."""
+    def solve_auxiliary(self, u: NDArray, rough: bool = False) -> None:
+        """Make the auxiliary fields of ``u`` fit the others, in place: if ``rough``, as well as a step does."""
         if self._auxiliary:
-            self._auxiliary.solve(u)
+            self._auxiliary.solve(u, rough)
 
     def energy(self, u: NDArray, last: float, noise: float) -> float:
         """The energy, with an error well below its distance from the ``last`` one, or within the ``noise``.

@@ -1,8 +1,9 @@
 """Advancing a problem in time, by one Newton iteration a step."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from apfc_fem.fem.discrete_problem import DiscreteProblem
 from apfc_fem.fem.linear.krylov import SolveFailed
 from apfc_fem.fem.mass_correction import MassCorrection
 from apfc_fem.fem.melt_stabilizer import MeltStabilizer
+from apfc_fem.fem.space.space import Space
 from apfc_fem.fem.space.transfer import transfer
 from apfc_fem.timestep.control import AutomaticSteps, FixedSteps, Outcome
 from apfc_fem.timestep.levels import TimeLevel
@@ -43,12 +45,15 @@ class Stepper(StepperBase):
 
     def __init__(
         self,
-        discrete: DiscreteProblem,
+        discretize: Callable[[Space, float], DiscreteProblem],
+        space: Space,
+        time: float,
         options: TimeOptions,
         loading: Loading,
         stabilizer: MeltStabilizer | None = None,
     ) -> None:
-        """Call ``start`` or ``resume`` before the first step."""
+        """Call ``start`` or ``resume`` before the first step, which starts at ``time``."""
+        self._discretize, self.space, discrete = discretize, space, discretize(space, time)
         problem, self.scheme = discrete.problem, SCHEMES[options.scheme or discrete.problem.scheme]
         control = (
             FixedSteps(options.dt)
@@ -80,16 +85,31 @@ class Stepper(StepperBase):
         }
 
     def resume(
-        self, saved: dict[str, Any], values: list[NDArray], rate: NDArray | None, correction: NDArray | None
+        self,
+        saved: dict[str, Any],
+        values: list[NDArray],
+        rate: NDArray | None,
+        correction: NDArray | None,
+        incomplete: bool = False,
     ) -> None:
-        """Go on from what ``save`` gave, with the ``values`` of each level."""
+        """Go on from what ``save`` gave. ``incomplete`` ``values`` of the levels lack the auxiliary fields."""
         evolving = self.discrete.problem.evolving
         levels = [TimeLevel(time, each, evolving) for time, each in zip(saved["levels"], values, strict=True)]
         self.levels, self.rate = levels[: self.scheme.memory], rate
         self.mass_correction = MassCorrection(np.array(saved.get("totals", [])))
         self.oscillation = OscillationDetector(saved.get("ringing", 0), correction)
-        self.discrete.apply_constraints(self.levels[0].values, self.time)
+        for level in reversed(self.levels if incomplete else self.levels[:1]):
+            self.discrete.apply_constraints(level.values, level.time)
+            if incomplete:
+                self.discrete.solve_auxiliary(level.values)
         self._restore(saved)
+
+    @cached_property
+    def discrete(self) -> DiscreteProblem:
+        """After a move to another mesh has failed, it is made anew."""
+        discrete = self._discretize(self.space, self.time)
+        discrete.apply_constraints(self.levels[0].values, self.time)
+        return discrete
 
     @property
     def time(self) -> float:
@@ -99,17 +119,18 @@ class Stepper(StepperBase):
         walls = self.discrete.constraints.warning(self.levels[0].values)
         return super().warnings() + ([walls] if walls else [])
 
-    def move_to(self, discrete: DiscreteProblem) -> None:
-        """Carry every level over to the mesh of ``discrete``."""
-        problem, stacked = self.discrete.problem, np.hstack([level.values for level in self.levels])
+    def move_to(self, space: Space) -> None:
+        """Carry every level over to a new ``space``. What the old one holds is freed first."""
+        problem, old = self.discrete.problem, self.space
+        self.discrete.close()
+        del self.discrete
+        stacked = np.hstack([level.values for level in self.levels])
         waves = np.vstack([problem.waves + first for first in range(0, stacked.shape[1], len(problem.names))])
-        stacked = transfer(self.discrete.space, stacked, discrete.space, waves)
-        parts = np.hsplit(stacked, len(self.levels))
-        previous = self.discrete
-        self._set_levels(
-            discrete, [replace(old, values=part.copy()) for old, part in zip(self.levels, parts, strict=True)]
-        )
-        previous.close()
+        stacked = transfer(old, stacked, space, waves)
+        parts = zip(self.levels, np.hsplit(stacked, len(self.levels)), strict=True)
+        levels = [replace(level, values=part.copy()) for level, part in parts]
+        del stacked, parts
+        self._set_levels(self._discretize(space, self.time), levels)
         if len(self.levels) > 1:
             self._repeat_last_step()
 
@@ -137,20 +158,21 @@ class Stepper(StepperBase):
         self.energy = discrete.operator.energy(self.levels[0].values)
 
     def _set_levels(self, discrete: DiscreteProblem, levels: list[TimeLevel]) -> None:
+        problem = discrete.problem
         try:
             for level in reversed(levels):
                 discrete.apply_constraints(level.values, level.time)
                 self.mass_correction.restore(discrete, level)
             # The older auxiliary fields serve as a guess, so they need only stay in step with the newest.
-            auxiliary = levels[0].values[:, discrete.problem.evolving :]
+            auxiliary = levels[0].values[:, problem.evolving :]
             before = auxiliary.copy()
-            discrete.solve_auxiliary(levels[0].values)
+            discrete.solve_auxiliary(levels[0].values, rough=self._loose_solves and len(levels) > 1)
             for level in levels[1:]:
-                level.values[:, discrete.problem.evolving :] += auxiliary - before
+                level.values[:, problem.evolving :] += auxiliary - before
         except SolveFailed as failure:
             raise RunError(f"the state can't be put on its mesh: {failure}") from None
         self.discrete, self.levels, self.rate, self.oscillation.last = discrete, levels, None, None
-        self.energy = discrete.operator.energy(levels[0].values)
+        self.space, self.energy = discrete.space, discrete.operator.energy(levels[0].values)
 
     def advance(self, limit: float = math.inf) -> None:
         """Take one step, which ends at ``limit`` or before."""

@@ -116,7 +116,10 @@ class AutomaticSteps:
         if outcome.levels >= 3 and not settling:
             # Drift steers the next step but rejects none: after a kink in the history, such as a new
             # mesh leaves, it stays high however short the step.
-            room = min(room, max(1 / GROWTH, (self._drift / max(outcome.drift, 1e-300)) ** (1 / (outcome.levels - 1))))
+            room = min(
+                room,
+                max(1 / GROWTH, (self._drift / max(outcome.drift, 1e-300)) ** (1 / (outcome.levels - 1))),
+            )
         self.dt = outcome.dt * min(GROWTH if outcome.levels < 4 else 1.6, SAFETY * room)
         return True
 

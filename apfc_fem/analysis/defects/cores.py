@@ -1,13 +1,14 @@
 """The dislocations of a 2D state: its zeros, grouped."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.cluster.hierarchy import DisjointSet
 
 from apfc_fem.analysis.defects.burgers_basis import BurgersBasis
-from apfc_fem.analysis.defects.zeros import Zeros, find_zeros
+from apfc_fem.analysis.defects.enclosure import find_zeros
+from apfc_fem.analysis.defects.overlap import gathered
+from apfc_fem.analysis.defects.zeros import Zeros
 from apfc_fem.analysis.state import State
 from apfc_fem.crystal.relabeling import STEP
 
@@ -36,7 +37,7 @@ def find_cores(state: State, solids: list[BurgersBasis]) -> Cores:
     """The same on every rank. Collective."""
     found = [_in_solid(state, burgers_basis) for burgers_basis in solids]
     firsts = np.cumsum([0] + [len(each.positions) for each in found])
-    zeros = (np.concatenate(parts) for parts in zip(*(astuple(each.zeros) for each in found), strict=True))
+    zeros = (np.concatenate(parts) for parts in zip(*(each.zeros.columns for each in found), strict=True))
     return Cores(
         np.concatenate([each.positions for each in found]),
         np.concatenate([each.burgers for each in found]),
@@ -55,20 +56,27 @@ def _described(state: State, windings: NDArray, angles: NDArray) -> NDArray:
 
 
 def _in_solid(state: State, burgers_basis: BurgersBasis) -> Cores:
-    zeros, length = find_zeros(state, burgers_basis)[0], state.model.scales.core_length
-    places = zeros.ends[:, 0]
+    zeros = Zeros(*gathered(state.space.comm, find_zeros(state, burgers_basis)[0].columns))
+    zeros, length = zeros[zeros.order()], state.model.scales.core_length
+    places, parents = zeros.ends[:, 0], [*range(len(zeros.ends))]
     windings = zeros.winding[:, None] * np.eye(len(burgers_basis.chosen), dtype=int)[zeros.amplitude]
-    groups = DisjointSet(range(len(places)))
-    for pair, distance in zip(*state.torus.pairs(places, SPLIT_CORE * length), strict=True):
-        first, second = groups[pair[0]], groups[pair[1]]
-        if first == second:
+    mismatches = burgers_basis.mismatch(windings).tolist()
+
+    def root(i: int) -> int:
+        while parents[i] != i:
+            i = parents[i]
+        return i
+
+    pairs, distances = state.torus.pairs(places, SPLIT_CORE * length)
+    for pair, close in zip(pairs.tolist(), (distances < SAME_CORE * length).tolist(), strict=True):
+        first, second = sorted(map(root, pair))
+        if first == second or not (close or (mismatches[first] and mismatches[second])):
             continue
         joint = windings[first] + _described(state, windings[second], zeros.angle[[second, first]])
-        apart = burgers_basis.mismatch(windings[[first, second]])
-        if distance < SAME_CORE * length or (apart.all() and burgers_basis.mismatch(joint) < apart.sum()):
-            groups.merge(first, second)
-            windings[groups[first]] = _described(state, joint, zeros.angle[[first, groups[first]]])
-    roots = np.array([groups[i] for i in range(len(places))], dtype=int)
+        mismatch = burgers_basis.mismatch(joint)
+        if close or mismatch < mismatches[first] + mismatches[second]:
+            parents[second], windings[first], mismatches[first] = first, joint, mismatch
+    roots = np.array([*map(root, range(len(places)))], dtype=int)
     kept = windings[roots].any(axis=1) & (burgers_basis.mismatch(windings[roots]) == 0)
     found, owner = np.unique(roots[kept], return_inverse=True)
     amplitudes = burgers_basis.chosen[zeros.amplitude[kept]]

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.defects.burgers_basis import BurgersBasis
+from apfc_fem.analysis.defects.enclosure import find_zeros
 from apfc_fem.analysis.defects.skeleton import Skeleton
-from apfc_fem.analysis.defects.zeros import find_zeros
 from apfc_fem.analysis.state import State
+from apfc_fem.core.arrays import unique_rows
 
 # In core lengths: the cores of two junctions overlap on a line this short, and a bundle this wide may
 # be two lines. Such lines may make up this share of the length.
@@ -51,7 +52,8 @@ class Line:
 
     @property
     def length(self) -> float:
-        return float(np.linalg.norm(np.diff(self.points), axis=0).sum())
+        steps = self.points[:, 1:] - self.points[:, :-1]
+        return float(np.sqrt((steps * steps).sum(axis=0)).sum())
 
     def __repr__(self) -> str:
         shape = f"length={self.length:.5g}, closed={self.closed}, junctions={self.junctions}"
@@ -61,17 +63,17 @@ class Line:
 def find_lines(state: State, burgers_basis: BurgersBasis) -> tuple[list[Line], list[str]]:
     """The lines, and any warnings about them. The same on every rank. Collective."""
     (zeros, merged), core_length = find_zeros(state, burgers_basis), state.model.scales.core_length
-    least = NOTABLE * core_length
-    if len(zeros.ends) == 0:
+    least, comm = NOTABLE * core_length, state.space.comm
+    if not comm.allreduce(len(zeros.ends)):
         return [], [OVERLAP] * (merged > least)
-    skeleton = Skeleton(zeros, burgers_basis, state.torus, core_length)
+    skeleton = Skeleton(comm, zeros, burgers_basis, state.torus, core_length)
     links, (lines, beads) = skeleton.links, _walk(skeleton, burgers_basis, core_length)
-    missing = max(MISSING * np.linalg.norm(np.diff(zeros.ends, axis=1), axis=2).sum(), least)
+    missing = max(MISSING * comm.allreduce(float(zeros.lengths.sum())), least)
     lengths = np.array([line.length for line in lines])
     tied = np.array([None not in line.junctions for line in lines], dtype=bool)
     short = lengths[tied & (lengths < SHORT * core_length)].sum()
     wide = np.linalg.norm(links.crossings[links.widths > WIDE * core_length], axis=2).sum()
-    family = np.unique([line.burgers.round(6) for line in lines], axis=0, return_inverse=True)[1]
+    family = unique_rows(np.reshape([line.burgers for line in lines], (-1, 3)).round(6))[1]
     allowed = UNCERTAIN * np.bincount(family, lengths) / core_length
     fused, glancing = (
         (np.bincount(family, doubtful[beads].sum(axis=1)) > allowed).any()
@@ -83,41 +85,65 @@ def find_lines(state: State, burgers_basis: BurgersBasis) -> tuple[list[Line], l
 
 
 def _walk(skeleton: Skeleton, burgers_basis: BurgersBasis, core_length: float) -> tuple[list[Line], NDArray]:
-    """The lines, and for each the two beads that it ends in."""
-    links, tips = skeleton.links, skeleton.tips()
-    burgers = burgers_basis.burgers(links.windings)
-    # A way out of a bead is a link and the end of it, 0 or 1, that lies there.
-    ways: list[list[tuple[int, int]]] = [[] for _ in skeleton.centers]
-    for link, ends in enumerate(links.beads.tolist()):
-        for end, bead in enumerate(ends):
-            ways[bead].append((link, end))
+    """The lines, and for each the two beads that it ends in. Collective."""
+    links, burgers = skeleton.links, burgers_basis.burgers(skeleton.links.windings)
     outflow = np.zeros_like(skeleton.centers)
     np.add.at(outflow, links.beads, burgers[:, None] * [[1], [-1]])
-    counts = np.array([len(each) for each in ways])
+    counts = np.bincount(links.beads.ravel(), minlength=len(outflow))
     through = (counts == 2) & (np.abs(outflow).max(axis=1) < 1e-6)
     junction = {bead: number for number, bead in enumerate(np.flatnonzero(~through & (counts > 1)).tolist())}
+    tips = skeleton.tips() * (counts == 1)[:, None] if (counts == 1).any() else np.zeros_like(outflow)
+    ways, firsts = _ways(links.beads, through)
+    if len(ways) == 0:
+        return [], np.empty((0, 2), dtype=int)
 
-    lines, beads, walked = [], [], np.zeros(len(burgers), dtype=bool)
+    # A line has its first bead, and then for each way a crossing and the next bead.
+    lasts, of_ways, crossings = (
+        np.append(firsts[1:], len(ways)) - 1,
+        links.beads.ravel(),
+        links.crossings.reshape(-1, 3),
+    )
+    beads = np.column_stack([of_ways[ways[firsts]], of_ways[ways[lasts] ^ 1]])
+    steps = np.insert(
+        np.hstack([crossings[ways], -crossings[ways ^ 1]]).reshape(-1, 3), 2 * firsts, 0, axis=0
+    )
+    ends = 2 * np.column_stack([firsts, lasts + 1]) + np.arange(len(firsts))[:, None]
+    line, points = np.repeat(np.arange(len(ends)), ends[:, 1] + 1 - ends[:, 0]), steps.cumsum(axis=0)
+    points += (skeleton.centers[beads[:, 0]] - points[ends[:, 0]])[line]
+    points[ends] += tips[beads]
+    distances = np.linalg.norm(points[:, None] - points[ends][line], axis=2)
+    kept = ((distances > CLEAR * core_length) | (through | (counts < 2))[beads][line]).all(axis=1)
+    kept[ends] = True
+    paths = np.split(points[kept], np.bincount(line[kept]).cumsum()[:-1])
+
+    vectors = burgers[ways[firsts] // 2] * (1 - 2 * (ways[firsts, None] % 2))
+    senses = np.sign(vectors[np.arange(len(vectors)), (np.abs(vectors) > 1e-6).argmax(axis=1)]).astype(int)
+    lines = [
+        Line(path[::sense].T, vector, start == end, (junction.get(start), junction.get(end))[::sense])  # type: ignore[arg-type]
+        for path, vector, sense, (start, end) in zip(
+            paths, vectors * senses[:, None] + 0.0, senses.tolist(), beads.tolist(), strict=True
+        )
+    ]
+    return lines, beads
+
+
+def _ways(beads: NDArray, through: NDArray) -> tuple[NDArray, NDArray]:
+    """The ways of all lines, one after another, and where each line starts among them.
+
+    A *way* out of a bead is twice the number of a link, plus the end of it, 0 or 1, that lies there.
+    """
+    of_ways, passes = beads.ravel().tolist(), through.tolist()
+    out: list[list[int]] = [[] for _ in passes]
+    for way, bead in enumerate(of_ways):
+        out[bead].append(way)
+    ways: list[int] = []
+    firsts, walked = [], [False] * len(beads)
     for start in np.argsort(through, kind="stable").tolist():  # rings last, for they have no end to start at
-        for link, end in ways[start]:
-            if walked[link]:
-                continue
-            points, vector = [skeleton.centers[start]], burgers[link] * (1 - 2 * end) + 0.0
-            while not walked[link]:
-                walked[link], bead = True, int(links.beads[link, 1 - end])
-                crossing = points[-1] + links.crossings[link, end]
-                points += [crossing, crossing - links.crossings[link, 1 - end]]
-                if through[bead]:
-                    link, end = next(way for way in ways[bead] if way != (link, 1 - end))
-            path, kept = np.array(points), np.ones(len(points), dtype=bool)
-            for place, last in ((0, start), (-1, bead)):
-                path[place] += tips[last] * (counts[last] == 1)
-                if last in junction:
-                    kept[1:-1] &= np.linalg.norm(path[1:-1] - path[place], axis=1) > CLEAR * core_length
-            path = path[kept]
-            junctions = junction.get(start), junction.get(bead)
-            if vector[np.abs(vector) > 1e-6][0] < 0:
-                path, vector, junctions = path[::-1], 0.0 - vector, junctions[::-1]
-            lines.append(Line(path.T, vector, start == bead, junctions))
-            beads.append((start, bead))
-    return lines, np.array(beads, dtype=int).reshape(-1, 2)
+        for first in out[start]:
+            firsts += [len(ways)] * (not walked[first // 2])
+            way = first
+            while not walked[way // 2]:
+                walked[way // 2], bead = True, of_ways[way ^ 1]
+                ways.append(way)
+                way = sum(out[bead]) - (way ^ 1) if passes[bead] else way
+    return np.array(ways, dtype=int), np.array(firsts, dtype=int)

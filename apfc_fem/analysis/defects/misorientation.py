@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from apfc_fem.analysis.fields import elastic
 from apfc_fem.analysis.state import State
+from apfc_fem.core.arrays import unique_rows
 from apfc_fem.crystal.symmetry import symmetries
 
 # A cell belongs to a grain where all amplitudes of its solid are above this share of the crystal's.
@@ -64,5 +65,5 @@ def _grains(state: State, turns: NDArray) -> NDArray:
 
 
 def _summed(bins: NDArray, volumes: NDArray) -> tuple[NDArray, NDArray]:
-    bins, places = np.unique(bins, axis=0, return_inverse=True)
-    return bins, np.bincount(places.ravel(), volumes, len(bins))
+    bins, places = unique_rows(bins)
+    return bins, np.bincount(places, volumes, len(bins))

@@ -4,17 +4,22 @@ A dislocation is a bundle of zero lines. Space around them is divided into beads
 junction, and then others along the lines. The zero lines that pass from one bead to the next make a link,
 and their windings give its Burgers vector. As no zero line ends in the solid, the Burgers vectors at each
 bead add up to zero.
+
+Each rank keeps the zeros of its own cells. All hold the graph, which is some twenty times smaller.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.defects.burgers_basis import BurgersBasis
-from apfc_fem.analysis.defects.junctions import Neighborhoods, meeting_points, neighborhoods
+from apfc_fem.analysis.defects.junctions import BALL, Neighborhoods, meeting_points
+from apfc_fem.analysis.defects.overlap import gathered, summed
 from apfc_fem.analysis.defects.zeros import Zeros
 from apfc_fem.analysis.torus import Torus
+from apfc_fem.core.arrays import unique_rows
 
 # In core lengths: the least distance between beads, which is also that at which two lines or junctions
 # count as one, and the most between beads that are joined because they share a dislocation.
@@ -50,19 +55,30 @@ class Skeleton:
 
     The other links are left out. The length of their zero lines is ``stray``. A bead is ``fused`` if its
     junction stands for several that are too close to part, and ``glancing`` if its junction can slide.
+    All methods are collective.
     """
 
-    def __init__(self, zeros: Zeros, burgers_basis: BurgersBasis, torus: Torus, core_length: float) -> None:
-        self._zeros, self._torus, self._count = zeros, torus, len(burgers_basis.chosen)
-        ends, around = zeros.ends.reshape(-1, 3), neighborhoods(zeros, burgers_basis, torus, core_length)
-        lengths = np.linalg.norm(zeros.ends[:, 1] - zeros.ends[:, 0], axis=1) + 1e-12
-        seeds = _spread(torus, around, SPACING * core_length)
+    def __init__(
+        self, comm: MPI.Intracomm, zeros: Zeros, burgers_basis: BurgersBasis, torus: Torus, core_length: float
+    ) -> None:
+        self._comm, self._zeros, self._torus, self._count = comm, zeros, torus, len(burgers_basis.chosen)
+        ends, weights = zeros.ends.reshape(-1, 3), np.repeat(zeros.lengths + 1e-12, 2)
+        # Nudged, so that symmetry leaves no point equally far from two.
+        seeds = (
+            Neighborhoods(comm, zeros, burgers_basis, torus, core_length).spread(SPACING * core_length)
+            + NUDGE
+        )
         # A bead is the zeros that are nearest to one seed, or after joining to one of several.
-        bead = np.unique(torus.nearest(seeds, ends)[1], return_inverse=True)[1]
+        bead = torus.nearest(seeds, ends, (SPACING + BALL) * core_length)[1]
+        if (far := bead < 0).any():
+            bead[far] = torus.nearest(seeds, ends[far])[1]
+        used = summed(comm, np.bincount(bead, minlength=len(seeds))) > 0
+        bead, anchors = (used.cumsum() - 1)[bead], seeds[used]
         for remaining in range(ROUNDS, -1, -1):
-            self._bead, self.centers = bead.reshape(-1, 2), torus.means(ends, bead, np.repeat(lengths, 2))
+            self._bead = bead.reshape(-1, 2)
+            self.centers = torus.centroids(anchors, summed(comm, torus.moments(ends, bead, weights, anchors)))
             # Nudged, so that no end lies exactly half a period from its bead.
-            self._offsets = torus.shortest(zeros.ends - self.centers[self._bead] + 1e-4) - 1e-4
+            self._offsets = torus.shortest(zeros.ends - (self.centers - 1e-4).take(self._bead, axis=0)) - 1e-4
             links = self._links()
             whole = burgers_basis.mismatch(links.windings) == 0
             arms = np.bincount(links.beads[whole].ravel(), minlength=len(self.centers))
@@ -70,7 +86,7 @@ class Skeleton:
             counts = np.zeros((len(arms), self._count))
             np.add.at(counts, links.beads[whole], np.abs(links.windings[whole])[:, None])
             moves[branching], widths, sines = meeting_points(
-                zeros, torus, self.centers[branching], counts[branching], core_length
+                comm, zeros, torus, self.centers[branching], counts[branching], core_length
             )
             crossings = links.crossings - moves[links.beads]
             spans = np.linalg.norm(crossings[:, 0] - crossings[:, 1], axis=1)
@@ -84,8 +100,8 @@ class Skeleton:
             joined = _joined(len(moves), np.vstack(pairs))
             if not remaining or joined.max() == len(moves) - 1:
                 break
-            bead = joined[bead]
-        self.centers, self._offsets = self.centers + moves, self._offsets - moves[self._bead]
+            bead, anchors = joined[bead], anchors[np.unique(joined, return_index=True)[1]]
+        self.centers, self._offsets = self.centers + moves, self._offsets - moves.take(self._bead, axis=0)
         self.fused, self.glancing = np.zeros((2, len(arms)), dtype=bool)
         self.fused[branching] = widths > np.where(arms[branching] == 3, FORK, CROSSING)
         self.glancing[branching] = sines < GLANCING
@@ -93,21 +109,25 @@ class Skeleton:
         self.stray = float(np.abs(links.windings[~whole]).sum(axis=1) @ spans[~whole])
 
     def _links(self) -> Links:
-        ends, bead = self._zeros.ends, self._bead
-        turns = self._torus.turns(ends - self._offsets - self.centers[bead])
+        homes = self._zeros.ends - self._offsets  # the image of its bead that each end belongs to
+        apart = np.abs(homes[:, 1] - homes[:, 0]) @ np.ones(3) > 1e-3
+        leaving = np.flatnonzero(apart | (self._bead[:, 0] != self._bead[:, 1]))
+        columns = self._zeros.ends, self._bead, self._offsets, self._zeros.amplitude
+        ends, bead, offsets, amplitude = gathered(self._comm, [each[leaving] for each in columns])
+        turns = self._torus.turns(ends - offsets - self.centers[bead])
         keys = np.column_stack([bead, turns[:, 1] - turns[:, 0]])
         # A link has one name, whichever way a zero line runs through it.
         order = np.sign(np.column_stack([bead[:, 1] - bead[:, 0], keys[:, 2:]]))
         sense = order[np.arange(len(order)), np.abs(order).argmax(axis=1)]
-        crossings = self._offsets + (ends[:, ::-1] - ends) / 2
+        crossings = offsets + (ends[:, ::-1] - ends) / 2
         back = sense < 0
         keys[back] = np.column_stack([bead[back, ::-1], -keys[back, 2:]])
         crossings[back] = crossings[back, ::-1]
 
         passing = sense != 0
-        names, link = np.unique(keys[passing], axis=0, return_inverse=True)
+        names, link = unique_rows(keys[passing])
         windings, sums = np.zeros((len(names), self._count), dtype=int), np.zeros((len(names), 2, 3))
-        np.add.at(windings, (link, self._zeros.amplitude[passing]), sense[passing])
+        np.add.at(windings, (link, amplitude[passing]), sense[passing])
         np.add.at(sums, link, crossings[passing])
         used = windings.any(axis=1)
         means = sums / np.bincount(link)[:, None, None]
@@ -122,6 +142,7 @@ class Skeleton:
         moment = np.zeros((*excess.shape, 3))
         np.add.at(excess, index, np.broadcast_to(sign, self._bead.shape))
         np.add.at(moment, index, sign[:, None] * self._offsets)  # ends that meet cancel
+        excess, moment = summed(self._comm, excess), summed(self._comm, moment)
         loose = np.maximum(np.abs(excess).sum(axis=1), 1)
         return (np.sign(excess)[..., None] * moment).sum(axis=1) / loose[:, None]
 
@@ -133,17 +154,3 @@ def _joined(count: int, pairs: NDArray) -> NDArray:
         if free[first] and free[second] and first != second:
             numbers[second], free[[first, second]] = first, False
     return np.unique(numbers, return_inverse=True)[1]
-
-
-def _spread(torus: Torus, around: Neighborhoods, spacing: float) -> NDArray:
-    """The junctions, and then points of the axes, ``spacing`` apart, with no axis farther from them all."""
-    tree, covered, chosen = torus.tree(around.axis), np.zeros(len(around.axis), dtype=bool), []
-    for near in tree.query_ball_point(torus.placed(around.junctions), spacing):
-        covered[near] = True
-    # The densest come first, an order that moves with the field.
-    for i in np.argsort(-around.density.round(6), kind="stable").tolist():
-        if not covered[i]:
-            covered[tree.query_ball_point(tree.data[i], spacing)] = True
-            chosen.append(i)
-    # Nudged, so that symmetry leaves no point equally far from two.
-    return np.vstack([around.junctions, around.axis[chosen]]) + NUDGE

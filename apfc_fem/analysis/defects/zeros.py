@@ -5,16 +5,22 @@ a triangle if its phase winds around it. Neighbours read their common edge alike
 a zero is found once, even on the border of two ranks or on a periodic face.
 """
 
+import functools
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.defects.burgers_basis import BurgersBasis
-from apfc_fem.analysis.defects.enclosure import ASKEW, enclosed
 from apfc_fem.analysis.state import State
+from apfc_fem.codegen.compiler import Library, initializer, source
+from apfc_fem.fem.space.carriers import Carriers
 from apfc_fem.fem.space.phase_gradients import turning
 
+# No line runs this way by symmetry.
+ASKEW = np.array([1, np.e, np.pi**2])
 # The simplices of a cell, in Basix's numbering, by the number of its nodes.
 PARTS = {
     3: [(0, 1, 2)],
@@ -28,6 +34,7 @@ PARTS = {
 # Those parts cut a tetrahedron's inner octahedron along its diagonal from node 9 to 4. These orders of the
 # nodes put each of the three diagonals there.
 ORDERS = np.array([range(10), (0, 2, 3, 1, 5, 6, 4, 9, 7, 8), (0, 3, 1, 2, 6, 4, 5, 8, 9, 7)])
+DIAGONAL = np.array([9, 4])
 # Diagonals are measured with this matrix, which is skewed so that no two directions of a mesh tie.
 SKEWED = np.eye(3) + 1e-5 * np.outer(ASKEW, ASKEW)
 # The faces of a right-handed tetrahedron, anticlockwise from outside.
@@ -38,6 +45,8 @@ OFFSET = 1e-6 * np.exp(0.7j)
 # In a core an amplitude rises by 0.3 to 1 of the crystal's per core length, the least next to
 # coexistence. A zero with less than this slope lies in the liquid.
 STEEP = 0.1
+# The amplitudes whose signs fit into one word of the kernel.
+WORD = 16
 
 
 @dataclass(frozen=True)
@@ -57,110 +66,118 @@ class Zeros:
     winding: NDArray
     angle: NDArray
 
+    def __getitem__(self, rows: NDArray) -> Self:
+        return type(self)(*(each[rows] for each in self.columns))
 
-def find_zeros(state: State, burgers_basis: BurgersBasis) -> tuple[Zeros, float]:
-    """Those in the solid, on every rank, in an order that doesn't depend on the ranks. Collective.
+    @property
+    def columns(self) -> tuple[NDArray, NDArray, NDArray, NDArray]:
+        return self.amplitude, self.ends, self.winding, self.angle
 
-    With them comes the length of the zero lines that are left out because no crystal lies between them.
-    """
-    parts = state.space.comm.allgather(_in_cells(state, burgers_basis))
-    amplitude, ends, winding, angle = map(np.concatenate, zip(*parts, strict=True))
-    kept = np.lexsort([amplitude, *ends.mean(axis=1).round(3).T[::-1]])
-    merged = 0.0
-    if len(kept):
-        inside, in_sheet = enclosed(state, burgers_basis, ends[kept])
-        merged = float(np.linalg.norm(np.diff(ends[kept[in_sheet]], axis=1), axis=2).sum())
-        kept = kept[inside]
-    return Zeros(amplitude[kept], ends[kept], winding[kept], angle[kept]), merged
+    @functools.cached_property
+    def places(self) -> NDArray:
+        return (self.ends[:, 0] + self.ends[:, 1]) / 2
 
+    @functools.cached_property
+    def lengths(self) -> NDArray:
+        steps = self.ends[:, 1] - self.ends[:, 0]
+        return np.sqrt(np.einsum("zd,zd->z", steps, steps))
 
-def _candidates(state: State, burgers_basis: BurgersBasis) -> tuple[NDArray, NDArray, NDArray]:
-    """Pairs of a cell and an amplitude that may vanish in it, with its values there over the crystal's."""
-    space, chosen = state.space, burgers_basis.chosen
-    eta, phi = space.halo.spread(state.eta.view(float)).view(complex), burgers_basis.amplitudes
-    if space.carriers:
-        eta = eta + OFFSET * phi
-        cell, amplitude = np.nonzero(turning(space, space.carriers, eta)[:, chosen])
-        values = space.carriers.envelopes(eta[space.cell_nodes[cell]], cell)
-        relative = values[np.arange(len(cell)), :, chosen[amplitude]] / phi[chosen[amplitude], None]
-        return cell, amplitude, relative
-    # Both parts of an amplitude must change sign in a cell. The signs of a node are the bits of a few bytes.
-    above = eta.view(float) > (-OFFSET * phi).view(float)
-    signs = np.packbits(above, axis=1).T.copy().take(space.cell_nodes.T, axis=1)
-    mixed = np.bitwise_or.reduce(signs, axis=1) ^ np.bitwise_and.reduce(signs, axis=1)
-    cell, amplitude = np.nonzero(
-        ((mixed & mixed >> 1)[chosen // 4].T >> (6 - chosen % 4 * 2).astype(np.uint8)) & 1
-    )
-    chosen = chosen[amplitude, None]
-    return cell, amplitude, eta[space.cell_nodes[cell], chosen] / phi[chosen] + OFFSET
+    def order(self) -> NDArray:
+        return order_of(self.places, self.amplitude)
 
 
-def _orders(state: State, cell: NDArray) -> NDArray:
-    """The nodes of each cell, ordered so that its parts depend on its shape and not on its numbering."""
-    nodes = state.space.plain.dofmap.list[cell]
-    if nodes.shape[1] != ORDERS.shape[1]:
-        return np.broadcast_to(np.arange(nodes.shape[1]), nodes.shape)
-    points = state.space.plain_points
-    diagonals = points[nodes[:, ORDERS[:, 9]]] - points[nodes[:, ORDERS[:, 4]]]
-    return ORDERS[(diagonals @ SKEWED * diagonals).sum(axis=-1).argmin(axis=1)]
+def order_of(places: NDArray, amplitude: NDArray) -> NDArray:
+    """One that depends on neither the ranks nor the numbers of the cells: by x, y, z and amplitude."""
+    rounded = places.round(3)
+    order = np.argsort(rounded[:, 0])
+    equal = np.diff(rounded[order, 0]) == 0
+    if equal.any():  # few are, and sorting by every key is slow
+        tied = np.append(equal, False) | np.append(False, equal)
+        rows = order[tied]
+        order[tied] = rows[np.lexsort([amplitude[rows], *rounded[rows].T[::-1]])]
+    return order
 
 
-def _simplices(state: State, burgers_basis: BurgersBasis) -> tuple[NDArray, ...]:
-    """The parts of the candidates: their cell and amplitude, and at their corners its values, the points
-    and, with carriers, its wave vectors.
-    """
-    space, (cell, amplitude, values) = state.space, _candidates(state, burgers_basis)
-    order, parts = _orders(state, cell), np.array(PARTS[space.cell_nodes.shape[1]])
-    if (carriers := space.carriers) is None:
-        ordered = np.take_along_axis(values, order, axis=1)
-        signs = ((ordered.real > 0).astype(np.uint8) | (ordered.imag > 0).astype(np.uint8) << 1)[:, parts.T]
-        which, part = np.nonzero(
-            np.bitwise_or.reduce(signs, axis=1) ^ np.bitwise_and.reduce(signs, axis=1) == 3
+@functools.cache
+def _kernel(dim: int, nodes: int) -> Library:
+    orders = ORDERS if nodes == ORDERS.shape[1] else np.arange(nodes)[None]
+    faces = FACES if dim == 3 else np.array(PARTS[3])
+    tables = {"parts": np.array(PARTS[nodes]), "orders": orders, "diagonal": DIAGONAL, "faces": faces}
+    values = {name: initializer(table) for name, table in (tables | {"skewed": SKEWED}).items()}
+    counts = {"dimension": dim, "nodes": nodes, "part_count": len(PARTS[nodes]), "order_count": len(orders)}
+    return Library(source(Path(__file__).with_suffix(".c"), float, **counts, **values))
+
+
+class CellSearch:
+    """Looks at the amplitudes of one solid in this rank's cells. Only building it is collective."""
+
+    def __init__(self, state: State, burgers_basis: BurgersBasis) -> None:
+        self.state, self.burgers_basis, space = state, burgers_basis, state.space
+        self._kernel = _kernel(space.dimension, space.cell_nodes.shape[1])
+        # The amplitudes may be some columns of a wider array. A copy would cost more than the search.
+        eta, size = state.eta, np.dtype(complex).itemsize
+        if eta.dtype != complex or eta.strides[1] != size or eta.strides[0] % size:
+            eta = np.array(eta, dtype=complex, order="C")
+        self._eta, self._ghosts = eta, space.halo.ghosts(eta.view(float)).view(complex).copy()
+        self._amplitudes = len(eta), eta.strides[0] // size, eta[:1], eta.shape[1], self._ghosts
+
+    def zeros(self) -> Zeros:
+        """Those that are steep enough for a core, in the order of the cells."""
+        space, carriers, dim = self.state.space, self.state.space.carriers, self.state.space.dimension
+        cell, amplitude, values, k = self._turning(carriers) if carriers else self._changing_sign()
+        room, steep = len(cell) * len(PARTS[values.shape[1]]), STEEP / self.state.model.scales.core_length
+        found = np.empty(room, np.int64), np.empty((room, 2, dim)), np.empty(room, np.int64)
+        geometry = space.plain.dofmap.list, space.plain_points
+        count = int(self._kernel.find(len(cell), cell, values, bool(carriers), k, *geometry, steep, *found))
+        origin, ends, winding = (each[:count] for each in found)
+        angle = np.zeros(count)
+        if carriers and self.state.relabeling:
+            angle = self.state.relabeling.angles(carriers.middles[cell[origin]])
+        return Zeros(amplitude[origin], ends, winding, angle)
+
+    def _changing_sign(self) -> tuple[NDArray, ...]:
+        """Pairs of a cell and an amplitude that may vanish in it, with its values over the crystal's."""
+        nodes, found = self.state.space.cell_nodes, []
+        signs, marks = (
+            np.empty(len(self._eta) + len(self._ghosts), np.uint32),
+            np.empty(len(nodes), np.uint32),
         )
-        k = np.empty((*values.shape, 0))
-    else:
-        which, part = np.indices((len(cell), len(parts))).reshape(2, -1)
-        aligned = carriers.aligned(carriers.rows[space.cell_nodes[cell]], cell)
-        distortions = aligned - carriers.middles[cell, None]
-        k = np.einsum("ci,cnij->cnj", state.model.G[burgers_basis.chosen[amplitude]], distortions)
-    row = which[:, None]
-    nodes = order[row, parts[part]]
-    points = space.plain_points[space.plain.dofmap.list[cell[row], nodes]]
-    return cell[which], amplitude[which], values[row, nodes], points, k[row, nodes]
+        cells = len(nodes), nodes, marks
+        for first in range(0, len(self.burgers_basis.chosen), WORD):
+            chosen = self.burgers_basis.chosen[first : first + WORD]
+            phi = self.burgers_basis.amplitudes[chosen]
+            levels = len(chosen), chosen, -OFFSET * phi
+            count = int(self._kernel.mark(*self._amplitudes, *levels, len(signs), signs, *cells))
+            (cell, amplitude), values = np.empty((2, count), int), np.empty((count, nodes.shape[1]), complex)
+            scale = chosen, phi, OFFSET.real, OFFSET.imag
+            self._kernel.list(*self._amplitudes, *scale, *cells, cell, amplitude, values)
+            found.append((cell, first + amplitude, values))
+        pairs = found[0] if len(found) == 1 else map(np.concatenate, zip(*found, strict=True))
+        return *pairs, np.empty(0)
 
+    def _turning(self, carriers: Carriers) -> tuple[NDArray, ...]:
+        """The same for envelopes, with the wave vectors at the nodes, less that of the cell."""
+        space, chosen, phi = self.state.space, self.burgers_basis.chosen, self.burgers_basis.amplitudes
+        eta = np.vstack([self._eta, self._ghosts])
+        eta += OFFSET * phi
+        cell, amplitude = np.divmod(np.flatnonzero(turning(space, carriers, eta)[:, chosen]), len(chosen))
+        nodes, own = space.cell_nodes[cell], chosen[amplitude]
+        if carriers.basis.relabeling:
+            values = carriers.envelopes(eta[nodes], cell)[np.arange(len(cell)), :, own]
+        else:
+            values = eta[nodes, own[:, None]] * carriers.factors[cell, :, own]
+        distortions = carriers.aligned(carriers.rows[nodes], cell) - carriers.middles[cell, None]
+        k = (self.state.model.G[own, None, None] @ distortions)[:, :, 0]
+        return cell, amplitude, np.ascontiguousarray(values / phi[own, None]), np.ascontiguousarray(k)
 
-def _windings(values: NDArray, x: NDArray, k: NDArray) -> tuple[NDArray, NDArray]:
-    """Of the triangles of each simplex, and the areas opposite their corners, as seen from the zero."""
-    triangles = FACES if values.shape[1] == 4 else np.array(PARTS[3])
-    ahead, behind = np.roll(triangles, -1, axis=-1), np.roll(triangles, 1, axis=-1)
-    first, second = values[:, ahead], values[:, behind]
-    if k.shape[-1] == 0:
-        areas = first.real * second.imag - first.imag * second.real
-        return (areas > 0).all(axis=-1).astype(int) - (areas < 0).all(axis=-1), areas
-    # An edge is read against the carrier of its own ends, on which its cells agree.
-    beats = ((k[:, ahead] + k[:, behind]) * (x[:, behind] - x[:, ahead])).sum(axis=-1) / 2
-    edges = first.conj() * second * np.exp(-1j * beats)
-    return np.rint(np.angle(edges).sum(axis=-1) / (2 * np.pi)).astype(int), edges.imag
-
-
-def _in_cells(state: State, burgers_basis: BurgersBasis) -> tuple[NDArray, ...]:
-    space, model = state.space, state.model
-    cell, amplitude, values, corners, k = _simplices(state, burgers_basis)
-    turns, areas = _windings(values, corners, k)
-    pierced = np.abs(turns).sum(axis=-1) == space.dimension - 1
-    cell, amplitude, values, corners, turns, areas = (
-        each[pierced] for each in (cell, amplitude, values, corners, turns, areas)
-    )
-    edges = corners[:, 1:] - corners[:, :1]
-    turns *= np.sign(np.linalg.det(edges)).astype(int)[:, None]
-    slope = np.linalg.norm(np.linalg.solve(edges, (values[:, 1:] - values[:, :1])[..., None]), axis=(1, 2))
-    faces, row = np.column_stack([turns.argmin(axis=1), turns.argmax(axis=1)]), np.arange(len(cell))[:, None]
-    shares = areas[row, faces] / areas[row, faces].sum(axis=-1, keepdims=True)
-    points = corners[row[..., None], FACES[faces]] if space.dimension == 3 else corners[:, None]
-    ends = (shares[..., None] * points).sum(axis=2)
-    winding = turns[:, 0] if space.dimension == 2 else np.ones(len(cell), dtype=int)
-    kept = slope * model.scales.core_length >= STEEP
-    angle = np.zeros(len(cell))
-    if space.carriers and state.relabeling:
-        angle = state.relabeling.angles(space.carriers.middles[cell])
-    return amplitude[kept], ends[kept], winding[kept], angle[kept]
+    def squares(self, points: NDArray) -> NDArray:
+        """A column of Σ|ηₘ|² over the amplitudes that mark the solid; NaN off this rank's cells."""
+        space, found = self.state.space, np.full((len(points), 1), np.nan)
+        if len(points):
+            point, cell, reference = space.locator.locate(points)
+            if len(point):
+                shapes, sums = np.ascontiguousarray(space.basis(reference)[0]), np.empty(len(point))
+                marked = self.burgers_basis.marks, space.cell_nodes
+                self._kernel.squares(*self._amplitudes, *marked, len(cell), cell, shapes, sums)
+                found[point, 0] = sums
+        return found

@@ -36,7 +36,9 @@ class Parcels:
         ranks = np.flatnonzero(shared.counts)
         self.by_rank = [*zip(np.split(whole, shared.counts[ranks].cumsum()), ranks.tolist(), strict=False)]
         arguments = len(whole), shared.rows, rows.shape[1], rows, whole
-        self.pack, self.unpack, self.add = (it.bind(*arguments) for it in (kernel.pack, kernel.unpack, kernel.add))
+        self.pack, self.unpack, self.add = (
+            it.bind(*arguments) for it in (kernel.pack, kernel.unpack, kernel.add)
+        )
 
 
 class Ghosted:
@@ -74,7 +76,7 @@ class Halo:
 
     def __init__(self, index_map: IndexMap) -> None:
         self.map, self.comm = index_map, index_map.comm
-        self._buffers: dict[int, Ghosted] = {}
+        self._buffers: dict[tuple[int, np.dtype], Ghosted] = {}
         self.shared: list[Shared] = []
         if self.comm.size > 1:
             order = np.argsort(index_map.owners, kind="stable")
@@ -90,11 +92,11 @@ class Halo:
         """A new array of zeros."""
         return Ghosted(self, width, precision)
 
-    def buffer(self, width: int) -> Ghosted:
-        """The one array of this width that ``spread`` and ``collect`` use too."""
-        if width not in self._buffers:
-            self._buffers[width] = self.ghosted(width)
-        return self._buffers[width]
+    def buffer(self, width: int, precision: DTypeLike = float) -> Ghosted:
+        """The one array of this kind, which ``spread`` and ``collect`` use too."""
+        if (kind := (width, np.dtype(precision))) not in self._buffers:
+            self._buffers[kind] = self.ghosted(*kind)
+        return self._buffers[kind]
 
     def spread(self, owned: NDArray) -> NDArray:
         """The owned rows and then the ghost rows, in a buffer that the next call reuses. Collective."""

@@ -1,11 +1,14 @@
-"""Finding the cell that a point lies in."""
+"""Finding the cell that a point lies in.
+
+DOLFINx's tree lists every cell whose box holds a point. This one stops at the first cell that does.
+"""
+
+from pathlib import Path
 
 import numpy as np
-from dolfinx import geometry
-from dolfinx.mesh import Mesh
 from numpy.typing import NDArray
 
-from apfc_fem.domain.mesh import cells
+from apfc_fem.domain.mesh.tree import Tree
 
 # Points count as one if they are this close, in units of the largest coordinate.
 COINCIDENT = 1e-12
@@ -14,26 +17,24 @@ INSIDE = 1e-8
 
 
 class Locator:
-    """Searches this rank's cells. It is not collective."""
+    """Searches the cells with these ``corners``. It is not collective."""
 
-    def __init__(self, mesh: Mesh) -> None:
-        self.mesh = mesh
-        corners = cells.cell_corners(mesh)
-        self._origins, self._maps = corners[:, 0].copy(), cells.reference_maps(corners)
-        self._tree = geometry.bb_tree(mesh, mesh.topology.dim, padding=COINCIDENT * np.abs(corners).max())
+    def __init__(self, corners: NDArray) -> None:
+        padding = COINCIDENT * float(max(corners.max(initial=0.0), -corners.min(initial=0.0)))
+        tree = Tree(Path(__file__).with_suffix(".c"), corners, padding)
+        self._search = tree.kernel.search.bind(*tree.arguments, INSIDE)
 
     def locate(self, points: NDArray) -> tuple[NDArray, NDArray, NDArray]:
         """Which of the points lie in a cell, one such cell, and their reference coordinates in it."""
-        point, cell, reference = self.matches(points)
-        first = np.unique(point, return_index=True)[1]
-        return point[first], cell[first], reference[first]
+        counts, cells, references = self._found(points, 1)
+        inside = np.flatnonzero(counts)
+        return inside, cells[inside], references[inside]
 
-    def matches(self, points: NDArray) -> tuple[NDArray, NDArray, NDArray]:
-        """The same, with every cell that a point lies in."""
-        candidates = geometry.compute_collisions_points(
-            self._tree, np.pad(np.ascontiguousarray(points), ((0, 0), (0, 3 - points.shape[1])))
-        )
-        point, cell = np.repeat(np.arange(len(points)), np.diff(candidates.offsets)), candidates.array
-        reference = np.einsum("pd,pdr->pr", points[point] - self._origins[cell], self._maps[cell])
-        inside = np.flatnonzero((reference.min(axis=1) >= -INSIDE) & (reference.sum(axis=1) <= 1 + INSIDE))
-        return point[inside], cell[inside], reference[inside]
+    def covered_twice(self, points: NDArray) -> NDArray:
+        """Marks the points that lie in several cells."""
+        return self._found(points, 2)[0] > 1
+
+    def _found(self, points: NDArray, enough: int) -> tuple[NDArray, NDArray, NDArray]:
+        found = np.empty(len(points), np.int64), np.empty(len(points), np.int64), np.empty(points.shape)
+        self._search(enough, len(points), np.ascontiguousarray(points, dtype=float), *found)
+        return found

@@ -8,14 +8,12 @@ from functools import cached_property
 
 import numpy as np
 from dolfinx.mesh import Mesh, MeshTags, meshtags
-from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.core.errors import RunError
 from apfc_fem.domain.mesh import cells
 from apfc_fem.domain.mesh.base import BaseMesh, facet_corners
 from apfc_fem.domain.mesh.locator import INSIDE, Locator
-from apfc_fem.domain.mesh.partition import distribute
 
 
 class BaseMeshTags:
@@ -26,13 +24,13 @@ class BaseMeshTags:
 
     @cached_property
     def _locator(self) -> Locator:
-        return Locator(distribute(MPI.COMM_SELF, self.base))
+        return Locator(self.base.points[self.base.cells])
 
     def cells_at(self, points: NDArray) -> NDArray:
         """The base cell that each point lies in, or −1."""
         found = np.full(len(points), -1)
         point, cell, _ = self._locator.locate(points)
-        found[point] = self._locator.mesh.topology.original_cell_index[cell]
+        found[point] = cell
         return found
 
     def tags(self, mesh: Mesh, name: str) -> MeshTags:

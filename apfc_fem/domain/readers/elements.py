@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from mpi4py import MPI
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
@@ -11,7 +10,6 @@ from apfc_fem.core.errors import InputError
 from apfc_fem.domain.mesh.base import BaseMesh, facet_corners, row_keys
 from apfc_fem.domain.mesh.cells import edge_lengths, volumes
 from apfc_fem.domain.mesh.locator import Locator
-from apfc_fem.domain.mesh.partition import distribute
 from apfc_fem.initial.context import AXES, typed
 
 # By shape: the dimension and the corners. Corners come first in elements of any order.
@@ -215,9 +213,8 @@ def _refuse_faults(mesh: BaseMesh) -> None:
     for cell in corners[(mesh.sharing > 2).any(axis=1)][:1]:
         raise InputError(f"its cells overlap near {typed(cell.mean(axis=0))}; mesh each region once")
     centers = corners.mean(axis=1)
-    locator = Locator(distribute(MPI.COMM_SELF, mesh))
-    covered = np.bincount(locator.matches(centers)[0], minlength=len(centers))
-    for center in centers[covered > 1][:1]:
+    locator = Locator(corners)
+    for center in centers[locator.covered_twice(centers)][:1]:
         raise InputError(
             f"its cells overlap near {typed(center)}; in gmsh, join shapes with BooleanFragments"
         )
@@ -229,7 +226,7 @@ def _refuse_faults(mesh: BaseMesh) -> None:
             "give a crack a width, or join the parts (in gmsh, with Coherence)"
         )
     centers = points[mesh.facets[mesh.sharing == 1]].mean(axis=1)
-    for center in centers[np.bincount(locator.matches(centers)[0], minlength=len(centers)) > 1][:1]:
+    for center in centers[locator.covered_twice(centers)][:1]:
         raise InputError(
             f"its cells touch near {typed(center)} without sharing their nodes, which would be a crack; "
             "merge the parts, and mesh them as one"

@@ -11,7 +11,7 @@ from apfc_fem.domain.mesh.cells import CELL_TYPE, cell_corners, edge_lengths, en
 from apfc_fem.domain.mesh.halo import Halo
 from apfc_fem.domain.mesh.partition import rebalance
 from apfc_fem.domain.mesh.periodicity import Periodicity
-from apfc_fem.fem.adapt.size_field import SizeField
+from apfc_fem.fem.adapt.size_field import SizeField, SizeSearch
 
 # An edge that is longer than its limit by round-off alone is not split.
 SLACK = 1 + 1e-9
@@ -33,13 +33,13 @@ def refine_to(
     periodicity: Periodicity | None = None,
 ) -> Mesh:
     """Split edges until none is longer than ``field`` or ``h_max`` allows. Collective."""
-    field, classes = field.repeated(periodicity) if periodicity else field, None
+    field, search = field.repeated(periodicity) if periodicity else field, None
     while True:
         corners = cell_corners(mesh)
-        if classes is None:
-            classes = list(field.near(comm, corners.reshape(-1, corners.shape[2])).classes(h_min))
+        if search is None:
+            search = SizeSearch(field.near(comm, corners.reshape(-1, corners.shape[2])), h_min)
         lengths = edge_lengths(corners)
-        long = lengths > SLACK * _limits(corners, lengths.max(axis=1), classes, h_max)[:, None]
+        long = lengths > SLACK * _limits(corners, lengths.max(axis=1), search, h_max)[:, None]
         if not comm.allreduce(bool(long.any()), MPI.LOR):
             return rebalance(comm, mesh, FINAL_IMBALANCE)
         mesh.topology.create_entities(1)
@@ -52,7 +52,7 @@ def refine_to(
         refined = split(mesh, np.unique(edges[long]))
         mesh = rebalance(comm, refined, PASSING_IMBALANCE)
         if mesh is not refined:
-            classes = None
+            search = None
 
 
 def _split(mesh: Mesh, edges: NDArray) -> Mesh:
@@ -131,18 +131,8 @@ def _mirrored(
         marks[due] = 1
 
 
-def _limits(
-    corners: NDArray, longest: NDArray, classes: list[tuple[float, KDTree, NDArray]], h_max: float
-) -> NDArray:
+def _limits(corners: NDArray, longest: NDArray, search: SizeSearch, h_max: float) -> NDArray:
     """For each cell that is too large, the size that it should have."""
-    centers, radii = enclosing_balls(corners)
-    limits = np.full(len(corners), h_max)
-    for size, tree, reach in classes:
-        open_cells = np.flatnonzero((longest > SLACK * size) & (limits > size))
-        if len(open_cells):
-            touch = TOUCH * radii[open_cells]
-            distance, nearest = tree.query(
-                centers[open_cells], distance_upper_bound=touch.max() + reach.max()
-            )
-            limits[open_cells[distance <= touch + reach.take(nearest, mode="clip")]] = size
-    return limits
+    (centers, radii), enough = enclosing_balls(corners), longest / SLACK
+    limits = search.least(centers, TOUCH * radii, np.minimum(enough, h_max))
+    return np.where(limits < enough, limits, np.inf)

@@ -1,18 +1,19 @@
 """A size field that belongs to no mesh: a cloud of balls, each with the cell size wanted inside it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Self
 
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from apfc_fem.core.parallel import bounding_boxes, exchange
 from apfc_fem.domain.mesh.periodicity import Periodicity
+from apfc_fem.domain.mesh.tree import Tree
 
-# Sizes are sorted into classes this far apart, which is half the step of one bisection in 2D.
+# Sizes are rounded to steps of this factor, which is half the step of one bisection in 2D.
 SIZE_STEP = 2**0.25
 
 
@@ -55,11 +56,20 @@ class SizeField:
         ]
         return type(self)(np.concatenate(exchange(comm, parcels)))
 
-    def classes(self, finest: float) -> Iterator[tuple[float, KDTree, NDArray]]:
-        """The size, the centres and the radii of each class of like balls, finest first."""
-        level = np.rint(np.log(self.balls[:, -1] / finest) / np.log(SIZE_STEP)).astype(int)
-        label = 1000 * level + np.rint(np.log2(self.balls[:, -2] / finest)).astype(int)
-        for value in np.unique(label):
-            members = np.flatnonzero(label == value)
-            tree = KDTree(self.balls[members, :-2], balanced_tree=False)
-            yield finest * SIZE_STEP ** level[members[0]], tree, self.balls[members, -2]
+
+class SizeSearch:
+    """Finds the balls of a ``field`` near a place. Their sizes are rounded to steps above the ``finest``."""
+
+    def __init__(self, field: SizeField, finest: float) -> None:
+        centers, radii = field.balls[:, :-2], field.balls[:, -2:-1]
+        sizes = finest * SIZE_STEP ** np.rint(np.log(field.balls[:, -1] / finest) / np.log(SIZE_STEP))
+        tree = Tree(Path(__file__).with_suffix(".c"), np.stack([centers - radii, centers + radii], axis=1))
+        arguments = *tree.arguments, sizes, np.empty(2 * tree.leaves)
+        tree.kernel.fill(*arguments)
+        self._lower = tree.kernel.lower.bind(*arguments)
+
+    def least(self, places: NDArray, reach: NDArray, sizes: NDArray) -> NDArray:
+        """The ``sizes`` of these places, or the least of the balls within ``reach`` of each, if that is less."""
+        found = np.array(sizes, dtype=float)
+        self._lower(len(found), np.ascontiguousarray(places), np.ascontiguousarray(reach), found)
+        return found

@@ -6,9 +6,11 @@ from pathlib import Path
 import basix
 import numpy as np
 from dolfinx.common import IndexMap
+from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.codegen.compiler import Library, source
+from apfc_fem.core.errors import Outgrown
 from apfc_fem.core.parallel import exchange
 from apfc_fem.domain.mesh.cells import CELL_TYPE
 from apfc_fem.fem.space.space import Space
@@ -17,6 +19,8 @@ KERNELS = Path(__file__).with_name("kernels")
 HEADER = KERNELS / "sparsity.h"
 # MPI's tag for setting up an index map.
 TAG = 1208
+# With those of the ghost rows, they are counted in 32 bits.
+MOST_ENTRIES = 1e9
 
 
 @functools.cache
@@ -56,6 +60,8 @@ class Sparsity:
         self.starts = np.empty(space.owned + 1, np.int64)
         room = np.empty(nodes.size * nodes.shape[1] + 1, np.int32)  # only what is written takes up memory
         kernel.couple(space.owned, nodes, first, around, marks, self.starts, room)
+        if space.comm.allreduce(self.starts[-1], MPI.MAX) > MOST_ENTRIES:
+            raise Outgrown(f"a rank would hold over {MOST_ENTRIES:.0e} matrix entries; use more ranks")
         self.columns = room[: self.starts[-1]].copy()
         self.arguments = space.owned, nodes, first, around, self.starts, self.columns, marks
 

@@ -11,6 +11,8 @@ from apfc_fem.forms.matrices import MASS
 # The relative error left in the auxiliary fields. The energy is stationary in them, so its own
 # error is the square of this.
 TOLERANCE = 1e-6
+# The same where a Newton iteration follows.
+ROUGH = 1e-3
 # Fields this far below the scale of the problem are round-off, and need no digits.
 NEGLIGIBLE = 1e-14
 
@@ -43,12 +45,13 @@ class AuxiliarySolver:
             {"ksp_type": "cg", "ksp_rtol": TOLERANCE, "ksp_max_it": 200},
         )
 
-    def solve(self, u: NDArray) -> None:
+    def solve(self, u: NDArray, rough: bool = False) -> None:
         """Correct the auxiliary columns of ``u`` in place."""
         space, auxiliary = self._operator.space, u[:, self._columns]
         floor = NEGLIGIBLE * self._operator.problem.scale * np.sqrt(space.node_count)
         for columns in self._rounds:
-            self._krylov.ksp.setTolerances(atol=TOLERANCE * norm(space.comm, auxiliary * columns) + floor)
+            goal = (ROUGH if rough else TOLERANCE) * norm(space.comm, auxiliary * columns) + floor
+            self._krylov.ksp.setTolerances(atol=goal)
             residual = self._operator.forces(u).take(self._rows, axis=1)
             auxiliary += self._krylov.solve(residual * (columns / self._coefficients), -1.0)
 

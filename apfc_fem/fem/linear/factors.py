@@ -74,10 +74,10 @@ class IncompleteFactors:
         rows = pattern.shape[0]
         nodes = reverse_cuthill_mckee(pattern, symmetric_mode=True) if rows else np.empty(0, np.int32)
         nodes = np.ascontiguousarray(nodes, dtype=np.int32)
-        pattern = _filled(pattern[nodes][:, nodes], fill)
+        pattern = _filled(_reordered(pattern, nodes), fill)
         starts, lengths = pattern.indptr.astype(np.int64), np.diff(pattern.indptr)
-        left = pattern.indices < np.repeat(np.arange(rows, dtype=np.int32), lengths)
-        below = np.concatenate([[0], np.cumsum(left)])[starts]
+        diagonal = np.flatnonzero(pattern.indices == np.repeat(np.arange(rows, dtype=np.int32), lengths))
+        below = np.concatenate([[0], np.cumsum(diagonal - starts[:-1])])
         # Rows are divided by their size, which keeps the determinants of blocks within the range of a float.
         extra = matrices.halo.spread(np.column_stack([matrices.mass_diagonal, pinned]))[nodes]
         sizes, pinned = extra[:, 0].astype(self._precision), extra[:, 1:].astype(np.uint8)
@@ -86,13 +86,14 @@ class IncompleteFactors:
         self._groups = -(-used // self._lanes)
         number = 2 * register * self._groups
         factors = [
-            aligned_zeros((int(n), used * block**2), self._precision) for n in (below[-1], pattern.nnz - below[-1])
+            aligned_zeros((int(n), used * block**2), self._precision)
+            for n in (below[-1], pattern.nnz - below[-1])
         ]
-        structure = rows, starts, below, pattern.indices.astype(np.int32), *factors
+        structure = rows, starts, below, pattern.indices.astype(np.int32, copy=False), *factors
         work = aligned_zeros((max(rows, block * longest), number * block), np.uint8)
         self._factor = kernel.factor.bind(
             *structure,
-            (pattern.data // 2 - 1).astype(np.int64),
+            pattern.data,
             len(shared.entries),
             shared.entries,
             foreign,
@@ -148,8 +149,13 @@ def _overlapping(comm: MPI.Intracomm, index: IndexMap, shared: Rows) -> tuple[sp
         ends = starts[-1] + np.bincount(row[kept], minlength=index.num_ghosts).cumsum()
         starts = np.concatenate([starts, ends])
         columns = np.concatenate([columns, column[kept]])
-    pattern = sparse.csr_array((2 * np.arange(1, len(columns) + 1), columns, starts), shape=(size, size))
-    return pattern, entries
+    numbers = np.arange(2, 2 * len(columns) + 1, 2, dtype=np.uint32)
+    return sparse.csr_array((numbers, columns, starts.astype(np.int32)), shape=(size, size)), entries
+
+
+def _reordered(pattern: sparse.csr_array, nodes: NDArray) -> sparse.csr_array:
+    """With its rows and columns in this order. Each transposition sorts them, faster than a sort would."""
+    return pattern[nodes].T.tocsr()[nodes].T.tocsr()
 
 
 def _filled(pattern: sparse.csr_array, fill: int) -> sparse.csr_array:

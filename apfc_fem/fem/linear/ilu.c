@@ -77,13 +77,13 @@ INLINE void invert(block *b) {
 #define IN_L(r, at) (L + (at) - start[r] + below[r])
 #define IN_U(r, at) (U + (at) - below[r + 1])
 
-/* The matrix is the sum over k of entries[source][k] mix[k], with row r divided by size[r]. A source of
-   -1 is fill, and those from `own` on are among the `foreign` entries. A pinned complex unknown has a row
+/* The matrix is the sum over k of entries[source / 2 - 1][k] mix[k], with row r divided by size[r]. A source of
+   1 is fill, and those from `own` on are among the `foreign` entries. A pinned complex unknown has a row
    and a column of the identity. place holds -1 for each row. hits and row are work space.
 
    The matrices of real fields tend to a singular Laplacian as steps grow. Their diagonal is raised by more
    than the rounding of the factors, which could otherwise make a pivot vanish. */
-double factor(PATTERN, const int64_t *source, int64_t own, const real *entries, const real *foreign, const real *size,
+double factor(PATTERN, const uint32_t *source, int64_t own, const real *entries, const real *foreign, const real *size,
               const uint8_t *pinned, int32_t *place, int32_t (*hits)[2], block *row, const block *mix) {
   FLUSH;
   lanes is_real[GROUPS];
@@ -93,7 +93,10 @@ double factor(PATTERN, const int64_t *source, int64_t own, const real *entries, 
     const real scale = 1 / size[r];
     for (int64_t at = start[r]; at < start[r + 1]; at++) {
       block *b = row + (place[column[at]] = at - start[r]);
-      const int64_t from = source[at];
+      const int64_t from = (int64_t)source[at] / 2 - 1;
+      const int64_t later = at + 24 < start[rows] ? (int64_t)source[at + 24] / 2 - 1 : 0;
+      fetch(entries, sizeof(real[MATRICES]) * later, sizeof(real[MATRICES]));
+      if (at < DIAGONAL(r)) fetch(IN_U(column[at], DIAGONAL(column[at])), 0, 4 * LINE), fetch(column + DIAGONAL(column[at]), 0, LINE);
       const real *values = from < 0 ? none : from < own ? entries + from * MATRICES : foreign + (from - own) * MATRICES;
       EACH(i, j) {
         number sum = {0};

@@ -71,18 +71,19 @@ class Krylov:
         operator: Action,
         preconditioner: Action,
         options: Mapping[str, Any],
-        weights: NDArray | float = 1.0,
+        weights: NDArray | None = None,
     ) -> None:
-        self._weights = own = np.array(weights)
+        self._weights = own = np.array(1.0 if weights is None else weights)
         size = (shape[0] * shape[1], PETSc.DECIDE)
-        shell = _Shell(lambda x: operator(x / own), shape[1])
+        shell = _Shell(operator if weights is None else lambda x: operator(x / own), shape[1])
         self._matrix = PETSc.Mat().createPython((size, size), shell, comm)
         self._matrix.setUp()
         self._x, self._b = self._matrix.createVecs()
         self.ksp = PETSc.KSP().create(comm)
         self.ksp.setOperators(self._matrix)
         self.ksp.pc.setType("python")
-        self.ksp.pc.setPythonContext(_Shell(lambda rows: preconditioner(rows) * own, shape[1]))
+        weighted = preconditioner if weights is None else lambda rows: preconditioner(rows) * own
+        self.ksp.pc.setPythonContext(_Shell(weighted, shape[1]))
         with prefixed(options) as prefix:
             self.ksp.setOptionsPrefix(prefix)
             self.ksp.setFromOptions()

@@ -12,6 +12,9 @@ from apfc_fem.codegen.compiler import Library, initializer, source
 from apfc_fem.domain.mesh.cells import CELL_TYPE
 from apfc_fem.fem.space.space import Space
 
+# Rows that are taken as one.
+FOLD = 64
+
 
 def _samples(dim: int) -> NDArray:
     """Halfway from the centre to each corner. At the corners themselves a P2 gradient overshoots."""
@@ -46,8 +49,12 @@ def steepness_and_beats(space: Space, eta: NDArray, faint: float) -> tuple[NDArr
 
 def extremes(space: Space, scalars: NDArray) -> NDArray:
     """The least and the largest value of each column, as two rows. Collective."""
-    columns = np.ascontiguousarray(scalars.T)  # along which NumPy is far faster
-    found = np.array([-columns.min(axis=1, initial=np.inf), columns.max(axis=1, initial=-np.inf)])
+    # NumPy is far faster with long rows.
+    whole = len(scalars) // FOLD * FOLD
+    folded, shape = scalars[:whole].reshape(whole // FOLD, FOLD * scalars.shape[1]), (FOLD, scalars.shape[1])
+    least = np.vstack([folded.min(axis=0, initial=np.inf).reshape(shape), scalars[whole:]]).min(axis=0)
+    most = np.vstack([folded.max(axis=0, initial=-np.inf).reshape(shape), scalars[whole:]]).max(axis=0)
+    found = np.array([-least, most])
     space.comm.Allreduce(MPI.IN_PLACE, found, MPI.MAX)
     return found * [[-1], [1]]
 

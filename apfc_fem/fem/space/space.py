@@ -10,7 +10,6 @@ from dolfinx.common import IndexMap
 from dolfinx.mesh import Mesh
 from mpi4py import MPI
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from apfc_fem.core.parallel import bounding_boxes
 from apfc_fem.domain.mesh import cells
@@ -125,13 +124,8 @@ class Space:
         return bounding_boxes(self.comm, self.plain_points)
 
     @cached_property
-    def node_tree(self) -> KDTree:
-        """Of the nodes of the plain space."""
-        return KDTree(self.plain_points, balanced_tree=False)
-
-    @cached_property
     def locator(self) -> Locator:
-        return Locator(self.mesh)
+        return Locator(self.corners)
 
     def basis(self, reference: NDArray, derivatives: int = 0) -> NDArray:
         """The shape functions at reference points, indexed [derivative, point, node]."""

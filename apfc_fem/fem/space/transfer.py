@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from apfc_fem.core.errors import RunError
 from apfc_fem.core.parallel import exchange
@@ -13,6 +14,10 @@ from apfc_fem.fem.space.space import Space
 
 # From rows [point, node of its cell, field], cells and reference coordinates, to a row for each point.
 Rule = Callable[[NDArray, NDArray, NDArray], NDArray]
+# A point lies on a node if its shape functions are this near to 0 and 1 in all.
+ON_NODE = 1e-9
+# Points that a rule takes at a time, which stay in the cache.
+BATCH = 2048
 
 
 def _plain(space: Space) -> Rule:
@@ -23,10 +28,10 @@ def _corner_weights(reference: NDArray) -> NDArray:
     return np.column_stack([1 - reference.sum(axis=1), reference])
 
 
-def wave_rule(space: Space, waves: NDArray) -> Rule:
+def wave_rule(space: Space, waves: NDArray) -> Rule | None:
     """``waves`` are the columns of their real parts, indexed [kind, amplitude]."""
     if (carriers := space.carriers) is None:
-        return _plain(space)
+        return None
 
     def rule(nodal: NDArray, cells: NDArray, reference: NDArray) -> NDArray:
         found, given = _plain(space)(nodal, cells, reference), nodal[..., waves] + 1j * nodal[..., waves + 1]
@@ -54,54 +59,67 @@ def distortion_rule(space: Space, carriers: Carriers | None, rest: Rule | None =
 class Sampler:
     """Gives a row of fields for each point; NaN for one in no cell. Building it is collective.
 
-    Finding a node is far cheaper than finding a cell, so points that are ``mostly_nodes`` try that first.
+    Without a ``rule`` they are polynomials in each cell. A point on a node gets its values as they are.
     """
 
-    def __init__(
-        self, space: Space, values: NDArray, mostly_nodes: bool = False, rule: Rule | None = None
-    ) -> None:
-        self._rule = rule or _plain(space)
-        self._space, self._rows = space, space.halo.spread(values).copy()
-        self._boxes, self._mostly_nodes = space.boxes, mostly_nodes
-        self._gap = COINCIDENT * max(np.abs(box).max() for box in self._boxes if np.isfinite(box).all())
+    def __init__(self, space: Space, values: NDArray, rule: Rule | None = None) -> None:
+        rows = space.halo.ghosted(values.shape[1])
+        rows.owned[:] = values
+        rows.spread()
+        self._space, self._rows, self._rule = space, rows.rows, rule
 
     def here(self, points: NDArray) -> NDArray:
         """Looks in this rank's cells alone."""
-        space, found = self._space, np.full((len(points), self._rows.shape[1]), np.nan)
-        if len(points) == 0 or len(space.corners) == 0:
-            return found
-        rest = np.arange(len(points))
-        if self._mostly_nodes:
-            distance, node = space.node_tree.query(points, distance_upper_bound=self._gap)
-            same = np.isfinite(distance)
-            found[same], rest = self._rows[space.fold[node[same]]], rest[~same]
-        if len(rest):
-            point, cell, reference = space.locator.locate(points[rest])
-            if len(point):
-                found[rest[point]] = self._rule(self._rows[space.cell_nodes[cell]], cell, reference)
+        space = self._space
+        point, cell, reference = space.locator.locate(points)
+        if len(point) == 0:
+            return np.full((len(points), self._rows.shape[1]), np.nan)
+        shapes, nodes = space.basis(reference)[0], space.cell_nodes[cell]
+        on_node = (np.abs(shapes - (whole := shapes.round())) @ np.ones(nodes.shape[1])) < ON_NODE
+        shapes[on_node] = whole[on_node]
+        counts = np.zeros(len(points) + 1, dtype=np.int32)
+        counts[point + 1] = nodes.shape[1]
+        weights = sparse.csr_array(
+            (shapes.ravel(), nodes.ravel(), counts.cumsum()), (len(points), len(self._rows))
+        )
+        weights.eliminate_zeros()
+        found = weights @ self._rows
+        found[counts[1:] == 0] = np.nan
+        if self._rule:
+            between = np.flatnonzero(~on_node)
+            for first in range(0, len(between), BATCH):
+                some = between[first : first + BATCH]
+                found[point[some]] = self._rule(
+                    self._rows[space.cell_nodes[cell[some]]], cell[some], reference[some]
+                )
         return found
 
     def anywhere(self, points: NDArray) -> NDArray:
-        """Asks other ranks about the points that are not here. Collective."""
-        comm, gap, found = self._space.comm, self._gap, self.here(points)
-        if comm.size > 1:
-            missing = np.flatnonzero(np.isnan(found[:, 0]))
-            lost = points[missing]
-            asked = [
-                missing[((lost >= low - gap) & (lost <= high + gap)).all(axis=1)] for low, high in self._boxes
-            ]
-            asked[comm.rank] = missing[:0]
-            questions = exchange(comm, [points[which] for which in asked])
-            for which, answer in zip(
-                asked, exchange(comm, [self.here(part) for part in questions]), strict=True
-            ):
-                known = ~np.isnan(answer[:, 0])
-                found[which[known]] = answer[known]
-        return found
+        """Collective."""
+        return anywhere(self._space, self.here, points)
 
 
-def _moved(old: Space, values: NDArray, new: Space, rule: Rule) -> NDArray:
-    moved = Sampler(old, values, True, rule).anywhere(new.points)
+def anywhere(space: Space, here: Callable[[NDArray], NDArray], points: NDArray) -> NDArray:
+    """Asks other ranks about the points for which ``here`` gives a row that starts with NaN. Collective."""
+    comm, found = space.comm, here(points)
+    if comm.size > 1:
+        gap = COINCIDENT * max(np.abs(box).max() for box in space.boxes if np.isfinite(box).all())
+        missing = np.flatnonzero(np.isnan(found[:, 0]))
+        lost = points[missing]
+        asked = [
+            missing[((lost >= low - gap) & (lost <= high + gap)).all(axis=1)] for low, high in space.boxes
+        ]
+        asked[comm.rank] = missing[:0]
+        questions = exchange(comm, [points[which] for which in asked])
+        answers = np.split(here(np.concatenate(questions)), np.cumsum([*map(len, questions)])[:-1])
+        for which, answer in zip(asked, exchange(comm, answers), strict=True):
+            known = ~np.isnan(answer[:, 0])
+            found[which[known]] = answer[known]
+    return found
+
+
+def _moved(old: Space, values: NDArray, new: Space, rule: Rule | None) -> NDArray:
+    moved = Sampler(old, values, rule).anywhere(new.points)
     if missed := new.comm.allreduce(int(np.isnan(moved[:, 0]).sum())):
         raise RunError(f"{missed} nodes of the new mesh lie in no cell of the old one")
     return moved
@@ -109,7 +127,7 @@ def _moved(old: Space, values: NDArray, new: Space, rule: Rule) -> NDArray:
 
 def transfer(old: Space, values: NDArray, new: Space, waves: NDArray | None = None) -> NDArray:
     """The fields on the nodes of ``new``. A missed node is an error, never a silent zero. Collective."""
-    rule, before, after = _plain(old) if waves is None else wave_rule(old, waves), old.carriers, new.carriers
+    rule, before, after = None if waves is None else wave_rule(old, waves), old.carriers, new.carriers
     if waves is None or before is None or after is None or not (relabeling := after.basis.relabeling):
         return _moved(old, values, new, rule)
     rows = np.hstack([values, before.distortions.reshape(-1, 4)])

@@ -16,7 +16,8 @@ from apfc_fem.io.files import numbered, remove
 from apfc_fem.io.formats.hdf5 import open_to_read
 from apfc_fem.io.formats.rows import write_rows
 
-FORMAT = 1
+# Format 2 adds compact levels. Other checkpoints are of format 1.
+FORMAT = 2
 CHECKPOINTS = "checkpoints"
 # The newest, and one to fall back on.
 KEPT = 2
@@ -29,9 +30,11 @@ class Saved:
     state: dict[str, Any]
     rows: dict[str, NDArray] = field(default_factory=dict)
     whole: dict[str, NDArray] = field(default_factory=dict)
+    format: int = 1
 
     def __or__(self, other: "Saved") -> "Saved":
-        return Saved(self.state | other.state, self.rows | other.rows, self.whole | other.whole)
+        parts = self.state | other.state, self.rows | other.rows, self.whole | other.whole
+        return Saved(*parts, max(self.format, other.format))
 
 
 def checkpoint_files(folder: Path) -> dict[int, Path]:
@@ -42,7 +45,7 @@ def checkpoint_files(folder: Path) -> dict[int, Path]:
 def write_checkpoint(comm: MPI.Intracomm, folder: Path, step: int, saved: Saved) -> None:
     """Older ones go once it is on the disk. Collective."""
     datasets = saved.rows | {name: rows if comm.rank == 0 else rows[:0] for name, rows in saved.whole.items()}
-    attributes = {"format": FORMAT, "state": json.dumps(saved.state)}
+    attributes = {"format": saved.format, "state": json.dumps(saved.state)}
     write_rows(comm, folder / CHECKPOINTS / f"step{step:09d}.h5", datasets, attributes, with_checksum=True)
     with together(comm):
         if comm.rank == 0:

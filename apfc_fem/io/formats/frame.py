@@ -16,7 +16,7 @@ from apfc_fem.analysis.state import State
 from apfc_fem.core.errors import InputError
 from apfc_fem.io.formats.hdf5 import open_to_read
 from apfc_fem.io.formats.nodes import CELLS, DISTORTIONS, mesh_rows
-from apfc_fem.io.formats.precision import AUXILIARY, FIELD, RATE, in_precision
+from apfc_fem.io.formats.precision import AUXILIARY, FIELD, in_precision
 from apfc_fem.io.formats.rows import write_rows
 from apfc_fem.models.base import BaseModel
 from apfc_fem.models.types import OWN
@@ -67,7 +67,7 @@ def write_frame(
     """``fields`` are on the nodes of the plain space. ``tracks`` has rows (id, x, y). Collective."""
     space, model, box = state.space, state.model, state.torus.box
     nodal = {f"fields/{name}": values for name, values in fields.items()} | _state_rows(state, amplitudes)
-    coarse = {"state/rho": AUXILIARY, "state/rate": RATE[space.dimension], "state/driven": FIELD}
+    coarse = {"state/rho": AUXILIARY, "state/rate": AUXILIARY, "state/driven": FIELD}
     datasets = mesh_rows(space, in_precision(space.comm, nodal, precision, coarse))
     if not amplitudes:
         datasets.pop(DISTORTIONS, None)
@@ -95,7 +95,11 @@ def _state_rows(state: State, amplitudes: bool) -> dict[str, NDArray]:
     parts = {"potentials": state.potentials, "eigenstrain": state.eigenstrain}
     if amplitudes:
         # A viewer would alias the η of a basis with carriers.
-        parts |= {"eta": state.eta if state.space.carriers else None, "rho": state.rho, "rate": state.rate}
-        parts |= {"driven": state.driven}
+        parts |= {
+            "eta": state.eta if state.space.carriers else None,
+            "rho": state.rho,
+            "driven": state.driven,
+        }
+        parts |= {"rate": state.rate if state.space.dimension == 2 else None}  # for the speed of a core
     there = {name: values for name, values in parts.items() if values is not None and all(values.shape[1:])}
     return {f"state/{name}": state.unfold(values).view(float) for name, values in there.items()}

@@ -24,10 +24,8 @@ class Bits(NamedTuple):
 
 # Three bytes of a double go. The rest is a million times as exact as a mesh is.
 FIELD = Bits(28)
-# ρ comes from rough solves. The far field of a dislocation needs the digits of small values.
+# ρ and ∂η/∂t come from rough solves. The far field of a dislocation needs the digits of small values.
 AUXILIARY = Bits(12, 19)
-# ∂η/∂t is a difference of two steps. In 3D no velocity is derived from it.
-RATE = {2: AUXILIARY, 3: Bits(4, 12)}
 
 
 def rounded(values: NDArray, bits: Bits, largest: float = 0.0) -> NDArray:

@@ -9,6 +9,7 @@ from mpi4py import MPI
 from apfc_fem.core.parallel import together
 from apfc_fem.core.validation import Positive, checked
 from apfc_fem.io.checkpoint.checkpoint import CHECKPOINTS, checkpoint_files, write_checkpoint
+from apfc_fem.io.checkpoint.levels import is_large
 from apfc_fem.io.files import flush, remove, writing
 from apfc_fem.io.observers.defects import TABLE
 from apfc_fem.io.observers.history import HISTORY
@@ -16,9 +17,7 @@ from apfc_fem.io.observers.observer import Run
 from apfc_fem.io.observers.writer import Writer
 
 MINUTES = 15.0
-# A state of this many real values has a checkpoint of some 10 MB, which takes longer than a frame does.
-LARGE = 250_000
-# The least seconds between such checkpoints, unless they are asked for. Less work is soon done again.
+# The least seconds between the checkpoints of a large state, unless they are asked for. Less work is soon done again.
 PAUSE = 60.0
 
 
@@ -63,7 +62,7 @@ class CheckpointOutput(Writer):
         return steps in checkpoint_files(self._folder)
 
     def _wants(self, run: Run) -> bool:
-        if not (run._landed and _is_large(run)):
+        if not (run._landed and is_large(run.nodes, run.model)):
             return run._landed
         return run.comm.allreduce(clock.monotonic() >= self._written + PAUSE, MPI.LOR)
 
@@ -80,10 +79,8 @@ class CheckpointOutput(Writer):
                         flush(path)
         write_checkpoint(run.comm, self._folder, run.steps, run._save())
         with together(run.comm):
-            if run.comm.rank == 0 and run.steps > 0 and _is_large(run):  # the set-up gives that state again
+            if (
+                run.comm.rank == 0 and run.steps > 0 and is_large(run.nodes, run.model)
+            ):  # the set-up gives that state again
                 remove(path for step, path in checkpoint_files(self._folder).items() if step == 0)
         self._written = clock.monotonic()
-
-
-def _is_large(run: Run) -> bool:
-    return run.nodes * (2 * len(run.model.G) + len(run.model.scalars)) >= LARGE

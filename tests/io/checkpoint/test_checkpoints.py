@@ -303,7 +303,7 @@ def test_large_checkpoints_come_at_most_once_a_pause_unless_asked_for(tmp_path, 
         assert apfc.Simulation(model_of(), cube(20), apfc.Crystal(), resume=tmp_path / name).time == 3
         return seen, len(list((tmp_path / name).glob("checkpoints/*")))
 
-    monkeypatch.setattr(checkpoint_output, "LARGE", 1)
+    monkeypatch.setattr(levels, "LARGE", 1)
     monkeypatch.setattr(checkpoint_output, "PAUSE", 1e9)
     assert written("fast") == ([0, 3], 1)
     assert written("asked", every=1) == ([0, 1, 2, 3], 2)

@@ -7,14 +7,20 @@ enum { CORNERS = DIM + 1, BENDS = NODES > CORNERS ? DIM * (DIM + 1) / 2 : 0, PAR
 enum { WIDTH = (FIELDS + LANES - 1) / LANES };
 #define EACH UNROLL for (int w = 0; w < WIDTH; w++)
 
-static const double slope[CORNERS][DIM][NODES] = $slopes; /* of the shape functions, along the reference axes */
+static const real slope[CORNERS][DIM][NODES] = $slopes; /* of the shape functions, along the reference axes */
 static const int group[FIELDS] = $group, origin[3][COUNT + 1] = $origins, flipped[3][COUNT + 1] = $flipped;
-static const double first_order = $first_order, second_order = $second_order;
-static const double whole_share[WIDTH * LANES] = $whole, along[DIM][WIDTH * LANES] = $along; /* see components.py */
+static const real first_order = $first_order, second_order = $second_order;
+static const real whole_share[WIDTH * LANES] = $whole, along[DIM][WIDTH * LANES] = $along; /* see components.py */
 #define LANE(array) (((const lanes *)(array))[w])
 
-typedef union { lanes v[WIDTH]; double f[WIDTH * LANES]; } row;
-typedef struct { row part[PARTS]; double volume; } __attribute__((packed, may_alias)) sum;
+typedef union { lanes v[WIDTH]; real f[WIDTH * LANES]; } row;
+typedef struct { row part[PARTS]; lanes volume; } __attribute__((may_alias)) sum;
+typedef VECTOR(whole, LANES) places;
+#if LANES == 4
+#define SWAPPED(x) PICK(places, x, x, 1, 0, 3, 2)
+#else
+#define SWAPPED(x) PICK(places, x, x, 1, 0, 3, 2, 5, 4, 7, 6)
+#endif
 
 typedef struct {
   const int32_t (*nodes)[NODES], (*vertices)[CORNERS];
@@ -23,39 +29,71 @@ typedef struct {
   const int8_t (*steps)[NODES];
 } state;
 #define STATE int64_t cells, void *a, void *b, void *c_, void *d, void *e, void *f, void *g, void *h, void *i_
-#define READ const state it = {a, b, c_, d, e, f, g, h, i_}
+#define READ FLUSH; const state it = {a, b, c_, d, e, f, g, h, i_}
 
-/* From a node's description to that of the envelope in a cell, and back. */
-INLINE row to_cell(const state *s, int64_t c, int n, row x) {
-  row y = x;
+/* What takes a node's description to that of the envelope in a cell: an exchange of the waves, and then a turn. */
+typedef struct { row cos, sin; int step; } change;
+
+INLINE change change_at(const state *s, int64_t c, int n) {
+  change it = {.step = CARRIED ? 1 + s->steps[c][n] : 1};
   if (CARRIED)
-    UNROLL for (int m = 0; m < COUNT; m++) {
-      const int step = 1 + s->steps[c][n], from = 2 * origin[step][m];
-      const double a = x.f[from], b = (1 - 2 * flipped[step][m]) * x.f[from + 1], *f = s->factor[c][n][m];
-      y.f[2 * m] = a * f[0] - b * f[1], y.f[2 * m + 1] = a * f[1] + b * f[0];
+    UNROLL for (int f = 0; f < WIDTH * LANES; f++) {
+      it.cos.f[f] = f < 2 * COUNT ? s->factor[c][n][f / 2][0] : 1;
+      it.sin.f[f] = f < 2 * COUNT ? (f % 2 * 2 - 1) * s->factor[c][n][f / 2][1] : 0;
     }
+  return it;
+}
+
+static row exchanged(row x, int step, int back) {
+  row y = x;
+  for (int m = 0; m < COUNT; m++) {
+    const int from = 2 * (back ? m : origin[step][m]), to = 2 * (back ? origin[step][m] : m);
+    y.f[to] = x.f[from], y.f[to + 1] = (1 - 2 * flipped[step][m]) * x.f[from + 1];
+  }
   return y;
 }
 
-INLINE row to_node(const state *s, int64_t c, int n, row y) {
-  row x = y;
-  if (CARRIED)
-    UNROLL for (int m = 0; m < COUNT; m++) {
-      const int step = 1 + s->steps[c][n], to = 2 * origin[step][m];
-      const double a = y.f[2 * m], b = y.f[2 * m + 1], *f = s->factor[c][n][m];
-      x.f[to] = a * f[0] + b * f[1], x.f[to + 1] = (1 - 2 * flipped[step][m]) * (b * f[0] - a * f[1]);
-    }
+INLINE row to_cell(const change *by, row x) {
+  if (by->step != 1) x = exchanged(x, by->step, 0);
+  if (CARRIED) EACH x.v[w] = x.v[w] * by->cos.v[w] + SWAPPED(x.v[w]) * by->sin.v[w];
   return x;
 }
 
+INLINE row to_node(const change *by, row y) {
+  if (CARRIED) EACH y.v[w] = y.v[w] * by->cos.v[w] - SWAPPED(y.v[w]) * by->sin.v[w];
+  return by->step != 1 ? exchanged(y, by->step, 1) : y;
+}
+
+/* The envelopes at a node of a cell, in double precision. */
+INLINE void envelopes(const state *s, int64_t c, int n, double out[WIDTH * LANES]) {
+  const double *x = s->fields[s->nodes[c][n]];
+  UNROLL for (int f = 0; f < WIDTH * LANES; f++) out[f] = f < FIELDS ? x[f] : 0;
+  if (CARRIED)
+    UNROLL for (int m = 0; m < COUNT; m++) {
+      const int step = 1 + s->steps[c][n], from = 2 * origin[step][m];
+      const double a = x[from], b = (1 - 2 * flipped[step][m]) * x[from + 1], *f = s->factor[c][n][m];
+      out[2 * m] = a * f[0] - b * f[1], out[2 * m + 1] = a * f[1] + b * f[0];
+    }
+}
+
+/* What the next cells read and write arrives while this one is worked on. */
+INLINE void fetch_cell(const state *s, int64_t c, const sum *sums) {
+  UNROLL for (int n = 0; n < NODES; n++) fetch(s->fields[s->nodes[c][n]], 0, sizeof *s->fields);
+  UNROLL for (int v = 0; v < CORNERS; v++) fetch(sums + s->vertices[c][v], 0, 2 * LINE);
+  if (CARRIED) fetch(s->factor[c], AHEAD, sizeof *s->factor);
+}
+
 /* `squares` gains those of the gradients of the envelopes. The carriers differ from cell to cell, so the
-   gradients that are compared are those of the whole waves. */
+   gradients that are compared are those of the whole waves. Only differences are rounded to `real`. */
 INLINE void derive(const state *s, int64_t c, row at[CORNERS][PARTS], row *squares) {
-  row u[NODES] = {0};
-  const double(*map)[DIM] = s->maps[c];
+  row u[NODES];
+  double first[WIDTH * LANES], values[WIDTH * LANES];
+  real map[DIM][DIM];
+  UNROLL for (int d = 0; d < DIM; d++) UNROLL for (int r = 0; r < DIM; r++) map[d][r] = s->maps[c][d][r];
+  envelopes(s, c, 0, first);
   UNROLL for (int n = 0; n < NODES; n++) {
-    memcpy(u[n].f, s->fields[s->nodes[c][n]], sizeof(double[FIELDS]));
-    u[n] = to_cell(s, c, n, u[n]);
+    envelopes(s, c, n, values);
+    EACH u[n].v[w] = __builtin_convertvector(((const VECTOR(double, LANES) *)values)[w] - ((const VECTOR(double, LANES) *)first)[w], lanes);
   }
   for (int w = 0; w < WIDTH; w++) {
     lanes gradient[CORNERS][DIM] = {0};
@@ -77,15 +115,18 @@ INLINE void derive(const state *s, int64_t c, row at[CORNERS][PARTS], row *squar
       UNROLL for (int v = 0; v < CORNERS; v++) at[v][part].v[w] = bend;
     }
   }
-  if (CARRIED)
-    for (int v = 0; v < CORNERS; v++) for (int d = 0; d < DIM; d++) UNROLL for (int m = 0; m < COUNT; m++) {
-      at[v][d].f[2 * m] -= s->k[c][m][d] * u[v].f[2 * m + 1];
-      at[v][d].f[2 * m + 1] += s->k[c][m][d] * u[v].f[2 * m];
+  if (CARRIED) UNROLL for (int d = 0; d < DIM; d++) {
+    row k;
+    UNROLL for (int f = 0; f < WIDTH * LANES; f++) k.f[f] = f < 2 * COUNT ? (f % 2 * 2 - 1) * s->k[c][f / 2][d] : 0;
+    UNROLL for (int v = 0; v < CORNERS; v++) EACH {
+      const lanes wave = u[v].v[w] + __builtin_convertvector(((const VECTOR(double, LANES) *)first)[w], lanes);
+      at[v][d].v[w] += k.v[w] * SWAPPED(wave);
     }
+  }
 }
 
 /* What the square of each derivative's jump counts for, in a cell of this size. */
-INLINE void weigh(double size, double weight[PARTS]) {
+INLINE void weigh(real size, real weight[PARTS]) {
   int part = 0;
   UNROLL for (; part < DIM; part++) weight[part] = first_order / CORNERS;
   if (BENDS) UNROLL for (int d = 0; d < DIM; d++) UNROLL for (int e = d; e < DIM; e++)
@@ -96,9 +137,10 @@ INLINE void weigh(double size, double weight[PARTS]) {
 INLINE void subtract(const state *s, int64_t c, const sum *sums, row at[CORNERS][PARTS]) {
   for (int v = 0; v < CORNERS; v++) {
     const sum *around = sums + s->vertices[c][v];
-    const double share = 1 / around->volume;
+    const real share = 1 / around->volume[0];
+    const change by = change_at(s, c, v);
     UNROLL for (int p = 0; p < PARTS; p++) {
-      const row total = to_cell(s, c, v, around->part[p]);
+      const row total = to_cell(&by, around->part[p]);
       EACH at[v][p].v[w] -= share * total.v[w];
     }
   }
@@ -109,14 +151,17 @@ double gather(STATE, const int32_t *which, sum *sums) {
   READ;
   for (int64_t i = 0; i < cells; i++) {
     const int64_t c = which[i];
+    const real volume = it.volumes[c];
     row at[CORNERS][PARTS], squares = {0};
+    if (i + 4 < cells) fetch_cell(&it, which[i + 4], sums);
     derive(&it, c, at, &squares);
     for (int v = 0; v < CORNERS; v++) {
       sum *around = sums + it.vertices[c][v];
-      around->volume += it.volumes[c];
+      const change by = change_at(&it, c, v);
+      around->volume += volume;
       UNROLL for (int p = 0; p < PARTS; p++) {
-        const row own = to_node(&it, c, v, at[v][p]);
-        EACH around->part[p].v[w] += it.volumes[c] * own.v[w];
+        const row own = to_node(&by, at[v][p]);
+        EACH around->part[p].v[w] += volume * own.v[w];
       }
     }
   }
@@ -128,7 +173,9 @@ double estimate(STATE, const sum *sums, const double *weights, double *errors, d
   READ;
   for (int64_t c = 0; c < cells; c++) {
     row at[CORNERS][PARTS], squares = {0}, jumps = {0};
-    double weight[PARTS], error[GROUPS] = {0}, gradient[GROUPS] = {0};
+    real weight[PARTS];
+    double error[GROUPS] = {0}, gradient[GROUPS] = {0};
+    if (c + 4 < cells) fetch_cell(&it, c + 4, sums);
     derive(&it, c, at, &squares), subtract(&it, c, sums, at), weigh(it.sizes[c], weight);
     for (int v = 0; v < CORNERS; v++) UNROLL for (int p = 0; p < PARTS; p++)
       EACH jumps.v[w] += weight[p] * at[v][p].v[w] * at[v][p].v[w];
@@ -147,7 +194,7 @@ double differentiate(STATE, const int32_t *which, const sum *sums, const double 
     const int64_t c = which[i];
     const double(*map)[DIM] = it.maps[c];
     row at[CORNERS][PARTS], squares = {0};
-    double weight[PARTS];
+    real weight[PARTS];
     derive(&it, c, at, &squares), subtract(&it, c, sums, at), weigh(it.sizes[c], weight);
     for (int n = 0; n < NODES; n++) {
       double shape[CORNERS][PARTS] = {0}, diagonal = 0;
@@ -163,9 +210,10 @@ double differentiate(STATE, const int32_t *which, const sum *sums, const double 
       for (int v = 0; v < CORNERS; v++) UNROLL for (int p = 0; p < PARTS; p++) {
         const double factor = it.volumes[c] * weight[p] * shape[v][p];
         diagonal += factor * shape[v][p];
-        EACH force.v[w] += strength[it.vertices[c][v]] * factor * at[v][p].v[w];
+        EACH force.v[w] += (real)(strength[it.vertices[c][v]] * factor) * at[v][p].v[w];
       }
-      force = to_node(&it, c, n, force);
+      const change by = change_at(&it, c, n);
+      force = to_node(&by, force);
       double *own = out[it.nodes[c][n]];
       UNROLL for (int f = 0; f < FIELDS; f++) own[f] += force.f[f];
       own[FIELDS] += diagonal;

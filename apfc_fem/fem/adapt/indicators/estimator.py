@@ -46,29 +46,34 @@ class Estimator:
             **components.tables,
             **exchanges,
         }
-        self._kernel = Library(
-            source(
-                Path(__file__).with_suffix(".c"),
-                dimension=dimension,
-                nodes=element.dim,
-                fields=len(components.group),
-                groups=len(components.least),
-                count=count,
-                carried=int(basis is not None),
-                first_order=FIRST_ORDER[degree],
-                second_order=SECOND_ORDER,
-                **{name: initializer(table) for name, table in tables.items()},
-            )
+        self._source = functools.partial(
+            source,
+            Path(__file__).with_suffix(".c"),
+            dimension=dimension,
+            nodes=element.dim,
+            fields=len(components.group),
+            groups=len(components.least),
+            count=count,
+            carried=int(basis is not None),
+            first_order=FIRST_ORDER[degree],
+            second_order=SECOND_ORDER,
+            **{name: initializer(table) for name, table in tables.items()},
         )
-        lanes, parts = REGISTER // 8, dimension + (degree - 1) * dimension * (dimension + 1) // 2
-        self._width = parts * lanes * -(-len(components.group) // lanes) + 1
+        self._parts = dimension + (degree - 1) * dimension * (dimension + 1) // 2
+        self._kernel = Library(self._source(np.float32))
+
+    @functools.cached_property
+    def _exact(self) -> Library:
+        """For fields too faint for single precision."""
+        return Library(self._source(float))
 
     def estimate(self, space: Space, rows: NDArray, carriers: Carriers | None) -> Estimate:
         """Collective."""
         cells = np.arange(len(space.cell_nodes), dtype=np.int32)
-        call = functools.partial(self._bound, space, rows, carriers, cells)
+        state = _arguments(space, rows, carriers, cells)
         found = Estimate(*np.empty((2, len(self.components.least), len(cells))))
-        call("estimate")(self._sums(space, call("gather").bind(cells)), self.components.weights, *found)
+        sums = self._sums(space, self._kernel.gather.bind(*state, cells), np.dtype(np.float32))
+        self._kernel.estimate(*state, sums, self.components.weights, *found)
         return found
 
     def roughness(self, space: Space, rows: NDArray, strengths: NDArray) -> NDArray:
@@ -80,23 +85,25 @@ class Estimator:
         vertices = space.vertices
         strengths = strengths[vertices.nodes]
         cells = np.flatnonzero(strengths[vertices.of_cells] @ np.ones(space.dimension + 1)).astype(np.int32)
-        call = functools.partial(self._bound, space, rows, space.carriers, cells)
+        state = _arguments(space, rows, space.carriers, cells)
         out = np.zeros((len(rows), rows.shape[1] + 1))
-        call("differentiate")(cells, self._sums(space, call("gather").bind(cells)), strengths, out)
+        sums = self._sums(space, self._exact.gather.bind(*state, cells), np.dtype(float))
+        self._exact.differentiate(*state, cells, sums, strengths, out)
         out = space.halo.collect(out)
         return out[:, :-1] / (out[:, -1:] + 1e-300)
 
-    def _sums(self, space: Space, gather: Function) -> NDArray:
-        sums = space.vertices.halo.buffer(self._width)
+    def _sums(self, space: Space, gather: Function, precision: np.dtype) -> NDArray:
+        lanes = REGISTER // precision.itemsize
+        registers = self._parts * -(-len(self.components.group) // lanes) + 1
+        sums = space.vertices.halo.buffer(lanes * registers, precision)
         sums.rows[:] = 0
         gather(sums.rows)
         sums.collect()
         sums.spread()
         return sums.rows
 
-    def _bound(
-        self, space: Space, rows: NDArray, carriers: Carriers | None, cells: NDArray, name: str
-    ) -> Function:
-        mesh = space.cell_nodes, space.vertices.of_cells, space.reference_maps, space.volumes, space.sizes
-        waves = (carriers.vectors, carriers.factors, carriers.steps) if carriers else (0, 0, 0)
-        return getattr(self._kernel, name).bind(len(cells), *mesh, rows, *waves)
+
+def _arguments(space: Space, rows: NDArray, carriers: Carriers | None, cells: NDArray) -> tuple[object, ...]:
+    mesh = space.cell_nodes, space.vertices.of_cells, space.reference_maps, space.volumes, space.sizes
+    waves = (carriers.vectors, carriers.factors, carriers.steps) if carriers else (0, 0, 0)
+    return len(cells), *mesh, rows, *waves

@@ -15,7 +15,7 @@ from apfc_fem.core.support import Feature
 from apfc_fem.domain.mesh.cells import enclosing_balls
 from apfc_fem.fem.adapt.indicators.indicator import HYSTERESIS, Indicator, MeshState, Sizes
 from apfc_fem.fem.adapt.resolution import Resolution
-from apfc_fem.fem.adapt.size_field import SizeField
+from apfc_fem.fem.adapt.size_field import SizeField, SizeSearch
 from apfc_fem.fem.adapt.tiles import steepness, tiles
 from apfc_fem.forms.problem import Problem
 from apfc_fem.forms.symbols import varying_at
@@ -65,11 +65,10 @@ class VaryingIndicator(Indicator):
 
     def on_mesh(self, state: MeshState, resolution: Resolution) -> Sizes:
         space, built = state.space, np.full(len(state.space.sizes), resolution.h_max)
-        kept, (centers, radii) = built.copy(), enclosing_balls(space.corners)
-        balls = self.size_field(state, resolution).near(self._comm, space.plain_points)
-        for size, tree, _ in balls.classes(resolution.h_min):
-            kept = np.where(tree.query(centers)[0] <= radii, np.minimum(kept, HYSTERESIS * size), kept)
-        return Sizes(built, kept)
+        balls = self.size_field(state, resolution).near(self._comm, space.plain_points).balls.copy()
+        balls[:, -2] = 0  # a mesh is kept unless a cell is too large at their very centres
+        search = SizeSearch(SizeField(balls), resolution.h_min)
+        return Sizes(built, HYSTERESIS * search.least(*enclosing_balls(space.corners), built / HYSTERESIS))
 
 
 def _field_of(
