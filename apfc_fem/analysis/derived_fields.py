@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.analysis.defects.burgers_basis import BurgersBasis
+from apfc_fem.analysis.defects.burgers_basis import BurgersBasis, burgers_bases
 from apfc_fem.analysis.defects.cores import Cores, find_cores
 from apfc_fem.analysis.defects.force import forces, known_forces
 from apfc_fem.analysis.defects.lines import Line, find_lines
@@ -64,7 +64,7 @@ class DerivedFields:
         if isinstance(self.state, WithoutAmplitudes):
             problem = f"finding them {NO_AMPLITUDES}"
             raise InputError(f"{problem}; a case writes them to defects.csv or lines.pvd", "dislocations")
-        return [BurgersBasis(self.state.model, phase) for phase in self.state.model.crystal.phases]
+        return burgers_bases(self.state.model)
 
     @cached_property
     def displacement_gradient(self) -> NDArray:

@@ -122,7 +122,7 @@ def largest(comm: MPI.Intracomm, values: NDArray) -> float:
 
 def norm(comm: MPI.Intracomm, values: NDArray) -> float:
     """The 2-norm of the values on all ranks. Collective."""
-    return float(np.sqrt(comm.allreduce(float(np.square(values).sum()))))
+    return float(np.sqrt(comm.allreduce(float(np.vdot(values, values)))))
 
 
 def exchange(comm: MPI.Intracomm, parcels: Sequence[NDArray]) -> list[NDArray]:

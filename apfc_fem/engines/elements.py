@@ -124,7 +124,8 @@ class ElementEngine(Engine):
         stepper, problem = self.stepper, self.setup.problem
         values = stepper.levels[0].values
         auxiliary = problem.rho(values), problem.potentials(values)
-        rate = None if stepper.rate is None else problem.split(stepper.rate)[0]
+        known = self.space.dimension == 2 and stepper.rate is not None  # only cores in 2D have a speed
+        rate = problem.split(stepper.rate)[0] if known else None
         driven = stepper.discrete.constraints.driven(stepper.time)
         state = self._state(self._evolving, auxiliary, rate, driven)
         return replace(state, velocity=values[:, problem.velocity]) if problem.inertial else state

@@ -19,6 +19,7 @@ from apfc_fem.fem.discrete_problem import DiscreteProblem
 from apfc_fem.fem.linear.flow_newton import FlowNewton
 from apfc_fem.fem.linear.flow_preconditioner import FlowForms, FlowPreconditioner
 from apfc_fem.fem.linear.gmres import gmres_kernel
+from apfc_fem.fem.linear.guess import guess_kernel
 from apfc_fem.fem.linear.newton import IterativeNewton, Preconditioner
 from apfc_fem.fem.linear.petsc_options import options_of
 from apfc_fem.fem.linear.preconditioner import BlockPreconditioner
@@ -69,6 +70,7 @@ class Discretization:
                 self._exact = LinearKernels(problem, dimension, float)
                 self._linear = LinearKernels(problem, dimension, precision)
             gmres_kernel(len(problem.names))
+            guess_kernel(len(problem.names), problem.evolving)
             level_kernel(len(problem.names), problem.evolving)
 
     def on(

@@ -32,14 +32,9 @@ LEEWAY = 1e-3
 
 
 class Stepper(StepperBase):
-    """Holds the time levels, newest first. It knows no model. All methods are collective.
-
-    Attributes:
-        rate: ∂u/∂t of the evolving fields, as the last step on this mesh had it.
-    """
+    """Holds the time levels, newest first. It knows no model. All methods are collective."""
 
     levels: list[TimeLevel]
-    rate: NDArray | None
     mass_correction: MassCorrection
     _correction: NDArray  # of the last attempt
 
@@ -110,6 +105,11 @@ class Stepper(StepperBase):
         discrete = self._discretize(self.space, self.time)
         discrete.apply_constraints(self.levels[0].values, self.time)
         return discrete
+
+    @cached_property
+    def rate(self) -> NDArray | None:
+        """∂u/∂t of the evolving fields, as the last step on this mesh had it."""
+        return self.scheme.rate(self.levels[1:], self.levels[0])[0]
 
     @property
     def time(self) -> float:
@@ -182,12 +182,14 @@ class Stepper(StepperBase):
             new, energy, outcome = self._attempt(levels, time)
             if self.control.accept(outcome):
                 break
-        self.rate = self.scheme.rate(levels, new)[0]
         if self.scheme.midpoint:
             self.oscillation.update(self.discrete.space.comm, self._correction[:, : new.evolving].copy())
         self.iterations, self._spent = self._spent, 0
         ramp_changed = self._record_step(outcome, energy, time)  # if so, older levels predict nothing
         self.levels = [new, *levels][: 1 if ramp_changed else self.scheme.memory]
+        vars(self).pop("rate", None)
+        if len(self.levels) <= min(self.scheme.order, len(levels)):  # later the levels would be missing
+            self.rate = self.scheme.rate(levels, new)[0]
 
     def _solve(self, levels: Sequence[TimeLevel], new: TimeLevel) -> NDArray:
         """One Newton iteration from the predicted level. Returns its correction.

@@ -52,12 +52,8 @@ class Neighborhoods:
     ) -> None:
         self._comm, self._zeros, self._torus = comm, zeros, torus
         radius, count = BALL * core_length, len(zeros.ends)
-        # The share of the Burgers vector that each zero line carries, in units in which all are near 1.
-        burgers = burgers_basis.burgers(np.eye(len(burgers_basis.chosen)))
-        shares = np.zeros((len(burgers), 3))
-        shares[:, : len(burgers)] = np.linalg.svd(burgers, full_matrices=False)[0]
         own, sums = np.zeros((count, 12)), np.empty((count, 15))
-        flux = shares[zeros.amplitude, :, None] * (zeros.ends[:, 1] - zeros.ends[:, 0])[:, None]
+        flux = burgers_basis.shares[zeros.amplitude, :, None] * (zeros.ends[:, 1] - zeros.ends[:, 0])[:, None]
         own[:, 0], own[:, 1:10] = zeros.lengths, flux.reshape(count, 9)
         overlap = Overlap(comm, torus, zeros.places, radius)
         bins = torus.bins(overlap.points, radius)

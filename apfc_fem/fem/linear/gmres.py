@@ -12,16 +12,13 @@ from pathlib import Path
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
-from scipy.linalg import solve_triangular
 
 from apfc_fem.codegen.compiler import Library, source, widest_register
-from apfc_fem.core.parallel import largest
+from apfc_fem.core.parallel import norm
 from apfc_fem.domain.mesh.halo import Ghosted
 from apfc_fem.fem.linear.krylov import SolveFailed
 from apfc_fem.fem.linear.petsc_options import MOST_ITERATIONS, RESTART, RTOL
 
-# After a solve of this many iterations, the next one spends its first on that solution.
-WORTH_KEEPING = 4
 
 
 @functools.cache
@@ -34,8 +31,10 @@ def gmres_kernel(fields: int) -> Library:
 class Gmres:
     """Preconditioned on the left, in the norm in which each field has its weight. Collective.
 
-    ``operator()`` takes ``x`` to ``y``, and ``preconditioner(out)`` takes ``y`` to ``out``. Corrections of
-    successive steps are much alike, so the last solution joins the space that is searched.
+    ``operator()`` takes ``x`` to ``y``, and ``preconditioner(out)`` takes ``y`` to ``out``.
+
+    Attributes:
+        initial: The norm of the preconditioned residual that the last solve's tolerance was relative to.
     """
 
     def __init__(
@@ -57,40 +56,34 @@ class Gmres:
         shared = x.owned.size, self._basis, np.resize(weights, int(kernel.chunk())).astype(np.float32)
         self._project = kernel.project.bind(*shared, self._numbers)
         self._combine = kernel.combine.bind(*shared, self._numbers, x.owned)
-        self._last: NDArray | None = None
-        self.iterations = 0
+        self.iterations, self.initial = 0, 0.0
 
     def close(self) -> None:
-        del self._last, self._basis, self._project, self._combine
+        del self._basis, self._project, self._combine
 
-    def solve(self, b: NDArray, factor: float, rtol: float = RTOL) -> NDArray:
-        """The solution times ``factor``."""
-        self.iterations, size = 0, largest(self._comm, b)
+    def solve(self, b: NDArray, factor: float, rtol: float = RTOL, removed: float = 0.0) -> NDArray:
+        """The solution times ``factor``. A guess may have ``removed`` a part of the residual with this norm."""
+        self.iterations, size = 0, norm(self._comm, b)
         if not math.isfinite(size):
             raise SolveFailed("the residual is not finite")
         if size == 0:
             return np.zeros_like(b)
-        last, self._last, lengths = self._last, None, []
-        if last is not None:
-            self._x[:] = last
-            self._operator()
-            lengths, self.iterations = [self._enter([])[-1]], 1
-        np.divide(b, size, out=self._y, casting="same_kind")
-        right = self._enter(lengths)
-        goal, solution = max(rtol * math.hypot(*right), self._floor / size), None
+        np.multiply(b, 1 / size, out=self._y, casting="same_kind")
+        (length,) = self._enter([])
+        self.initial = math.hypot(length * size, removed)
+        goal, solution = max(rtol * self.initial, self._floor) / size, None
         while True:
-            converged = self._cycle([*lengths, right[-1]], right, last, goal)
+            converged = self._cycle(length, goal)
             if solution is not None:
                 self._x += solution
             if converged:
-                self._last = self._x.copy() if self.iterations >= WORTH_KEEPING else None
                 return np.multiply(self._x, factor * size, dtype=float)
             if self.iterations >= MOST_ITERATIONS:
                 raise SolveFailed(f"the linear solver did not converge in {self.iterations} iterations")
             solution = self._x.copy()
             self._operator()
             self._y[:] = b / size - self._y
-            last, lengths, right = None, [], self._enter([])
+            (length,) = self._enter([])
 
     def _enter(self, lengths: list[float], divisor: float = 1.0) -> list[float]:
         """Precondition y, divide it, and add its new part to the basis, whose vectors have these ``lengths``.
@@ -109,14 +102,13 @@ class Gmres:
             raise SolveFailed("the linear solver met a number that is not finite")
         return [*along.tolist(), math.sqrt(self._square[0])]
 
-    def _cycle(self, lengths: list[float], right: list[float], last: NDArray | None, goal: float) -> bool:
-        """Leave the best correction in x. The basis is not normalised, which would cost a pass over it.
+    def _cycle(self, length: float, goal: float) -> bool:
+        """Leave the best correction in x, from a residual of this ``length`` that starts the basis.
 
-        It starts with the image of the ``last`` solution, if there is one, and with the residual, whose
-        components are ``right``.
+        The basis is not normalised, which would cost a pass over it.
         """
-        k, triangle = len(lengths) - 1, np.zeros((RESTART, RESTART))
-        triangle[0, 0], rotations = lengths[0], [(1.0, 0.0)] * k
+        k, triangle, lengths, right = 0, np.zeros((RESTART, RESTART)), [length], [length]
+        rotations: list[tuple[float, float]] = []
         while abs(right[-1]) > goal and k < RESTART:
             self._operator()
             *entries, below = self._enter(lengths, lengths[-1])
@@ -133,11 +125,7 @@ class Gmres:
             triangle[:k, k], triangle[k, k] = entries[:-1], pivot
             right[-1:] = rotations[-1][0] * right[-1], -rotations[-1][1] * right[-1]
             k, self.iterations = k + 1, self.iterations + 1
-        shares = solve_triangular(triangle[:k, :k], right[:k], check_finite=False)
+        shares = np.linalg.solve(triangle[:k, :k], right[:k])
         self._numbers[:k], self._numbers[k] = shares / lengths[:k], 0
-        if last is not None:
-            self._numbers[0] = 0
         self._combine(k)
-        if last is not None:
-            self._x += float(shares[0]) * last
         return abs(right[-1]) <= goal

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from apfc_fem.fem.assembly.jacobian import Derivative
 from apfc_fem.fem.assembly.operator import Equations
 from apfc_fem.fem.linear.gmres import Gmres
+from apfc_fem.fem.linear.guess import Guess
 from apfc_fem.fem.linear.krylov import Krylov
 from apfc_fem.fem.linear.petsc_options import RTOL
 
@@ -67,6 +68,7 @@ class IterativeNewton:
         if options is None:
             parts = jacobian.x, jacobian.y, jacobian.multiply, preconditioner.apply
             self._solver = Gmres(space.comm, *parts, weights, floor)
+            self._guess = Guess(space.comm, operator.problem, space.owned)
         else:
             self._solver = Krylov(
                 space.comm,
@@ -78,13 +80,20 @@ class IterativeNewton:
             )
 
     def correction(self, u: NDArray, rate: NDArray, shift: float, rough: bool = False) -> NDArray:
+        solver = self._solver
+        if not (rough and isinstance(solver, Gmres)):
+            return solver.solve(self._linearized(u, rate, shift), -1.0)
+        residual = self._linearized(*self._guess.moved(u, rate, shift), shift)
+        hidden = 1 + self._operator.problem.fastest_rate / (2 * shift)
+        rtol, removed = min(max(ROUGH / hidden, RTOL), ROUGHEST), self._guess.share * solver.initial
+        return self._guess.completed(solver.solve(residual, -1.0, rtol, removed), shift)
+
+    def _linearized(self, u: NDArray, rate: NDArray, shift: float) -> NDArray:
+        """The residual, with the Jacobian and its preconditioner set to the same state."""
         residual = self._residual(u, rate)
         self.jacobian.linearize(shift)
         self._preconditioner.update(u, shift)
-        if rough and isinstance(self._solver, Gmres):
-            hidden = 1 + self._operator.problem.fastest_rate / (2 * shift)
-            return self._solver.solve(residual, -1.0, min(max(ROUGH / hidden, RTOL), ROUGHEST))
-        return self._solver.solve(residual, -1.0)
+        return residual
 
     def _residual(self, u: NDArray, rate: NDArray) -> NDArray:
         return self._operator.residual(u, rate)

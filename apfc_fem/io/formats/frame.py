@@ -100,6 +100,6 @@ def _state_rows(state: State, amplitudes: bool) -> dict[str, NDArray]:
             "rho": state.rho,
             "driven": state.driven,
         }
-        parts |= {"rate": state.rate if state.space.dimension == 2 else None}  # for the speed of a core
+        parts |= {"rate": state.rate}
     there = {name: values for name, values in parts.items() if values is not None and all(values.shape[1:])}
     return {f"state/{name}": state.unfold(values).view(float) for name, values in there.items()}

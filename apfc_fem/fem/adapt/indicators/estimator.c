@@ -13,13 +13,16 @@ static const real first_order = $first_order, second_order = $second_order;
 static const real whole_share[WIDTH * LANES] = $whole, along[DIM][WIDTH * LANES] = $along; /* see components.py */
 #define LANE(array) (((const lanes *)(array))[w])
 
-typedef union { lanes v[WIDTH]; real f[WIDTH * LANES]; } row;
+typedef struct { lanes v[WIDTH]; } row;
+#define FIELD(x, f) (x).v[(f) / LANES][(f) % LANES]
+typedef VECTOR(double, LANES) doubles;
 typedef struct { row part[PARTS]; lanes volume; } __attribute__((may_alias)) sum;
 typedef VECTOR(whole, LANES) places;
+typedef VECTOR(int64_t, LANES) long_places;
 #if LANES == 4
-#define SWAPPED(x) PICK(places, x, x, 1, 0, 3, 2)
+#define SWAPPED(places, x) PICK(places, x, x, 1, 0, 3, 2)
 #else
-#define SWAPPED(x) PICK(places, x, x, 1, 0, 3, 2, 5, 4, 7, 6)
+#define SWAPPED(places, x) PICK(places, x, x, 1, 0, 3, 2, 5, 4, 7, 6)
 #endif
 
 typedef struct {
@@ -32,48 +35,59 @@ typedef struct {
 #define READ FLUSH; const state it = {a, b, c_, d, e, f, g, h, i_}
 
 /* What takes a node's description to that of the envelope in a cell: an exchange of the waves, and then a turn. */
-typedef struct { row cos, sin; int step; } change;
+INLINE int step_at(const state *s, int64_t c, int n) { return CARRIED ? 1 + s->steps[c][n] : 1; }
 
-INLINE change change_at(const state *s, int64_t c, int n) {
-  change it = {.step = CARRIED ? 1 + s->steps[c][n] : 1};
-  if (CARRIED)
-    UNROLL for (int f = 0; f < WIDTH * LANES; f++) {
-      it.cos.f[f] = f < 2 * COUNT ? s->factor[c][n][f / 2][0] : 1;
-      it.sin.f[f] = f < 2 * COUNT ? (f % 2 * 2 - 1) * s->factor[c][n][f / 2][1] : 0;
-    }
+#define EXCHANGE(type, count) \
+  static __attribute__((noinline)) void exchange_##type(const type *x, int step, int back, type *y) { \
+    memcpy(y, x, count * sizeof *x); \
+    for (int m = 0; m < COUNT; m++) { \
+      const int from = 2 * (back ? m : origin[step][m]), to = 2 * (back ? origin[step][m] : m); \
+      y[to] = x[from], y[to + 1] = (1 - 2 * flipped[step][m]) * x[from + 1]; \
+    } \
+  }
+EXCHANGE(real, WIDTH * LANES)
+EXCHANGE(double, FIELDS)
+
+/* The turn of register w: each field is multiplied by `cos`, and gains its partner times `sin`. */
+typedef struct { doubles cos, sin; } turn;
+INLINE turn turn_at(const state *s, int64_t c, int n, const int w) {
+  turn it;
+  UNROLL for (int l = 0; l < LANES; l++) {
+    const int f = w * LANES + l;
+    it.cos[l] = f < 2 * COUNT ? s->factor[c][n][f / 2][0] : 1;
+    it.sin[l] = f < 2 * COUNT ? (f % 2 ? 1 : -1) * s->factor[c][n][f / 2][1] : 0;
+  }
   return it;
 }
 
-static row exchanged(row x, int step, int back) {
-  row y = x;
-  for (int m = 0; m < COUNT; m++) {
-    const int from = 2 * (back ? m : origin[step][m]), to = 2 * (back ? origin[step][m] : m);
-    y.f[to] = x.f[from], y.f[to + 1] = (1 - 2 * flipped[step][m]) * x.f[from + 1];
+/* Of all the derivatives at a corner, or `back` from the cell to the node. */
+INLINE void describe(const state *s, int64_t c, int n, const int back, const int count, const row *in, row *out) {
+  const int step = step_at(s, c, n);
+  row exchanged[PARTS];
+  if (step != 1 && !back) {
+    for (int p = 0; p < count; p++) exchange_real((const real *)(in + p), step, 0, (real *)(exchanged + p));
+    in = exchanged;
   }
-  return y;
+  EACH {
+    const turn by = turn_at(s, c, n, w);
+    const lanes cos = __builtin_convertvector(by.cos, lanes), sin = __builtin_convertvector(back ? -by.sin : by.sin, lanes);
+    UNROLL for (int p = 0; p < count; p++) out[p].v[w] = in[p].v[w] * cos + SWAPPED(places, in[p].v[w]) * sin;
+  }
+  for (int p = 0; p < count && step != 1 && back; p++)
+    exchanged[0] = out[p], exchange_real((const real *)exchanged, step, 1, (real *)(out + p));
 }
 
-INLINE row to_cell(const change *by, row x) {
-  if (by->step != 1) x = exchanged(x, by->step, 0);
-  if (CARRIED) EACH x.v[w] = x.v[w] * by->cos.v[w] + SWAPPED(x.v[w]) * by->sin.v[w];
-  return x;
-}
-
-INLINE row to_node(const change *by, row y) {
-  if (CARRIED) EACH y.v[w] = y.v[w] * by->cos.v[w] - SWAPPED(y.v[w]) * by->sin.v[w];
-  return by->step != 1 ? exchanged(y, by->step, 1) : y;
-}
-
-/* The envelopes at a node of a cell, in double precision. */
-INLINE void envelopes(const state *s, int64_t c, int n, double out[WIDTH * LANES]) {
+/* The envelopes at a node of a cell. The rows end in spare room, and what follows the fields is not used. */
+INLINE void envelopes(const state *s, int64_t c, int n, doubles out[WIDTH]) {
   const double *x = s->fields[s->nodes[c][n]];
-  UNROLL for (int f = 0; f < WIDTH * LANES; f++) out[f] = f < FIELDS ? x[f] : 0;
-  if (CARRIED)
-    UNROLL for (int m = 0; m < COUNT; m++) {
-      const int step = 1 + s->steps[c][n], from = 2 * origin[step][m];
-      const double a = x[from], b = (1 - 2 * flipped[step][m]) * x[from + 1], *f = s->factor[c][n][m];
-      out[2 * m] = a * f[0] - b * f[1], out[2 * m + 1] = a * f[1] + b * f[0];
-    }
+  double exchanged[WIDTH * LANES];
+  if (step_at(s, c, n) != 1) memset(exchanged, 0, sizeof exchanged), exchange_double(x, step_at(s, c, n), 0, exchanged), x = exchanged;
+  EACH {
+    out[w] = ((const doubles *)x)[w];
+    if (!CARRIED) continue;
+    const turn by = turn_at(s, c, n, w);
+    out[w] = out[w] * by.cos + SWAPPED(long_places, out[w]) * by.sin;
+  }
 }
 
 /* What the next cells read and write arrives while this one is worked on. */
@@ -87,15 +101,15 @@ INLINE void fetch_cell(const state *s, int64_t c, const sum *sums) {
    gradients that are compared are those of the whole waves. Only differences are rounded to `real`. */
 INLINE void derive(const state *s, int64_t c, row at[CORNERS][PARTS], row *squares) {
   row u[NODES];
-  double first[WIDTH * LANES], values[WIDTH * LANES];
+  doubles first[WIDTH], values[WIDTH];
   real map[DIM][DIM];
   UNROLL for (int d = 0; d < DIM; d++) UNROLL for (int r = 0; r < DIM; r++) map[d][r] = s->maps[c][d][r];
   envelopes(s, c, 0, first);
   UNROLL for (int n = 0; n < NODES; n++) {
     envelopes(s, c, n, values);
-    EACH u[n].v[w] = __builtin_convertvector(((const VECTOR(double, LANES) *)values)[w] - ((const VECTOR(double, LANES) *)first)[w], lanes);
+    EACH u[n].v[w] = __builtin_convertvector(values[w] - first[w], lanes);
   }
-  for (int w = 0; w < WIDTH; w++) {
+  EACH {
     lanes gradient[CORNERS][DIM] = {0};
     UNROLL for (int v = 0; v < CORNERS; v++) UNROLL for (int r = 0; r < DIM; r++) {
       lanes rise = {0};
@@ -117,10 +131,10 @@ INLINE void derive(const state *s, int64_t c, row at[CORNERS][PARTS], row *squar
   }
   if (CARRIED) UNROLL for (int d = 0; d < DIM; d++) {
     row k;
-    UNROLL for (int f = 0; f < WIDTH * LANES; f++) k.f[f] = f < 2 * COUNT ? (f % 2 * 2 - 1) * s->k[c][f / 2][d] : 0;
+    UNROLL for (int f = 0; f < WIDTH * LANES; f++) FIELD(k, f) = f < 2 * COUNT ? (f % 2 * 2 - 1) * s->k[c][f / 2][d] : 0;
     UNROLL for (int v = 0; v < CORNERS; v++) EACH {
-      const lanes wave = u[v].v[w] + __builtin_convertvector(((const VECTOR(double, LANES) *)first)[w], lanes);
-      at[v][d].v[w] += k.v[w] * SWAPPED(wave);
+      const lanes wave = u[v].v[w] + __builtin_convertvector(first[w], lanes);
+      at[v][d].v[w] += k.v[w] * SWAPPED(places, wave);
     }
   }
 }
@@ -135,14 +149,12 @@ INLINE void weigh(real size, real weight[PARTS]) {
 
 /* Takes the mean around each corner off the derivatives. */
 INLINE void subtract(const state *s, int64_t c, const sum *sums, row at[CORNERS][PARTS]) {
-  for (int v = 0; v < CORNERS; v++) {
+  UNROLL for (int v = 0; v < CORNERS; v++) {
     const sum *around = sums + s->vertices[c][v];
     const real share = 1 / around->volume[0];
-    const change by = change_at(s, c, v);
-    UNROLL for (int p = 0; p < PARTS; p++) {
-      const row total = to_cell(&by, around->part[p]);
-      EACH at[v][p].v[w] -= share * total.v[w];
-    }
+    row changed[PARTS];
+    if (CARRIED) describe(s, c, v, 0, PARTS, around->part, changed);
+    UNROLL for (int p = 0; p < PARTS; p++) EACH at[v][p].v[w] -= share * (CARRIED ? changed : around->part)[p].v[w];
   }
 }
 
@@ -155,14 +167,12 @@ double gather(STATE, const int32_t *which, sum *sums) {
     row at[CORNERS][PARTS], squares = {0};
     if (i + 4 < cells) fetch_cell(&it, which[i + 4], sums);
     derive(&it, c, at, &squares);
-    for (int v = 0; v < CORNERS; v++) {
+    UNROLL for (int v = 0; v < CORNERS; v++) {
       sum *around = sums + it.vertices[c][v];
-      const change by = change_at(&it, c, v);
+      row changed[PARTS];
+      if (CARRIED) describe(&it, c, v, 1, PARTS, at[v], changed);
       around->volume += volume;
-      UNROLL for (int p = 0; p < PARTS; p++) {
-        const row own = to_node(&by, at[v][p]);
-        EACH around->part[p].v[w] += volume * own.v[w];
-      }
+      UNROLL for (int p = 0; p < PARTS; p++) EACH around->part[p].v[w] += volume * (CARRIED ? changed : at[v])[p].v[w];
     }
   }
   return 0;
@@ -177,10 +187,10 @@ double estimate(STATE, const sum *sums, const double *weights, double *errors, d
     double error[GROUPS] = {0}, gradient[GROUPS] = {0};
     if (c + 4 < cells) fetch_cell(&it, c + 4, sums);
     derive(&it, c, at, &squares), subtract(&it, c, sums, at), weigh(it.sizes[c], weight);
-    for (int v = 0; v < CORNERS; v++) UNROLL for (int p = 0; p < PARTS; p++)
+    UNROLL for (int v = 0; v < CORNERS; v++) UNROLL for (int p = 0; p < PARTS; p++)
       EACH jumps.v[w] += weight[p] * at[v][p].v[w] * at[v][p].v[w];
     UNROLL for (int f = 0; f < FIELDS; f++)
-      error[group[f]] += weights[f] * jumps.f[f], gradient[group[f]] += weights[f] * squares.f[f];
+      error[group[f]] += weights[f] * FIELD(jumps, f), gradient[group[f]] += weights[f] * FIELD(squares, f);
     for (int g = 0; g < GROUPS; g++) errors[g * cells + c] = error[g], gradients[g * cells + c] = gradient[g] / CORNERS;
   }
   return 0;
@@ -212,10 +222,9 @@ double differentiate(STATE, const int32_t *which, const sum *sums, const double 
         diagonal += factor * shape[v][p];
         EACH force.v[w] += (real)(strength[it.vertices[c][v]] * factor) * at[v][p].v[w];
       }
-      const change by = change_at(&it, c, n);
-      force = to_node(&by, force);
+      if (CARRIED) describe(&it, c, n, 1, 1, &force, &force);
       double *own = out[it.nodes[c][n]];
-      UNROLL for (int f = 0; f < FIELDS; f++) own[f] += force.f[f];
+      UNROLL for (int f = 0; f < FIELDS; f++) own[f] += FIELD(force, f);
       own[FIELDS] += diagonal;
     }
   }

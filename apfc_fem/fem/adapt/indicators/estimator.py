@@ -34,7 +34,7 @@ class Estimate(NamedTuple):
 
 
 class Estimator:
-    """Compiled for the meshes of one run. ``rows`` hold the components on all nodes, owned and ghost."""
+    """Compiled for the meshes of one run. ``rows`` hold the components, as ``Halo.spread`` gives them."""
 
     def __init__(self, components: Components, dimension: int, degree: int, basis: Basis | None) -> None:
         self.components, count = components, components.amplitudes
