@@ -122,6 +122,8 @@ class _Report(Progress):
 
     def start(self, run: Any, until: float) -> None:
         _say(f"Solver: {run.solver_description}")
+        if run._setup.chose_basis:
+            _say("Basis: rotated, which needs far fewer nodes here. View modulus and orientation, not eta.")
         super().start(run, until)
 
 

@@ -27,6 +27,7 @@ from apfc_fem.engines.engine import Engine
 from apfc_fem.engines.grids import GridEngine
 from apfc_fem.fem.adapt.indicators.indicator import Indicator
 from apfc_fem.fem.adapt.options import MeshOptions
+from apfc_fem.fem.space.carriers import Basis
 from apfc_fem.initial.function import AmplitudeFunction
 from apfc_fem.initial.state import InitialState
 from apfc_fem.io.checkpoint.checkpoint import Checkpoint, Saved
@@ -41,8 +42,9 @@ from apfc_fem.timestep.time_options import TimeOptions
 from apfc_fem.view import View
 
 Observers = Iterable[Observer | Callable[["Simulation"], object]]
-# Grains are compared at the start if a phase gradient exceeds TURNED, and then every GRAIN_STEPS steps.
-TURNED, GRAIN_STEPS = 0.1, 100
+# Grains are compared at the start if a phase gradient exceeds TURNED, and then every GRAIN_STEPS steps. No
+# symmetry shortens an angle below 30°, of which one grain must have half: a gradient of 0.22 or more.
+TURNED, GRAIN_STEPS = 0.2, 100
 # A narrow strip is searched for a front at each time that is asked for, and at this interval of steps.
 STRIP_STEPS = 20
 
@@ -105,9 +107,9 @@ class Simulation(View):
                 raise InputError(f"must be the output folder of a run, not {resume!r}", "resume")
             self._limits = limits or Limits()
             self._origin = origin = None if resume is None else Checkpoint.newest(comm, Path(resume))
-            found = origin.state.get("findings") if origin else None
+            resumed = origin.state if origin else None
             self._setup = setup = setup_of(
-                model, domain, initial, *options, self._limits, comm, found, indicators
+                model, domain, initial, *options, self._limits, comm, resumed, indicators
             )
             self._fingerprint = fingerprint(setup)
             self._changes = changes(origin.state["setup"], self._fingerprint, setup) if origin else {}
@@ -265,9 +267,8 @@ class Simulation(View):
         return self._earlier_wall + clock.perf_counter() - self._started
 
     @property
-    def _coarse(self) -> bool:
-        """Whether its meshes may leave the phase wavelength unresolved, as the rotated basis allows."""
-        return self._setup.adaptor.basis is not None
+    def _basis(self) -> Basis | None:
+        return self._setup.adaptor.basis
 
     def _means(self) -> dict[str, float]:
         """The mean of each scalar, by name."""
@@ -299,7 +300,7 @@ class Simulation(View):
             "landed": self._landed,
             "unseen": self._untracked_change,
         }
-        state["findings"] = self._setup.initial_cache()
+        state |= self._setup.save()
         if self._tracker is None:
             return self._engine.save() | Saved(state)
         rows, count = self._tracker.save()

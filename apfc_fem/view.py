@@ -16,7 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 from apfc_fem.analysis.defects.lines import Line
 from apfc_fem.analysis.derived_fields import Defect, DerivedFields
-from apfc_fem.analysis.fields.catalog import Selection, select, select_on_mesh
+from apfc_fem.analysis.fields.catalog import Selection, select, select_on_nodes
 from apfc_fem.analysis.fields.points import EvaluationPoints, mean_over_cells
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.parallel import together
@@ -179,7 +179,8 @@ class View(ABC):
 
     def _on_nodes(self, field: str) -> tuple[Selection, NDArray]:
         where = EvaluationPoints.nodes(self._derived_fields())
-        selection = select_on_mesh(field, self.model, coarse=where.coarse)
+        carriers = where.derived.state.space.carriers
+        selection = select_on_nodes(field, self.model, carriers.basis if carriers else None, self.comm)
         return selection, np.ascontiguousarray(selection.values(where))
 
     @abstractmethod

@@ -52,7 +52,7 @@ class Record:
                 for kind, piece in zip(kinds, contents.initial.pieces, strict=True)
             ),
             {"time": {"end": contents.end} | _table(setup.time, *idle)},
-            {"mesh": _table(setup.mesh)},
+            {"mesh": _table(setup.mesh) | ({"basis": "auto"} if setup.chose_basis else {})},
             {"solver": _table(setup.solver, *idle)},
             {"output": _table(contents.output)},
         ]

@@ -5,10 +5,11 @@ import os
 import unicodedata
 from collections import deque
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
+from apfc_fem.analysis.fields.catalog import BEATING, select
 from apfc_fem.case.order import as_stated, by_mention
 from apfc_fem.case.petsc_guard import refuse_code
 from apfc_fem.core.errors import InputError, choices
@@ -141,6 +142,8 @@ def parse(tables: dict[str, Any], headings: Sequence[str] = (), folder: Path = P
         output = OutputOptions(**parts["output"])
         coarse = solver.method == "fem" and len(model.G) > 0 and mesh._filled(model).basis != "plain"
         written_fields(output.fields, model, coarse)
+        if mesh.basis is None and any(select(name, model).family in BEATING for name in output.fields):
+            mesh = replace(mesh, basis="plain")  # which alone can show them
         for key in ("every", "checkpoint_every"):
             if every := getattr(output, key):
                 limits._check_frames(end, every, key)

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
+import scipy  # which loads its interpolation on first use
 from numpy.polynomial.chebyshev import chebpts1
 from numpy.polynomial.legendre import leggauss
 from numpy.typing import NDArray
-from scipy.interpolate import make_interp_spline
 from scipy.special import betainc, erfc
 
 from apfc_fem.initial.volterra import line_shapes
@@ -206,5 +206,7 @@ def rest_of_row(
     most = np.arcsinh(1 + reach / scale)
     steps = np.linspace(-most, most, int(40 * most))
     z = along * (np.append(x, -x) + 1j * scale * np.sinh(steps)[:, None])
-    spline = make_interp_spline(steps, np.tile(weights, 2) @ field(z.ravel()).reshape(*z.shape, -1), k=5)
+    spline = scipy.interpolate.make_interp_spline(
+        steps, np.tile(weights, 2) @ field(z.ravel()).reshape(*z.shape, -1), k=5
+    )
     return lambda z: spline(np.arcsinh((z / along).imag / scale))

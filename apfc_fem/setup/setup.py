@@ -43,6 +43,7 @@ from apfc_fem.initial.surface import Surface
 from apfc_fem.models.base import BaseModel
 from apfc_fem.models.thermo.instability import Instability
 from apfc_fem.setup.backends import backend_of
+from apfc_fem.setup.basis import beats_matter, is_open, rotated_wins
 from apfc_fem.setup.requirements import refuse_conflicts
 from apfc_fem.timestep.solver_options import SolverOptions
 from apfc_fem.timestep.time_options import TimeOptions
@@ -85,8 +86,8 @@ def _idle_keys(time: TimeOptions, mesh: MeshOptions, solver: SolverOptions) -> l
 class Setup:
     """Collective. Raises an InputError for parts that don't fit together.
 
-    With a ``grid``, the adaptor's meshes only show its states. ``found`` is what ``initial_cache`` gave in
-    the run that this one resumes.
+    With a ``grid``, the adaptor's meshes only show its states. ``resumed`` is what ``save`` gave in the
+    run that this one resumes.
     """
 
     instability: Instability | None = None
@@ -101,7 +102,7 @@ class Setup:
         solver: SolverOptions,
         limits: Limits,
         comm: MPI.Intracomm,
-        found: dict[str, Any] | None = None,
+        resumed: dict[str, Any] | None = None,
         indicators: Sequence[Indicator] = (),
     ) -> None:
         refuse_copies(comm)
@@ -131,7 +132,7 @@ class Setup:
                 f"is a {model.dimension}D lattice, but the domain is {dimension}D; change one of them",
                 "model.lattice" if model.crystal.lattice_name else "model.vectors",
             )
-        mesh = mesh._filled(model)
+        asked, mesh, found = mesh, mesh._filled(model), resumed.get("findings") if resumed else None
         refuse_conflicts(comm, model, region, time, mesh, solver)
         on_grid = self.backend.on_grid
         memory = 1e9 * limits.memory_gb if limits.memory_gb else total_memory(comm)
@@ -147,10 +148,11 @@ class Setup:
         self._place()
         self._unused = try_options(comm, solver, self.problem)
         self._idle = _idle_keys(time, mesh, solver)
-        self.bytes_per_node = self.backend.bytes_per_node(self.problem, mesh.degree, mesh.basis != "plain")
-        indexed = np.inf if on_grid else np.iinfo(PETSc.IntType).max / len(self.problem.names)
-        budget = Budget(limits.nodes, memory, self.bytes_per_node, indexed, held=self.frame_bytes)
-        self.adaptor = self._adaptor(replace(mesh, basis="plain") if on_grid else mesh, budget, not on_grid)
+        self.adaptor = self._adaptor_for(mesh, memory)
+        if is_open(asked) and mesh.basis == "plain" and not on_grid:
+            mesh = self._choose_basis(mesh, time, solver, memory, resumed)
+        budget = self.adaptor.budget
+        self.bytes_per_node = budget.bytes_per_node
         self.mesh = replace(self.adaptor.resolution.options(), basis=mesh.basis)
         self.grid: GridSetup | None = None
         if isinstance(self.backend, GridBackend):
@@ -161,6 +163,53 @@ class Setup:
             self.solver = solver
         else:
             self.time, self.solver = time._filled(self.problem), solver._filled(dimension)
+
+    def _adaptor_for(self, mesh: MeshOptions, memory: float) -> Adaptor:
+        on_grid, size = self.backend.on_grid, self.backend.bytes_per_node
+        indexed = np.inf if on_grid else np.iinfo(PETSc.IntType).max / len(self.problem.names)
+        bytes_per_node = size(self.problem, mesh.degree, mesh.basis != "plain")
+        budget = Budget(self.limits.nodes, memory, bytes_per_node, indexed, held=self.frame_bytes)
+        return self._adaptor(replace(mesh, basis="plain") if on_grid else mesh, budget, not on_grid)
+
+    def _choose_basis(
+        self,
+        plain: MeshOptions,
+        time: TimeOptions,
+        solver: SolverOptions,
+        memory: float,
+        resumed: dict[str, Any] | None,
+    ) -> MeshOptions:
+        """The options with the faster basis, or with that of the ``resumed`` run. It sets the adaptor."""
+        rotated = replace(plain, basis="rotated")
+        if resumed and not resumed.get("chosen_basis"):
+            return plain
+        try:
+            refuse_conflicts(self.comm, self.model, self.region, time, rotated, solver)
+        except InputError:
+            if resumed:
+                raise
+            return plain
+        if not resumed:
+            # With default sizes, so that the case in the output folder, which names its sizes, chooses alike.
+            sized = replace(plain, h_min=None, h_max=None, threshold=None, points_per_wavelength=None)
+            first = self.adaptor if sized == plain else self._adaptor_for(sized, memory)
+            if not beats_matter(first):
+                return plain
+            second = self._adaptor_for(replace(sized, basis="rotated"), memory)
+            if not rotated_wins(first, second):
+                return plain
+        self.adaptor = second if not resumed and sized == plain else self._adaptor_for(rotated, memory)
+        assert self.adaptor.basis
+        self.adaptor.basis = replace(self.adaptor.basis, chosen=True)
+        return rotated
+
+    @property
+    def chose_basis(self) -> bool:
+        """Whether it is the rotated one although the user hasn't asked for that."""
+        return bool(self.adaptor.basis and self.adaptor.basis.chosen)
+
+    def save(self) -> dict[str, Any]:
+        return {"findings": self._initial_cache(), "chosen_basis": self.chose_basis}
 
     def _frame_bytes(self, memory: float) -> float:
         """What the initial frames will take on all ranks. Raises an InputError unless there is as much."""
@@ -178,7 +227,7 @@ class Setup:
                         )
         return total
 
-    def initial_cache(self) -> dict[str, Any] | None:
+    def _initial_cache(self) -> dict[str, Any] | None:
         """What a resumed run would otherwise have to read the initial frames for, as plain values."""
         if not any(piece._stored for piece in self.state.pieces):
             return None

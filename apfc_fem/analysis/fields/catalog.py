@@ -9,6 +9,7 @@ from itertools import product
 from typing import Any, NoReturn
 
 import numpy as np
+from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.analysis.fields import elastic, phase_labels
@@ -17,8 +18,10 @@ from apfc_fem.analysis.fields.displacement import shortest_displacement
 from apfc_fem.analysis.fields.points import EvaluationPoints
 from apfc_fem.analysis.state import WithoutAmplitudes
 from apfc_fem.core.errors import InputError, choices
+from apfc_fem.core.parallel import warn
 from apfc_fem.core.support import Feature
 from apfc_fem.crystal.translations import Translations
+from apfc_fem.fem.space.carriers import Basis
 from apfc_fem.initial.context import AXES
 from apfc_fem.models.base import BaseModel
 from apfc_fem.models.terms.local_fields import PointValues
@@ -350,6 +353,18 @@ def select_on_mesh(name: object, model: BaseModel, key: str = "field", coarse: b
     if coarse and selection.family in BEATING:
         problem = f"in this mesh.basis the mesh doesn't resolve the beats of {selection.family}"
         raise InputError(f"{problem}; draw it, sample it at points, or ask for modulus and orientation", key)
+    return selection
+
+
+def select_on_nodes(name: object, model: BaseModel, basis: Basis | None, comm: MPI.Intracomm) -> Selection:
+    """The same in a ``basis``. If the run has chosen that itself, beats draw a warning, not an error."""
+    selection = select_on_mesh(name, model, coarse=bool(basis and not basis.chosen))
+    if basis and selection.family in BEATING:
+        warn(
+            comm,
+            f"this run has chosen the rotated basis, whose mesh doesn't resolve the beats of {selection.family}: "
+            'it is right at the nodes, but not between them or in a mean; sample it, or set mesh.basis = "plain"',
+        )
     return selection
 
 

@@ -79,6 +79,7 @@ class Adaptor:
     """
 
     basis: Basis | None = None
+    _estimate: MeshEstimate | None = None
 
     def __init__(
         self,
@@ -128,12 +129,14 @@ class Adaptor:
 
     def estimate_mesh(self) -> MeshEstimate:
         """Estimate the first mesh from samples. Raises an InputError if it would be too large."""
-        sampler, indicators = self._sampler, self.indicators
-        return estimate_mesh(sampler, indicators, self.region, self.resolution, self.budget, MARGIN)
+        if self._estimate is None:
+            parts = self._sampler, self.indicators, self.region, self.resolution, self.budget
+            self._estimate = estimate_mesh(*parts, MARGIN)
+        return self._estimate
 
     def first_mesh(self) -> tuple[Space, Sampled]:
         """A mesh adapted to the initial state, and the values of that state on its nodes."""
-        _, field, fine_region = self.estimate_mesh()
+        (_, field, fine_region), self._estimate = self.estimate_mesh(), None
         self._build_base_mesh(self.region.base(self.resolution.h_min, self.resolution.coarsest, fine_region))
         for _ in range(FIRST_MESH_ROUNDS):
             space = self._build(field)

@@ -36,8 +36,8 @@ class MeshOptions:
         threshold: For the gradient criterion, the |∇Φ| above which cells get ``h_min``.
         points_per_wavelength: For it too, the nodes on the shortest phase wavelength: 10 for P2, 12 for P1.
         spacing: The largest distance between the points of a grid.
-        basis: ``"plain"``, or ``"rotated"`` or ``"polar"``, which keep turned crystal in coarse cells. By
-            default the first, or with symmetry reduction the second.
+        basis: ``"plain"``, or ``"rotated"`` or ``"polar"``, which keep turned crystal in coarse cells.
+            ``"auto"`` takes the faster of the first two, and is the default unless sizes are given.
         tolerance: The bound on the estimated relative error, by default 0.05.
         criterion: ``"error"`` or ``"gradient"``. By default the first, unless a key of the second is set.
 
@@ -56,13 +56,14 @@ class MeshOptions:
     threshold: Positive | None = None
     points_per_wavelength: Positive | None = None
     spacing: Positive | None = None
-    basis: Annotated[str, one_of("plain", "rotated", "polar")] | None = None
+    basis: Annotated[str, one_of("auto", "plain", "rotated", "polar")] | None = None
     tolerance: Positive | None = None
     criterion: Annotated[str, one_of("error", "gradient")] | None = None
 
     def _filled(self, model: BaseModel) -> Self:
-        """With its basis, its tolerance and its criterion."""
-        basis = self.basis or ("rotated" if model.symmetry_reduction else "plain")
+        """With its tolerance, its criterion, and a basis that the run may yet find too slow."""
+        basis = "rotated" if model.symmetry_reduction else "plain"
+        basis = basis if self.basis in (None, "auto") else self.basis
         by_gradient = self.threshold or self.points_per_wavelength
         criterion = self.criterion or ("gradient" if by_gradient else "error")
         return replace(self, basis=basis, tolerance=self.tolerance or TOLERANCE, criterion=criterion)

@@ -20,7 +20,6 @@ from apfc_fem.fem.linear.krylov import SolveFailed
 from apfc_fem.fem.linear.petsc_options import MOST_ITERATIONS, RESTART, RTOL
 
 
-
 @functools.cache
 def gmres_kernel(fields: int) -> Library:
     return Library(

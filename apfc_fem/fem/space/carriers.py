@@ -38,12 +38,13 @@ class Basis:
 
     With a ``relabeling``, each node describes its crystal from the reference that is nearest to it, and a
     cell takes that of most of its corners. In the ``polar`` form, the envelope is not a polynomial,
-    but its modulus and its phase are.
+    but its modulus and its phase are. A run has ``chosen`` it if the user didn't ask for it.
     """
 
     vectors: NDArray
     relabeling: Relabeling | None = None
     polar: bool = False
+    chosen: bool = False
 
     @property
     def exchanges(self) -> dict[str, NDArray]:

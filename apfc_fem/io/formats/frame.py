@@ -85,6 +85,7 @@ def write_frame(
     }
     if space.carriers:
         attributes["basis"] = "polar" if space.carriers.basis.polar else "rotated"
+        attributes |= {"chosen_basis": 1} if space.carriers.basis.chosen else {}
     if not amplitudes:
         attributes["amplitudes"] = 0
     write_rows(space.comm, path, datasets, attributes)

@@ -38,13 +38,14 @@ class Header:
     parameters: dict[str, Any]
     basis_name: str
     amplitudes: bool
+    chosen_basis: bool
 
     def basis(self) -> Basis | None:
         reduced = self.parameters.get("symmetry_reduction")
         relabeling = Relabeling(self.vectors, self.reference) if reduced else None
         if self.basis_name == "plain" or not self.amplitudes:
             return None
-        return Basis(self.vectors, relabeling, self.basis_name == "polar")
+        return Basis(self.vectors, relabeling, self.basis_name == "polar", self.chosen_basis)
 
     def model(self) -> BaseModel:
         return stored_model(self.parameters)
@@ -75,7 +76,8 @@ def read_header(path: Path) -> Header:
         box = Periodicity(attrs["box"][0], attrs["box"][1], attrs["periodic"].astype(bool))
         table, basis = json.loads(attrs["model"]), attrs.get("basis", "plain")
         time, amplitudes = float(attrs["time"]), bool(attrs.get("amplitudes", 1))
-        return Header(time, attrs["vectors"], attrs["reference"], box, table, basis, amplitudes)
+        parts = time, attrs["vectors"], attrs["reference"], box, table, basis, amplitudes
+        return Header(*parts, "chosen_basis" in attrs)
 
 
 def read_tracks(path: Path) -> NDArray:

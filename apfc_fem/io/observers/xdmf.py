@@ -9,7 +9,14 @@ from xml.etree import ElementTree as XML
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.analysis.fields.catalog import Selection, Shape, catalog, scalars, select_on_mesh
+from apfc_fem.analysis.fields.catalog import (
+    Selection,
+    Shape,
+    catalog,
+    scalars,
+    select_on_mesh,
+    select_on_nodes,
+)
 from apfc_fem.analysis.fields.elastic import spans
 from apfc_fem.analysis.fields.points import EvaluationPoints
 from apfc_fem.core.errors import InputError
@@ -101,7 +108,12 @@ class XDMFOutput(Writer):
         return [series, spare_of(series), *numbered_frames(self._folder).values()]
 
     def start(self, run: Run, until: float) -> None:
-        self._parts = written_fields(self._fields, run.model, run._coarse, self._amplitudes)
+        fields, basis = [*self._fields], run._basis
+        if basis and basis.chosen:  # what the plain basis would have written, beside what a viewer can show
+            for name in fields:
+                select_on_nodes(name, run.model, basis, run.comm)
+            fields += ["modulus", *["orientation"] * spans(run.model)] * self._amplitudes
+        self._parts = written_fields(fields, run.model, bool(basis and not basis.chosen), self._amplitudes)
         if self._owner is None:
             self._whole = self._amplitudes or not len(run.model.G)
             self._series = _series(self._folder, format_of(run.model, self._whole))

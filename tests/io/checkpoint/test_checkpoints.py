@@ -17,6 +17,7 @@ from mpi4py import MPI
 
 import apfc_fem as apfc
 from apfc_fem.cli import main
+from apfc_fem.io.checkpoint import levels
 from apfc_fem.io.checkpoint.checksum import damage, write_checksum
 from apfc_fem.io.observers import checkpoint_output
 
