@@ -26,7 +26,7 @@ class Native(Backend):
         return [FINITE_ELEMENTS]
 
     def describe(self, problem: Problem) -> str:
-        if not (self.options.petsc or problem.velocity.stop):
+        if not self.options.petsc:
             return "native GMRES and block preconditioner, in single precision"
         ksp = options_of(self.options)["ksp_type"]
         return f"PETSc's {ksp} and the native block preconditioner, in double precision"

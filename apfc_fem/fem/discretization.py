@@ -52,20 +52,19 @@ class Discretization:
         self._problem, self._coupled = problem, coupled
         dimension = problem.dimension
         self._petsc, self._fill = options_of(options), options._filled(dimension).fill or 0
-        # In a flow, friction terms cancel, and their round-off in single precision outweighs long waves.
-        self._single = not (options.petsc or problem.velocity.stop)
+        self._single = not options.petsc
         self._krylov = None if self._single else self._petsc
         precision = np.float32 if self._single else float
         if not basis:
             self._forms = MatrixForms(comm, dimension, degree, problem)
         native = self._assembled is None
-        self._flow = FlowForms(comm, problem, degree) if isinstance(problem, FlowProblem) and native else None
+        self._flow = FlowForms(comm, problem, degree, precision) if isinstance(problem, FlowProblem) and native else None
         with root_first(comm):
             if basis:
                 self._envelopes = EnvelopeKernels(problem, basis, degree, precision)
                 self._waves = WaveKernel(basis, degree, precision)
             else:
-                self._integrals = IntegralKernels(problem, degree, precision)
+                self._integrals = IntegralKernels(problem, degree, coupled, precision)
                 self._local = LocalKernel(problem, dimension, degree, coupled, precision)
                 self._exact = LinearKernels(problem, dimension, float)
                 self._linear = LinearKernels(problem, dimension, precision)

@@ -227,7 +227,7 @@ class Stepper(StepperBase):
             if correction.largest > BLOWN_UP * scale:
                 raise SolveFailed("the fields blew up")
             if self.scheme.midpoint:  # the auxiliary fields were solved for at the midpoint only
-                discrete.solve_auxiliary(new.values)
+                discrete.solve_auxiliary(new.values, rough=self._loose_solves)
         except SolveFailed as failure:
             return new, math.nan, Outcome(dt, len(levels), failure=str(failure))
         finally:

@@ -72,8 +72,9 @@ class SmoothDistortion(PhaseRelaxation):
     @staticmethod
     def _stress(derivative: Jet, rho: Jet, m: Amplitude, i: int) -> Any:
         """2AΓₘ Re[(Qᵢρₘ)(∂ⱼηₘ)* − ρₘ(Qᵢ∂ⱼηₘ)*], where ∂ⱼηₘ is the ``derivative``."""
-        Q_rho, Q_derivative = (each.dx(i) + 1j * each * m.q[i] for each in (rho, derivative))
-        return 2 * m.stiffness * (inner(Q_rho, derivative) - inner(rho, Q_derivative))
+        scaled = rho * (2 * m.stiffness)
+        both = rho.dx(i) * (2 * m.stiffness) + 1j * scaled * (2 * m.q[i])  # with the iqᵢ of each Qᵢ
+        return inner(both, derivative) - inner(scaled, derivative.dx(i))
 
 
 METHODS = {"phase-relaxation": PhaseRelaxation, "smooth-distortion": SmoothDistortion}

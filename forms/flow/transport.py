@@ -35,8 +35,17 @@ class FlowProblem(SplitProblem):
         total = 0
         for m, square in zip(self.amplitudes(given), self.squares.tolist(), strict=True):
             Tv, Tw = (self.transport(u.eta[m], m, each.velocity) for each in (u, w))
-            total += 2 / square * (inner(Tv, w.eta[m]) + inner(rate.eta[m] + Tv, Tw))
-        return total * given.parameters["friction"] + self.viscous(u.velocity, w.velocity, given)
+            total += inner((rate.eta[m] + Tv) * (2 / square * given.parameters["friction"]), w.eta[m] + Tw)
+        return total + self.viscous(u.velocity, w.velocity, given)
+
+    def dissipation(self, u: Fields, rate: Fields, w: Fields) -> Any:
+        """Without the friction of the amplitudes, which is in the ``flow``.
+
+        Where the crystal moves with v, ∂ηₘ/∂t and Tₘv cancel to many digits. As long as the equations of ηₘ
+        and of v share that one sum, its round-off does no work on long waves, even in single precision.
+        """
+        others = [0.0] * self.parts + [*rate.value[self.parts :]]
+        return super().dissipation(u, self.fields(others), w)
 
     @property
     def velocity_names(self) -> list[str]:

@@ -86,6 +86,4 @@ class Jacobian(Derivative):
 
     def _apply(self) -> None:
         self._add_linear()
-        self._add_local()
-        if self._add_tangent:
-            self._add_tangent()
+        (self._add_tangent or self._add_local)()

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.fem.assembly.kernels.arguments import VaryingValues
-from apfc_fem.fem.assembly.kernels.integral import IntegralKernels
+from apfc_fem.fem.assembly.kernels.integral import IntegralKernels, rate_width
 from apfc_fem.fem.assembly.kernels.local import LocalKernel
 from apfc_fem.fem.assembly.matrices import LinearKernels, LinearPart, Matrices, SharedMatrices
 from apfc_fem.fem.space.space import Space
-from apfc_fem.forms.matrices import couplings, transport
+from apfc_fem.forms.matrices import couplings, inertia, transport
 from apfc_fem.forms.problem import Problem
 from apfc_fem.forms.symbols import numbers
 
@@ -109,8 +109,8 @@ class Operator(Equations):
         self._local_energy = local.energy(space).bind(self.varying.values, self._u.rows)
         add_gradient = local.add_gradient(space)
         self._add_gradient = add_gradient.bind(self.varying.values, self._u.rows, self._result.rows)
-        self._rate = matrices.halo.ghosted(problem.evolving if problem.has_flow else 1)
-        self.rate = self._rate.rows
+        self._rate = matrices.halo.ghosted(rate_width(problem) if problem.has_flow else 1)
+        self.rate, self._friction = self._rate.rows, inertia(problem).sum(axis=0)[: problem.evolving]
         arrays = self._numbers, self.varying.values, self.state, self.rate, self.state, self._result.rows
         self._add_gradient_energy, self._add_variation, self._add_flow = (
             integrals.on(kernel, space, *arrays)
@@ -154,9 +154,9 @@ class Operator(Equations):
         return self.matrices.mass_times(auxiliary)
 
     def _moving(self, u: NDArray, rate: NDArray) -> NDArray:
-        result, drag = self.forces(u), self.matrices.mass_times(rate, self.problem.friction)
+        result, drag = self.forces(u), self.matrices.mass_times(rate, self._friction)
         if self._add_flow:
-            self._rate.owned[:], self._result.rows[len(result) :] = rate, 0
+            self._rate.owned[:, : rate.shape[1]], self._result.rows[len(result) :] = rate, 0
             self._rate.spread()
             self._add_flow()
             self._result.collect()

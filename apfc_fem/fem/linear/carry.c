@@ -2,11 +2,11 @@
 enum { DIM = $dimension, COUNT = $count, STRIDE = $stride, VELOCITY = $velocity };
 
 /* The force that the residual y puts on u. */
-double pull(int64_t rows, const double *state, const double (*q)[DIM + 1], const double *y, double *restrict force) {
+double pull(int64_t rows, const real *state, const double (*q)[DIM + 1], const real *y, double *restrict force) {
   for (int64_t r = 0; r < rows; r++, state += STRIDE, y += STRIDE, force += DIM) {
     UNROLL for (int i = 0; i < DIM; i++) force[i] = y[VELOCITY + i];
     UNROLL for (int m = 0; m < COUNT; m++) {
-      const double turn = state[2 * m + 1] * y[2 * m] - state[2 * m] * y[2 * m + 1];
+      const double turn = (double)state[2 * m + 1] * y[2 * m] - (double)state[2 * m] * y[2 * m + 1];
       UNROLL for (int i = 0; i < DIM; i++) force[i] += turn * q[m][i];
     }
   }
@@ -14,7 +14,7 @@ double pull(int64_t rows, const double *state, const double (*q)[DIM + 1], const
 }
 
 /* The change x of all fields that u is, with the velocity shift * u. */
-double push(int64_t rows, const double *state, const double (*q)[DIM + 1], double *restrict x, const double *u, double shift) {
+double push(int64_t rows, const real *state, const double (*q)[DIM + 1], real *restrict x, const double *u, double shift) {
   for (int64_t r = 0; r < rows; r++, state += STRIDE, x += STRIDE, u += DIM) {
     UNROLL for (int f = 2 * COUNT; f < STRIDE; f++) x[f] = 0;
     UNROLL for (int i = 0; i < DIM; i++) x[VELOCITY + i] = shift * u[i];

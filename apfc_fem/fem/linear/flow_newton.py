@@ -44,7 +44,6 @@ class FlowNewton(IterativeNewton):
         if self._rigid_modes:
             weights = self._problem.weights.copy()
             weights[self._problem.velocity] = self._problem.scale / shift  # by how much it moves η in a step
-            assert isinstance(self._solver, Krylov)
             self._solver.reweigh(weights)
         return super().correction(u, rate, shift, rough)
 

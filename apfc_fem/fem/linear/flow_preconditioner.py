@@ -13,7 +13,7 @@ import numpy as np
 import ufl
 from dolfinx import fem
 from mpi4py import MPI
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from apfc_fem.codegen.compiler import Library, source
 from apfc_fem.core.parallel import largest, root_first
@@ -42,7 +42,7 @@ DAMPING = 0.6
 class FlowForms:
     """What is compiled once for a run. Collective."""
 
-    def __init__(self, comm: MPI.Intracomm, problem: FlowProblem, degree: int) -> None:
+    def __init__(self, comm: MPI.Intracomm, problem: FlowProblem, degree: int, precision: DTypeLike) -> None:
         dim, cell = problem.dimension, CELL_TYPE[problem.dimension]
         geometry = ufl.Mesh(basix.ufl.element("Lagrange", cell, 1, shape=(dim,)))
 
@@ -65,11 +65,11 @@ class FlowForms:
         path, count = Path(__file__).with_name("carry.c"), len(problem.squares)
         stride, velocity = len(problem.names), problem.velocity.start
         with root_first(comm):
-            self.carry = Library(source(path, dimension=dim, count=count, stride=stride, velocity=velocity))
+            self.carry = Library(source(path, precision, dimension=dim, count=count, stride=stride, velocity=velocity))
 
 
 class FlowPreconditioner:
-    """In double precision. All methods are collective."""
+    """In the precision of the ``jacobian``. All methods are collective."""
 
     def __init__(
         self,
@@ -97,7 +97,7 @@ class FlowPreconditioner:
         shared = space.owned, jacobian.state, self._vectors
         self._pull = forms.carry.pull.bind(*shared, jacobian.y.rows, self._force)
         self._push = forms.carry.push.bind(*shared, jacobian.x.rows)
-        self._given = np.empty(jacobian.y.owned.shape)
+        self._given = np.empty_like(jacobian.y.owned)
 
     def update(self, u: NDArray, shift: float) -> None:
         problem, operator, parts = self._problem, self._operator, u[:, : self._problem.parts]

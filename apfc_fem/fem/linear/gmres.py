@@ -52,10 +52,14 @@ class Gmres:
         self._basis = np.empty((RESTART + 1, *x.owned.shape), np.float32)
         self._numbers, self._square = np.zeros(RESTART + 1), np.zeros(1)
         kernel = gmres_kernel(len(weights))
-        shared = x.owned.size, self._basis, np.resize(weights, int(kernel.chunk())).astype(np.float32)
+        self._weights = np.resize(weights, int(kernel.chunk())).astype(np.float32)
+        shared = x.owned.size, self._basis, self._weights
         self._project = kernel.project.bind(*shared, self._numbers)
         self._combine = kernel.combine.bind(*shared, self._numbers, x.owned)
         self.iterations, self.initial = 0, 0.0
+
+    def reweigh(self, weights: NDArray) -> None:
+        self._weights[:] = np.resize(weights, len(self._weights))
 
     def close(self) -> None:
         del self._basis, self._project, self._combine

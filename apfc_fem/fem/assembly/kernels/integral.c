@@ -1,37 +1,43 @@
-/* Adds a weak form to y, over as many cells at once as a register holds. Its integrand may hold any
-   derivatives of the fields, and is a sum of outputs that each multiply a derivative of a test function. */
-enum { DIM = $dimension, NODES = $nodes, POINTS = $points, STRIDE = $stride, PARAMETERS = $parameters, VARYING = $varying };
-enum { COLUMNS = $column_count, INPUTS = $input_count, TARGETS = $target_count, OUTPUTS = $output_count, SECOND = $second };
-enum { KINDS = 1 + DIM + DIM * DIM }; /* the value, the first derivatives, and the second ones */
+/* Adds a weak form to y, over as many cells at once as a register holds. Its integrand may hold the fields and
+   two orders of their derivatives, and is a sum of outputs that each multiply a test function or a derivative of it. */
+enum { DIM = $dimension, POINTS = $points, RATES = $rates, PARAMETERS = $parameters, VARYING = $varying };
+enum { SOURCES = $source_count, INPUTS = $inputs, TARGETS = $target_count, OUTPUTS = $outputs };
 
-static const real weight[POINTS] = $weights; /* they add up to 1 */
-static const real shape[POINTS][KINDS][NODES] = $shapes; /* on the reference cell */
-static const int column[COLUMNS][3] = $columns; /* the array, the length of its rows, and the field */
-static const int input[INPUTS][2] = $inputs;    /* the column and the kind */
-static const int target[TARGETS] = $targets;    /* the field of y */
-static const int output[OUTPUTS][2] = $outputs; /* the target and the kind */
+/* Fields move in groups of FIELDS. */
+static const int source[SOURCES][2] = $sources; /* the array, and the first field */
+static const int target[TARGETS] = $targets;    /* the first field of y */
+/* The order of the derivatives, the group, the field within it, and where they start among the inputs or outputs. */
+static const int trial[$trial_count][4] = $trials, test[$test_count][4] = $tests;
 
 INLINE void integrand(const lanes *u, const lanes *p, lanes *out) {
 $integrand
 }
 
-INLINE void shapes_at(int q, lanes map[DIM][DIM], lanes basis[KINDS][NODES]) {
-  for (int n = 0; n < NODES; n++) {
-    basis[0][n] = (lanes){0} + shape[q][0][n];
-    UNROLL for (int i = 0; i < DIM; i++) {
-      lanes sum = {0};
-      UNROLL for (int r = 0; r < DIM; r++) sum += map[i][r] * shape[q][1 + r][n];
-      basis[1 + i][n] = sum;
-    }
-    if (SECOND && q == 0) /* they are constant in a cell */
-      for (int ij = 0; ij < DIM * DIM; ij++) {
-        lanes sum = {0};
-        for (int rs = 0; rs < DIM * DIM; rs++)
-          sum += map[ij / DIM][rs / DIM] * map[ij % DIM][rs % DIM] * shape[0][1 + DIM + rs][n];
-        basis[1 + DIM + ij][n] = sum;
-      }
+/* By order: from the nodes to the derivatives at the points, and from those to the integrals for each node, per volume. */
+$shapes
+
+#define ALIGNED __attribute__((aligned(sizeof(lanes))))
+#define COMPONENTS(order) (order == 0 ? 1 : order == 1 ? DIM : DIM * (DIM + 1) / 2)
+#define AT_POINTS(order) UNROLL for (int q = 0; q < POINTS; q++) UNROLL for (int k = 0; k < COMPONENTS(order); k++)
+
+#define INTERPOLATE(order) \
+  if (trial[i][0] == order) { \
+    lanes in[NODES], out[POINTS * COMPONENTS(order)]; \
+    UNROLL for (int n = 0; n < NODES; n++) in[n] = nodal[trial[i][1]][n][trial[i][2]]; \
+    interpolate_##order(in, map, out); \
+    lanes *to = u[0] + trial[i][3]; \
+    AT_POINTS(order) to[q * INPUTS + k] = out[q * COMPONENTS(order) + k]; \
   }
-}
+
+#define WEIGH(order) \
+  if (test[i][0] == order) { \
+    lanes in[POINTS * COMPONENTS(order)], out[NODES]; \
+    const lanes *from = flux[0] + test[i][3]; \
+    AT_POINTS(order) in[q * COMPONENTS(order) + k] = from[q * OUTPUTS + k]; \
+    weigh_##order(in, map, out); \
+    lanes *to = sum[test[i][1]][0] + test[i][2]; \
+    UNROLL for (int n = 0; n < NODES; n++) to[n * PADDED] += volume * out[n]; \
+  }
 
 double add(int64_t cells, const int32_t *nodes, const double *volumes, const double *maps, const double *parameters,
            const double *varying, const real *state, const real *rate, const real *x, real *y) {
@@ -41,40 +47,31 @@ double add(int64_t cells, const int32_t *nodes, const double *volumes, const dou
   for (int i = 0; i < PARAMETERS; i++) p[i] = (lanes){0} + (real)parameters[i];
 
   for (int64_t first = 0; first < cells; first += LANES) {
-    int64_t at[NODES][LANES];
-    lanes volume, map[DIM][DIM], nodal[COLUMNS][NODES], basis[KINDS][NODES], sum[TARGETS][NODES] = {0};
+    int64_t at[2][NODES][LANES]; /* in the rows of all fields, and in those of the rate */
+    lanes volume, map[DIM * DIM];
     for (int l = 0; l < LANES; l++) { /* spare lanes repeat a cell, with no volume */
       const int64_t cell = first + l < cells ? first + l : first;
-      for (int n = 0; n < NODES; n++) at[n][l] = nodes[cell * NODES + n];
-      for (int i = 0; i < DIM * DIM; i++) map[i / DIM][i % DIM][l] = maps[cell * DIM * DIM + i];
+      for (int n = 0; n < NODES; n++) at[0][n][l] = nodes[cell * NODES + n];
+      for (int i = 0; i < DIM * DIM; i++) map[i][l] = maps[cell * DIM * DIM + i];
       volume[l] = first + l < cells ? volumes[cell] : 0;
     }
     for (int n = 0; n < NODES; n++)
-      _Pragma("GCC unroll 1") for (int c = 0; c < COLUMNS; c++) {
-        const real *values = arrays[column[c][0]] + column[c][2];
-        lanes found;
-        UNROLL for (int l = 0; l < LANES; l++) found[l] = values[at[n][l] * column[c][1]];
-        nodal[c][n] = found;
-      }
+      for (int l = 0; l < LANES; l++) at[1][n][l] = at[0][n][l] * RATES, at[0][n][l] *= STRIDE;
+
+    lanes nodal[SOURCES][NODES][PADDED] ALIGNED, u[POINTS][INPUTS] ALIGNED, flux[POINTS][OUTPUTS] ALIGNED;
+    _Pragma("GCC unroll 1") for (int s = 0; s < SOURCES; s++)
+      gather(FIELDS, arrays[source[s][0]] + source[s][1], at[source[s][0] == 1], nodal[s]);
+    _Pragma("GCC unroll 1") for (int i = 0; i < $trial_count; i++) { INTERPOLATE(0) INTERPOLATE(1) INTERPOLATE(2) }
 
     _Pragma("GCC unroll 1") for (int q = 0; q < POINTS; q++) {
-      lanes u[INPUTS], out[OUTPUTS];
-      shapes_at(q, map, basis);
-      _Pragma("GCC unroll 1") for (int i = 0; i < INPUTS; i++) {
-        lanes value = {0};
-        UNROLL for (int n = 0; n < NODES; n++) value += basis[input[i][1]][n] * nodal[input[i][0]][n];
-        u[i] = value;
-      }
       load_varying(varying, first, POINTS, q, VARYING, p + PARAMETERS);
-      integrand(u, p, out);
-      _Pragma("GCC unroll 1") for (int i = 0; i < OUTPUTS; i++) {
-        const lanes share = out[i] * volume * weight[q];
-        UNROLL for (int n = 0; n < NODES; n++) sum[output[i][0]][n] += share * basis[output[i][1]][n];
-      }
+      integrand(u[q], p, flux[q]);
     }
-    for (int n = 0; n < NODES; n++)
-      _Pragma("GCC unroll 1") for (int t = 0; t < TARGETS; t++)
-        UNROLL for (int l = 0; l < LANES; l++) y[at[n][l] * STRIDE + target[t]] += sum[t][n][l];
+
+    lanes sum[TARGETS][NODES][PADDED] ALIGNED = {0};
+    _Pragma("GCC unroll 1") for (int i = 0; i < $test_count; i++) { WEIGH(0) WEIGH(1) }
+    _Pragma("GCC unroll 1") for (int t = 0; t < TARGETS; t++)
+      _Pragma("GCC unroll 1") for (int n = 0; n < NODES; n++) scatter(sum[t][n], at[0][n], y + target[t]);
   }
   return 0;
 }

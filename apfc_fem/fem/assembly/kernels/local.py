@@ -1,5 +1,6 @@
 """The local energy of a problem, its gradient and its Hessian action, compiled."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +20,19 @@ ROWS = Path(__file__).with_name("rows.h")
 
 
 def product(matrix: NDArray) -> str:
-    """C for the matrix times ``in``. Terms with equal factors, which symmetry makes many, are added first."""
+    """C for the matrix times ``in``."""
     trace = Trace()
-    given, results = trace.inputs("in", matrix.shape[1]), []
+    return trace.code(times(matrix, trace.inputs("in", matrix.shape[1])))
+
+
+def times(matrix: NDArray, given: Sequence[Any]) -> list[Any]:
+    """Terms with equal factors, which symmetry makes many, are added first."""
+    results = []
     for row in matrix:
         _, firsts, kinds = np.unique(row.round(14), return_index=True, return_inverse=True)
         sums = [sum(given[j] for j in np.flatnonzero(kinds == kind)) for kind in range(len(firsts))]
         results.append(sum(each * float(row[first]) for each, first in zip(sums, firsts, strict=True)))
-    return trace.code(results)
+    return results
 
 
 class LocalKernel:
