@@ -38,9 +38,9 @@ def elasticity(
     return total * _measure(2)
 
 
-def slip(space: ufl.FunctionSpace, eta: ufl.Coefficient, factors: Any) -> ufl.Form:
-    """For one component: friction on the crystal, inertia and viscosity, with these three ``factors``."""
+def slip(space: ufl.FunctionSpace, solid: ufl.Coefficient, factors: Any) -> ufl.Form:
+    """For one component: friction on the ``solid`` share, inertia and viscosity, with these ``factors``."""
     v, w = ufl.TrialFunction(space), ufl.TestFunction(space)
-    drag = factors[0] * ufl.dot(eta, eta) + factors[1]
+    drag = factors[0] * abs(solid) + factors[1]
     degree = 2 * space.ufl_element().embedded_superdegree
     return (drag * v * w + factors[2] * ufl.dot(ufl.grad(v), ufl.grad(w))) * _measure(degree)

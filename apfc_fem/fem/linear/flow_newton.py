@@ -13,8 +13,8 @@ from apfc_fem.fem.linear.newton import IterativeNewton, Preconditioner
 from apfc_fem.fem.linear.rigid_body_modes import RigidBodyModes
 from apfc_fem.forms.flow.transport import FlowProblem
 
-# The rate serves only the Jacobian, so two digits of its correction are enough.
-ROUGH_CG = {"ksp_type": "cg", "ksp_rtol": 1e-2}
+# The rate serves only the Jacobian, so a rough correction of it is enough.
+ROUGH_CG = {"ksp_type": "cg", "ksp_rtol": 3e-2}
 
 
 class FlowNewton(IterativeNewton):

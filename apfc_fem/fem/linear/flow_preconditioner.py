@@ -2,8 +2,8 @@
 
 A change is a displacement that the velocity carries, plus a velocity that slips through the crystal, plus
 a change of the other fields at rest. The first meets no friction, so elasticity alone holds it, and it
-takes multigrid. The second meets friction at once. The blocks of the plain problem solve for the third, from
-what the other two leave of the residual.
+takes multigrid. The others are solved for from what it leaves of the residual. The second meets friction at
+once, and the third has the blocks of the plain problem.
 """
 
 from pathlib import Path
@@ -30,7 +30,7 @@ from apfc_fem.forms.flow.transport import FlowProblem
 from apfc_fem.forms.problem import Constants
 
 # The matrices are assembled again once their coefficients have changed by this factor anywhere.
-STALE = 2.0
+STALE = 4.0
 # Rigid motions get this share of the stiffness of the longest wave, which keeps the matrix regular.
 HOLD = 1e-2
 # The same share within each body. Its rigid motions are taken out, but what is missed must not be amplified.
@@ -50,14 +50,15 @@ class FlowForms:
             element = basix.ufl.element("Lagrange", cell, degree, shape=shape or None)
             return ufl.FunctionSpace(geometry, element)
 
-        self.eta, self.spring = ufl.Coefficient(space(degree, problem.parts)), ufl.Coefficient(space(degree))
+        self.eta = ufl.Coefficient(space(degree, problem.parts))
+        self.spring, self.solid = (ufl.Coefficient(space(degree)) for _ in range(2))
         shapes = (len(problem.parameters),), problem.coefficients(0.0).shape, (), (3,)
         self.constants = [ufl.Constant(geometry, shape) for shape in shapes]
         parameters, coefficients, shift, factors = self.constants
         given = Constants({name: parameters[i] for i, name in enumerate(problem.parameters)}, coefficients)
         forms = (
             elasticity(problem, space(1, dim), self.eta, self.spring, shift, given),
-            slip(space(degree), self.eta, factors),
+            slip(space(degree), self.solid, factors),
         )
         self.elasticity, self.slip = (
             fem.compile_form(comm, it, jit_options=precompiled(comm, it)) for it in forms
@@ -82,9 +83,10 @@ class FlowPreconditioner:
     ) -> None:
         self._problem, self._operator, self._jacobian = problem, operator, jacobian
         self._blocks, self._rigid_modes, space = blocks, rigid_modes, operator.space
-        self._eta, self._spring = fem.Function(space.blocked(problem.parts)), fem.Function(space.scalar)
+        self._eta = fem.Function(space.blocked(problem.parts))
+        self._spring, self._solid = (fem.Function(space.scalar) for _ in range(2))
         self._constants = [fem.Constant(space.mesh, np.zeros(each.ufl_shape)) for each in forms.constants]
-        given = {forms.eta: self._eta, forms.spring: self._spring}
+        given = {forms.eta: self._eta, forms.spring: self._spring, forms.solid: self._solid}
         given |= zip(forms.constants, self._constants, strict=True)
         stuck = operator.pins[:, problem.velocity.start]
         self._elasticity = Multigrid(forms.elasticity, space, given, stuck | operator.pins[:, 0])
@@ -97,7 +99,6 @@ class FlowPreconditioner:
         shared = space.owned, jacobian.state, self._vectors
         self._pull = forms.carry.pull.bind(*shared, jacobian.y.rows, self._force)
         self._push = forms.carry.push.bind(*shared, jacobian.x.rows)
-        self._given = np.empty_like(jacobian.y.owned)
 
     def update(self, u: NDArray, shift: float) -> None:
         problem, operator, parts = self._problem, self._operator, u[:, : self._problem.parts]
@@ -117,9 +118,10 @@ class FlowPreconditioner:
         comm, old = operator.space.comm, self._built_for
         if old is None or largest(comm, np.log(state / old)) > np.log(STALE):
             self._built_for, self._eta.x.array[:] = state, operator.space.halo.spread(parts).ravel()
-            self._spring.x.array[:] = operator.space.halo.spread(spring[:, None])[:, 0]
+            for function, nodal in ((self._spring, spring), (self._solid, solid)):
+                function.x.array[:] = operator.space.halo.spread(nodal[:, None])[:, 0]
             floor = self._hold * problem.viscosity / problem.modulus  # a box of liquid has no other friction
-            factors = problem.drag / crystal, inertia + floor, problem.viscosity
+            factors = problem.drag, inertia + floor, problem.viscosity
             values = [*problem.parameters.values()], self._vectors, shift, factors
             for constant, value in zip(self._constants, values, strict=True):
                 constant.value = value
@@ -131,14 +133,11 @@ class FlowPreconditioner:
         x, y = jacobian.x.owned, jacobian.y.owned
         self._pull()
         self._push(self._displacement(self._force), self._shift)
-        for i in range(velocity.start, velocity.stop):
-            x[:, i] += self._slip.solve(y[:, i])
         x.put(self._operator.pinned, 0.0)
-        self._given[:] = y
-        jacobian.multiply(whole=False)
-        np.subtract(self._given, y, out=y)
-        out.fill(0)
+        jacobian.subtract_linear_part()
         self._blocks.apply(out)
+        for i in range(velocity.start, velocity.stop):
+            out[:, i] = self._slip.solve(y[:, i])
         out += x
 
     def _displacement(self, force: NDArray) -> NDArray:

@@ -19,6 +19,7 @@ GAMG = {
     "mg_levels_ksp_type": "richardson",
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
+    "mg_levels_pc_sor_local_forward": True,  # as good as a sweep each way, in half the time
 }
 
 

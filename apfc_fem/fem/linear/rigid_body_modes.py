@@ -4,7 +4,9 @@ Mechanical equilibrium leaves those open. With no friction on them, the least fa
 would spin a grain that floats in its melt. So they keep a friction, of the size of the plain one.
 """
 
+import functools
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 from mpi4py import MPI
@@ -12,6 +14,8 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from apfc_fem.codegen.compiler import Library, source
+from apfc_fem.core.arrays import unique_rows
 from apfc_fem.fem.assembly.operator import Operator
 from apfc_fem.forms.flow.transport import FlowProblem
 
@@ -19,6 +23,11 @@ from apfc_fem.forms.flow.transport import FlowProblem
 SOLID = 0.05
 # Each periodic axis is cut into at most this many slices. A body that reaches into all wraps around.
 SLICES = 64
+
+
+@functools.cache
+def _kernel() -> Library:
+    return Library(source(Path(__file__).with_suffix(".c")))
 
 
 class RigidBodyModes:
@@ -38,7 +47,6 @@ class RigidBodyModes:
         # P2 shape functions can have the integral 0, so the mass matrix's diagonal shares out the volume.
         volume, trace = self._space.comm.allreduce(np.array([self._space.volumes.sum(), diagonal.sum()]))
         self.friction = np.outer(diagonal, np.full(problem.dimension, problem.drag * volume / trace))
-        self._places = np.arange(operator.pins.size).reshape(operator.pins.shape)[:, problem.velocity].ravel()
 
     def find(self, u: NDArray) -> None:
         """Those of the state ``u``."""
@@ -67,13 +75,9 @@ class RigidBodyModes:
         size = modes.shape[2]
         products = weights[:, None] * (modes.mT @ modes).reshape(len(nodes), size * size)
         self._inverses = np.linalg.pinv(self._sums(body, count, products).reshape(count, size, size), 1e-14)
-        places = np.broadcast_arrays(
-            (dim * nodes)[:, None, None] + np.arange(dim)[:, None],
-            (size * body)[:, None, None] + np.arange(size),
-        )
-        self._modes = sparse.csr_array(
-            (modes.ravel(), tuple(each.ravel() for each in places)), shape=(dim * space.owned, size * count)
-        )
+        columns = np.broadcast_to((size * body)[:, None, None] + np.arange(size), modes.shape)
+        starts = np.append(0, np.repeat(size * solid, dim).cumsum())
+        self._modes = sparse.csr_array((modes.ravel(), columns.flatten(), starts), (dim * space.owned, size * count))
         self._modes.eliminate_zeros()
         self._moments = self._modes.T
 
@@ -90,8 +94,8 @@ class RigidBodyModes:
 
     def resist(self, u: NDArray, residual: NDArray) -> None:
         """Add the friction on the rigid part of the velocity in ``u``."""
-        rigid = self.rigid(u.take(self._places).reshape(self.friction.shape))
-        residual.reshape(-1)[self._places] += self.friction.ravel() * rigid.ravel()
+        velocity = self._problem.velocity
+        residual[:, velocity] += self.friction * self.rigid(u[:, velocity])
 
     def _sums(self, body: NDArray, count: int, values: NDArray) -> NDArray:
         return self._space.comm.allreduce(np.transpose([np.bincount(body, each, count) for each in values.T]))
@@ -100,16 +104,17 @@ class RigidBodyModes:
         """How many bodies there are, and that of each solid node."""
         comm, matrices = self._space.comm, self._operator.matrices
         rows, marks = matrices.inner, matrices.halo.spread(solid[:, None])[:, 0] > 0
-        starts = np.pad(rows.starts, (0, len(marks) - rows.count), "edge")
-        graph = sparse.csr_array((np.ones(len(rows.columns), bool), rows.columns, starts), (len(marks),) * 2)
-        count, labels = connected_components(graph[marks][:, marks], directed=False)
+        parents = np.arange(len(marks))
+        _kernel().label(rows.count, rows.starts, rows.columns, len(marks), marks, parents)
+        firsts = marks & (parents == np.arange(len(marks)))
+        count, labels = int(firsts.sum()), (firsts.cumsum() - 1)[parents[marks]]
         counts = comm.allgather(count)
         labels, own = labels + sum(counts[: comm.rank]), np.count_nonzero(solid)
         told = np.zeros((len(solid), 1))
         told[solid, 0] = labels[:own]
         # A ghost has one label here and one on its own rank, so those two are of the same body.
         pairs = np.array([labels[own:], matrices.halo.spread(told)[marks, 0][own:]], dtype=int)
-        pairs = np.hstack(comm.allgather(np.unique(pairs, axis=1)))
+        pairs = np.hstack(comm.allgather(unique_rows(pairs.T)[0].T))
         count, merged = connected_components(
             sparse.csr_array((np.ones(pairs.shape[1]), tuple(pairs)), (sum(counts),) * 2), directed=False
         )
