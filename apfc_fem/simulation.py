@@ -213,7 +213,7 @@ class Simulation(View):
         Args:
             name: The name or the number of a physical group, or a side such as ``"xmin"``.
         """
-        return self._setup.adaptor.base_tags.tags(self.mesh, str(name))
+        return self._setup.adaptor.base.tags(self.mesh, str(name))
 
     @property
     def model(self) -> BaseModel:

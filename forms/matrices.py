@@ -50,7 +50,7 @@ def scalar_forms(problem: Problem) -> list[ScalarForm]:
     (u, *du), (v, *dv) = unit[:, None, :], unit[:, :, None]
     return [
         ScalarForm(u * v),
-        ScalarForm(sum(du[i] * dv[i] for i in axes)),
+        ScalarForm(np.sum([du[i] * dv[i] for i in axes], axis=0)),
         *(ScalarForm((du[i] * v - u * dv[i]) / 2) for i in axes),
         *(ScalarForm(u * v, w) for w in range(len(problem.coefficient_fields))),
         *(ScalarForm((du[i] * dv[j] + du[j] * dv[i]) / 2) for i, j in slanted(problem)),

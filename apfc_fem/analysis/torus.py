@@ -73,7 +73,7 @@ class Torus:
         return distances, index
 
     def ways(self, points: NDArray, targets: NDArray, reach: float) -> tuple[NDArray, NDArray, NDArray]:
-        """Each point and target within ``reach`` of one another, and the shortest way from one to the other."""
+        """Each point and target within ``reach`` of one another, and the shortest way to the target."""
         bins = self.bins(targets, reach), self.bins(points, reach)
         search = _kernel().ways.bind(*bins, _doubles(points), float(reach))
         room, count = -1, PAIRS * len(points)

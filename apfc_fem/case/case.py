@@ -171,7 +171,7 @@ class Case:
 
     def _warn_of_walls(self, setup: Setup) -> None:
         with together(self._comm):  # a filter may make it an error
-            for warning in wall_warnings(setup.domain, setup.region) if self._comm.rank == 0 else ():
+            for warning in wall_warnings(setup.domain, setup.region):
                 warn(self._comm, warning)
 
     def _writers(self, folder: Path, overwrite: bool) -> list[Writer]:

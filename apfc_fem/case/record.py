@@ -65,7 +65,7 @@ class Record:
         rest = {"boundary": _inline(as_table(domain.boundary)), **loads}
         if domain.influx:
             rest["influx"] = _inline({part: _table(influx) for part, influx in domain.influx.items()})
-        if isinstance(domain, Box) or setup.region.given is None:
+        if isinstance(domain, Box):
             return {"box": [setup.region.lower.tolist(), setup.region.upper.tolist()]} | rest
         source = Path(str(domain.mesh))
         # The record is UTF-8, whatever the locale and the name of the file are.
@@ -75,7 +75,8 @@ class Record:
         if source.suffix.lower() == ".msh":
             return {"mesh": name} | rest
         # Other formats may name further files, and a script gives another mesh with another gmsh.
-        self.texts[copy.with_name(f"{copy.name}.msh")] = msh_text(setup.region.given)
+        if setup.region.whole:  # which only rank 0 has, and needs
+            self.texts[copy.with_name(f"{copy.name}.msh")] = msh_text(setup.region.whole)
         return {"mesh": f"{name}.msh"} | rest
 
     def _piece(self, piece: Any, setup: Setup) -> dict[str, Any]:

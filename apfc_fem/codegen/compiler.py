@@ -30,13 +30,14 @@ def widest_register() -> int:
     return WIDE_REGISTER if "avx512f" in _processor().split() else REGISTER
 
 
-def source(
-    path: Path, precision: DTypeLike = float, *headers: Path, register: int = REGISTER, **values: Any
-) -> str:
-    """The C file at ``path``, after the prelude and the ``headers``, with ``values`` in its placeholders."""
+def source(path: Path, precision: DTypeLike = float, *headers: Path, **values: Any) -> str:
+    """The C file at ``path``, after the prelude and the ``headers``, with ``values`` in its placeholders.
+
+    Among them may be the bytes of a ``register``.
+    """
     parts = Path(__file__).with_name("prelude.h"), *headers, path
     text = "".join(part.read_text(encoding="utf-8") for part in parts)
-    size = np.dtype(precision).itemsize
+    size, register = np.dtype(precision).itemsize, values.get("register", REGISTER)
     return Template(text).substitute(values, tiny=TINY, single=int(size == 4), lanes=register // size)
 
 

@@ -6,11 +6,12 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
+from apfc_fem.core.parallel import together
 from apfc_fem.core.validation import folded
 from apfc_fem.domain.boundary import DEFAULT, Condition, Fixed, named_parts
 from apfc_fem.domain.description import Domain
 from apfc_fem.domain.loading import Schedule
-from apfc_fem.domain.mesh.base import box_mesh
+from apfc_fem.domain.mesh.base import BaseMesh
 from apfc_fem.domain.region import Region
 from apfc_fem.initial.context import typed
 
@@ -20,21 +21,25 @@ AGREED = 1e-6
 
 
 def wall_warnings(domain: Domain, region: Region) -> list[str]:
-    """Of all orders of the keys, those that draw none of these give the same walls."""
-    if not isinstance(domain.boundary, dict):
-        return []
-    return [f"{WALL_ORDER}: {problem}" for problem in _problems(domain.boundary, region) if problem]
+    """Of all orders of the keys, those that draw none of these give the same walls. Collective."""
+    return [f"{WALL_ORDER}: {problem}" for problem in _found(domain, region) if problem]
 
 
 def in_any_order(domain: Domain, region: Region) -> bool:
-    """Whether all orders of the keys give the same walls."""
-    return isinstance(domain.boundary, dict) and not [*_problems(domain.boundary, region)]
+    """Whether all orders of the keys give the same walls. Collective."""
+    return isinstance(domain.boundary, dict) and not _found(domain, region)
 
 
-def _problems(boundary: dict[str, Condition], region: Region) -> Iterator[str]:
+def _found(domain: Domain, region: Region) -> list[str]:
+    if not isinstance(domain.boundary, dict):
+        return []
+    with together(region.comm):
+        found = [*_problems(domain.boundary, region, region.whole)] if region.whole else None
+    return region.comm.bcast(found)
+
+
+def _problems(boundary: dict[str, Condition], region: Region, base: BaseMesh) -> Iterator[str]:
     """One for each pair whose order matters. It is empty if the later part lies within the earlier one."""
-    side = float((region.upper - region.lower).max())
-    base = region.given or box_mesh(region.lower, region.upper, side, side, False, None)
     groups = [name for name, mask in base.groups.items() if mask.ndim == 2]
     masks: dict[str, NDArray] = {}
     keys = {key: key for key in boundary}

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from apfc_fem.analysis.state import State
 from apfc_fem.core.errors import InputError, RunError
-from apfc_fem.domain.mesh.base import BaseMesh
+from apfc_fem.domain.mesh.shared_base import BoxBase
 from apfc_fem.engines.engine import Engine, Fields
 from apfc_fem.fem.adapt.beats import unresolved_beats
 from apfc_fem.fem.adapt.indicators.instability import fastest_growth
@@ -19,7 +19,7 @@ from apfc_fem.fem.stepper import Stepper
 from apfc_fem.io.checkpoint.checkpoint import Checkpoint, Saved
 from apfc_fem.io.checkpoint.levels import is_large, level_rows, read_levels
 from apfc_fem.io.formats.nodes import mesh_rows, read_space
-from apfc_fem.io.formats.rows import read_rows
+from apfc_fem.io.formats.rows import read_rows, read_share
 from apfc_fem.models.thermo.instability import ROUND_OFF
 from apfc_fem.setup.backends import backend_of
 from apfc_fem.setup.setup import Setup
@@ -66,7 +66,8 @@ class ElementEngine(Engine):
         setup, state = self.setup, checkpoint.state
         with checkpoint.open() as file:
             setup.adaptor.budget.check(state["nodes"], "the checkpoint has")
-            base = BaseMesh(file["base/points"][:], file["base/cells"][:]) if "base" in file else None
+            points = read_share(file["base/points"], setup.comm) if "base" in file else None
+            base = None if points is None else BoxBase.of_points(setup.comm, points)
             setup.adaptor.resume(state["adaptor"], base)
             space, rows = read_space(setup.comm, file, setup.region.periodicity, setup.adaptor.basis)
             self._set_up(space, state["levels"][0])
@@ -97,16 +98,11 @@ class ElementEngine(Engine):
         implied = space.comm.allreduce(bool(implied), MPI.LAND)  # then it would only take room
         last = zip(LAST_STEP, (None if implied else stepper.rate, stepper.oscillation.last), strict=True)
         nodal |= {name: values for name, values in last if values is not None}
-        base = adaptor.base_tags.base
+        rows = mesh_rows(space, {name: space.unfold(it).astype(it.dtype) for name, it in nodal.items()})
+        if isinstance(adaptor.base, BoxBase):
+            rows["base/points"], rows["base/cells"] = adaptor.base.share(space.comm)
         state = {"nodes": space.node_count, "adaptor": adaptor.save(), "rate_of_levels": implied}
-        return Saved(
-            stepper.save() | self._round_off.save() | state,
-            mesh_rows(
-                space, {name: space.unfold(values).astype(values.dtype) for name, values in nodal.items()}
-            ),
-            {} if self.setup.region.given else {"base/points": base.points, "base/cells": base.cells},
-            2 if compact else 1,
-        )
+        return Saved(stepper.save() | self._round_off.save() | state, rows, format=2 if compact else 1)
 
     @property
     def size(self) -> tuple[int, int]:
@@ -124,8 +120,8 @@ class ElementEngine(Engine):
         stepper, problem = self.stepper, self.setup.problem
         values = stepper.levels[0].values
         auxiliary = problem.rho(values), problem.potentials(values)
-        known = self.space.dimension == 2 and stepper.rate is not None  # only cores in 2D have a speed
-        rate = problem.split(stepper.rate)[0] if known else None
+        rates = stepper.rate if self.space.dimension == 2 else None  # only cores in 2D have a speed
+        rate = None if rates is None else problem.split(rates)[0]
         driven = stepper.discrete.constraints.driven(stepper.time)
         state = self._state(self._evolving, auxiliary, rate, driven)
         return replace(state, velocity=values[:, problem.velocity]) if problem.inertial else state

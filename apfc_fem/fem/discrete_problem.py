@@ -46,7 +46,7 @@ class DiscreteProblem:
         self.operator.set_loads(time, load)
 
     def solve_auxiliary(self, u: NDArray, rough: bool = False) -> None:
-        """Make the auxiliary fields of ``u`` fit the others, in place: if ``rough``, as well as a step does."""
+        """Make the auxiliary fields of ``u`` fit the others, in place: if ``rough``, as a step does."""
         if self._auxiliary:
             self._auxiliary.solve(u, rough)
 

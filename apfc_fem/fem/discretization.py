@@ -58,7 +58,11 @@ class Discretization:
         if not basis:
             self._forms = MatrixForms(comm, dimension, degree, problem)
         native = self._assembled is None
-        self._flow = FlowForms(comm, problem, degree, precision) if isinstance(problem, FlowProblem) and native else None
+        self._flow = (
+            FlowForms(comm, problem, degree, precision)
+            if isinstance(problem, FlowProblem) and native
+            else None
+        )
         with root_first(comm):
             if basis:
                 self._envelopes = EnvelopeKernels(problem, basis, degree, precision)

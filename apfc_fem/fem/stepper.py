@@ -87,7 +87,7 @@ class Stepper(StepperBase):
         correction: NDArray | None,
         incomplete: bool = False,
     ) -> None:
-        """Go on from what ``save`` gave. ``incomplete`` ``values`` of the levels lack the auxiliary fields."""
+        """Go on from what ``save`` gave. ``incomplete`` levels lack their auxiliary fields."""
         evolving = self.discrete.problem.evolving
         levels = [TimeLevel(time, each, evolving) for time, each in zip(saved["levels"], values, strict=True)]
         self.levels, self.rate = levels[: self.scheme.memory], rate

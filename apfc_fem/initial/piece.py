@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,8 +63,8 @@ class Layer(ABC):
         """The same with a relabeling. ``angles`` tell roughly how the amplitudes are turned, or are NaN."""
         self.apply_amplitudes(x, eta)
 
-    def load(self) -> None:  # noqa: B027
-        """Read now what it would read at first use."""
+    def load(self, comm: Any) -> None:  # noqa: B027
+        """Read now, with the other ranks of ``comm``, what it would read alone at first use."""
 
     def release(self) -> None:  # noqa: B027
         """Free that, until it is used again."""

@@ -1,9 +1,11 @@
 """A frame of earlier output as a piece of an initial state."""
 
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from mpi4py import MPI
@@ -12,12 +14,15 @@ from pydantic import PlainValidator
 
 from apfc_fem.analysis.state import NO_AMPLITUDES
 from apfc_fem.core.errors import InputError
+from apfc_fem.core.parallel import together
 from apfc_fem.core.validation import Number, description, inside
+from apfc_fem.domain.mesh.blocks import Blocks
 from apfc_fem.fem.space.transfer import Sampler, distortion_rule, wave_rule
-from apfc_fem.initial.context import InitialContext
+from apfc_fem.initial.context import AXES, InitialContext
 from apfc_fem.initial.piece import Layer, Piece, Support
 from apfc_fem.io.formats.frame import WrittenFrame
-from apfc_fem.io.formats.loader import frame_at, frame_files, read_header, read_state
+from apfc_fem.io.formats.loader import Header, frame_at, frame_files, read_blocks, read_header
+from apfc_fem.io.formats.nodes import read_space
 
 # The peak of reading a frame and searching it, in bytes: for each cell by dimension, and for each real field
 # at a node. With quadratic cells this is about a fifth above what the process grows by.
@@ -87,7 +92,7 @@ class Frame(Piece):
 
 
 class FrameLayer(Layer):
-    """Reads the frame when it is first asked about a point. That may be any, so every rank reads it whole."""
+    """The ranks ``load`` the frame together. One that is asked about a point before that reads it alone."""
 
     beat = None
 
@@ -100,11 +105,11 @@ class FrameLayer(Layer):
 
     @cached_property
     def _fields(self) -> "Fields":
-        return Fields(self._path, self._context)
+        return Fields(MPI.COMM_SELF, self._path, self._context)
 
-    def load(self) -> None:
+    def load(self, comm: MPI.Intracomm) -> None:
         with inside("path"):
-            self._fields  # noqa: B018
+            self._fields = Fields(comm, self._path, self._context)
 
     def release(self) -> None:
         vars(self).pop("_fields", None)
@@ -122,43 +127,68 @@ class FrameLayer(Layer):
         self._fields.apply_scalars(x, values)
 
 
+class Block(NamedTuple):
+    """What gives the fields of some of a frame's cells."""
+
+    eta: Sampler
+    others: Sampler
+    distortions: Sampler | None
+
+    @classmethod
+    def of(cls, header: Header, data: dict[str, NDArray]) -> Self:
+        box = replace(header.box, axes=np.zeros_like(header.box.axes), closed=False)
+        space, rows = read_space(MPI.COMM_SELF, data, box, header.basis())
+        waves, carriers = 2 * np.arange(len(header.vectors))[None], space.carriers
+        eta, distortions = Sampler(space, data["eta"][rows], wave_rule(space, waves)), None
+        if carriers and carriers.basis.relabeling:
+            distortions = Sampler(
+                space, carriers.distortions.reshape(-1, 4), distortion_rule(space, carriers)
+            )
+        return cls(eta, Sampler(space, data["others"][rows]), distortions)
+
+
 class Fields:
-    """Those of a frame, in memory."""
+    """Those of a frame, of which each rank holds a share. Only building it is collective."""
 
-    def __init__(self, path: Path, context: InitialContext) -> None:
-        state = read_state(MPI.COMM_SELF, path)
-        if state.eta.shape[1]:  # the front equation has none, and never asks
-            rule = wave_rule(state.space, 2 * np.arange(state.eta.shape[1])[None])
-            self._sampler = Sampler(state.space, state.eta.view(float), rule=rule)
-        self._distortions, self._relabeling = None, state.relabeling
-        if (carriers := state.space.carriers) and state.relabeling:
-            rule = distortion_rule(state.space, carriers)
-            self._distortions = Sampler(state.space, carriers.distortions.reshape(-1, 4), rule=rule)
-        stored = [field.name for field in state.model.scalars]
-        shared = [field.name for field in context.model.scalars if field.name in stored]
-        self._rows = [i for i, field in enumerate(context.model.scalars) if field.name in shared]
-        if shared:
-            self._scalars = Sampler(state.space, state.scalars[:, [*map(stored.index, shared)]])
-        self._velocity = None if state.velocity is None else Sampler(state.space, state.velocity)
+    def __init__(self, comm: MPI.Intracomm, path: Path, context: InitialContext) -> None:
+        with together(comm):
+            header = read_header(path)
+            model, basis = header.model(), header.basis()
+        stored = [field.name for field in model.scalars]
+        self._rows = [i for i, field in enumerate(context.model.scalars) if field.name in stored]
+        names = [context.model.scalars[i].name for i in self._rows]
+        names += [f"velocity_{axis}" for axis in AXES[: model.dimension] if model.motion.inertia]
+        self._moves, self._relabeling = bool(model.motion.inertia), basis.relabeling if basis else None
+        self._blocks = Blocks(comm, read_blocks(comm, path, header, names), partial(Block.of, header))
 
-    def apply_amplitudes(self, x: NDArray, eta: NDArray) -> None:
-        found = self._sampler.here(x.T).view(complex)
-        within = ~np.isnan(found[:, 0])
-        eta[:, within] = found[within].T
+    def _found(
+        self, x: NDArray, sampler: Callable[[Block], Sampler | None]
+    ) -> Iterator[tuple[NDArray, NDArray]]:
+        """Block by block, the columns of ``x`` that lie in it, and their values as columns too."""
+        missing = np.ones(x.shape[1], dtype=bool)
+        for block, columns in self._blocks.around(x.T, missing):
+            if its := sampler(block):
+                values = its.here(x.T[columns])
+                within = ~np.isnan(values[:, 0])
+                missing[columns[within]] = False
+                yield columns[within], values[within].T
+
+    def apply_amplitudes(self, x: NDArray, eta: NDArray, angles: NDArray | None = None) -> None:
+        for columns, parts in self._found(x, lambda block: block.eta):
+            eta[:, columns] = parts[::2] + 1j * parts[1::2]
+            if angles is not None:
+                angles[columns] = np.nan
 
     def apply_relabeled(self, x: NDArray, eta: NDArray, angles: NDArray) -> None:
-        found = self._sampler.here(x.T).view(complex)
-        within = ~np.isnan(found[:, 0])
-        eta[:, within], angles[within] = found[within].T, np.nan
-        if self._distortions and self._relabeling:
-            angles[within] = self._relabeling.angles(self._distortions.here(x.T[within]).reshape(-1, 2, 2))
+        self.apply_amplitudes(x, eta, angles)
+        if self._relabeling:
+            for columns, distortions in self._found(x, lambda block: block.distortions):
+                angles[columns] = self._relabeling.angles(distortions.T.reshape(-1, 2, 2))
 
     def apply_velocity(self, x: NDArray, velocity: NDArray) -> None:
-        if self._velocity:
-            found = self._velocity.here(x.T).T
-            np.copyto(velocity, found, where=~np.isnan(found))
+        for columns, found in self._found(x, lambda block: block.others) if self._moves else ():
+            velocity[:, columns] = found[len(self._rows) :]
 
     def apply_scalars(self, x: NDArray, values: NDArray) -> None:
-        if self._rows:
-            found = self._scalars.here(x.T).T
-            values[self._rows] = np.where(np.isnan(found), values[self._rows], found)
+        for columns, found in self._found(x, lambda block: block.others) if self._rows else ():
+            values[np.ix_(self._rows, columns)] = found[: len(self._rows)]

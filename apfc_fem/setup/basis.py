@@ -13,7 +13,7 @@ MANY_NODES = 1e5
 
 
 def is_open(mesh: MeshOptions) -> bool:
-    """Whether these options leave the basis to be chosen. Sizes that are given were meant for the plain one."""
+    """Whether these options leave the basis to be chosen. Given sizes were meant for the plain one."""
     tuned = mesh.h_min or mesh.threshold or mesh.points_per_wavelength or mesh.criterion == "gradient"
     return mesh.adapt and (mesh.basis == "auto" or (mesh.basis is None and not tuned))
 

@@ -8,7 +8,6 @@ from typing import Any, cast
 import numpy as np
 
 from apfc_fem.core.errors import InputError
-from apfc_fem.domain.mesh.cells import volumes
 from apfc_fem.domain.overlaps import in_any_order
 from apfc_fem.fem.adapt.options import TOLERANCE
 from apfc_fem.io.formats.loader import read_header
@@ -39,9 +38,8 @@ def fingerprint(setup: Setup) -> dict[str, Any]:
     parts: dict[str, Any] = {"solver": setup.solver, "time": time, "mesh": mesh}
     if (given := region.given) is None:
         parts["domain.box"] = [region.lower, region.upper]
-    else:  # by figures that don't depend on the order of its cells
-        corners = given.points[given.cells] - region.lower
-        parts["domain.mesh"] = [len(corners), *region.lower, *volumes(corners) @ corners.mean(axis=1)]
+    else:
+        parts["domain.mesh"] = given.figures
     parts["domain.boundary"] = list(region.parts)
     parts |= {f"domain.boundary.{name}": condition for name, condition in region.parts.items()}
     parts |= {"domain.strain": setup.domain.strain, "domain.ramp": setup.domain.ramp}

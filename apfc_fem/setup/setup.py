@@ -19,6 +19,7 @@ from apfc_fem.core.validation import inside
 from apfc_fem.domain.boundary import Fixed
 from apfc_fem.domain.description import Domain, as_domain
 from apfc_fem.domain.loading import Schedule
+from apfc_fem.domain.mesh.blocks import SHARES
 from apfc_fem.domain.region import Region
 from apfc_fem.fem.adapt.adaptor import Adaptor
 from apfc_fem.fem.adapt.indicators.given_functions import VaryingIndicator
@@ -54,6 +55,8 @@ TOO_STEEP = 10.0
 SMALLEST_MESH = 2 * np.pi
 # A wall that starts this many radians out of phase with the crystal may slip by a whole plane.
 SUDDEN = np.pi / 2
+# The bytes of the blocks of an initial frame that every rank may keep, however many ranks there are.
+FEW_BLOCKS = 1.2e8
 
 
 def _expect(value: Any, kind: type, key: str) -> None:
@@ -217,13 +220,12 @@ class Setup:
         with together(self.comm):
             for key, piece in self.state._keyed():
                 with inside(key):
-                    total += ranks * piece._bytes()
+                    whole = piece._bytes()
+                    total += min(ranks * whole, SHARES * whole + ranks * FEW_BLOCKS)
                     if total > memory:
-                        each = f" on {ranks} ranks, each of which reads it whole" if ranks > 1 else ""
-                        cure = "use fewer ranks, or a smaller frame" if ranks > 1 else "use a smaller frame"
                         raise InputError(
-                            f"takes about {total / 1e9:.3g} GB{each}, but the memory is {memory / 1e9:.3g} "
-                            f"GB; {cure}. If there is more, set limits.memory_gb"
+                            f"takes about {total / 1e9:.3g} GB, but the memory is {memory / 1e9:.3g} GB; "
+                            "use a smaller frame. If there is more, set limits.memory_gb"
                         )
         return total
 
@@ -248,9 +250,9 @@ class Setup:
             raise InputError(problem, "initial.background")
         with together(self.comm):
             self.initial = InitialFields(self.state, region.context(model), self._cache)
-            for key, layer in self.initial.keyed if self.frame_bytes else ():
-                with inside(key):
-                    layer.load()
+        for key, layer in self.initial.keyed if self.frame_bytes else ():
+            with together(self.comm), inside(key):
+                layer.load(self.comm)
         fed = {name for _, influx in region.inlets for name in influx._given()}
         self.initial.allow_for(scalar_extremes(self.comm, self.initial), fed)
         reference = self.initial.context.reference

@@ -5,7 +5,7 @@ import pytest
 
 import apfc_fem as apfc
 from apfc_fem.cli import main
-from apfc_fem.domain.mesh.base import box_mesh
+from apfc_fem.domain.mesh.base import box_ticks
 
 from support.runs import SMALL_CASE
 
@@ -95,7 +95,7 @@ def test_a_load_may_jump_within_the_shortest_ramp():
 
 
 def test_a_large_box_with_a_tiny_h_min_gets_a_base_mesh_that_fits_in_memory():
-    assert len(box_mesh(np.zeros(2), np.full(2, 1e7), 1e-5, 1e7, periodic=False).cells) < 1e7
+    assert len(box_ticks(np.zeros(2), np.full(2, 1e7), 1e-5, 1e7, periodic=False)[0]) < 2e3
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -74,7 +74,7 @@ try:
 except apfc.InputError as error:
     print(error)
 """
-    assert python("-c", program, ranks=2, timeout=120).stdout.count("on 2 ranks, each of which reads") == 2
+    assert python("-c", program, ranks=2, timeout=120).stdout.count("takes about") == 2
 
 
 def test_it_is_freed_once_the_run_has_started(large, reads):

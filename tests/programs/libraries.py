@@ -10,8 +10,8 @@ from dolfinx import mesh as dmesh
 
 import apfc_fem as apfc
 from apfc_fem.domain.mesh import cells
-from apfc_fem.domain.mesh.base import box_mesh
-from apfc_fem.domain.mesh.partition import distribute, rebalance
+from apfc_fem.domain.mesh.partition import rebalance
+from apfc_fem.domain.mesh.shared_base import BoxBase
 from apfc_fem.domain.readers.mesh_files import from_dolfinx
 from apfc_fem.domain.region import Region
 from apfc_fem.fem.adapt.refine import _split, refine_to
@@ -34,7 +34,7 @@ def surface(mesh):
 
 
 def marks_on_ghost_edges_count_and_no_mesh_has_ghost_cells():
-    mesh = distribute(comm, box_mesh(np.zeros(3), np.array([3.0, 4.0, 5.0]), 1, 1, False))
+    mesh = BoxBase([np.arange(count + 1.0) for count in (3, 4, 5)]).mesh(comm)
     mesh.topology.create_connectivity(1, 3)
     index = mesh.topology.index_map(1)
     ghosts = index.size_local + np.arange(index.num_ghosts, dtype=np.int32)
@@ -69,7 +69,7 @@ def periodic_faces_match_although_edges_tie_for_the_longest():
     """Halving a triangle of 8 by 24 leaves one with two long sides."""
     own = dmesh.create_box(MPI.COMM_SELF, [(0, 0, 0), (24, 24, 72)], (3, 3, 3))
     region = Region(comm, apfc.MeshDomain(own, "periodic"))
-    coarse, field = distribute(comm, region.given), SizeField(np.array([[0, 5, 30, 4, 5.0]]))
+    coarse, field = region.given.mesh(comm), SizeField(np.array([[0, 5, 30, 4, 5.0]]))
     mesh = refine_to(comm, coarse, field, 5, 100, region.periodicity)
     linear, quadratic = (Space(comm, mesh, degree, region.periodicity) for degree in (1, 2))
     # Euler, for a torus: V − E + F − C = 0 with F = 2C.

@@ -39,6 +39,6 @@ for angle in range(rebuilds):
     )
     adaptor.adapt = lambda *_, ball=ball: adaptor._build(SizeField(ball))
     sim.step()
-    assert sim.cells > len(adaptor.base_tags.base.cells)
+    assert sim.cells > adaptor.base.figures[0]
     np.testing.assert_allclose(measures(), first, rtol=1e-12)
     np.testing.assert_allclose(sim._engine.state().eta - model.amplitudes, 0, atol=1e-8)

@@ -6,8 +6,7 @@ import numpy as np
 from mpi4py import MPI
 
 import apfc_fem as apfc
-from apfc_fem.domain.mesh.base import box_mesh
-from apfc_fem.domain.mesh.partition import distribute
+from apfc_fem.domain.mesh.shared_base import BoxBase
 from apfc_fem.fem.adapt.refine import refine_to
 from apfc_fem.fem.adapt.size_field import SizeField
 from apfc_fem.fem.space.space import Space
@@ -17,7 +16,7 @@ comm = MPI.COMM_WORLD
 
 
 def space_around(corner, dim, degree, side=64):
-    base = distribute(comm, box_mesh(np.zeros(dim), np.full(dim, side), 32, 32, periodic=False))
+    base = BoxBase([np.linspace(0, side, 3)] * dim).mesh(comm)
     ball = np.array([[*[corner] * dim, 12, 4]] * (comm.rank == comm.size - 1), dtype=float).reshape(
         -1, dim + 2
     )

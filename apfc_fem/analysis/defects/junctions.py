@@ -80,7 +80,7 @@ class Neighborhoods:
         return self._torus.means(axis[order], groups, weights[order])
 
     def spread(self, spacing: float) -> NDArray:
-        """The junctions, and then points of the axes, ``spacing`` apart, with no axis farther from them all."""
+        """The junctions, and then points of the axes, ``spacing`` apart, with none farther from them all."""
         comm, zeros, torus = self._comm, self._zeros, self._torus
         status = np.where(torus.nearest(self.junctions, self.axis, spacing)[1] < 0, OPEN, COVERED)
         rows = np.flatnonzero(status == OPEN)

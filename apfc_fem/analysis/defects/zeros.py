@@ -22,7 +22,7 @@ from apfc_fem.fem.space.phase_gradients import turning
 # No line runs this way by symmetry.
 ASKEW = np.array([1, np.e, np.pi**2])
 # The simplices of a cell, in Basix's numbering, by the number of its nodes.
-PARTS = {
+PARTS: dict[int, list[tuple[int, ...]]] = {
     3: [(0, 1, 2)],
     6: [(0, 5, 4), (1, 3, 5), (2, 4, 3), (3, 4, 5)],
     4: [(0, 1, 2, 3)],
@@ -126,7 +126,11 @@ class CellSearch:
         space, carriers, dim = self.state.space, self.state.space.carriers, self.state.space.dimension
         cell, amplitude, values, k = self._turning(carriers) if carriers else self._changing_sign()
         room, steep = len(cell) * len(PARTS[values.shape[1]]), STEEP / self.state.model.scales.core_length
-        found = np.empty(room, np.int64), np.empty((room, 2, dim)), np.empty(room, np.int64)
+        found: tuple[NDArray, ...] = (
+            np.empty(room, np.int64),
+            np.empty((room, 2, dim)),
+            np.empty(room, np.int64),
+        )
         geometry = space.plain.dofmap.list, space.plain_points
         count = int(self._kernel.find(len(cell), cell, values, bool(carriers), k, *geometry, steep, *found))
         origin, ends, winding = (each[:count] for each in found)

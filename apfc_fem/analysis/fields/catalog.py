@@ -360,11 +360,9 @@ def select_on_nodes(name: object, model: BaseModel, basis: Basis | None, comm: M
     """The same in a ``basis``. If the run has chosen that itself, beats draw a warning, not an error."""
     selection = select_on_mesh(name, model, coarse=bool(basis and not basis.chosen))
     if basis and selection.family in BEATING:
-        warn(
-            comm,
-            f"this run has chosen the rotated basis, whose mesh doesn't resolve the beats of {selection.family}: "
-            'it is right at the nodes, but not between them or in a mean; sample it, or set mesh.basis = "plain"',
-        )
+        problem = f"the mesh of the rotated basis that this run chose misses the beats of {selection.family}"
+        effect = "it is right at the nodes, but not between them or in a mean"
+        warn(comm, f'{problem}: {effect}; sample it, or set mesh.basis = "plain"')
     return selection
 
 

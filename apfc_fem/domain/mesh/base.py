@@ -1,6 +1,7 @@
 """The coarse mesh from which every other mesh of a run is refined."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import permutations
@@ -18,13 +19,13 @@ GROWTH, FINE_SHARES = 4.0, (1e-4, 0.05)
 # On periodic faces of bricks that are longer than √3 times their width, two edges of a triangle tie
 # for the longest, which slows refinement. So only a box that is thinner than one brick has them.
 MOST_OBLONG = 1.5
-# Every rank holds all bricks, so there are more only if h_max demands it, however well they would fit.
+# There are more bricks only if h_max demands it, however well they would fit.
 MOST_BRICKS = 1e6
 
 
 @dataclass(frozen=True, eq=False)
 class BaseMesh:
-    """A simplex mesh that every rank holds whole.
+    """A simplex mesh in the memory of one rank.
 
     Attributes:
         groups: Named sets, as masks. One of cells has shape (cells,). One of facets has the shape of
@@ -109,15 +110,15 @@ def _ticks(
     return ticks, volume
 
 
-def box_mesh(
+def box_ticks(
     lower: NDArray,
     upper: NDArray,
     h_min: float,
     h_max: float,
     periodic: bool,
     fine_region: FineRegion | None = None,
-) -> BaseMesh:
-    """A grid of bricks that refines well to these sizes, each cut along its main diagonal."""
+) -> list[NDArray]:
+    """Where the bricks of a grid that refines well to these sizes meet, along each axis."""
     # Bisection takes a brick of side 2ᵏh to cells whose longest edge is h. Large bricks leave few
     # cells in the bulk, but fit the box worse.
     dim, fine_region = len(lower), fine_region or FineRegion(lower, upper, 1.0)
@@ -132,12 +133,27 @@ def box_mesh(
         costs.append(
             math.prod(len(each) - 1 for each in ticks) + fine / volume * 2 ** (dim * halvings + dim - 1)
         )
-    axes = layouts[np.argmin(costs)]
-    counts = np.array([len(each) - 1 for each in axes])
-    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, dim)
-    index = np.arange(len(points)).reshape(counts + 1)
-    paths = np.array(
-        [np.cumsum([0, *order]) for order in permutations(np.array(index.strides) // index.itemsize)]
+    return layouts[np.argmin(costs)]
+
+
+def grid_points(ticks: Sequence[NDArray], numbers: NDArray) -> NDArray:
+    """The points of a grid that have these ``numbers``, with the axis last."""
+    places = np.unravel_index(numbers.ravel(), [*map(len, ticks)])
+    points = np.column_stack([along[place] for along, place in zip(ticks, places, strict=True)])
+    return points.reshape(*numbers.shape, len(ticks))
+
+
+def bricks(ticks: Sequence[NDArray], numbers: NDArray) -> NDArray:
+    """The cells of the bricks that have these ``numbers``, each cut along its main diagonal."""
+    counts = np.array([*map(len, ticks)])
+    strides = counts[::-1].cumprod()[::-1] // counts
+    paths = np.array([np.cumsum([0, *order]) for order in permutations(strides)])
+    corners = strides @ np.array(np.unravel_index(numbers, counts - 1))
+    return (corners[:, None, None] + paths).reshape(-1, len(ticks) + 1)
+
+
+def box_mesh(ticks: Sequence[NDArray]) -> BaseMesh:
+    counts = np.array([*map(len, ticks)])
+    return BaseMesh(
+        grid_points(ticks, np.arange(counts.prod())), bricks(ticks, np.arange((counts - 1).prod()))
     )
-    corners = index[(slice(-1),) * dim].ravel()
-    return BaseMesh(points, (corners[:, None, None] + paths).reshape(-1, dim + 1))

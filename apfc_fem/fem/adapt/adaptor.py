@@ -13,10 +13,8 @@ from apfc_fem.core.errors import InputError, Outgrown
 from apfc_fem.core.limits import Budget
 from apfc_fem.core.parallel import root_first, together
 from apfc_fem.core.support import Feature
-from apfc_fem.domain.mesh.base import BaseMesh
 from apfc_fem.domain.mesh.cells import enclosing_balls
-from apfc_fem.domain.mesh.partition import distribute
-from apfc_fem.domain.mesh.tags import BaseMeshTags
+from apfc_fem.domain.mesh.shared_base import Base
 from apfc_fem.domain.region import Region
 from apfc_fem.fem.adapt.error_control import ErrorControl, spatial_error
 from apfc_fem.fem.adapt.indicators.components import Components
@@ -155,9 +153,9 @@ class Adaptor:
         parts = {"control": self._control.save(), "noise": self._noise.save()}
         return pace | parts | {"held_until": self._held_until, "sizes": self._sizes}
 
-    def resume(self, saved: dict[str, Any], base: BaseMesh | None) -> None:
+    def resume(self, saved: dict[str, Any], base: Base | None) -> None:
         """Replaces ``first_mesh``. A box keeps its ``base``, from which the stored mesh was refined."""
-        self._build_base_mesh(BaseMeshTags(base) if base else self.region.base(0.0, 0.0, None))
+        self._build_base_mesh(base or self.region.base(0.0, 0.0, None))
         self._margin, self._age, self._demand = saved["margin"], saved["age"], saved["demand"]
         self._held_until = saved["held_until"]
         if "control" in saved:
@@ -170,23 +168,23 @@ class Adaptor:
         it = self.resolution
         return [it.h_min, it.coarsest, it.threshold, it.points_per_wavelength]
 
-    def _build_base_mesh(self, base_tags: BaseMeshTags) -> None:
+    def _build_base_mesh(self, base: Base) -> None:
         """Make the mesh from which all others are refined."""
         resolution, context = self.resolution, self.initial.context
         with root_first(self.comm):
             gradient_kernel(context.dimension, resolution.degree, len(context.model.G))
             self.estimator = Estimator(self._components, context.dimension, resolution.degree, self.basis)
         sticky = context.model.motion.inertia > 0
-        self.base_tags, self._conditions = base_tags, self.region.conditions(base_tags.base, every=sticky)
+        self.base, self._conditions = base, self.region.conditions(every=sticky)
         lasting = eigenstrain_sizes(self.comm, context, resolution)
-        self._base = self._line_walls(self._refine(distribute(self.comm, base_tags.base), lasting))
+        self._coarsest = self._line_walls(self._refine(base.mesh(self.comm), lasting))
 
     def refusal(self, space: Space, eta: NDArray) -> str:
         """Why its basis can't hold these amplitudes, or nothing if it can."""
         return ""
 
     def walls(self, space: Space) -> list[Wall]:
-        return find_walls(space, self.base_tags, self._conditions)
+        return find_walls(space, self.base, self._conditions)
 
     def may_adapt(self, time: float) -> bool:
         """Whether the first mesh may be replaced."""
@@ -234,7 +232,7 @@ class Adaptor:
         wanted = self._assess(state)
         too_coarse, demand = wanted.too_coarse, self._nodes_needed(space, wanted.sizes)
         self._demand = max(self._demand, demand)
-        refined = space.cell_count > self._base.topology.index_map(space.dimension).size_global
+        refined = space.cell_count > self._coarsest.topology.index_map(space.dimension).size_global
         fresh = time < self._held_until
         if not (too_coarse or self._stale or (refined and not fresh and demand <= SHRINKAGE * self._demand)):
             return space
@@ -331,5 +329,5 @@ class Adaptor:
 
     def _build(self, field: SizeField) -> Space:
         return Space(
-            self.comm, self._refine(self._base, field), self.resolution.degree, self.region.periodicity
+            self.comm, self._refine(self._coarsest, field), self.resolution.degree, self.region.periodicity
         )

@@ -41,7 +41,7 @@ def estimate_mesh(
     dim = region.dimension
     nodes = float(resolution.node_density(resolution.coarsest, dim)) * region.volume
     if region.given is not None:
-        nodes = max(nodes, len(region.given.points) * resolution.degree**dim)
+        nodes = max(nodes, region.given.vertices * resolution.degree**dim)
     budget.check(nodes, "the mesh needs at least")
     if not resolution.adapt:
         return MeshEstimate(nodes, SizeField.empty(dim), None)

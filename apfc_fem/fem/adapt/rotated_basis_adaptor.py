@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from apfc_fem.core.errors import InputError
 from apfc_fem.core.parallel import root_first, together
 from apfc_fem.crystal.relabeling import STEP
-from apfc_fem.domain.mesh.base import BaseMesh
-from apfc_fem.domain.mesh.tags import BaseMeshTags
+from apfc_fem.domain.mesh.shared_base import Base
 from apfc_fem.fem.adapt.adaptor import Adaptor, Sampled
 from apfc_fem.fem.adapt.indicators.indicator import MeshState
 from apfc_fem.fem.adapt.indicators.reflection import ReflectionIndicator
@@ -52,11 +51,11 @@ class RotatedBasisAdaptor(Adaptor):
             spread = min(spread, np.sin(STEP / 4) * np.linalg.norm(self.basis.vectors, axis=1).max())
         return largest, min(largest, spread)
 
-    def _build_base_mesh(self, base_tags: BaseMeshTags) -> None:
-        super()._build_base_mesh(base_tags)
-        every = self.region.conditions(base_tags.base, every=True) if self.region.reflects else []
+    def _build_base_mesh(self, base: Base) -> None:
+        super()._build_base_mesh(base)
+        every = self.region.conditions(every=True) if self.region.reflects else []
         mirrors = [each for each in every if each[0] == "no-flux"]
-        self.indicators.append(ReflectionIndicator(base_tags, mirrors))
+        self.indicators.append(ReflectionIndicator(base, mirrors))
         with root_first(self.comm):
             phase_gradient_kernel(self.basis, self.resolution.degree)
 
@@ -106,7 +105,7 @@ class RotatedBasisAdaptor(Adaptor):
     def save(self) -> dict[str, Any]:
         return super().save() | {"fits": self._fits}
 
-    def resume(self, saved: dict[str, Any], base: BaseMesh | None) -> None:
+    def resume(self, saved: dict[str, Any], base: Base | None) -> None:
         super().resume(saved, base)
         self._fits = saved.get("fits", -1)
 

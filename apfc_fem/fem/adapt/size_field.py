@@ -69,7 +69,7 @@ class SizeSearch:
         self._lower = tree.kernel.lower.bind(*arguments)
 
     def least(self, places: NDArray, reach: NDArray, sizes: NDArray) -> NDArray:
-        """The ``sizes`` of these places, or the least of the balls within ``reach`` of each, if that is less."""
+        """The ``sizes`` of these places, or that of a ball within ``reach`` of one, if it is less."""
         found = np.array(sizes, dtype=float)
         self._lower(len(found), np.ascontiguousarray(places), np.ascontiguousarray(reach), found)
         return found

@@ -6,6 +6,7 @@ takes multigrid. The others are solved for from what it leaves of the residual. 
 once, and the third has the blocks of the plain problem.
 """
 
+import math
 from pathlib import Path
 
 import basix.ufl
@@ -29,8 +30,11 @@ from apfc_fem.forms.flow.elasticity import elasticity, slip
 from apfc_fem.forms.flow.transport import FlowProblem
 from apfc_fem.forms.problem import Constants
 
-# The matrices are assembled again once their coefficients have changed by this factor anywhere.
-STALE = 4.0
+# The matrices of the slip and of elasticity are assembled again once their coefficients have changed by
+# these factors anywhere.
+STALE, STALE_ELASTICITY = 2.0, 4.0
+# Where friction is below this share of the inertia, the velocity doesn't carry the crystal within a step.
+CARRYING = 0.25
 # Rigid motions get this share of the stiffness of the longest wave, which keeps the matrix regular.
 HOLD = 1e-2
 # The same share within each body. Its rigid motions are taken out, but what is missed must not be amplified.
@@ -66,7 +70,9 @@ class FlowForms:
         path, count = Path(__file__).with_name("carry.c"), len(problem.squares)
         stride, velocity = len(problem.names), problem.velocity.start
         with root_first(comm):
-            self.carry = Library(source(path, precision, dimension=dim, count=count, stride=stride, velocity=velocity))
+            self.carry = Library(
+                source(path, precision, dimension=dim, count=count, stride=stride, velocity=velocity)
+            )
 
 
 class FlowPreconditioner:
@@ -91,7 +97,7 @@ class FlowPreconditioner:
         stuck = operator.pins[:, problem.velocity.start]
         self._elasticity = Multigrid(forms.elasticity, space, given, stuck | operator.pins[:, 0])
         self._slip = Assembled(forms.slip, space.scalar, given, stuck, {"pc_type": "bjacobi"})
-        self._built_for: NDArray | None = None
+        self._built_for: dict[Assembled | Multigrid, NDArray] = {}
         lower, upper = (np.array(ends) for ends in zip(*space.boxes, strict=True))
         self._hold = HOLD * problem.modulus / float((upper.max(axis=0) - lower.min(axis=0)).max()) ** 2
         self._vectors = np.empty(operator.coefficients.shape)
@@ -114,10 +120,14 @@ class FlowPreconditioner:
         spring = np.full(len(u), shift * inertia + self._hold)
         if self._rigid_modes:
             spring += SPRING * stiffness * self._rigid_modes.softest
-        state = np.array([friction, diagonal, np.full(len(u), shift * inertia + self._hold)])
-        comm, old = operator.space.comm, self._built_for
-        if old is None or largest(comm, np.log(state / old)) > np.log(STALE):
-            self._built_for, self._eta.x.array[:] = state, operator.space.halo.spread(parts).ravel()
+        self._carried = problem.drag > CARRYING * inertia
+        state = np.array([diagonal, np.full(len(u), shift * inertia + self._hold)])
+        parts_due: list[Assembled | Multigrid] = [self._slip] * self._is_stale(self._slip, friction, STALE)
+        parts_due += [self._elasticity] * (
+            self._carried and self._is_stale(self._elasticity, state, STALE_ELASTICITY)
+        )
+        if parts_due:
+            self._eta.x.array[:] = operator.space.halo.spread(parts).ravel()
             for function, nodal in ((self._spring, spring), (self._solid, solid)):
                 function.x.array[:] = operator.space.halo.spread(nodal[:, None])[:, 0]
             floor = self._hold * problem.viscosity / problem.modulus  # a box of liquid has no other friction
@@ -125,20 +135,29 @@ class FlowPreconditioner:
             values = [*problem.parameters.values()], self._vectors, shift, factors
             for constant, value in zip(self._constants, values, strict=True):
                 constant.value = value
-            self._elasticity.refresh()
-            self._slip.refresh()
+        for part in parts_due:
+            part.refresh()
+
+    def _is_stale(self, part: Assembled | Multigrid, coefficients: NDArray, factor: float) -> bool:
+        """If so, it is taken to be built for these ``coefficients`` next."""
+        old, comm = self._built_for.get(part), self._operator.space.comm
+        if stale := old is None or largest(comm, np.log(coefficients / old)) > math.log(factor):
+            self._built_for[part] = coefficients
+        return stale
 
     def apply(self, out: NDArray) -> None:
         velocity, jacobian = self._problem.velocity, self._jacobian
         x, y = jacobian.x.owned, jacobian.y.owned
-        self._pull()
-        self._push(self._displacement(self._force), self._shift)
-        x.put(self._operator.pinned, 0.0)
-        jacobian.subtract_linear_part()
+        if self._carried:
+            self._pull()
+            self._push(self._displacement(self._force), self._shift)
+            x.put(self._operator.pinned, 0.0)
+            jacobian.subtract_linear_part()
         self._blocks.apply(out)
         for i in range(velocity.start, velocity.stop):
             out[:, i] = self._slip.solve(y[:, i])
-        out += x
+        if self._carried:
+            out += x
 
     def _displacement(self, force: NDArray) -> NDArray:
         if (rigid_modes := self._rigid_modes) is None:

@@ -65,7 +65,7 @@ class Gmres:
         del self._basis, self._project, self._combine
 
     def solve(self, b: NDArray, factor: float, rtol: float = RTOL, removed: float = 0.0) -> NDArray:
-        """The solution times ``factor``. A guess may have ``removed`` a part of the residual with this norm."""
+        """The solution times ``factor``. A guess may have ``removed`` a residual of this norm."""
         self.iterations, size = 0, norm(self._comm, b)
         if not math.isfinite(size):
             raise SolveFailed("the residual is not finite")

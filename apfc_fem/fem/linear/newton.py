@@ -21,8 +21,8 @@ NEGLIGIBLE = 1e-15
 ROUGH = 0.15
 # The most of any residual that is left. The predictor amplifies it up to sevenfold in the next step.
 ROUGHEST = 0.03
-# Lagrange multipliers react to every error of a step. With them, only this share of those is left, and the last
-# correction is no guide to the next.
+# Lagrange multipliers react to every error of a step. With them, only this share of those is left, and
+# the last correction is no guide to the next.
 MULTIPLIERS = 1 / 3
 
 

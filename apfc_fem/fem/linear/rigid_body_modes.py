@@ -77,7 +77,9 @@ class RigidBodyModes:
         self._inverses = np.linalg.pinv(self._sums(body, count, products).reshape(count, size, size), 1e-14)
         columns = np.broadcast_to((size * body)[:, None, None] + np.arange(size), modes.shape)
         starts = np.append(0, np.repeat(size * solid, dim).cumsum())
-        self._modes = sparse.csr_array((modes.ravel(), columns.flatten(), starts), (dim * space.owned, size * count))
+        self._modes = sparse.csr_array(
+            (modes.ravel(), columns.flatten(), starts), (dim * space.owned, size * count)
+        )
         self._modes.eliminate_zeros()
         self._moments = self._modes.T
 

@@ -11,13 +11,12 @@ from numpy.typing import NDArray
 from apfc_fem.domain.boundary import Condition
 from apfc_fem.domain.influx import Influx
 from apfc_fem.domain.mesh.base import facet_corners
-from apfc_fem.domain.mesh.tags import BaseMeshTags
+from apfc_fem.domain.mesh.shared_base import Base, Facets
 from apfc_fem.fem.space.space import Space
 
 FACET_TYPE = {2: basix.CellType.interval, 3: basix.CellType.triangle}
 
-# Each comes with the mask of its facets in the base mesh.
-Conditions = list[tuple[Condition | Influx, NDArray]]
+Conditions = list[tuple[Condition | Influx, Facets]]
 
 
 @dataclass(frozen=True)
@@ -40,14 +39,14 @@ class Wall:
     weights: NDArray
 
 
-def find_walls(space: Space, base_tags: BaseMeshTags, conditions: Conditions) -> list[Wall]:
+def find_walls(space: Space, base: Base, conditions: Conditions) -> list[Wall]:
     """Collective."""
     if not conditions:
         return []
     topology, dim = space.mesh.topology, space.dimension
     topology.create_connectivity(dim - 1, dim)
     outer = compute_incident_entities(topology, exterior_facet_indices(topology), dim - 1, dim)
-    masks = base_tags.inherit(space.corners[outer], [mask for _, mask in conditions])
+    masks = base.facet_marks(space.corners[outer], [facets for _, facets in conditions])
     found = [np.nonzero(mask) for mask in masks]
     return [
         _wall(space, condition, outer[cell], facet)

@@ -1,8 +1,8 @@
 """The time levels in a checkpoint.
 
-A *compact* checkpoint takes a third of the room. It has the newest level bit for bit, but without the auxiliary
-fields, which follow from the others. Older levels serve only for rates and guesses, so their differences
-from it are rounded, to far less than the error of a step.
+A *compact* checkpoint takes a third of the room. It has the newest level bit for bit, but without the
+auxiliary fields, which follow from the others. Older levels serve only for rates and guesses, so their
+differences from it are rounded, to far less than the error of a step.
 """
 
 from collections.abc import Sequence

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 from mpi4py import MPI
 from numpy.typing import NDArray
@@ -13,14 +14,16 @@ from numpy.typing import NDArray
 from apfc_fem.analysis.state import State, WithoutAmplitudes
 from apfc_fem.analysis.torus import Torus
 from apfc_fem.core.errors import InputError
-from apfc_fem.core.parallel import together
+from apfc_fem.core.parallel import exchange, together
 from apfc_fem.crystal.relabeling import Relabeling
+from apfc_fem.domain.mesh.blocks import compact_groups
+from apfc_fem.domain.mesh.partition import owners_of
 from apfc_fem.domain.mesh.periodicity import Periodicity
 from apfc_fem.fem.space.carriers import Basis
 from apfc_fem.initial.context import AXES
 from apfc_fem.io.formats.frame import opened
-from apfc_fem.io.formats.nodes import read_space
-from apfc_fem.io.formats.rows import read_rows
+from apfc_fem.io.formats.nodes import DISTORTIONS, read_space
+from apfc_fem.io.formats.rows import read_rows, read_share
 from apfc_fem.io.observers.xdmf import SERIES, numbered_frames
 from apfc_fem.models.base import BaseModel
 from apfc_fem.models.types import stored_model
@@ -86,6 +89,47 @@ def read_tracks(path: Path) -> NDArray:
         return file["state/defects"][:] if "state/defects" in file else np.empty((0, 3))
 
 
+def read_blocks(
+    comm: MPI.Intracomm, path: Path, header: Header, names: list[str]
+) -> list[tuple[NDArray, dict[str, NDArray]]]:
+    """This rank's share of a frame in compact blocks, each with its points. Collective.
+
+    A block has the datasets of a mesh, the parts of ``eta``, and the ``others`` fields of these ``names``.
+    """
+    dim, waves = len(header.box.lower), range(1, len(header.vectors) + 1)
+    with together(comm), opened(path) as file:
+        cells = read_share(file["topology"], comm)
+        centers = read_rows(file["geometry"], cells[:, : dim + 1]).mean(axis=1)[:, :dim]
+    owners = owners_of(comm, centers)
+    cells, centers = (
+        np.concatenate(exchange(comm, [each[owners == rank] for rank in range(comm.size)]))
+        for each in (cells, centers)
+    )
+    nodes, places = np.unique(cells, return_inverse=True)
+    with together(comm), opened(path) as file:
+        eta = [f"eta{m}_{part}" for m in waves for part in ("re", "im")]
+        nodal = {"geometry": read_rows(file["geometry"], nodes), "others": _columns(file, names, nodes)}
+        if header.basis():
+            nodal |= {
+                "eta": read_rows(file["state/eta"], nodes),
+                DISTORTIONS: read_rows(file[DISTORTIONS], nodes),
+            }
+        else:
+            nodal["eta"] = _columns(file, eta, nodes)
+    found = []
+    for some in compact_groups(centers):
+        rows, topology = np.unique(places[some], return_inverse=True)
+        block = {name: values[rows] for name, values in nodal.items()} | {"topology": topology}
+        found.append((block["geometry"][:, :dim], block))
+    return found
+
+
+def _columns(file: h5py.File, names: Iterable[str], nodes: NDArray) -> NDArray:
+    return np.column_stack(
+        [np.empty((len(nodes), 0)), *(read_rows(file[f"fields/{it}"], nodes) for it in names)]
+    )
+
+
 def read_state(comm: MPI.Intracomm, path: Path) -> State:
     """Collective."""
     with together(comm):
@@ -95,9 +139,7 @@ def read_state(comm: MPI.Intracomm, path: Path) -> State:
         space, nodes = read_space(comm, file, header.box, header.basis())
 
         def columns(names: Iterable[str]) -> NDArray:
-            return np.column_stack(
-                [np.empty((len(nodes), 0)), *(read_rows(file[f"fields/{it}"], nodes) for it in names)]
-            )
+            return _columns(file, names, nodes)
 
         def stored(name: str, there: bool = True) -> NDArray:
             return read_rows(file[f"state/{name}"], nodes).astype(float) if there else columns(())

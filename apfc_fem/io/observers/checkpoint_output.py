@@ -17,7 +17,8 @@ from apfc_fem.io.observers.observer import Run
 from apfc_fem.io.observers.writer import Writer
 
 MINUTES = 15.0
-# The least seconds between the checkpoints of a large state, unless they are asked for. Less work is soon done again.
+# The least seconds between the checkpoints of a large state, unless they are asked for.
+# Less work is soon done again.
 PAUSE = 60.0
 
 

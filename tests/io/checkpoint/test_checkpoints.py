@@ -22,7 +22,7 @@ from apfc_fem.io.checkpoint.checksum import damage, write_checksum
 from apfc_fem.io.observers import checkpoint_output
 
 from support.models import cube, model_of
-from support.runs import DIPOLE_CASE, ROOT, SMALL_CASE, contents, history
+from support.runs import DIPOLE_CASE, ROOT, SMALL_CASE, contents, energies_at, history
 
 FIXED_WALLS = "domain.boundary=['periodic', {type='fixed', strain=[[0, 0.02], [0, 0]], ramp=12}]"
 LOOP = [
@@ -319,6 +319,29 @@ def test_a_checkpoint_keeps_every_bit_of_the_levels_and_the_rate(case, tmp_path)
 
     sim = apfc.Case(case, ["time.end=1", "output.precision=single", "output.amplitudes=false"]).run(tmp_path)
     np.testing.assert_equal(by_position(apfc.Case.resume(tmp_path)), by_position(sim))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        [],
+        [FIXED_WALLS],
+        ["model.equilibrium=phase-relaxation"],
+        ["mesh.basis=rotated", "model.density={kappa=1}"],
+    ],
+    ids=["periodic", "driven", "flow", "carriers"],
+)
+def test_a_compact_checkpoint_is_smaller_and_goes_on_alike(case, tmp_path, monkeypatch, settings):
+    apfc.Case(case, settings).run(tmp_path / "unbroken")
+    monkeypatch.setattr(levels, "LARGE", 1)
+    apfc.Case(case, [*settings, "time.end=10"]).run(tmp_path / "out")
+    apfc.Case.resume(tmp_path / "out", ["time.end=20"])
+    whole, compact = (max((tmp_path / name).glob("checkpoints/*")) for name in ("unbroken", "out"))
+    with h5py.File(whole) as first, h5py.File(compact) as second:
+        assert (first.attrs["format"], second.attrs["format"]) == (1, 2)
+    assert compact.stat().st_size < 0.6 * whole.stat().st_size
+    found, expected = (energies_at(tmp_path / name, [10, 20]) for name in ("out", "unbroken"))
+    assert np.diff(found) == pytest.approx(np.diff(expected), rel=1e-3)
 
 
 def test_a_signal_in_the_last_step_still_ends_a_script(tmp_path):

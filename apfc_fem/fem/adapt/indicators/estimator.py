@@ -6,7 +6,7 @@ cell to cell. So each cell compares its gradient, and with P2 its Hessian, with 
 
 import functools
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import basix
 import numpy as np
@@ -18,6 +18,7 @@ from apfc_fem.fem.adapt.indicators.components import Components
 from apfc_fem.fem.space.carriers import Basis, Carriers
 from apfc_fem.fem.space.space import Space
 
+KERNEL = Path(__file__).with_suffix(".c")
 # The mean square of the gradient's error, over that of the jumps of the gradient, by degree; and over that of
 # the jumps of the Hessian times the longest edge.
 FIRST_ORDER, SECOND_ORDER = {1: 0.4, 2: 0.15}, 1 / 400
@@ -46,9 +47,7 @@ class Estimator:
             **components.tables,
             **exchanges,
         }
-        self._source = functools.partial(
-            source,
-            Path(__file__).with_suffix(".c"),
+        self._values: dict[str, Any] = dict(
             dimension=dimension,
             nodes=element.dim,
             fields=len(components.group),
@@ -60,12 +59,12 @@ class Estimator:
             **{name: initializer(table) for name, table in tables.items()},
         )
         self._parts = dimension + (degree - 1) * dimension * (dimension + 1) // 2
-        self._kernel = Library(self._source(np.float32))
+        self._kernel = Library(source(KERNEL, np.float32, **self._values))
 
     @functools.cached_property
     def _exact(self) -> Library:
         """For fields too faint for single precision."""
-        return Library(self._source(float))
+        return Library(source(KERNEL, float, **self._values))
 
     def estimate(self, space: Space, rows: NDArray, carriers: Carriers | None) -> Estimate:
         """Collective."""

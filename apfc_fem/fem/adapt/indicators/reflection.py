@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.domain.mesh.tags import BaseMeshTags
+from apfc_fem.domain.mesh.shared_base import Base
 from apfc_fem.fem.adapt.indicators.indicator import HYSTERESIS, Indicator, MeshState, Sizes
 from apfc_fem.fem.adapt.resolution import Resolution
 from apfc_fem.fem.adapt.size_field import SizeField
@@ -24,8 +24,8 @@ def _across(wall: Wall, wavevectors: NDArray) -> NDArray:
 class ReflectionIndicator(Indicator):
     """Asks for the cells of the beats across the walls."""
 
-    def __init__(self, base_tags: BaseMeshTags, conditions: Conditions) -> None:
-        self._base_tags, self._conditions = base_tags, conditions
+    def __init__(self, base: Base, conditions: Conditions) -> None:
+        self._base, self._conditions = base, conditions
         self._cache = WeakKeyDictionary[Space, list[Wall]]()
 
     def on_mesh(self, state: MeshState, resolution: Resolution) -> Sizes | None:
@@ -57,7 +57,7 @@ class ReflectionIndicator(Indicator):
 
     def _walls(self, space: Space) -> list[Wall]:
         if space not in self._cache:
-            self._cache[space] = find_walls(space, self._base_tags, self._conditions)
+            self._cache[space] = find_walls(space, self._base, self._conditions)
         return self._cache[space]
 
 

@@ -127,7 +127,9 @@ def rate_width(problem: Problem) -> int:
     return max(problem.evolving, GROUP)
 
 
-def _layout(slots: Iterable[Slot], widths: Mapping[int, int], dim: int) -> tuple[NDArray, NDArray, list[Slot]]:
+def _layout(
+    slots: Iterable[Slot], widths: Mapping[int, int], dim: int
+) -> tuple[NDArray, NDArray, list[Slot]]:
     """The two tables of ``integral.c`` that reach these slots, and all the slots that those then fill."""
     groups: list[tuple[int, int]] = []
     table, filled = [], list[Slot]()

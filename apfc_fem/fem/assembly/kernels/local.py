@@ -30,7 +30,7 @@ def times(matrix: NDArray, given: Sequence[Any]) -> list[Any]:
     results = []
     for row in matrix:
         _, firsts, kinds = np.unique(row.round(14), return_index=True, return_inverse=True)
-        sums = [sum(given[j] for j in np.flatnonzero(kinds == kind)) for kind in range(len(firsts))]
+        sums = [sum(given[j] for j in np.flatnonzero(kinds == kind).tolist()) for kind in range(len(firsts))]
         results.append(sum(each * float(row[first]) for each, first in zip(sums, firsts, strict=True)))
     return results
 

@@ -49,7 +49,8 @@ def shape_code(dimension: int, degree: int) -> str:
                 trace.gradient(dot(weighted, found), nodal)
             )
     return "\n".join(
-        f"INLINE void {head}, const lanes *map, lanes *out) {{\n{body}\n}}" for head, body in functions.items()
+        f"INLINE void {head}, const lanes *map, lanes *out) {{\n{body}\n}}"
+        for head, body in functions.items()
     )
 
 
