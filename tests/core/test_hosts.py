@@ -24,7 +24,7 @@ apfc.Case("case.toml", ["time.end=10"]).run("out")
 sim = apfc.Case.resume("out", ["time.end=20"])
 blocks.CELLS = 32  # so that ranks fetch blocks of the frame from the other host
 box = apfc.Box((-60, -40), (60, 40), "periodic")
-assert len(apfc.Simulation(sim.model, box, apfc.Liquid(apfc.Frame("out"))).defects()) == 2
+assert len(apfc.Simulation(sim.model, box, apfc.Liquid(apfc.Frame("out"))).dislocations()) == 2
 """
 
 

@@ -31,15 +31,14 @@ def large(tmp_path_factory):
 
 @pytest.fixture
 def reads(monkeypatch):
-    """A weak reference to the space of each frame that has been read."""
-    found, read_state = [], initial_frame.read_state
+    """A weak reference to each frame that has been read."""
+    found, fields = [], initial_frame.Fields
 
     def watched(*arguments):
-        state = read_state(*arguments)
-        found.append(weakref.ref(state.space))
-        return state
+        found.append(weakref.ref(read := fields(*arguments)))
+        return read
 
-    monkeypatch.setattr(initial_frame, "read_state", watched)
+    monkeypatch.setattr(initial_frame, "Fields", watched)
     return found
 
 

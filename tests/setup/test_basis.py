@@ -14,7 +14,7 @@ from support.runs import CASES, DIPOLE_CASE
 
 # One turned grain that fills most of a periodic box.
 TURNED = [
-    "domain.box=[[-330, -330], [330, 330]]",
+    "domain.box=[[-350, -350], [350, 350]]",
     "initial={background='crystal', grain={center=[0, 0], radius=320, angle=12}}",
     "time.end=0.2",
     "output.every=0.1",
@@ -72,7 +72,7 @@ def test_what_works_in_the_plain_basis_works_in_a_chosen_one(case, tmp_path):
 
 def test_a_resumed_run_keeps_the_basis_of_its_checkpoint(case, tmp_path):
     grain = apfc.Crystal(apfc.Grain((0, 0), 320, angle=12))
-    setup = model_of(), apfc.Box((-330, -330), (330, 330), "periodic"), grain
+    setup = model_of(), apfc.Box((-350, -350), (350, 350), "periodic"), grain
     apfc.Simulation(*setup, mesh=apfc.MeshOptions(basis="plain")).run(
         0, [apfc.CheckpointOutput(tmp_path / "out")]
     )
