@@ -1,22 +1,32 @@
 """Timing ``apfc-fem run`` as a user would: from the start of the process to its end, with all output."""
 
 import os
-import subprocess
+import re
+import select
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import psutil
 
-from benchmarks.harness import CASES, LONGEST, ROOT, mpirun
+from benchmarks.harness import CASES, LONGEST, ROOT, kill_all, mpirun
+
+# The seconds between two readings of the memory.
+INTERVAL = 1.0
 
 
 @dataclass(frozen=True)
 class Run:
+    """``memory`` is the sum of the ranks' peaks, and ``output`` the size of the folder, both in bytes."""
+
     seconds: float
     history: np.ndarray
+    memory: int = 0
+    output: int = 0
 
     @property
     def steps(self):
@@ -38,21 +48,44 @@ class Run:
         return self.seconds + (steps - self.steps) * self.step + (frames - 2) * frame
 
 
-def run(case, *settings, ranks=2, cache=None):
-    """With ``ranks`` None there is no launcher, and a grid method has all cores for its threads."""
+def run(case, *settings, ranks=2, cache=None, code=ROOT, out=None):
+    """With ``ranks`` None there is no launcher, and a grid method has all cores for its threads.
+
+    The package in the folder ``code`` runs. Its output is thrown away, unless it goes to ``out``.
+    """
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     environment |= {"XDG_CACHE_HOME": cache} if cache else {}
-    with tempfile.TemporaryDirectory() as folder:
-        command = [*(mpirun(ranks) if ranks else []), sys.executable, "-m", "apfc_fem", "run"]
+    with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as log:
+        folder = Path(out or scratch).resolve()
+        command = [*(mpirun(ranks) if ranks else []), sys.executable, "-m", "apfc_fem", "run", "--overwrite"]
         command += [CASES / f"{case}.toml", "--out", folder, *(["--set", *settings] if settings else [])]
         started = time.perf_counter()
-        done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, timeout=LONGEST)
-        seconds = time.perf_counter() - started
-        if done.returncode:
-            raise SystemExit(f"{case} with {settings} failed:\n{done.stderr.decode()}")
-        result = Run(seconds, np.genfromtxt(Path(folder) / "history.csv", delimiter=",", names=True))
-    print(f"{case} {' '.join(settings)}: {seconds:.1f} s, {result.steps} steps", file=sys.stderr)
+        process = psutil.Popen(command, cwd=code, env=environment, stdout=log, stderr=log)
+        ended, memory = _watch(process)
+        if process.returncode:
+            log.seek(0)
+            raise SystemExit(f"{case} with {settings} failed:\n{log.read().decode()}")
+        history = np.genfromtxt(folder / "history.csv", delimiter=",", names=True)
+        size = sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+    result = Run(ended - started, history, memory, size)
+    print(f"{case} {' '.join(settings)}: {result.seconds:.1f} s, {result.steps} steps", file=sys.stderr)
     return result
+
+
+def _watch(process):
+    """Wait for it to end. Returns when it did, and the sum of the peak memories of it and its children."""
+    peaks, deadline, end = {}, time.perf_counter() + LONGEST, os.pidfd_open(process.pid)
+    while not select.select([end], [], [], INTERVAL)[0]:
+        if time.perf_counter() > deadline:
+            kill_all(process)
+        with suppress(psutil.Error, OSError, TypeError):  # some may have ended meanwhile
+            for each in (process, *process.children(recursive=True)):
+                status = Path(f"/proc/{each.pid}/status").read_text()
+                peaks[each.pid] = 1024 * int(re.search(r"VmHWM:\s*(\d+)", status)[1])
+    ended = time.perf_counter()
+    os.close(end)
+    process.returncode = process.wait()
+    return ended, sum(peaks.values())
 
 
 def median(runs):
@@ -66,6 +99,6 @@ def typical(case, *settings, ranks=2):
     return median([first, *(run(case, *settings, ranks=ranks) for _ in range(more))])
 
 
-def stretch(case, *settings, dt, steps, ranks=2):
+def stretch(case, *settings, dt, steps, **how):
     """The first steps of a run."""
-    return run(case, *settings, f"time.end={steps * dt}", f"output.every={steps * dt}", ranks=ranks)
+    return run(case, *settings, f"time.end={steps * dt}", f"output.every={steps * dt}", **how)

@@ -12,7 +12,8 @@ from apfc_fem.codegen import compiler
 
 compiler.WIDE_REGISTER = int(sys.argv[1])
 model = apfc.Model("bcc", A=0.98, B=0.02, C=-0.5, D=1 / 3)
-grain, box = apfc.Grain((0, 0, 0), 8, angle=5, axis=(0, 0, 1), width=4), apfc.Box((-18,) * 3, (18,) * 3, "periodic")
+grain = apfc.Grain((0, 0, 0), 8, angle=5, axis=(0, 0, 1), width=4)
+box = apfc.Box((-18,) * 3, (18,) * 3, "periodic")
 for basis in ("plain", "rotated"):
     options = {"mesh": apfc.MeshOptions(basis=basis), "time": apfc.TimeOptions(dt=0.2)}
     sim = apfc.Simulation(model, box, apfc.Crystal(grain), **options)
