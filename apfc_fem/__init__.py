@@ -62,6 +62,9 @@ try:
     from apfc_fem.timestep.time_options import TimeOptions
 finally:
     _sys.argv = _arguments
+    if not _gc.get_freeze_count():  # this makes them old, or the next collection would look at them all
+        _gc.freeze()
+        _gc.unfreeze()
     if _collecting:
         _gc.enable()
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.core.errors import RunError
+from apfc_fem.core.parallel import largest
 from apfc_fem.domain.loading import Loading
 from apfc_fem.fem.discrete_problem import DiscreteProblem
 from apfc_fem.fem.linear.krylov import SolveFailed
@@ -29,6 +30,9 @@ AT_REST = 1e-7
 # A wave that is hardly damped loses less in a step than the step's own error. So the energy may rise by this
 # share of the kinetic energy.
 LEEWAY = 1e-3
+# On a new mesh the last step is repeated until it jumps by less than this times the tolerance, or by more
+# than this share of the jump before. It is repeated at most so often.
+JUMP, FADING, MOST_REPEATS = 2.0, 0.4, 4
 
 
 class Stepper(StepperBase):
@@ -58,6 +62,7 @@ class Stepper(StepperBase):
         super().__init__(problem, control, options, loading)
         self._spent, self._stabilizer = 0, stabilizer
         self._loose_solves = not options.dt  # allowed where step control keeps the corrections small
+        self._small_jump = math.inf if options.dt else JUMP * (options.tolerance or 0.0)
         self.discrete, self.oscillation = discrete, OscillationDetector()
         self._volume = discrete.volume
         # Lagrange multipliers react to every error of a step, so they are not extrapolated.
@@ -135,26 +140,35 @@ class Stepper(StepperBase):
             self._repeat_last_step()
 
     def _repeat_last_step(self) -> None:
-        """Take the last step again on the new mesh, and move all levels by what that changes.
+        """Take the last step again on the new mesh, and move all levels by the jump that this makes.
 
         Interpolation leaves a little in the stiff modes, which relaxes within any step, however
         short. Step control would take that jump for an error, and shrink the step a thousandfold.
+        After a large jump this is done again. What doesn't fade then is a change of the rate, so the
+        levels get that change.
         """
-        discrete, newest = self.discrete, self.levels[0]
-        rate = self.scheme.rate(self.levels[1:], newest)
-        try:
-            jump = discrete.newton.correction(newest.values, *rate, self._loose_solves)
-        except SolveFailed:
-            return  # the levels are still good, and step control will resolve the jump
-        finally:
-            self._spent += discrete.newton.iterations
-        jump[:, self._multipliers] = 0
-        if self._stabilizer:
-            untouched = self._stabilizer.untouched(discrete.space, newest.values, newest.time)
-            jump[untouched, : self._stabilizer.parts] = 0
-        self.levels = [replace(old, values=old.values + jump) for old in self.levels]
-        for level in self.levels:
-            self.mass_correction.restore(discrete, level)
+        discrete, last = self.discrete, math.inf
+        for _ in range(MOST_REPEATS):
+            newest = self.levels[0]
+            rate, shift = self.scheme.rate(self.levels[1:], newest)
+            try:
+                jump = discrete.newton.correction(newest.values, rate, shift, self._loose_solves)
+            except SolveFailed:
+                break  # the levels are still good, and step control will resolve the jump
+            finally:
+                self._spent += discrete.newton.iterations
+            jump[:, self._multipliers] = 0
+            if self._stabilizer:
+                untouched = self._stabilizer.untouched(discrete.space, newest.values, newest.time)
+                jump[untouched, : self._stabilizer.parts] = 0
+            size = largest(discrete.space.comm, jump[:, : newest.evolving]) / discrete.problem.scale
+            slope = shift if size > FADING * last else 0.0
+            for level in self.levels:
+                level.values[:] += (1 + slope * (level.time - newest.time)) * jump
+                self.mass_correction.restore(discrete, level)
+            if slope or size <= self._small_jump:
+                break
+            last = size
         self.energy = discrete.operator.energy(self.levels[0].values)
 
     def _set_levels(self, discrete: DiscreteProblem, levels: list[TimeLevel]) -> None:

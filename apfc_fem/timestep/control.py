@@ -113,14 +113,11 @@ class AutomaticSteps:
         # For a large change that slows down, the bound on the distance is enough, as its error decays.
         speed, last = outcome.movement / outcome.dt, self._speed
         settling, self._speed = outcome.change >= self._tolerance and speed < SLOWING * last, speed
-        if outcome.levels >= 3 and not settling:
+        if outcome.levels == 3 and not settling:
             # Drift steers the next step but rejects none: after a kink in the history, such as a new
             # mesh leaves, it stays high however short the step.
-            room = min(
-                room,
-                max(1 / GROWTH, (self._drift / max(outcome.drift, 1e-300)) ** (1 / (outcome.levels - 1))),
-            )
-        self.dt = outcome.dt * min(GROWTH if outcome.levels < 4 else 1.6, SAFETY * room)
+            room = min(room, max(1 / GROWTH, math.sqrt(self._drift / max(outcome.drift, 1e-300))))
+        self.dt = outcome.dt * min(GROWTH, SAFETY * room)
         return True
 
     def _retry(self, dt: float, reason: str) -> bool:

@@ -51,7 +51,6 @@ AMPLITUDES_ALONE = all_but(
 )
 SCHEMES = {
     "bdf2": Scheme(order=2, memory=3, coupled=True),
-    "bdf3": Scheme(order=3, memory=4, coupled=True),
     # The midpoint rule can't enforce a constraint.
     "midpoint": Scheme(
         order=2,

@@ -41,7 +41,7 @@ class TimeOptions:
         4
     """
 
-    scheme: Annotated[str, one_of("bdf2", "bdf3", "midpoint", "imex")] | None = None
+    scheme: Annotated[str, one_of("bdf2", "midpoint", "imex")] | None = None
     tolerance: Positive | None = None
     dt: Positive | None = None
     energy_check: Flag = True
