@@ -20,7 +20,7 @@ SHARED, PER_FIELD = 200, 4
 PER_CARRIER = 8
 # The vectors, and the bytes for each entry, if there is no solver.
 SHOWN, MESH = 10, 60
-# A flow is solved in double precision, and with two more matrices.
+# A flow keeps more Krylov vectors, and two more matrices.
 FLOWING = 2
 # Bytes for each entry with PCFIELDSPLIT: for each pair of fields, of which about a quarter is stored, and for
 # each field's share of the splits, the Schur complements and their factors.

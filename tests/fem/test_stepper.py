@@ -134,3 +134,21 @@ def test_an_energy_that_was_too_low_does_not_block_the_next_step():
     sim._stepper.energy -= 1e-3
     sim.step()
     assert sim.dt > 0.1
+
+
+@pytest.mark.filterwarnings("ignore::apfc_fem.ResultWarning")  # of the coarse mesh
+def test_steps_keep_their_length_after_a_move_to_a_far_finer_mesh():
+    seed = apfc.Liquid(apfc.Grain((0, 0), 25, 8))
+    coarse, fine = (apfc.Simulation(model_of(), cube(60), seed, mesh=uniform(size)) for size in (14, 5))
+    for sim in (coarse, fine):
+        sim.run(20)
+        sim.step()
+        sim.step()
+    stepper, steps = coarse._stepper, []
+    stepper.move_to(fine._engine.space)
+    for _ in range(4):
+        stepper.advance()
+        steps.append(stepper.dt)
+    assert min(steps) > fine.dt / 4
+    fine.run(stepper.time)
+    assert stepper.energy == pytest.approx(fine.energy(), rel=0.01)

@@ -1,4 +1,4 @@
-"""The set-up of the run in tests/data/format2, which has its own term and dynamics. It never changes."""
+"""The set-up of the run in tests/data/format2/own-parts, with its term and dynamics. It never changes."""
 
 import numpy as np
 
