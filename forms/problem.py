@@ -161,7 +161,7 @@ class Problem(ABC):
         for i, law in enumerate(self.laws):
             mu, test = u.mu[i], w.mu[i]
             flux = inner(grad(mu), grad(test)) if law.conserved else inner(mu, test)
-            total += inner(rate.scalars[i], test) + law.mobility * flux - inner(mu, w.scalars[i])
+            total = total + inner(rate.scalars[i], test) + law.mobility * flux - inner(mu, w.scalars[i])
         return total
 
     def flow(self, u: Fields, rate: Fields, w: Fields, given: Constants) -> Any:

@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 from apfc_fem.core.errors import InputError
 
+# Breaks the ties that symmetry makes, which round-off would break differently in a run and in its frames.
+NUDGE = 1e-6 * np.array([1, np.e, np.pi**2])
+
 
 class Translations:
     """The direct lattice of the reciprocal ``vectors``. ``basis`` names those that give all others."""
@@ -31,6 +34,7 @@ class Translations:
 
     def nearest(self, vectors: NDArray) -> NDArray:
         """The translation nearest to each row."""
+        vectors = vectors + NUDGE[: vectors.shape[-1]]
         rounded = self._rounded(vectors)
         rest = vectors - rounded
         # Within half the shortest translation, no other can be nearer.

@@ -1,6 +1,7 @@
 """Adaptive finite elements."""
 
 from dataclasses import replace
+from functools import partial
 
 from mpi4py import MPI
 from numpy.typing import NDArray
@@ -83,12 +84,14 @@ class ElementEngine(Engine):
 
     def _set_up(self, space: Space, time: float = 0.0) -> None:
         setup, coupled = self.setup, SCHEMES[self.setup.time.scheme or self.setup.problem.scheme].coupled
-        self._discretization = Discretization(
+        discretization = Discretization(
             setup.comm, setup.problem, space.degree, coupled, backend_of(setup.solver), setup.adaptor.basis
         )
         it = setup.instability
         stabilizer = MeltStabilizer(setup.problem, it, setup.adaptor.estimator) if it and it.melts else None
-        self.stepper = Stepper(self._discretize, space, time, setup.time, setup.region.loading, stabilizer)
+        # Not a method: the stepper would then keep the engine, and its memory, until the next collection.
+        discretize = partial(_discretize, setup, discretization)
+        self.stepper = Stepper(discretize, space, time, setup.time, setup.region.loading, stabilizer)
 
     def save(self) -> Saved:
         stepper, space, adaptor = self.stepper, self.space, self.setup.adaptor
@@ -134,7 +137,9 @@ class ElementEngine(Engine):
         self.kinetic_energy = self.stepper.discrete.operator.kinetic_energy(self.stepper.levels[0].values)
         self._update_mesh_state()
         if estimate:
-            self.spatial_error = self.setup.adaptor.error(self._mesh_state, self._walls)
+            self.spatial_error = self.setup.adaptor.error(
+                self._mesh_state, self.stepper.discrete.constraints.walls
+            )
 
     @property
     def _changed_little(self) -> bool:
@@ -183,6 +188,6 @@ class ElementEngine(Engine):
     def warnings(self) -> list[str]:
         return super().warnings() + self.setup.adaptor.warnings() + self._warnings
 
-    def _discretize(self, space: Space, time: float) -> DiscreteProblem:
-        self._walls = self.setup.adaptor.walls(space)
-        return self._discretization.on(space, self._walls, self.setup.initial, time)
+
+def _discretize(setup: Setup, discretization: Discretization, space: Space, time: float) -> DiscreteProblem:
+    return discretization.on(space, setup.adaptor.walls(space), setup.initial, time)

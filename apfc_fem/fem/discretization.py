@@ -20,7 +20,7 @@ from apfc_fem.fem.linear.flow_newton import FlowNewton
 from apfc_fem.fem.linear.flow_preconditioner import FlowForms, FlowPreconditioner
 from apfc_fem.fem.linear.gmres import gmres_kernel
 from apfc_fem.fem.linear.guess import guess_kernel
-from apfc_fem.fem.linear.newton import IterativeNewton, Preconditioner
+from apfc_fem.fem.linear.newton import IterativeNewton
 from apfc_fem.fem.linear.petsc_options import options_of
 from apfc_fem.fem.linear.preconditioner import BlockPreconditioner
 from apfc_fem.fem.linear.rigid_body_modes import RigidBodyModes
@@ -94,15 +94,13 @@ class Discretization:
         if self._assembled:
             return DiscreteProblem(operator, self._assembled.newton(operator, self._coupled), constraints)
         jacobian = Jacobian(operator, self._linear, self._local, self._integrals)
-        blocks: Preconditioner = BlockPreconditioner(
-            problem, operator, jacobian, self._fill, split=not constraints.active
-        )
+        blocks = BlockPreconditioner(problem, operator, jacobian, self._fill, split=not constraints.active)
         petsc = self._krylov
         if not (isinstance(problem, FlowProblem) and self._flow):
             return DiscreteProblem(operator, IterativeNewton(operator, jacobian, blocks, petsc), constraints)
         rigid_modes = RigidBodyModes(problem, operator) if problem.has_rigid_motions else None
-        blocks = FlowPreconditioner(problem, operator, jacobian, blocks, self._flow, rigid_modes)
-        newton = FlowNewton(problem, operator, jacobian, blocks, petsc, rigid_modes)
+        whole = FlowPreconditioner(problem, operator, jacobian, blocks, self._flow, rigid_modes)
+        newton = FlowNewton(problem, operator, jacobian, whole, petsc, rigid_modes)
         return DiscreteProblem(operator, newton, constraints)
 
     def _with_carriers(

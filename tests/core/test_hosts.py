@@ -37,17 +37,18 @@ def test_four_ranks_on_two_hosts_run_resume_and_start_from_a_frame(tmp_path):
     (tmp_path / "case.toml").write_text(DIPOLE_CASE + "[solver.petsc]\nksp_rtol = 1e-8")
     apfc.Case(tmp_path / "case.toml").run(tmp_path / "alone")
     (tmp_path / "program.py").write_text(PROGRAM)
-    hosts = ["timeout", "-k", "5", "200", "unshare", "--net", "--uts", "sh", PROGRAMS / "hosts.sh"]
+    hosts = ["timeout", "-k", "5", "200", "unshare", "--net", "--uts", "--mount", "sh", PROGRAMS / "hosts.sh"]
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     done = subprocess.run(
         [*hosts, "-n", "4", sys.executable, "-m", "mpi4py", "program.py"],
         cwd=tmp_path,
         env=os.environ | path,
         stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
     )
     if not (tmp_path / "ready").exists():
         pytest.skip("this machine makes no network namespaces, or no cable between them")
-    assert done.returncode == 0
+    assert (done.returncode, done.stdout) == (0, b"")
     assert int((tmp_path / "received").read_text()) > 1e6
     found, alone = (history(tmp_path / name) for name in ("out", "alone"))
     np.testing.assert_array_equal(found["nodes"], alone["nodes"])

@@ -44,7 +44,7 @@ FAULTS = {
     "observer": (1, fail),
     "exit": (1, lambda _: sys.exit(7)),
     "signal": (1, lambda _: os.kill(os.getpid(), signal.SIGTERM)),
-    "rows of a frame": (1, cap_files(lambda _: 20_000)),
+    "rows of a frame": (1, cap_files(lambda _: 4_000)),
     "layout of a frame": (0, cap_files(lambda _: 20_000)),
     "checkpoint": (1, cap_files(lambda out: (out / "frames/frame000001.h5").stat().st_size + 10_000)),
     "history": (0, cap_files(lambda out: (out / "history.csv").stat().st_size + 10)),

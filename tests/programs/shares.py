@@ -55,7 +55,8 @@ def only_rank_0_holds_a_users_mesh():
     ds = ufl.ds(1, domain=sim.mesh, subdomain_data=sim.group("xmax"))
     np.testing.assert_allclose(comm.allreduce(fem.assemble_scalar(fem.form(1 * ds))), 80)
     lengths = {
-        str(wall.condition)[:5].lower(): comm.allreduce(wall.weights.sum()) for wall in sim._engine._walls
+        str(wall.condition)[:5].lower(): comm.allreduce(wall.weights.sum())
+        for wall in sim._stepper.discrete.constraints.walls
     }
     np.testing.assert_allclose([lengths["fixed"], lengths["free"]], [80, 120])
     inside = region.contains(np.array([[1.0, 1], [119, 79], [60, 81], [-1, 40]]))

@@ -60,7 +60,7 @@ class Blocks[T]:
         if comm.size == 1 or len(table) <= KEPT:
             fetch = functools.partial(_cut, comm.allgather(stored) if comm.size > 1 else [stored])
         else:
-            fetch = functools.partial(_get, _window(comm, stored, self))
+            fetch = functools.partial(_get, *_window(comm, stored, self))
         kept = functools.lru_cache(max(KEPT, SHARES * len(table) // comm.size))
         self._block = kept(lambda i: build(pickle.loads(fetch(*table[i][2:]))))
 
@@ -80,20 +80,26 @@ def _cut(stored: list[bytes], rank: int, start: int, end: int) -> bytes:
     return stored[rank][start:end]
 
 
-def _get(window: MPI.Win, rank: int, start: int, end: int) -> bytearray:
+def _get(window: MPI.Win, addresses: list[int], rank: int, start: int, end: int) -> bytearray:
     data = bytearray(end - start)
     window.Lock(rank, MPI.LOCK_SHARED)
-    window.Get(data, rank, (start, len(data), MPI.BYTE))
+    window.Get(data, rank, (addresses[rank] + start, len(data), MPI.BYTE))
     window.Unlock(rank)
     return data
 
 
-def _window(comm: MPI.Intracomm, stored: bytes, user: object) -> MPI.Win:
-    """Only all ranks together can free a window. So those that no rank uses any more are freed here."""
+def _window(comm: MPI.Intracomm, stored: bytes, user: object) -> tuple[MPI.Win, list[int]]:
+    """A window on each rank's bytes, and their addresses.
+
+    Only all ranks together can free a window. So those that no rank uses any more are freed here, and the
+    last ones stay until the end. UCX warns of that, unless they are dynamic.
+    """
     earlier: Any = comm.Get_attr(_WINDOWS) or []
-    used = np.any(comm.allgather([its() is not None for its, _ in earlier]), axis=0)
-    for _, window in compress(earlier, ~used):
+    used = np.any(comm.allgather([its() is not None for its, *_ in earlier]), axis=0)
+    for _, window, memory in compress(earlier, ~used):
+        window.Detach(memory)
         window.Free()
-    window = MPI.Win.Create(bytearray(stored or b" "), comm=comm)
-    comm.Set_attr(_WINDOWS, [*compress(earlier, used), (weakref.ref(user), window)])
-    return window
+    window, memory = MPI.Win.Create_dynamic(comm=comm), bytearray(stored or b" ")
+    window.Attach(memory)
+    comm.Set_attr(_WINDOWS, [*compress(earlier, used), (weakref.ref(user), window, memory)])
+    return window, comm.allgather(MPI.Get_address(memory))

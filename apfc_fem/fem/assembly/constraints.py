@@ -132,7 +132,7 @@ class Constraints:
     def __init__(
         self, problem: Problem, space: Space, walls: list[Wall], initial: InitialFields | None
     ) -> None:
-        self._problem, self._space = problem, space
+        self._problem, self._space, self.walls = problem, space, walls
         self.source, self.inflow = _sources(problem, space, walls)
         self.pinned = np.zeros((space.owned, len(problem.names)), dtype=bool)
         for wall in walls if problem.inertial else ():

@@ -67,8 +67,6 @@ class Jacobian(Derivative):
         self._operator, self.linear = operator, LinearPart(operator.matrices, linear)
         self.shared, self._inertia = self.linear.inner, inertia(operator.problem)
         self._add_linear = self.linear.bind(self.x.rows, self.y.rows)
-        self._product = np.empty_like(self.y.rows)  # it takes up memory only if it is used
-        self._linear_alone = self.linear.bind(self.x.rows, self._product)
         hessian_times = local.add_hessian_times(operator.space)
         self._add_local = hessian_times.bind(operator.varying.values, self.state, self.x.rows, self.y.rows)
         self._rate = np.empty(operator.rate.shape, linear.precision)
@@ -85,13 +83,6 @@ class Jacobian(Derivative):
         shifted = operator.couplings.copy()
         shifted[MASS] += shift * self._inertia
         self.linear.couple(shifted)
-
-    def subtract_linear_part(self) -> None:
-        """Take its product with ``x`` off ``y``."""
-        self.x.spread()
-        self._linear_alone()
-        self.y.owned -= self._product[: len(self.y.owned)]
-        self.y.owned.put(self._pinned, 0.0)
 
     def _apply(self) -> None:
         self._add_linear()

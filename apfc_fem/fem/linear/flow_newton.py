@@ -8,26 +8,34 @@ from numpy.typing import NDArray
 
 from apfc_fem.fem.assembly.jacobian import Jacobian
 from apfc_fem.fem.assembly.operator import Operator
+from apfc_fem.fem.linear.flow_preconditioner import FlowPreconditioner
+from apfc_fem.fem.linear.gmres import Gmres
 from apfc_fem.fem.linear.krylov import Krylov
-from apfc_fem.fem.linear.newton import IterativeNewton, Preconditioner
+from apfc_fem.fem.linear.newton import IterativeNewton
 from apfc_fem.fem.linear.rigid_body_modes import RigidBodyModes
 from apfc_fem.forms.flow.transport import FlowProblem
 
 # The rate serves only the Jacobian, so a rough correction of it is enough.
 ROUGH_CG = {"ksp_type": "cg", "ksp_rtol": 3e-2}
+# The velocity of an equilibrium reacts to every error of a step. So a rough solve leaves only this share of
+# the usual residual, and the last correction is no guide to the next.
+TIGHTER = 1 / 3
+# Where friction is below this share of the inertia, the velocity doesn't carry the crystal within a step.
+CARRYING = 0.25
 
 
 class FlowNewton(IterativeNewton):
     """With ``rigid_modes``, the velocity is the one of mechanical equilibrium."""
 
     _operator: Operator
+    _preconditioner: FlowPreconditioner
 
     def __init__(
         self,
         problem: FlowProblem,
         operator: Operator,
         jacobian: Jacobian,
-        preconditioner: Preconditioner,
+        preconditioner: FlowPreconditioner,
         options: Mapping[str, Any] | None,
         rigid_modes: RigidBodyModes | None,
     ) -> None:
@@ -41,11 +49,19 @@ class FlowNewton(IterativeNewton):
         )
 
     def correction(self, u: NDArray, rate: NDArray, shift: float, rough: bool = False) -> NDArray:
-        if self._rigid_modes:
-            weights = self._problem.weights.copy()
-            weights[self._problem.velocity] = self._problem.scale / shift  # by how much it moves η in a step
-            self._solver.reweigh(weights)
-        return super().correction(u, rate, shift, rough)
+        problem, solver = self._problem, self._solver
+        rough = rough and isinstance(solver, Gmres)
+        if not self._rigid_modes:
+            # Sound that carries the crystal along is hardly damped, so it would keep every error.
+            rough = rough and problem.drag <= CARRYING * shift * problem.mass
+            self._preconditioner.uncoupled = rough
+            return super().correction(u, rate, shift, rough)
+        weights = problem.weights.copy()
+        weights[problem.velocity] = problem.scale / shift  # by how much it moves η in a step
+        solver.reweigh(weights)
+        if rough and isinstance(solver, Gmres):
+            return solver.solve(self._linearized(u, rate, shift), -1.0, self._rough_tolerance(shift, TIGHTER))
+        return super().correction(u, rate, shift)
 
     def _residual(self, u: NDArray, rate: NDArray) -> NDArray:
         operator, problem = self._operator, self._problem

@@ -2,8 +2,9 @@
 
 A change is a displacement that the velocity carries, plus a velocity that slips through the crystal, plus
 a change of the other fields at rest. The first meets no friction, so elasticity alone holds it, and it
-takes multigrid. The others are solved for from what it leaves of the residual. The second meets friction at
-once, and the third has the blocks of the plain problem.
+takes multigrid. The second meets friction at once. The blocks of the plain problem solve for the third, from
+what the other two leave of the residual. Without that product with the Jacobian, an iteration is cheaper, but
+the preconditioned residual hides errors of the phases.
 """
 
 import math
@@ -33,8 +34,6 @@ from apfc_fem.forms.problem import Constants
 # The matrices of the slip and of elasticity are assembled again once their coefficients have changed by
 # these factors anywhere.
 STALE, STALE_ELASTICITY = 2.0, 4.0
-# Where friction is below this share of the inertia, the velocity doesn't carry the crystal within a step.
-CARRYING = 0.25
 # Rigid motions get this share of the stiffness of the longest wave, which keeps the matrix regular.
 HOLD = 1e-2
 # The same share within each body. Its rigid motions are taken out, but what is missed must not be amplified.
@@ -76,7 +75,13 @@ class FlowForms:
 
 
 class FlowPreconditioner:
-    """In the precision of the ``jacobian``. All methods are collective."""
+    """In the precision of the ``jacobian``. All methods are collective.
+
+    Attributes:
+        uncoupled: If set, the velocity and the other fields are solved for apart, with no displacement.
+    """
+
+    uncoupled = False
 
     def __init__(
         self,
@@ -105,6 +110,7 @@ class FlowPreconditioner:
         shared = space.owned, jacobian.state, self._vectors
         self._pull = forms.carry.pull.bind(*shared, jacobian.y.rows, self._force)
         self._push = forms.carry.push.bind(*shared, jacobian.x.rows)
+        self._given = np.empty_like(jacobian.y.owned)
 
     def update(self, u: NDArray, shift: float) -> None:
         problem, operator, parts = self._problem, self._operator, u[:, : self._problem.parts]
@@ -120,11 +126,10 @@ class FlowPreconditioner:
         spring = np.full(len(u), shift * inertia + self._hold)
         if self._rigid_modes:
             spring += SPRING * stiffness * self._rigid_modes.softest
-        self._carried = problem.drag > CARRYING * inertia
         state = np.array([diagonal, np.full(len(u), shift * inertia + self._hold)])
         parts_due: list[Assembled | Multigrid] = [self._slip] * self._is_stale(self._slip, friction, STALE)
         parts_due += [self._elasticity] * (
-            self._carried and self._is_stale(self._elasticity, state, STALE_ELASTICITY)
+            not self.uncoupled and self._is_stale(self._elasticity, state, STALE_ELASTICITY)
         )
         if parts_due:
             self._eta.x.array[:] = operator.space.halo.spread(parts).ravel()
@@ -148,16 +153,22 @@ class FlowPreconditioner:
     def apply(self, out: NDArray) -> None:
         velocity, jacobian = self._problem.velocity, self._jacobian
         x, y = jacobian.x.owned, jacobian.y.owned
-        if self._carried:
-            self._pull()
-            self._push(self._displacement(self._force), self._shift)
-            x.put(self._operator.pinned, 0.0)
-            jacobian.subtract_linear_part()
-        self._blocks.apply(out)
+        if self.uncoupled:
+            self._blocks.apply(out)
+            for i in range(velocity.start, velocity.stop):
+                out[:, i] = self._slip.solve(y[:, i])
+            return
+        self._pull()
+        self._push(self._displacement(self._force), self._shift)
         for i in range(velocity.start, velocity.stop):
-            out[:, i] = self._slip.solve(y[:, i])
-        if self._carried:
-            out += x
+            x[:, i] += self._slip.solve(y[:, i])
+        x.put(self._operator.pinned, 0.0)
+        self._given[:] = y
+        jacobian.multiply()
+        np.subtract(self._given, y, out=y)
+        out[:, velocity] = 0
+        self._blocks.apply(out)
+        out += x
 
     def _displacement(self, force: NDArray) -> NDArray:
         if (rigid_modes := self._rigid_modes) is None:

@@ -21,9 +21,6 @@ NEGLIGIBLE = 1e-15
 ROUGH = 0.15
 # The most of any residual that is left. The predictor amplifies it up to sevenfold in the next step.
 ROUGHEST = 0.03
-# Lagrange multipliers react to every error of a step. With them, only this share of those is left, and
-# the last correction is no guide to the next.
-MULTIPLIERS = 1 / 3
 
 
 class Newton(Protocol):
@@ -86,13 +83,13 @@ class IterativeNewton:
         solver = self._solver
         if not (rough and isinstance(solver, Gmres)):
             return solver.solve(self._linearized(u, rate, shift), -1.0)
-        problem = self._operator.problem
-        rtol = min(ROUGH / (1 + problem.fastest_rate / (2 * shift)), ROUGHEST)
-        if problem.names[problem.auxiliary.stop :]:
-            return solver.solve(self._linearized(u, rate, shift), -1.0, max(MULTIPLIERS * rtol, RTOL))
         residual = self._linearized(*self._guess.moved(u, rate, shift), shift)
-        rest = solver.solve(residual, -1.0, max(rtol, RTOL), self._guess.share * solver.initial)
+        rest = solver.solve(residual, -1.0, self._rough_tolerance(shift), self._guess.share * solver.initial)
         return self._guess.completed(rest, shift)
+
+    def _rough_tolerance(self, shift: float, share: float = 1.0) -> float:
+        hidden = 1 + self._operator.problem.fastest_rate / (2 * shift)
+        return max(share * min(ROUGH / hidden, ROUGHEST), RTOL)
 
     def _linearized(self, u: NDArray, rate: NDArray, shift: float) -> NDArray:
         """The residual, with the Jacobian and its preconditioner set to the same state."""

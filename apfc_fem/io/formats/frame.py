@@ -68,7 +68,8 @@ def write_frame(
     space, model, box = state.space, state.model, state.torus.box
     nodal = {f"fields/{name}": values for name, values in fields.items()} | _state_rows(state, amplitudes)
     coarse = {"state/rho": AUXILIARY, "state/rate": AUXILIARY, "state/driven": FIELD}
-    datasets = mesh_rows(space, in_precision(space.comm, nodal, precision, coarse))
+    exact = {f"fields/{it.name}" for it in model.scalars}  # so that a frame shows what is conserved
+    datasets = mesh_rows(space, in_precision(space.comm, nodal, precision, coarse, exact))
     if not amplitudes:
         datasets.pop(DISTORTIONS, None)
     if len(tracks):

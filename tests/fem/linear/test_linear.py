@@ -49,10 +49,11 @@ def test_gmres_reaches_its_tolerance_at_any_scale(restart, monkeypatch):
         left = b - (matrix @ solver.solve(b, 1.0).ravel()).reshape(b.shape)
         assert 0.3 * RTOL < np.linalg.norm(left * weights) / np.linalg.norm(b * weights) < 1.01 * RTOL
         assert solver.iterations > 4
-    # What is left of this after the last solution is taken out lies below the tolerance.
-    left = -3 * b - (matrix @ solver.solve(-3 * b, 1.0, 2 * RTOL).ravel()).reshape(b.shape)
-    assert np.linalg.norm(left * weights) < 2 * RTOL * np.linalg.norm(3 * b * weights)
-    assert solver.iterations == 1
+    # If a guess has removed a hundred times as much, the tolerance counts against that.
+    whole, size = solver.iterations, np.linalg.norm(b * weights)
+    left = b - (matrix @ solver.solve(b, 1.0, RTOL, 100 * size).ravel()).reshape(b.shape)
+    assert np.linalg.norm(left * weights) < 101 * RTOL * size
+    assert solver.iterations < whole / 2
     assert not solver.solve(0 * b, 1.0).any()
     with pytest.raises(SolveFailed, match="not finite"):
         solver.solve(np.nan * b, 1.0)

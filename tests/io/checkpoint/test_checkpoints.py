@@ -188,7 +188,7 @@ def test_a_seal_notices_every_byte(tmp_path):
 def later_format(folder):
     path = max((folder / "checkpoints").iterdir())
     with h5py.File(path, "w") as file:
-        file.attrs["format"] = 2
+        file.attrs["format"] = 99
     write_checksum(path, [])
 
 

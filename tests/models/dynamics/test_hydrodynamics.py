@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -126,3 +128,14 @@ def test_dislocations_in_a_moving_crystal_have_its_velocity():
     sim = apfc.Simulation(flowing(), cube(70, 2, "periodic"), dipole)
     sim.run(15)
     assert [each.velocity[1] for each in sim.dislocations()] == pytest.approx([0.2, 0.2], rel=0.03)
+
+
+def test_sound_in_the_melt_keeps_its_energy_through_rough_solves():
+    """Without viscosity or diffusion nothing is lost. Steps are too short here for friction to matter."""
+    model = flowing(shear_viscosity=0, bulk_viscosity=0, mobility=1e3)
+    model = replace(model, density=replace(model.density, mobility=1e-9))
+    start = apfc.Liquid(velocity=lambda x: [1e-4 * np.cos(K * x[0]), 0 * x[0]])
+    sim = apfc.Simulation(model, STRIP, start, mesh=uniform(8))
+    first = total(sim)
+    sim.run(5 * 2 * np.pi / K)  # the speed of sound is about 1
+    assert total(sim) == pytest.approx(first, rel=0.005)

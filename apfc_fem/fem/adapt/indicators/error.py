@@ -18,8 +18,8 @@ from apfc_fem.models.base import BaseModel
 # and for what a mesh loses until it is rebuilt. A scalar gets less, for its rate of diffusion errs more.
 LOCAL, LOCAL_SCALAR = 0.04, 0.02
 # The factor "tail" in ``_sizes``: in the crystal by dimension, in the liquid, and for a scalar. The crystal
-# carries an error far as a strain, but the liquid forgets it. In 3D a tail holds most of the nodes.
-TAIL, TAIL_LIQUID, TAIL_SCALAR = {2: 4.4, 3: 16.0}, 12.0, 1.0
+# carries an error far as a strain, but the liquid forgets it.
+TAIL, TAIL_LIQUID, TAIL_SCALAR = {2: 4.4, 3: 8.0}, 12.0, 1.0
 # Amplitudes whose range is a share s of the crystal's hold no cores. Their tail is times max(s, WEAK).
 WEAK = 0.3
 # The floor is at least this many times the range at which a field counts as uniform.
