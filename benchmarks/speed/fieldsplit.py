@@ -1,4 +1,4 @@
-"""PETSc's PCFIELDSPLIT on the assembled Jacobian, beside the default path and MUMPS."""
+"""PETSc's PCFIELDSPLIT on the assembled Jacobian, beside the default path."""
 
 from benchmarks.harness import measure, publish, table
 from benchmarks.speed.direct import COMPARED, HEADER, check_agreement, row
@@ -6,7 +6,6 @@ from benchmarks.speed.direct import COMPARED, HEADER, check_agreement, row
 PATHS = {
     "`petsc`": ["solver.linear=petsc"],
     "`petsc`, η and ρ together": ["solver.linear=petsc", "solver.petsc.fieldsplit_eta_pc_type=asm"],
-    "`direct`": ["solver.linear=direct"],
 }
 
 

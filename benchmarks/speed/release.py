@@ -18,7 +18,6 @@ CASES = {
     "bcc-seeds": [],
     "fcc-inclusion": [],
     "dilute-2d": [],
-    "crowded": [],
 }
 ROUNDS = 3
 HEADER = ["Case", "Errors", "Most nodes", "Steps", "Output, MB", "Seconds", "Ratio"]

@@ -9,6 +9,9 @@ typedef VECTOR(whole, WIDTH) places;
 /* As many parts at a time as leave registers for their sums. */
 enum { TOGETHER = MATRICES > 12 ? 1 : 12 / MATRICES };
 
+/* The rows of x are fetched this many entries before they are needed. */
+enum { EARLY = 96 };
+
 #define MATRIX int64_t count, const int64_t *starts, const int32_t *columns, const real *entries
 
 INLINE void product(int64_t i, MATRIX, const part *factor, const real *x, part *result) {
@@ -18,7 +21,10 @@ INLINE void product(int64_t i, MATRIX, const part *factor, const real *x, part *
     EACH sum[p][k] = (part){0};
     for (int64_t at = starts[i]; at < starts[i + 1]; at++) {
       const real *row = x + (int64_t)columns[at] * FIELDS;
-      if (first == 0) fetch(entries + at * MATRICES, AHEAD, sizeof(real[MATRICES]));
+      if (first == 0) {
+        fetch(entries + at * MATRICES, AHEAD, sizeof(real[MATRICES]));
+        fetch(x + (int64_t)columns[at + EARLY < starts[count] ? at + EARLY : at] * FIELDS, 0, sizeof(real[FIELDS]));
+      }
       EACH sum[p][k] += entries[at * MATRICES + k] * PART(row, p);
     }
   }
