@@ -316,6 +316,8 @@ class Adaptor:
         for sizes, ahead in (wanted.sizes, 0.0), *((it.built, it.ahead) for it in wanted.each if it.ahead):
             cells = sizes < self.resolution.h_max
             centers, radii = enclosing_balls(state.space.corners[cells])
+            if state.space.dimension == 3:  # where a wider zone costs most; this still fills a cell to split
+                radii *= (1 - sizes[cells] / state.space.sizes[cells] / 2).clip(0)
             found.append(
                 SizeField.of(centers, radii / 2 + margin * self.resolution.h_min + ahead, sizes[cells])
             )

@@ -32,7 +32,8 @@ class MeshOptions:
         degree: Of the elements: 1 or 2.
         adapt: If False, all cells are refined to ``h_min`` once.
         h_min: The longest edge at defects and fronts. The default may fall during a run.
-        h_max: The longest edge anywhere. By default 32 ``h_min``, but no less for a lower ``tolerance``.
+        h_max: The longest edge anywhere. By default 32 ``h_min``, but no less for a lower ``tolerance``,
+            and more in a very large domain.
         threshold: For the gradient criterion, the |∇Φ| above which cells get ``h_min``.
         points_per_wavelength: For it too, the nodes on the shortest phase wavelength: 10 for P2, 12 for P1.
         spacing: The largest distance between the points of a grid.

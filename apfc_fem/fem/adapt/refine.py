@@ -17,9 +17,12 @@ from apfc_fem.fem.adapt.size_field import SizeField, SizeSearch
 SLACK = 1 + 1e-9
 # The most cells on one rank, over the mean: between passes, and in the finished mesh.
 PASSING_IMBALANCE, FINAL_IMBALANCE = 2.0, 1.05
-# The share of a cell's enclosing ball that must reach a ball of the size field. The whole ball
-# would refine far more than the cell touches, and what this misses, the field's margin covers.
-TOUCH = 0.6
+# The share of a cell's enclosing ball that must reach a ball of the size field, by dimension. The whole
+# ball would refine far more than the cell touches, and what this misses, the field's margin covers.
+TOUCH = {2: 0.6, 3: 0.4}
+# A ball that asks for this many times smaller cells counts anywhere in the enclosing ball. It may be all that
+# there is of a small seed. Only the edges over this share of the longest are then split.
+FAR_SMALLER, LONGEST = 4.0, 0.9
 # A stretch and a shear, far above round-off, after which no two edges of a triangle are equally long.
 STRETCH, SHEAR = 1e-6 * np.sqrt([[2.0, 3.0, 5.0], [7.0, 11.0, 13.0]])
 
@@ -134,5 +137,7 @@ def _mirrored(
 def _limits(corners: NDArray, longest: NDArray, search: SizeSearch, h_max: float) -> NDArray:
     """For each cell that is too large, the size that it should have."""
     (centers, radii), enough = enclosing_balls(corners), longest / SLACK
-    limits = search.least(centers, TOUCH * radii, np.minimum(enough, h_max))
-    return np.where(limits < enough, limits, np.inf)
+    limits = search.least(centers, TOUCH[corners.shape[2]] * radii, np.minimum(enough, h_max))
+    small = longest / FAR_SMALLER
+    missed = search.least(centers, radii, small) < small
+    return np.where(limits < enough, limits, np.where(missed, LONGEST * longest, np.inf))

@@ -18,6 +18,8 @@ POINTS_PER_WAVELENGTH = {1: 12.0, 2: 10.0}
 THRESHOLD = 0.01
 # h_max over h_min. Coarser cells would save few nodes and cost a refinement pass at each rebuild.
 SIZE_RANGE = 32
+# With the error criterion it is doubled until at most this many of the coarsest cubes would fill the domain.
+COARSEST_CUBES = 512
 # Cells this much larger than the default put errors of per cents into energies and speeds.
 TOO_COARSE = 1.5
 # The phase of an amplitude below this share of the crystal's largest has no meaning.
@@ -69,7 +71,10 @@ class Resolution:
             size = min(size, options.degree * 2 * np.pi / (beat * points))
         threshold = rounded(THRESHOLD * 2 * (model.crystal.amplitudes**2).sum() / model.scales.core_length)
         faint = model.scales.amplitude * min(FAINT, noise / 10 or FAINT)
-        return replace(cls.around(options._filled(model), size, threshold, faint), beat=beat)
+        found = replace(cls.around(options._filled(model), size, threshold, faint), beat=beat)
+        if options.h_max or found.by_gradient or not found.adapt:
+            return found
+        return replace(found, h_max=_raised(found.h_max, initial.context.extent))
 
     @classmethod
     def around(cls, options: MeshOptions, size: float, threshold: float, faint: float) -> Self:
@@ -127,6 +132,13 @@ class Resolution:
         points = points or self.points_per_wavelength / _scaling(self.criterion, self.tolerance, self.degree)
         with np.errstate(divide="ignore", over="ignore"):
             return self.bounded(self.degree * 2 * np.pi / (points * np.asarray(wavenumbers)))
+
+
+def _raised(h_max: float, extent: NDArray) -> float:
+    """Else the cells of an empty bulk would hold most of the nodes."""
+    while np.ceil(extent / h_max).prod() > COARSEST_CUBES and 4 * h_max < extent.min():
+        h_max *= 2
+    return h_max
 
 
 def _scaling(criterion: str, tolerance: float, degree: int) -> float:

@@ -193,3 +193,19 @@ def test_a_tolerance_that_makes_no_sense_is_refused(value, said, tmp_path, capsy
     error = capsys.readouterr().err
     assert "mesh.tolerance" in error
     assert said in error
+
+
+@pytest.mark.parametrize(("lattice", "side"), [("triangular-1", 1e5), ("bcc-1", 6e3)])
+def test_a_small_seed_in_a_vast_box_costs_few_more_nodes_and_is_found_anywhere(lattice, side):
+    model = model_of(lattice)
+    dim = model.dimension
+
+    def seeded(half, center):
+        seed = apfc.Liquid(apfc.Grain((center,) * dim, 20))
+        return apfc.Simulation(model, cube(half, dim, "periodic"), seed)
+
+    small = seeded(100, 0)
+    for center in (25, side / 7):  # beside a corner of the coarsest cells, and inside one
+        vast = seeded(side / 2, center)
+        assert vast.energy() == pytest.approx(small.energy(), rel=0.03)
+        assert vast.nodes < small.nodes + {2: 10_000, 3: 30_000}[dim]
