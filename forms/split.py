@@ -28,7 +28,8 @@ class Amplitude(NamedTuple):
     """The constants of the amplitude with this ``number``. It serves as an index, as in ``u.eta[m]``.
 
     Attributes:
-        stiffness: AΓₘ, where Γₘ = |Gₘ|⁻⁴ Πₗ (1 − |Gₘ|²/qₗ²)² over the other modes. With one mode it is 1.
+        stiffness: AΓₘ, where Γₘ = |Gₘ|⁻⁴ Πₗ (1 − |Gₘ|²/kₗ²)², and kₗ is the length of each other mode's
+            vectors. With one mode, |Gₘ| and Γₘ are 1.
         q: Its reference wavevector: Gₘ, unless a load or a substrate changes it.
         detuning: β²|Gₘ|² − |qₘ|², where an eigenstrain ε* gives β = 1/(1 + ε*). It is 0 without either.
     """
@@ -71,7 +72,7 @@ class SplitProblem(AmplitudeProblem):
         )
 
     def flow(self, u: Fields, rate: Fields, w: Fields, given: Constants) -> Any:
-        """The sources that a dynamics adds to the rates."""
+        """The terms that come from no energy: a dynamics' sources, times the test functions ``w``."""
         sources, tests = self.sources.rates(self.with_gradients(u, given)), w.value[: self.parts]
         weighted = [friction * test for friction, test in zip(self.friction.tolist(), tests, strict=False)]
         return -dot(sources, [*weighted, *(test.real for test in w.mu)])
@@ -95,6 +96,7 @@ class SplitProblem(AmplitudeProblem):
         return FieldLayout(eta=eta, scalars=scalars, rho=rho, mu=mu)
 
     def _complete(self) -> None:
+        """Set the friction of each field, its weight in norms, and which of the densities above it needs."""
         # δ/δη* is half of δ/δ(Re η) + i δ/δ(Im η).
         self.friction[: self.parts] = np.repeat(2 / self.mobilities, 2)
         self.weights[self.layout["rho"]] = np.repeat(np.sqrt(self.stiffness / self.scales.rate), 2)
@@ -124,6 +126,7 @@ class SplitProblem(AmplitudeProblem):
         return self.free_energy.inputs(self.expanded(u.value), gradients, of_Phi, given.parameters)
 
     def expanded(self, columns: Sequence[Any]) -> Sequence[Any]:
+        """What the free energy reads of them: the parts of the amplitudes, and the scalars."""
         return columns[: self.layout["scalars"].stop]
 
     def split(self, values: NDArray) -> tuple[NDArray, NDArray]:

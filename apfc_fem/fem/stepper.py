@@ -144,8 +144,8 @@ class Stepper(StepperBase):
 
         Interpolation leaves a little in the stiff modes, which relaxes within any step, however
         short. Step control would take that jump for an error, and shrink the step a thousandfold.
-        After a large jump this is done again. What doesn't fade then is a change of the rate, so the
-        levels get that change.
+        After a large jump this is done again. If the jumps stop shrinking, the new mesh has another ∂u/∂t,
+        and the levels are moved so that they have it too.
         """
         discrete, last = self.discrete, math.inf
         for _ in range(MOST_REPEATS):
@@ -254,7 +254,7 @@ class Stepper(StepperBase):
             self.energy = discrete.operator.energy(levels[0].values)
             kinetic = max(discrete.operator.kinetic_energy(level.values) for level in (levels[0], new))
             raised = self._raises_energy(energy - LEEWAY * kinetic, time)
-        outcome = Outcome(
+        outcome = Outcome(  # whose docstring says what each of these measures
             dt,
             len(levels),
             distance=correction.largest / scale,

@@ -20,7 +20,8 @@ LOCAL, LOCAL_SCALAR = 0.04, 0.02
 # The factor "tail" in ``_sizes``: in the crystal by dimension, in the liquid, and for a scalar. The crystal
 # carries an error far as a strain, but the liquid forgets it.
 TAIL, TAIL_LIQUID, TAIL_SCALAR = {2: 4.4, 3: 8.0}, 12.0, 1.0
-# Amplitudes whose range is a share s of the crystal's hold no cores. Their tail is times max(s, WEAK).
+# Amplitudes whose range is a share s of the crystal's hold no cores. Their factor is multiplied by
+# max(s, WEAK).
 WEAK = 0.3
 # The floor is at least this many times the range at which a field counts as uniform.
 NOISE = 3.0
@@ -77,17 +78,17 @@ class ErrorIndicator(Indicator):
     ) -> NDArray:
         """The largest size H at which each group of fields meets one of two conditions, in cells of size h.
 
-        The groups are the amplitudes, and each further field. With elements of degree p, the squared error
-        e of their gradient g becomes e (H/h)²ᵖ, and is to be at most
+        The groups are the amplitudes, and each further field. ``estimator.py`` finds the squared error e of
+        their gradient g, from how derivatives jump between cells. With elements of degree p, H must meet
 
-            share × tolerance × g²,    or    share × tolerance × (floor/H)².
+            e (H/h)²ᵖ ≤ share × tolerance × max(g², (tail × ℓ × range / H²)²),
 
-        The second keeps the mesh from following an exponential tail without end. The floor is the least
-        change across a cell that counts: tail × core length × the group's range / H. Large cells are few, so
-        they can afford to follow fainter features.
+        where ℓ is the core length, and the range is that of the group's values. The second bound, the floor,
+        keeps the mesh from following an exponential tail without end. It falls as cells grow, since large
+        cells are few. It is never below the noise of the linear solves.
         """
         p, least, noise = resolution.degree, np.inf, state.noise
-        # With this, all sizes fall alike with the tolerance, and the whole error falls as fast as that.
+        # ℓ is scaled so that both bounds give H ∝ tolerance^(1/2p).
         length = self._core * p / 2 * min(1.0, resolution.local_tolerance / TOLERANCE) ** (1 / p)
         uniform = self._components.faintest(noise)
         for group, its_range in enumerate(self._components.spans(state.ranges, noise)):
@@ -104,7 +105,7 @@ class ErrorIndicator(Indicator):
 
 
 def _bounded(sizes: NDArray, resolution: Resolution) -> NDArray:
-    """An h_min that is given below its default is that of all defects and fronts."""
+    """If the user has lowered h_min, all defects and fronts are refined to it."""
     if resolution.h_min_given and resolution.h_min < resolution.default_h_min:
         sizes = np.where(sizes < SHARP * resolution.default_h_min, 0, sizes)
     return resolution.bounded(sizes)
