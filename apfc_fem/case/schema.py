@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
-from apfc_fem.analysis.fields.catalog import BEATING, select
+from apfc_fem.analysis.fields.catalog import OF_FINE_MESH, select
 from apfc_fem.case.order import as_stated, by_mention
 from apfc_fem.case.petsc_guard import refuse_code
 from apfc_fem.core.errors import InputError, choices
@@ -142,7 +142,7 @@ def parse(tables: dict[str, Any], headings: Sequence[str] = (), folder: Path = P
         output = OutputOptions(**parts["output"])
         coarse = solver.method == "fem" and len(model.G) > 0 and mesh._filled(model).basis != "plain"
         written_fields(output.fields, model, coarse)
-        if mesh.basis is None and any(select(name, model).family in BEATING for name in output.fields):
+        if mesh.basis is None and any(select(name, model).family in OF_FINE_MESH for name in output.fields):
             mesh = replace(mesh, basis="plain")  # which alone can show them
         for key in ("every", "checkpoint_every"):
             if every := getattr(output, key):

@@ -40,7 +40,7 @@ class Region:
 
     Attributes:
         given: The user's mesh, if the domain is no box.
-        whole: On rank 0, that mesh, or else the box as one brick.
+        whole: That mesh, which only rank 0 has; or else the box as one brick.
         warnings: Those of a run on that mesh.
         parts: The condition on the default part of the boundary, and on each named part.
         inlets: The parts through which something enters, each with what.

@@ -13,6 +13,9 @@ from apfc_fem.core.errors import InputError, RunError
 # The name, inode, size and time of change of a file, by which a simulation knows its own.
 Stamp = tuple[str, int, int, int]
 
+# The ending of a hidden copy, which is no result of its own.
+SPARE = ".spare"
+
 
 def stamp_of(path: Path) -> Stamp | None:
     try:
@@ -104,7 +107,7 @@ def claim(folder: Path, results: Iterable[Path], overwrite: bool, how: str = "pa
     if not os.access(folder, os.W_OK | os.X_OK):
         raise InputError(f"the folder {folder} can't be written")
     for path in results:
-        if path.exists() and not overwrite:
+        if path.exists() and not overwrite and path.suffix != SPARE:
             raise InputError(
                 f"{folder} already holds {os.path.relpath(path, folder)}; choose another folder, or {how}"
             )

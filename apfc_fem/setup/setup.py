@@ -152,7 +152,8 @@ class Setup:
         self._unused = try_options(comm, solver, self.problem)
         self._idle = _idle_keys(time, mesh, solver)
         self.adaptor = self._adaptor_for(mesh, memory)
-        if is_open(asked) and mesh.basis == "plain" and not on_grid:
+        chosen = resumed and resumed.get("chosen_basis") and asked.basis in (None, "auto")
+        if (chosen or is_open(asked)) and mesh.basis == "plain" and not on_grid:
             mesh = self._choose_basis(mesh, time, solver, memory, resumed)
         budget = self.adaptor.budget
         self.bytes_per_node = budget.bytes_per_node
@@ -188,9 +189,10 @@ class Setup:
             return plain
         try:
             refuse_conflicts(self.comm, self.model, self.region, time, rotated, solver)
-        except InputError:
+        except InputError as error:
             if resumed:
-                raise
+                cure = "the run has chosen that basis and must keep it, so start a new one from a frame"
+                raise InputError(f"{error.problem}; but {cure}", error.key) from None
             return plain
         if not resumed:
             # With default sizes, so that the case in the output folder, which names its sizes, chooses alike.

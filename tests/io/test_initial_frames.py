@@ -8,6 +8,7 @@ import pytest
 
 import apfc_fem as apfc
 from apfc_fem.case.report import report
+from apfc_fem.domain.mesh import blocks
 from apfc_fem.io import initial_frame
 from apfc_fem.io.checkpoint.checkpoint import Checkpoint
 
@@ -155,3 +156,13 @@ def test_check_shows_its_memory(tmp_path, large, method):
     ]
     case = apfc.Case(tmp_path / "case.toml", [*settings, "domain.boundary=periodic"])
     assert f"{frame._bytes() / 1e9:.2g} GB a rank for the initial frames" in report(case._setup())
+
+
+def test_it_may_have_more_blocks_than_mpi_has_communicators(large, monkeypatch):
+    monkeypatch.setattr(blocks, "CELLS", 16)
+    context = apfc.Simulation(MODEL, cube(100), apfc.Crystal())._setup.initial.context
+    (layer,), x = large.pieces[0]._layers(context), np.mgrid[-99:100:2.0, -99:100:2.0].reshape(2, -1)
+    eta = np.zeros((3, x.shape[1]), complex)
+    layer.apply_amplitudes(x, eta)
+    assert len(layer._fields._blocks._boxes) > 400
+    np.testing.assert_allclose(eta, MODEL.amplitudes[0], rtol=1e-7)

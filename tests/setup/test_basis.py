@@ -78,3 +78,23 @@ def test_a_resumed_run_keeps_the_basis_of_its_checkpoint(case, tmp_path):
     )
     assert apfc.Simulation(*setup, resume=tmp_path / "out").mesh_options.basis == "plain"
     assert apfc.Simulation(*setup).mesh_options.basis == "rotated"
+
+
+def test_a_chosen_basis_resumes_with_other_sizes(case, tmp_path):
+    setup = (
+        model_of(),
+        apfc.Box((-350, -350), (350, 350), "periodic"),
+        apfc.Crystal(apfc.Grain((0, 0), 320, 12)),
+    )
+    apfc.Simulation(*setup).run(0, [apfc.CheckpointOutput(tmp_path / "out")])
+    resumed = apfc.Simulation(*setup, mesh=apfc.MeshOptions(h_min=7), resume=tmp_path / "out")
+    assert (resumed.mesh_options.basis, resumed.mesh_options.h_min) == ("rotated", 7)
+    with pytest.raises(apfc.InputError, match="start a new one from a frame"):
+        apfc.Simulation(*setup, solver=apfc.SolverOptions(linear="direct"), resume=tmp_path / "out")
+
+
+def test_a_chosen_basis_has_a_displacement_around_dislocations(case):
+    sim = case().simulation()
+    with pytest.warns(apfc.ResultWarning, match="right at the nodes"):
+        assert np.isfinite(sim.function("displacement").x.array).mean() > 0.8
+    assert case("output.fields=['displacement']")._setup().mesh.basis == "plain"

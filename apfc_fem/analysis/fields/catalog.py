@@ -31,6 +31,8 @@ from apfc_fem.models.terms.term import BUILT_IN_FIELDS
 FAINT = 0.05
 # Those that beat in a turned crystal.
 BEATING = ("eta", "rho", "phase")
+# Those that need a fine mesh between the nodes. Around dislocations the displacement jumps with each beat.
+OF_FINE_MESH = (*BEATING, "displacement")
 # Those that are only there with their term.
 OF_BUILT_IN_TERMS = ("sublattice", *BUILT_IN_FIELDS, *(f"mu_{name}" for name in BUILT_IN_FIELDS))
 # Those that need no amplitudes.
@@ -359,7 +361,7 @@ def select_on_mesh(name: object, model: BaseModel, key: str = "field", coarse: b
 def select_on_nodes(name: object, model: BaseModel, basis: Basis | None, comm: MPI.Intracomm) -> Selection:
     """The same in a ``basis``. If the run has chosen that itself, beats draw a warning, not an error."""
     selection = select_on_mesh(name, model, coarse=bool(basis and not basis.chosen))
-    if basis and selection.family in BEATING:
+    if basis and basis.chosen and selection.family in OF_FINE_MESH:
         problem = f"the mesh of the rotated basis that this run chose misses the beats of {selection.family}"
         effect = "it is right at the nodes, but not between them or in a mean"
         warn(comm, f'{problem}: {effect}; sample it, or set mesh.basis = "plain"')

@@ -17,6 +17,7 @@ class EvaluationPoints:
     """The rows ``points``, and the collective function ``at`` that takes nodal values there.
 
     It is ``coarse`` if it may be too sparse for the beats, and its values may be interpolated by others.
+    A basis that the run has chosen itself doesn't count: it gives what the plain one would, with a warning.
     """
 
     derived: DerivedFields
@@ -36,7 +37,7 @@ class EvaluationPoints:
     def nodes(cls, derived: DerivedFields) -> "EvaluationPoints":
         """Those of the plain space, owned and ghost, in which periodic images are distinct."""
         state = derived.state
-        coarse = state.space.carriers is not None
+        coarse = bool(state.space.carriers and not state.space.carriers.basis.chosen)
         return cls(derived, state.space.plain_points, state.unfold, state.unfold, coarse)
 
     def displacement_gradient(self) -> NDArray:

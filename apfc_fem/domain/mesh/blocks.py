@@ -22,6 +22,8 @@ from apfc_fem.domain.mesh.locator import COINCIDENT
 CELLS = 8192
 # A rank keeps at least this many blocks, and this many times its share of them.
 KEPT, SHARES = 8, 3
+# It keeps no more than this, for a block may hold six of the 2,000 communicators that MPICH has.
+MOST_KEPT = 64
 
 _WINDOWS = MPI.Comm.Create_keyval()
 
@@ -61,7 +63,7 @@ class Blocks[T]:
             fetch = functools.partial(_cut, comm.allgather(stored) if comm.size > 1 else [stored])
         else:
             fetch = functools.partial(_get, *_window(comm, stored, self))
-        kept = functools.lru_cache(max(KEPT, SHARES * len(table) // comm.size))
+        kept = functools.lru_cache(min(max(KEPT, SHARES * len(table) // comm.size), MOST_KEPT))
         self._block = kept(lambda i: build(pickle.loads(fetch(*table[i][2:]))))
 
     def around(self, points: NDArray, missing: NDArray) -> Iterator[tuple[T, NDArray]]:

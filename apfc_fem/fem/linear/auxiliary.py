@@ -11,7 +11,7 @@ from apfc_fem.forms.matrices import MASS
 # The relative error left in the auxiliary fields. The energy is stationary in them, so its own
 # error is the square of this.
 TOLERANCE = 1e-6
-# The same where a Newton iteration follows.
+# The same where the fields need be no more exact than a step leaves them.
 ROUGH = 1e-3
 # Fields this far below the scale of the problem are round-off, and need no digits.
 NEGLIGIBLE = 1e-14

@@ -11,7 +11,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from apfc_fem.io.files import Stamp, discard_draft, draft_of, publish, stamp_of, writing
+from apfc_fem.io.files import SPARE, Stamp, discard_draft, draft_of, publish, stamp_of, writing
 
 # Bytes up to which a list has no spare, since writing them takes no longer than keeping one.
 SHORT = 2**14
@@ -26,7 +26,7 @@ class Version(NamedTuple):
 
 
 def spare_of(path: Path) -> Path:
-    return path.with_name(f".{path.name}.spare")
+    return path.with_name(f".{path.name}{SPARE}")
 
 
 class Series:

@@ -87,3 +87,12 @@ def test_a_file_system_without_hard_links(tmp_path, monkeypatch):
     monkeypatch.setattr(os, "link", refuse)
     listing(tmp_path / "list", 5)
     assert [listed(path) for path in tmp_path.iterdir()] == [[0, 1, 2, 3, 4]]
+
+
+def test_a_spare_that_was_left_behind_blocks_no_run(tmp_path):
+    for end in (3, 1):
+        apfc.Simulation(model_of(), cube(8), apfc.Crystal()).run(end, [apfc.XDMFOutput(tmp_path, 1)])
+        assert series.spare_of(tmp_path / "fields.xdmf").exists()
+        assert apfc.Results(tmp_path).times == list(range(end + 1))
+        shutil.rmtree(tmp_path / "frames")
+        (tmp_path / "fields.xdmf").unlink()
