@@ -63,11 +63,15 @@ def timed(name, dimension):
     return seconds / (sim.nodes * len(iterations)), sum(iterations) / len(iterations)
 
 
+def all_timed(names, dimension):
+    return {name: timed(name, dimension) for name in names}
+
+
 def main():
     rows = {name: [name] for name in KEYS}
     for dimension in (2, 3):
         names = [name for name in KEYS if dimension == 2 or name not in FLAT]
-        rounds = [{name: call(timed, name, dimension) for name in names} for _ in range(ROUNDS)]
+        rounds = [call(all_timed, names, dimension) for _ in range(ROUNDS)]
         found = {name: median_low(each[name] for each in rounds) for name in names}
         for name, row in rows.items():
             cost, iterations = found.get(name, (0, 0))
