@@ -5,11 +5,11 @@ Given names, it runs only those parts. Nothing else may run meanwhile.
 
 import sys
 
-from benchmarks.speed import compiling, direct, fieldsplit, grains, methods, models, release, scaling
+from benchmarks.speed import compiling, direct, fieldsplit, grains, iron, methods, models, release, scaling
 
 PARTS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (release, methods, grains, compiling, scaling, direct, fieldsplit, models)
+    for module in (release, iron, methods, grains, compiling, scaling, direct, fieldsplit, models)
 }
 
 

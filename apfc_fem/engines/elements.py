@@ -1,7 +1,7 @@
 """Adaptive finite elements."""
 
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 
 from mpi4py import MPI
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from apfc_fem.core.errors import InputError, RunError
 from apfc_fem.domain.mesh.shared_base import BoxBase
 from apfc_fem.engines.engine import Engine, Fields
 from apfc_fem.fem.adapt.beats import unresolved_beats
+from apfc_fem.fem.adapt.indicators.indicator import MeshState
 from apfc_fem.fem.adapt.indicators.instability import fastest_growth
 from apfc_fem.fem.discrete_problem import DiscreteProblem
 from apfc_fem.fem.discretization import Discretization
@@ -129,9 +130,15 @@ class ElementEngine(Engine):
         state = self._state(self._evolving, auxiliary, rate, driven)
         return replace(state, velocity=values[:, problem.velocity]) if problem.inertial else state
 
-    def _update_mesh_state(self) -> None:
+    @cached_property
+    def _mesh_state(self) -> MeshState:
+        """Collective."""
         setup, level = self.setup, self.stepper.levels[0]
-        self._mesh_state = setup.adaptor.mesh_state(self.space, setup.problem, level.values, level.time)
+        return setup.adaptor.mesh_state(self.space, setup.problem, level.values, level.time)
+
+    def _update_mesh_state(self) -> None:
+        vars(self).pop("_mesh_state", None)
+        _ = self._mesh_state  # the adaptor sees every state, for it follows how they change
 
     def _measure(self, estimate: bool = True) -> None:
         self.kinetic_energy = self.stepper.discrete.operator.kinetic_energy(self.stepper.levels[0].values)
@@ -155,8 +162,9 @@ class ElementEngine(Engine):
 
     def advance(self, limit: float) -> None:
         """The mesh is rebuilt first, if need be."""
-        space = self.setup.adaptor.adapt(self._mesh_state, self._changed_little)
+        space = self.setup.adaptor.adapt(self._mesh_state, self._changed_little, self.stepper.release)
         if space is not self.space:
+            del self._mesh_state  # which would keep the old mesh in memory
             self.stepper.move_to(space)
             self._update_mesh_state()
         if fastest := self._growth(1.0):

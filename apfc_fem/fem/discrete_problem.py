@@ -65,6 +65,4 @@ class DiscreteProblem:
     def close(self) -> None:
         """Free PETSc's objects, and with them MPI's communicators, of which there are few."""
         self.newton.close()
-        if self._auxiliary:
-            self._auxiliary.close()
         PETSc.garbage_cleanup(self.space.comm)

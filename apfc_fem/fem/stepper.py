@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from apfc_fem.core.errors import RunError
+from apfc_fem.core.memory import trim
 from apfc_fem.core.parallel import largest
 from apfc_fem.domain.loading import Loading
 from apfc_fem.fem.discrete_problem import DiscreteProblem
@@ -33,6 +34,8 @@ LEEWAY = 1e-3
 # On a new mesh the last step is repeated until it jumps by less than this times the tolerance, or by more
 # than this share of the jump before. It is repeated at most so often.
 JUMP, FADING, MOST_REPEATS = 2.0, 0.4, 4
+# With more nodes on a rank, what a rebuild has freed is worth the time that it takes to give it back.
+MANY_NODES = 100_000
 
 
 class Stepper(StepperBase):
@@ -64,7 +67,7 @@ class Stepper(StepperBase):
         self._loose_solves = not options.dt  # allowed where step control keeps the corrections small
         self._small_jump = math.inf if options.dt else JUMP * (options.tolerance or 0.0)
         self.discrete, self.oscillation = discrete, OscillationDetector()
-        self._volume = discrete.volume
+        self._volume, self._waves = discrete.volume, problem.waves
         # Lagrange multipliers react to every error of a step, so they are not extrapolated.
         self._multipliers = slice(problem.auxiliary.stop, None)
 
@@ -124,20 +127,27 @@ class Stepper(StepperBase):
         walls = self.discrete.constraints.warning(self.levels[0].values)
         return super().warnings() + ([walls] if walls else [])
 
+    def release(self) -> None:
+        """Free the matrices and the solver, to make room for the next mesh."""
+        if discrete := vars(self).pop("discrete", None):
+            discrete.close()
+
     def move_to(self, space: Space) -> None:
-        """Carry every level over to a new ``space``. What the old one holds is freed first."""
-        problem, old = self.discrete.problem, self.space
-        self.discrete.close()
-        del self.discrete
-        stacked = np.hstack([level.values for level in self.levels])
-        waves = np.vstack([problem.waves + first for first in range(0, stacked.shape[1], len(problem.names))])
-        stacked = transfer(old, stacked, space, waves)
-        parts = zip(self.levels, np.hsplit(stacked, len(self.levels)), strict=True)
-        levels = [replace(level, values=part.copy()) for level, part in parts]
-        del stacked, parts
+        """Carry every level over to a new ``space``."""
+        self.release()
+        levels = self._moved_levels(space)
         self._set_levels(self._discretize(space, self.time), levels)
+        if space.owned > MANY_NODES:
+            trim()
         if len(self.levels) > 1:
             self._repeat_last_step()
+
+    def _moved_levels(self, space: Space) -> list[TimeLevel]:
+        stacked, width = np.hstack([level.values for level in self.levels]), self.levels[0].values.shape[1]
+        waves = np.vstack([self._waves + first for first in range(0, stacked.shape[1], width)])
+        stacked = transfer(self.space, stacked, space, waves)
+        parts = zip(self.levels, np.hsplit(stacked, len(self.levels)), strict=True)
+        return [replace(level, values=part.copy()) for level, part in parts]
 
     def _repeat_last_step(self) -> None:
         """Take the last step again on the new mesh, and move all levels by the jump that this makes.
@@ -169,6 +179,7 @@ class Stepper(StepperBase):
             if slope or size <= self._small_jump:
                 break
             last = size
+            del jump
         self.energy = discrete.operator.energy(self.levels[0].values)
 
     def _set_levels(self, discrete: DiscreteProblem, levels: list[TimeLevel]) -> None:
@@ -196,8 +207,10 @@ class Stepper(StepperBase):
             new, energy, outcome = self._attempt(levels, time)
             if self.control.accept(outcome):
                 break
+            del new
         if self.scheme.midpoint:
             self.oscillation.update(self.discrete.space.comm, self._correction[:, : new.evolving].copy())
+        del self._correction
         self.iterations, self._spent = self._spent, 0
         ramp_changed = self._record_step(outcome, energy, time)  # if so, older levels predict nothing
         self.levels = [new, *levels][: 1 if ramp_changed else self.scheme.memory]

@@ -1,7 +1,7 @@
 """When to rebuild the mesh, and to what."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,9 +39,10 @@ from apfc_fem.fem.space.walls import Wall, find_walls
 from apfc_fem.forms.problem import Problem
 from apfc_fem.initial.state import InitialFields
 
-# The width of the fine zone that a feature can cross before the next rebuild, in units of h_min: at
-# first, and its bounds. It is set so that a mesh lasts for about LIFE steps.
-MARGIN, MARGINS, LIFE = 0.4, (0.4, 1.5), 20
+# The width of the fine zone that a feature can cross before the next rebuild, in units of h_min: the least,
+# and the most by dimension. It is set so that a mesh lasts for about LIFE steps. In 3D a wider one would
+# take as much time as the rebuilds that it saves, and far more memory.
+MARGIN, WIDEST_MARGIN, LIFE = 0.4, {2: 1.5, 3: 0.4}, 20
 # A mesh is rebuilt once the state needs less than this share of the nodes that it then needed.
 SHRINKAGE = 0.5
 # No feature moves in this many of the fastest local times. If a new mesh seems wrong that soon, its own
@@ -217,17 +218,17 @@ class Adaptor:
         self._stale |= (able := self._control.refine())
         return able
 
-    def adapt(self, state: MeshState, changed_little: bool = False) -> Space:
+    def adapt(self, state: MeshState, changed_little: bool, make_room: Callable[[], None]) -> Space:
         """A new space if the state has outgrown its own or could do with far less; else the same.
 
-        A state that has ``changed_little`` is not checked.
+        A state that has ``changed_little`` is not checked. ``make_room`` is called before a mesh is built.
         """
         if state.time < self._kept_until or not (self.resolution.adapt or self._stale):
             return state.space
         self._age += 1
-        return state.space if changed_little and not self._stale else self._adapt(state)
+        return state.space if changed_little and not self._stale else self._adapt(state, make_room)
 
-    def _adapt(self, state: MeshState) -> Space:
+    def _adapt(self, state: MeshState, make_room: Callable[[], None]) -> Space:
         space, time = state.space, state.time
         wanted = self._assess(state)
         too_coarse, demand = wanted.too_coarse, self._nodes_needed(space, wanted.sizes)
@@ -238,10 +239,13 @@ class Adaptor:
             return space
         margin = self._margin
         if too_coarse or self._age > LIFE:
-            margin = float(np.clip(margin * np.sqrt(LIFE / self._age), *MARGINS))
+            margin = float(
+                np.clip(margin * np.sqrt(LIFE / self._age), MARGIN, WIDEST_MARGIN[space.dimension])
+            )
         field = self._field(state, wanted, margin)
         if too_coarse and fresh:
             field = SizeField.union([field, self._built_to])
+        make_room()
         space = self._transfer_carriers(state, self._rebuild(field, demand))
         self._held_until = time + SHORTEST_LIFE / self.initial.context.model.scales.rate
         self._built_to = field

@@ -1,6 +1,6 @@
 """Meshes with carriers, which follow what the carriers leave of the beats."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -62,7 +62,7 @@ class RotatedBasisAdaptor(Adaptor):
     def warnings(self) -> list[str]:
         return [*super().warnings(), *self._seam_warnings]
 
-    def _adapt(self, state: MeshState) -> Space:
+    def _adapt(self, state: MeshState, make_room: Callable[[], None]) -> Space:
         space, present = state.space, self._on(state.space)
         due = self._age // FIT_INTERVAL > self._fits  # a step that changed little may have been skipped
         if not (due or self._stale or self._assess(state).too_coarse):
@@ -80,7 +80,7 @@ class RotatedBasisAdaptor(Adaptor):
         outdated = self.comm.allreduce(float(mismatch), MPI.MAX) > MOST_MISMATCH
         self._stale |= outdated and state.time >= self._held_until
         self._seam_warnings = self._check_seams(space, fresh, state.phase_gradients)
-        return super()._adapt(state)
+        return super()._adapt(state, make_room)
 
     def refusal(self, space: Space, eta: NDArray) -> str:
         return breakdown(space, self._on(space), eta, self.initial.context.model) if self.basis.polar else ""

@@ -1,5 +1,8 @@
 """The auxiliary fields that belong to given evolving fields."""
 
+from contextlib import closing
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,6 +18,7 @@ TOLERANCE = 1e-6
 ROUGH = 1e-3
 # Fields this far below the scale of the problem are round-off, and need no digits.
 NEGLIGIBLE = 1e-14
+CG = {"ksp_type": "cg", "ksp_rtol": TOLERANCE, "ksp_max_it": 200}
 
 
 class AuxiliarySolver:
@@ -35,30 +39,21 @@ class AuxiliarySolver:
         potential = self._rows < problem.evolving
         self._rounds = [columns for columns in (~potential, potential) if columns.any()]
         # Zeros in the preconditioner keep every search direction off the pinned values.
-        inverse_diagonal = ~operator.pins[:, self._columns] / operator.matrices.mass_diagonal[:, None]
-        self._inverse_diagonal = inverse_diagonal
-        self._krylov = Krylov(
-            operator.space.comm,
-            (operator.space.owned, len(self._coefficients)),
-            operator.mass_times,
-            lambda rows: rows * inverse_diagonal,
-            {"ksp_type": "cg", "ksp_rtol": TOLERANCE, "ksp_max_it": 200},
-        )
+        self._inverse_diagonal = ~operator.pins[:, self._columns] / operator.matrices.mass_diagonal[:, None]
 
     def solve(self, u: NDArray, rough: bool = False) -> None:
-        """Correct the auxiliary columns of ``u`` in place."""
-        space, auxiliary = self._operator.space, u[:, self._columns]
-        floor = NEGLIGIBLE * self._operator.problem.scale * np.sqrt(space.node_count)
-        for columns in self._rounds:
-            goal = (ROUGH if rough else TOLERANCE) * norm(space.comm, auxiliary * columns) + floor
-            self._krylov.ksp.setTolerances(atol=goal)
-            residual = self._operator.forces(u).take(self._rows, axis=1)
-            auxiliary += self._krylov.solve(residual * (columns / self._coefficients), -1.0)
+        """Correct the auxiliary columns of ``u`` in place. That is rare, so PETSc's vectors are not kept."""
+        operator, space, auxiliary = self._operator, self._operator.space, u[:, self._columns]
+        floor = NEGLIGIBLE * operator.problem.scale * np.sqrt(space.node_count)
+        jacobi = partial(np.multiply, self._inverse_diagonal)
+        with closing(Krylov(space.comm, auxiliary.shape, operator.mass_times, jacobi, CG)) as krylov:
+            for columns in self._rounds:
+                goal = (ROUGH if rough else TOLERANCE) * norm(space.comm, auxiliary * columns) + floor
+                krylov.ksp.setTolerances(atol=goal)
+                residual = operator.forces(u).take(self._rows, axis=1)
+                auxiliary += krylov.solve(residual * (columns / self._coefficients), -1.0)
 
     def deficit(self, slack: NDArray) -> float:
         """Roughly how far L lies below the energy, where ``slack`` is its derivative by these fields."""
         squares = np.einsum("nf,nf,nf->f", slack, slack, self._inverse_diagonal)
         return self._operator.space.comm.allreduce(float(squares @ np.abs(0.5 / self._coefficients)))
-
-    def close(self) -> None:
-        self._krylov.close()

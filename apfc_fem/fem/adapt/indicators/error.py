@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.fem.adapt.indicators.components import Components
+from apfc_fem.fem.adapt.indicators.components import ACROSS, Components
 from apfc_fem.fem.adapt.indicators.differences import unit_errors
 from apfc_fem.fem.adapt.indicators.estimator import Estimate
 from apfc_fem.fem.adapt.indicators.indicator import HYSTERESIS, Indicator, MeshState, Sizes
@@ -32,6 +32,15 @@ SHARP = 1.5
 # A turned crystal's amplitudes oscillate, or *beat*. Cells below this share of the size that resolves that
 # oscillation are needed for another feature.
 OTHER_FEATURE = 0.7
+# In 3D most nodes would lie around the cores, where the cells can be larger by up to this factor. It rises
+# from 1 at this share of h_min, which is what the middle of a core asks for.
+AROUND_CORES, CORE = 2**0.5, 0.7
+# Around a core the real and the imaginary part of an amplitude each have a range of over this times its size.
+WINDING = 1.7
+# The square of a turned crystal's fastest beat is at most this many times the mean over its amplitudes.
+FASTEST_BEAT = 1.5
+# A gradient counts as a beat up to this many times the fastest at the start, for grains turn as they shrink.
+TURNING = 2.0
 
 
 class ErrorIndicator(Indicator):
@@ -42,7 +51,7 @@ class ErrorIndicator(Indicator):
 
     def __init__(self, model: BaseModel, components: Components) -> None:
         self._components, self._core, self._tail = components, model.scales.core_length, TAIL[model.dimension]
-        self._scale = model.scales.amplitude
+        self._scale, self._dimension = model.scales.amplitude, model.dimension
         self._liquid = LIQUID * 2 * (model.crystal.amplitudes**2).sum() if len(model.G) else 0.0
 
     def on_mesh(self, state: MeshState, resolution: Resolution) -> Sizes:
@@ -87,21 +96,37 @@ class ErrorIndicator(Indicator):
         keeps the mesh from following an exponential tail without end. It falls as cells grow, since large
         cells are few. It is never below the noise of the linear solves.
         """
-        p, least, noise = resolution.degree, np.inf, state.noise
+        p, least, noise = resolution.degree, np.array(np.inf), state.noise
         # ℓ is scaled so that both bounds give H ∝ tolerance^(1/2p).
         length = self._core * p / 2 * min(1.0, resolution.local_tolerance / TOLERANCE) ** (1 / p)
         uniform = self._components.faintest(noise)
         for group, its_range in enumerate(self._components.spans(state.ranges, noise)):
             share, tail = LOCAL_SCALAR, np.array(TAIL_SCALAR)
-            if group == 0 and self._components.amplitudes:
+            if amplitudes := group == 0 and self._components.amplitudes:
                 share, tail = LOCAL, np.where(state.Phi < self._liquid, TAIL_LIQUID, self._tail)
                 tail *= max(its_range / self._scale, WEAK)
             allowed = share * resolution.local_tolerance / (estimate.errors[group] + 1e-100)
             # Each condition gives (H/h) to the power 2p + 4, so that one root serves both. p is 1 or 2.
             relative = np.minimum(allowed * estimate.gradients[group], 1e50) ** (1 + 2 // p)
             floor = np.maximum(tail * (length * its_range) / h, NOISE * uniform[group])
-            least = np.minimum(least, np.maximum(relative, allowed * (floor / h) ** 2))
-        return h * least ** (1 / (2 * p + 4))
+            sizes = h * np.maximum(relative, allowed * (floor / h) ** 2) ** (1 / (2 * p + 4))
+            if amplitudes and self._has_lines(state.ranges):
+                raised = self._around_cores(sizes, estimate.gradients[0], resolution)
+                sizes = np.where(state.Phi < self._liquid, sizes, raised)
+            least = np.minimum(least, sizes)
+        return least
+
+    def _has_lines(self, ranges: NDArray) -> bool:
+        """Whether a 3D state has an amplitude whose phase takes all values, as it does around a core."""
+        parts = ranges[: 2 * self._components.amplitudes].reshape(-1, 2)
+        return self._dimension == 3 and parts.min(axis=1).max() > WINDING * self._scale
+
+    def _around_cores(self, sizes: NDArray, gradients: NDArray, resolution: Resolution) -> NDArray:
+        """Larger cells, as long as they would resolve a beat with these squared ``gradients``."""
+        core = CORE * resolution.default_h_min * resolution.refinement
+        wavenumbers = np.sqrt(FASTEST_BEAT / ACROSS * gradients) / self._scale
+        beats = resolution.for_waves(np.minimum(wavenumbers, TURNING * resolution.beat))
+        return np.clip(resolution.refinement * beats, sizes, sizes * np.clip(sizes / core, 1, AROUND_CORES))
 
 
 def _bounded(sizes: NDArray, resolution: Resolution) -> NDArray:
