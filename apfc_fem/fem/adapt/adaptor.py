@@ -237,6 +237,10 @@ class Adaptor:
         fresh = time < self._held_until
         if not (too_coarse or self._stale or (refined and not fresh and demand <= SHRINKAGE * self._demand)):
             return space
+        error_with = functools.partial(spatial_error, state, np.empty(0, int), self.resolution.tolerance)
+        if space.dimension == 3 and self._control.suit(demand, error_with):
+            wanted = self._assess(state)
+            demand = self._nodes_needed(space, wanted.sizes)
         margin = self._margin
         if too_coarse or self._age > LIFE:
             margin = float(

@@ -1,5 +1,6 @@
 """The estimated error of a whole state, and the finest size that keeps it within the tolerance."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,8 @@ from mpi4py import MPI
 from numpy.typing import NDArray
 
 from apfc_fem.fem.adapt.indicators.indicator import MeshState
-from apfc_fem.fem.adapt.resolution import Resolution
+from apfc_fem.fem.adapt.options import TOLERANCE
+from apfc_fem.fem.adapt.resolution import COARSE_CORES, Resolution
 from apfc_fem.fem.adapt.solver_noise import NOISE
 
 # The sizes change by this factor at a time, and fall by at most so many of them.
@@ -20,17 +22,23 @@ LASTING, STEPS = 5.0, 3
 FAR = 10.0
 # The sizes rise again if the error would then stay below this share of the tolerance.
 ROOM = 0.5
+# A 3D mesh is large once its features ask for this many nodes at the default tolerance, and until they ask
+# for less than the second number. Margins and grading give it about four times as many.
+LARGE, SMALL = 1.5e5, 5e4
 
 
-def spatial_error(state: MeshState, layer: NDArray, tolerance: float) -> float:
+def spatial_error(state: MeshState, layer: NDArray, tolerance: float, finest: float = 0.0) -> float:
     """The squared error of the gradients over the squared gradients, each field weighted by its energy.
 
     The error of the energy is of second order in that of the fields, so this also bounds the relative error
     in the energy of the defects, fronts and strains. Free walls have a ``layer`` that is as thin as its
-    cells, however small they are. So those cells count as within the ``tolerance``. Collective.
+    cells, however small they are. So those cells count as within the ``tolerance``. With a ``finest``
+    size, it is what the error would be if no cell were smaller. Collective.
     """
     space, components = state.space, state.estimator.components
     errors, gradients = (components.stiffness @ each for each in state.estimate)
+    if finest:
+        errors *= np.maximum(finest / space.sizes, 1) ** (2 * space.degree)
     errors[layer] = np.minimum(errors[layer], ROOM * tolerance * gradients[layer])
     sums = np.array([errors @ space.volumes, gradients @ space.volumes, space.volumes.sum()])
     space.comm.Allreduce(MPI.IN_PLACE, sums)
@@ -71,9 +79,25 @@ class ErrorControl:
     def refine(self) -> bool:
         """Lower the sizes for good, for a cause that the estimate doesn't show. Returns whether it could."""
         if able := not (self._fixed_by() or self._exhausted()):
-            self._go_to(self._level + 1)
+            self._go_to(max(self._level, 0) + 1)
             self._lowest = self._level
         return able
+
+    def suit(self, demand: float, error_with: Callable[[float], float]) -> bool:
+        """Give a large 3D mesh coarse cores if the tolerance has room for them, and take them from a small one.
+
+        The features ask for ``demand`` nodes, and ``error_with`` gives the error for a finest size. Returns
+        whether anything has changed.
+        """
+        first, level = self._first, self._level
+        if level > 0 or first.tolerance > TOLERANCE or first.by_gradient or self._fixed_by():
+            return False
+        demand *= (first.tolerance / TOLERANCE) ** (1.5 / first.degree)
+        if demand < SMALL:
+            self._go_to(0)
+        elif not level and demand > LARGE and error_with(COARSE_CORES * first.h_min) < ROOM * first.tolerance:
+            self._go_to(-1)
+        return self._level != level
 
     def update(self, error: float, time: float) -> bool:
         """Take the error after a step into account. Returns whether h_min has changed."""
@@ -95,8 +119,10 @@ class ErrorControl:
         return True
 
     def _go_to(self, level: int) -> None:
-        self._level, factor = level, FACTOR**level
-        self.resolution = replace(self._first, h_min=self._first.h_min * factor, refinement=factor)
+        """Level −1 differs from level 0 by its coarse cores alone."""
+        self._level, factor = level, FACTOR ** max(level, 0)
+        h_min = self._first.h_min * factor
+        self.resolution = replace(self._first, h_min=h_min, refinement=factor, coarse_cores=level < 0)
 
     def _fixed_by(self) -> str:
         """The options that keep the mesh from following the error, and the cure."""

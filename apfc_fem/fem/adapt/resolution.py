@@ -22,6 +22,8 @@ SIZE_RANGE = 32
 COARSEST_CUBES = 512
 # Cells this much larger than the default put errors of per cents into energies and speeds.
 TOO_COARSE = 1.5
+# The cores of a large 3D mesh may have cells of this many h_min.
+COARSE_CORES = 2**0.5
 # The phase of an amplitude below this share of the crystal's largest has no meaning.
 FAINT = 0.03
 # A square or cube that is bisected until its sides are the longest edges holds this many vertices.
@@ -37,6 +39,7 @@ class Resolution:
         default_h_min: What ``h_min`` is at the start, unless it is given.
         beat: The fastest of the initial state that the cells must resolve.
         refinement: The factor by which the sizes have fallen since the start, to meet the tolerance.
+        coarse_cores: Whether the error criterion stops at COARSE_CORES × ``h_min``.
         by_gradient: Whether the review's criterion applies, alone or beside the error estimate.
     """
 
@@ -54,6 +57,7 @@ class Resolution:
     by_gradient: bool
     beat: float = 0.0
     refinement: float = 1.0
+    coarse_cores: bool = False
 
     @classmethod
     def choose(cls, options: MeshOptions, initial: InitialFields, beat: float, noise: float = 0.0) -> Self:

@@ -11,7 +11,7 @@ from apfc_fem.fem.adapt.indicators.estimator import Estimate
 from apfc_fem.fem.adapt.indicators.indicator import HYSTERESIS, Indicator, MeshState, Sizes
 from apfc_fem.fem.adapt.indicators.samples import Samples
 from apfc_fem.fem.adapt.options import TOLERANCE
-from apfc_fem.fem.adapt.resolution import Resolution
+from apfc_fem.fem.adapt.resolution import COARSE_CORES, Resolution
 from apfc_fem.models.base import BaseModel
 
 # The share of the tolerance that a cell is built to. The rest is for the cores, whose cells stop at h_min,
@@ -111,8 +111,7 @@ class ErrorIndicator(Indicator):
             floor = np.maximum(tail * (length * its_range) / h, NOISE * uniform[group])
             sizes = h * np.maximum(relative, allowed * (floor / h) ** 2) ** (1 / (2 * p + 4))
             if amplitudes and self._has_lines(state.ranges):
-                raised = self._around_cores(sizes, estimate.gradients[0], resolution)
-                sizes = np.where(state.Phi < self._liquid, sizes, raised)
+                sizes = self._around_lines(sizes, estimate.gradients[0], state.Phi, resolution)
             least = np.minimum(least, sizes)
         return least
 
@@ -121,12 +120,17 @@ class ErrorIndicator(Indicator):
         parts = ranges[: 2 * self._components.amplitudes].reshape(-1, 2)
         return self._dimension == 3 and parts.min(axis=1).max() > WINDING * self._scale
 
-    def _around_cores(self, sizes: NDArray, gradients: NDArray, resolution: Resolution) -> NDArray:
+    def _around_lines(
+        self, sizes: NDArray, gradients: NDArray, Phi: NDArray, resolution: Resolution
+    ) -> NDArray:
         """Larger cells, as long as they would resolve a beat with these squared ``gradients``."""
-        core = CORE * resolution.default_h_min * resolution.refinement
+        h_min = resolution.default_h_min * resolution.refinement
+        larger = np.where(Phi < self._liquid, sizes, sizes * np.clip(sizes / (CORE * h_min), 1, AROUND_CORES))
+        if resolution.coarse_cores:
+            larger = np.maximum(larger, COARSE_CORES * h_min)
         wavenumbers = np.sqrt(FASTEST_BEAT / ACROSS * gradients) / self._scale
         beats = resolution.for_waves(np.minimum(wavenumbers, TURNING * resolution.beat))
-        return np.clip(resolution.refinement * beats, sizes, sizes * np.clip(sizes / core, 1, AROUND_CORES))
+        return np.clip(resolution.refinement * beats, sizes, larger)
 
 
 def _bounded(sizes: NDArray, resolution: Resolution) -> NDArray:
