@@ -29,5 +29,7 @@ def unresolved_beats(space: Space, eta: NDArray, resolution: Resolution, model: 
     else:
         beats = steepness_and_beats(space, eta, resolution.faint)[1]
     fast = beats > TOO_COARSE * points / POINTS_PER_WAVELENGTH[space.degree]
+    # A larger cell can be refined as it is. It may also hide a core between its nodes.
+    fast &= space.sizes <= TOO_COARSE * resolution.h_min
     volume = space.volumes[fast & (least > DEFECT_FREE_SHARE * (model.crystal.amplitudes**2).sum())].sum()
     return space.comm.allreduce(float(volume)) > (PATCH * resolution.h_min) ** space.dimension

@@ -84,7 +84,7 @@ class ErrorControl:
         return able
 
     def suit(self, demand: float, error_with: Callable[[float], float]) -> bool:
-        """Give a large 3D mesh coarse cores if the tolerance has room for them, and take them from a small one.
+        """Give a large 3D mesh coarse cores if the tolerance has room for them, but not a small one.
 
         The features ask for ``demand`` nodes, and ``error_with`` gives the error for a finest size. Returns
         whether anything has changed.
