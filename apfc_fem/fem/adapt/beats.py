@@ -7,7 +7,7 @@ grain that turns while it shrinks.
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.fem.adapt.resolution import POINTS_PER_WAVELENGTH, TOO_COARSE, Resolution
+from apfc_fem.fem.adapt.resolution import COARSE_CORES, POINTS_PER_WAVELENGTH, TOO_COARSE, Resolution
 from apfc_fem.fem.space.gradients import steepness_and_beats
 from apfc_fem.fem.space.phase_gradients import PhaseGradients
 from apfc_fem.fem.space.space import Space
@@ -30,6 +30,6 @@ def unresolved_beats(space: Space, eta: NDArray, resolution: Resolution, model: 
         beats = steepness_and_beats(space, eta, resolution.faint)[1]
     fast = beats > TOO_COARSE * points / POINTS_PER_WAVELENGTH[space.degree]
     # A larger cell can be refined as it is. It may also hide a core between its nodes.
-    fast &= space.sizes <= TOO_COARSE * resolution.h_min
+    fast &= space.sizes <= COARSE_CORES * resolution.h_min
     volume = space.volumes[fast & (least > DEFECT_FREE_SHARE * (model.crystal.amplitudes**2).sum())].sum()
     return space.comm.allreduce(float(volume)) > (PATCH * resolution.h_min) ** space.dimension

@@ -23,7 +23,7 @@ COARSEST_CUBES = 512
 # Cells this much larger than the default put errors of per cents into energies and speeds.
 TOO_COARSE = 1.5
 # The cores of a large 3D mesh may have cells of this many h_min.
-COARSE_CORES = 2**0.5
+COARSE_CORES = 2**0.75
 # The phase of an amplitude below this share of the crystal's largest has no meaning.
 FAINT = 0.03
 # A square or cube that is bisected until its sides are the longest edges holds this many vertices.

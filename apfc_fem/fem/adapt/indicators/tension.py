@@ -18,6 +18,9 @@ from apfc_fem.forms.split import SplitProblem
 WAVENUMBER = 0.29
 # The most by which those waves may have grown, as a power of e: when a mesh is built, and while it is kept.
 BUILT, KEPT = 0.25, 2.0
+# Where d falls off over a length w, the waves spread out of the zone, which takes (ESCAPE/w)² off d². Beside
+# a dislocation that leaves nothing. Only meshes with coarse cores count on this.
+ESCAPE = 2 * np.pi
 
 
 class TensionIndicator(Indicator):
@@ -31,8 +34,13 @@ class TensionIndicator(Indicator):
         found = np.empty((len(values), 1))
         kernel = gradient_kernel(dim, space.degree, len(weights))
         kernel.stretch(len(values), values.shape[1], problem.evolving, values, weights, found)
-        d = space.halo.spread(found)[space.cell_nodes[:, -1], 0]
-        rate = float((stiffness * problem.mobilities).max()) * d * d - crystal.pinning.rate
+        nodal = space.halo.spread(found)[:, 0]
+        d = nodal[space.cell_nodes[:, -1]]
+        squares = d * d
+        if resolution.coarse_cores:
+            around = nodal[space.cell_nodes]
+            squares -= (ESCAPE * np.ptp(around, axis=1) / (around.max(axis=1) * space.sizes + 1e-100)) ** 2
+        rate = float((stiffness * problem.mobilities).max()) * squares - crystal.pinning.rate
         growth = state.time * (rate + problem.tension_rate * d)
         wavenumber, points = WAVENUMBER * np.sqrt(d), POINTS_PER_WAVELENGTH[space.degree]
         return Sizes(
