@@ -12,7 +12,7 @@ from apfc_fem.forms.problem import Problem
 # Matrix entries in a row, by dimension and degree.
 NEIGHBOURS = {(2, 1): 7, (2, 2): 12, (3, 1): 15, (3, 2): 28}
 # Vectors that are alive at once, in double precision: a typical Krylov basis, time levels and work space.
-VECTORS = 20
+VECTORS = 22
 # Bytes for each matrix entry: of the shared matrices with the mesh, and of one field's share of the
 # preconditioner.
 SHARED, PER_FIELD = 90, 2.5

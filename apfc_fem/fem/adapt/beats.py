@@ -7,7 +7,7 @@ grain that turns while it shrinks.
 import numpy as np
 from numpy.typing import NDArray
 
-from apfc_fem.fem.adapt.resolution import COARSE_CORES, POINTS_PER_WAVELENGTH, TOO_COARSE, Resolution
+from apfc_fem.fem.adapt.resolution import POINTS_PER_WAVELENGTH, TOO_COARSE, Resolution
 from apfc_fem.fem.space.gradients import steepness_and_beats
 from apfc_fem.fem.space.phase_gradients import PhaseGradients
 from apfc_fem.fem.space.space import Space
@@ -15,8 +15,9 @@ from apfc_fem.models.base import BaseModel
 
 # The share of the crystal's Φ above which a cell is clear of cores and fronts, whose phases are always steep.
 DEFECT_FREE_SHARE = 0.9
-# The side, in units of h_min, of the smallest patch that counts.
-PATCH = 4.0
+# The side, in units of h_min, of the smallest patch that counts, less the layer of cells around it. The
+# beats in that layer need only be this share of what is too fast.
+PATCH, NEARLY = 2.0, 0.7
 
 
 def unresolved_beats(space: Space, eta: NDArray, resolution: Resolution, model: BaseModel) -> bool:
@@ -28,8 +29,14 @@ def unresolved_beats(space: Space, eta: NDArray, resolution: Resolution, model: 
         beats = PhaseGradients.of(space, space.carriers, eta).beats(space.carriers, resolution.faint)
     else:
         beats = steepness_and_beats(space, eta, resolution.faint)[1]
-    fast = beats > TOO_COARSE * points / POINTS_PER_WAVELENGTH[space.degree]
-    # A larger cell can be refined as it is. It may also hide a core between its nodes.
-    fast &= space.sizes <= COARSE_CORES * resolution.h_min
-    volume = space.volumes[fast & (least > DEFECT_FREE_SHARE * (model.crystal.amplitudes**2).sum())].sum()
+    excess = beats / (TOO_COARSE * points / POINTS_PER_WAVELENGTH[space.degree])
+    # Phases are steep in a thin layer beside each line too, and in a large network that adds up to a patch.
+    outside = (excess < NEARLY) | (least < DEFECT_FREE_SHARE * (model.crystal.amplitudes**2).sum())
+    corners, marks = (
+        space.cell_nodes[:, : space.dimension + 1],
+        np.zeros((space.owned + space.index_map.num_ghosts, 1)),
+    )
+    marks[corners[outside]] = 1
+    inner = ~space.halo.spread(space.halo.collect(marks))[corners, 0].any(axis=1)
+    volume = space.volumes[inner & (excess > 1)].sum()
     return space.comm.allreduce(float(volume)) > (PATCH * resolution.h_min) ** space.dimension
