@@ -1,7 +1,7 @@
 """The coarse cores of a large mesh
 
-A bcc loop of radius 400 shrinks from t = 300 to 2,000, in a periodic box of 1,382 × 1,382 × 346. Its line is as
-straight as those of `iron-200nm`, so the mesh could pin it. It runs with the
+A bcc loop of radius 400 shrinks from t = 300 to 2,000, in a periodic box of 1,382 × 1,382 × 346. Its line
+is as straight as those of `iron-200nm`, so the mesh could pin it. It runs with the
 [coarse cores](mesh.md#lines-in-3d) of a large mesh, and with those of a small one.
 """
 

@@ -22,7 +22,7 @@ from apfc_fem.fem.adapt.indicators.error import ErrorIndicator
 from apfc_fem.fem.adapt.indicators.estimator import Estimator
 from apfc_fem.fem.adapt.indicators.given_functions import eigenstrain_sizes
 from apfc_fem.fem.adapt.indicators.gradient import GradientIndicator
-from apfc_fem.fem.adapt.indicators.indicator import Indicator, MeshState, Sizes
+from apfc_fem.fem.adapt.indicators.indicator import HYSTERESIS, Indicator, MeshState, Sizes
 from apfc_fem.fem.adapt.indicators.tension import TensionIndicator
 from apfc_fem.fem.adapt.initial_sampler import InitialSampler, SizeSamples
 from apfc_fem.fem.adapt.mesh_estimate import MeshEstimate, estimate_mesh, requested_field
@@ -45,6 +45,8 @@ from apfc_fem.initial.state import InitialFields
 MARGIN, WIDEST_MARGIN, LIFE = 0.4, {2: 1.5, 3: 0.4}, 20
 # A mesh is rebuilt once the state needs less than this share of the nodes that it then needed.
 SHRINKAGE = 0.5
+# Somewhere in a mesh with coarse cores, a cell is always a little too large. This share of them may be.
+FEW = 3e-4
 # No feature moves in this many of the fastest local times. If a new mesh seems wrong that soon, its own
 # cells made or hid the feature, so the next may only add to it. Else two meshes could take turns for ever.
 SHORTEST_LIFE = 1.0
@@ -310,7 +312,9 @@ class Adaptor:
         """The size that each cell should have, and whether any is clearly larger."""
         each = [sizes for it in self.indicators if (sizes := it.on_mesh(state, self.resolution))]
         kept = functools.reduce(np.minimum, (sizes.kept for sizes in each))
-        too_coarse = self.comm.allreduce(bool((state.space.sizes > SLACK * kept).any()), MPI.LOR)
+        excess = state.space.sizes / kept
+        over, far_over = self.comm.allreduce(np.array([(excess > SLACK).sum(), (excess > HYSTERESIS).sum()]))
+        too_coarse = bool(far_over or over > FEW * state.space.cell_count * self.resolution.coarse_cores)
         return RequestedSizes(each, functools.reduce(np.minimum, (sizes.built for sizes in each)), too_coarse)
 
     def _nodes_needed(self, space: Space, sizes: NDArray) -> float:

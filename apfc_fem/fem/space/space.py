@@ -131,6 +131,13 @@ class Space:
         """The shape functions at reference points, indexed [derivative, point, node]."""
         return self.element.tabulate(derivatives, np.ascontiguousarray(reference))[..., 0]
 
+    def interior(self, marked: NDArray) -> NDArray:
+        """Those of the ``marked`` cells that touch no others. Collective."""
+        corners = self.cell_nodes[:, : self.dimension + 1]
+        others = np.zeros((self.owned + self.index_map.num_ghosts, 1))
+        others[corners[~marked]] = 1
+        return ~self.halo.spread(self.halo.collect(others))[corners, 0].any(axis=1)
+
     def blocked(self, width: int) -> fem.FunctionSpace:
         """A DOLFINx space whose vectors are our arrays of ``width`` fields. Collective."""
         return self._numbered((width,), self.index_map, self.cell_nodes)

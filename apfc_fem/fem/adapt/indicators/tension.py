@@ -40,6 +40,7 @@ class TensionIndicator(Indicator):
         if resolution.coarse_cores:
             around = nodal[space.cell_nodes]
             squares -= (ESCAPE * np.ptp(around, axis=1) / (around.max(axis=1) * space.sizes + 1e-100)) ** 2
+            squares *= space.interior(squares > 0)  # d is also level on its ridge along a line
         rate = float((stiffness * problem.mobilities).max()) * squares - crystal.pinning.rate
         growth = state.time * (rate + problem.tension_rate * d)
         wavenumber, points = WAVENUMBER * np.sqrt(d), POINTS_PER_WAVELENGTH[space.degree]
