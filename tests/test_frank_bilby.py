@@ -28,7 +28,7 @@ def ring(height, burgers, first):
     [
         ([-1.5, -0.5, 0.5, 1.5], BURGERS, [True, True, True]),
         ([-1.35, -0.45, 0.45, 1.35], BURGERS, [True, True, False]),
-        ([-0.5, 0.5, 1.5], BURGERS, [True, False, True]),
+        ([-0.5, 0.5, 1.5], BURGERS, [True, False, False]),
         ([-1.5, -0.5, 0.5, 1.5], -BURGERS, [True, False, True]),
         ([-1.5, -0.5, 0.5, 1.5], BURGERS * [2, 0, 2], [False, True, True]),
     ],

@@ -3,6 +3,8 @@
 The lines that a path p in the boundary crosses have the net Burgers vector (R − I)p. Its product with a
 reciprocal vector G is k·p, with k = (R − I)ᵀG. So the lines with G·b = ±2π join into rings around the sphere,
 in planes across k that are 2π/|k| apart. The lattices match at the centre, which lies midway between two.
+That holds in the mean, for single lines also pull on each other. The mean spacing of planes in a sphere is
+its volume over their area.
 """
 
 from collections import defaultdict
@@ -16,12 +18,12 @@ from benchmarks.checks.row import close, equal
 
 # The side of the cubic cell.
 CELL = 2 * np.pi * np.sqrt(2)
-# The rings also move by their own tension, which the equation leaves out.
+# The grain turns a little as it shrinks.
 SPACING = 0.05
 
 
 def rings(lines, G):
-    """For each ring, its centre, and its area vector in the sense in which G·b is positive."""
+    """The area vector of each, in the sense in which G·b is positive."""
     members = [(line, n) for line in lines if (n := round(G @ line.burgers / (2 * np.pi)))]
     ends = [
         (i, end) for i, (line, _) in enumerate(members) for end in line.junctions if end is not None
@@ -31,13 +33,11 @@ def rings(lines, G):
         (np.ones(len(rows)), (rows, junctions)), (len(members), junctions.max(initial=0) + 1)
     )
     count, ring = connected_components(meets @ meets.T)
-    lengths, moments, areas = np.zeros(count), np.zeros((count, 3)), np.zeros((count, 3))
+    areas = np.zeros((count, 3))
     for (line, n), its in zip(members, ring, strict=True):
         start, end = line.points.T[:-1], line.points.T[1:]
-        lengths[its] += line.length
-        moments[its] += np.linalg.norm(end - start, axis=1) @ (start + end) / 2
         areas[its] += n * np.cross(start, end).sum(axis=0) / 2
-    return moments / lengths[:, None], areas
+    return areas
 
 
 def faults(lines):
@@ -55,12 +55,12 @@ def compare(lines, vectors, radius, angle, axis):
     """For ``rows``: the faults, and for each G its rings and their spacing, expected and found."""
     turn = Rotation.from_rotvec(angle * np.divide(axis, np.linalg.norm(axis)), degrees=True).as_matrix()
     counts, spacings = [], []
+    volume = 4 / 3 * np.pi * np.linalg.norm(np.hstack([line.points for line in lines]), axis=0).mean() ** 3
     for G in vectors:
         k = (turn - np.eye(3)).T @ G
-        (centers, areas), spacing = rings(lines, G), 2 * np.pi / np.linalg.norm(k)
-        heights = np.sort(centers @ k) / np.linalg.norm(k)
+        areas, spacing = rings(lines, G), 2 * np.pi / np.linalg.norm(k)
         counts.append([2 * int(radius / spacing + 0.5), int(np.sign(areas @ k).sum())])
-        spacings.append([spacing, float(np.diff(heights).mean()) if len(heights) > 1 else np.nan])
+        spacings.append([spacing, float(volume * np.linalg.norm(k) / abs(areas.sum(axis=0) @ k))])
     return faults(lines), np.transpose(counts).tolist(), np.transpose(spacings).tolist()
 
 
@@ -69,4 +69,4 @@ def rows(faults, counts, spacings):
         "Lines other than ½⟨111⟩ and ⟨100⟩, loose ends, unbalanced junctions", 0, "Frank's rule", faults
     )
     yield equal("Rings of the right sense, for each G", counts[0], "Frank–Bilby", counts[1])
-    yield close("Their spacing", spacings[0], "Frank–Bilby", spacings[1], SPACING)
+    yield close("Their mean spacing", spacings[0], "Frank–Bilby", spacings[1], SPACING)

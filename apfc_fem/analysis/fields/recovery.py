@@ -1,42 +1,56 @@
 """Continuous gradients: at each node, a mean of the gradients in the cells around it."""
 
+import functools
 import math
 from collections.abc import Callable
+from pathlib import Path
 
+import basix
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from apfc_fem.analysis.state import State
+from apfc_fem.codegen.compiler import Library, initializer, source
+from apfc_fem.core.parallel import root_first
+from apfc_fem.domain.mesh.cells import CELL_TYPE
 from apfc_fem.fem.space.carriers import ALL, relative_phases
 from apfc_fem.fem.space.space import Space
 
-# Cells at a time, which bounds the memory.
-BATCH = 8192
+# Cells at a time, whose arrays then stay in the cache.
+BATCH = 2048
+
+
+@functools.cache
+def _kernel(dimension: int, degree: int) -> Library:
+    element = basix.create_element(basix.ElementFamily.P, CELL_TYPE[dimension], degree)
+    slopes = element.tabulate(1, element.points)[1:, :, :, 0].swapaxes(0, 1).round(12)
+    path = Path(__file__).with_suffix(".c")
+    return Library(source(path, dimension=dimension, nodes=element.dim, slopes=initializer(slopes)))
 
 
 def nodal_mean(space: Space, in_cells: Callable[[slice], NDArray], shape: tuple[int, ...]) -> NDArray:
     """``in_cells(cells)`` gives values of this ``shape``, indexed [cell, its node, …]. Collective."""
-    width = math.prod(shape)
+    with root_first(space.comm):
+        add, width = _kernel(space.dimension, space.degree).add, math.prod(shape)
     total = np.zeros((space.owned + space.index_map.num_ghosts, width + 1))
+    weights = space.sizes**-2.0  # the error of a gradient grows with the cell, so small cells count more
     for first in range(0, len(space.cell_nodes), BATCH):
-        cells = slice(first, first + BATCH)
-        touched, place = np.unique(space.cell_nodes[cells].ravel(), return_inverse=True)
-        # The error of a gradient grows with the cell, so small cells count more.
-        weights = np.repeat(space.sizes[cells] ** -2.0, space.cell_nodes.shape[1])
-        scatter = sparse.csc_array((weights, place, np.arange(len(place) + 1)))
-        total[touched, :-1] += scatter @ in_cells(cells).reshape(len(place), width)
-        total[touched, -1] += np.bincount(place, weights)
+        nodes = space.cell_nodes[cells := slice(first, first + BATCH)]
+        values = np.ascontiguousarray(in_cells(cells), dtype=float).reshape(nodes.size, width)
+        add(len(nodes), width, nodes, weights[cells], values, total)
     total = space.halo.collect(total)
     return (total[:, :-1] / total[:, -1:]).reshape(len(total), *shape)
 
 
 def _gradients(space: Space, cells: slice | NDArray, values: NDArray) -> NDArray:
     """From ``values`` [cell, node, field] to their gradients [cell, node, axis, field]."""
-    gradients, (count, nodes, fields) = space.basis(space.element.points, 1)[1:], values.shape
-    # Two small products a cell. With two a node, their overhead would be most of the time.
-    along = (gradients.reshape(-1, nodes) @ values).reshape(count, space.dimension, nodes * fields)
-    return (space.reference_maps[cells] @ along).reshape(count, space.dimension, nodes, fields).swapaxes(1, 2)
+    (count, nodes, fields), maps = values.shape, np.ascontiguousarray(space.reference_maps[cells])
+    gradients, kernel = (
+        np.empty((count, nodes, space.dimension, fields)),
+        _kernel(space.dimension, space.degree),
+    )
+    kernel.differentiate(count, fields, maps, np.ascontiguousarray(values, dtype=float), gradients)
+    return gradients
 
 
 def _hessians(space: Space, in_cells: Callable[[slice], NDArray], fields: int) -> NDArray:
@@ -88,11 +102,12 @@ def wave_gradient(state: State, waves: NDArray, which: slice = ALL) -> NDArray:
             return _complex_gradients(space, cells, values).view(float)
         values = carriers.envelopes(values, cells, which)
         vectors = (state.vectors[which] + carriers.wavevectors[cells, which]).mT[:, None]
-        turn = np.ones((1,) * 4)
         if carriers.basis.polar:
             phases = relative_phases(carriers.envelopes(eta[space.cell_nodes[cells]], cells, which))
             vectors, turn = vectors + _gradients(space, cells, phases), np.exp(1j * phases)[:, :, None]
-        gradients = _complex_gradients(space, cells, values / turn) * turn[:, :, None]
+            gradients = _complex_gradients(space, cells, values / turn) * turn[:, :, None]
+        else:
+            gradients = _complex_gradients(space, cells, values)
         gradients += 1j * vectors[..., None, :] * values[:, :, None]
         return np.ascontiguousarray(carriers.waves(gradients, cells, which)).view(float)
 
@@ -108,10 +123,9 @@ def _spread(space: Space, waves: NDArray) -> NDArray:
 
 
 def _complex_gradients(space: Space, cells: slice, values: NDArray) -> NDArray:
-    gradients = _gradients(
-        space, cells, np.ascontiguousarray(values).reshape(*values.shape[:2], -1).view(float)
-    )
-    return np.ascontiguousarray(gradients).view(complex).reshape(*gradients.shape[:3], *values.shape[2:])
+    parts = np.ascontiguousarray(values).reshape(*values.shape[:2], -1).view(float)
+    gradients = _gradients(space, cells, parts)
+    return gradients.view(complex).reshape(*gradients.shape[:3], *values.shape[2:])
 
 
 def phase_gradient(state: State, rough: bool = False) -> NDArray:

@@ -33,12 +33,12 @@ def spatial_error(state: MeshState, layer: NDArray, tolerance: float, finest: fl
     The error of the energy is of second order in that of the fields, so this also bounds the relative error
     in the energy of the defects, fronts and strains. Free walls have a ``layer`` that is as thin as its
     cells, however small they are. So those cells count as within the ``tolerance``. With a ``finest``
-    size, it is what the error would be if no cell were smaller. Collective.
+    size, it is about what the error would be if no cell were smaller. Collective.
     """
     space, components = state.space, state.estimator.components
     errors, gradients = (components.stiffness @ each for each in state.estimate)
-    if finest:
-        errors *= np.maximum(finest / space.sizes, 1) ** (2 * space.degree)
+    if finest:  # cores are hardly resolved, so their estimate grows at half of the usual order
+        errors *= np.maximum(finest / space.sizes, 1) ** space.degree
     errors[layer] = np.minimum(errors[layer], ROOM * tolerance * gradients[layer])
     sums = np.array([errors @ space.volumes, gradients @ space.volumes, space.volumes.sum()])
     space.comm.Allreduce(MPI.IN_PLACE, sums)

@@ -13,9 +13,8 @@ from apfc_fem.fem.adapt.indicators.tension import TensionIndicator
 
 from support.models import cube, model_of, uniform
 
-LOOP = apfc.Crystal(apfc.Loop((0, 0, 0), 45, (0, 0, 1), np.pi * np.sqrt(2) * np.ones(3)))
-# Its coarsest cubes can be bisected to every size that matters here.
-BOX = apfc.Box((-86.4, -86.4, -43.2), (86.4, 86.4, 43.2), "periodic")
+LOOP = apfc.Crystal(apfc.Loop((0, 0, 0), 100, (0, 0, 1), np.pi * np.sqrt(2) * np.ones(3)))
+BOX = apfc.Box((-172.8, -172.8, -43.2), (172.8, 172.8, 43.2), "periodic")
 
 
 def excess(sim):
@@ -27,6 +26,7 @@ def resolution_of(**options):
     return sim._setup.adaptor.resolution
 
 
+@pytest.mark.slow
 def test_a_loop_shrinks_with_coarse_cores_as_by_the_spectral_method(monkeypatch, tmp_path):
     monkeypatch.setattr(error_control, "LARGE", 0)
     monkeypatch.setattr(error_control, "SMALL", 0)
