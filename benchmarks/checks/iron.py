@@ -3,7 +3,8 @@
 The case is `iron-200nm` with a fifth of its lengths and a 25th of its times. Its grain is turned by 5°, so
 that it has the same network. The finer run has `mesh.tolerance = 0.0125` and `time.tolerance = 0.003`. The
 network of the first output time is compared with the Frank–Bilby equation: for each reciprocal vector G, the
-lines with G·b = ±2π form rings, in planes that are 2π/|(R − I)ᵀG| apart.
+lines with G·b = ±2π form rings, in planes that are 2π/|(R − I)ᵀG| apart in the mean. That mean is the grain's
+volume over the rings' area.
 """
 
 import apfc_fem as apfc

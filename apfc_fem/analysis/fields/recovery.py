@@ -43,7 +43,7 @@ def nodal_mean(space: Space, in_cells: Callable[[slice], NDArray], shape: tuple[
 
 
 def _gradients(space: Space, cells: slice | NDArray, values: NDArray) -> NDArray:
-    """From ``values`` [cell, node, field] to their gradients [cell, node, axis, field]."""
+    """From real ``values`` [cell, node, field] to their gradients [cell, node, axis, field]."""
     (count, nodes, fields), maps = values.shape, np.ascontiguousarray(space.reference_maps[cells])
     gradients, kernel = (
         np.empty((count, nodes, space.dimension, fields)),
@@ -122,8 +122,8 @@ def _spread(space: Space, waves: NDArray) -> NDArray:
     return space.halo.spread(columns).view(complex).copy()
 
 
-def _complex_gradients(space: Space, cells: slice, values: NDArray) -> NDArray:
-    parts = np.ascontiguousarray(values).reshape(*values.shape[:2], -1).view(float)
+def _complex_gradients(space: Space, cells: slice | NDArray, values: NDArray) -> NDArray:
+    parts = np.ascontiguousarray(values).reshape(*values.shape[:2], math.prod(values.shape[2:])).view(float)
     gradients = _gradients(space, cells, parts)
     return gradients.view(complex).reshape(*gradients.shape[:3], *values.shape[2:])
 
@@ -158,7 +158,8 @@ def phase_gradient(state: State, rough: bool = False) -> NDArray:
         if hessians is not None:
             gradients += np.nan_to_num(_missed_gradients(space, cells, hessians))
         core = np.flatnonzero(turning.any(axis=1))
-        plain = (_gradients(space, cells.start + core, values[core]) / (values[core, :, None] + 1e-100)).imag
+        slopes = _complex_gradients(space, cells.start + core, values[core])
+        plain = (slopes / (values[core, :, None] + 1e-100)).imag
         gradients[core] = np.where(turning[core, None, None], plain, gradients[core])
         if carriers is None:
             return gradients
