@@ -12,16 +12,16 @@ from apfc_fem.forms.problem import Problem
 # Matrix entries in a row, by dimension and degree.
 NEIGHBOURS = {(2, 1): 7, (2, 2): 12, (3, 1): 15, (3, 2): 28}
 # Vectors that are alive at once, in double precision: a typical Krylov basis, time levels and work space.
-VECTORS = 22
+VECTORS = 25
 # Bytes for each matrix entry: of the shared matrices with the mesh, and of one field's share of the
 # preconditioner.
 SHARED, PER_FIELD = 90, 2.5
 # The same share of the carriers, and of the matrices that each amplitude then has.
-PER_CARRIER = 8
+PER_CARRIER = 16
 # The vectors, and the bytes for each entry, if there is no solver.
 SHOWN, MESH = 10, 60
 # A flow keeps more Krylov vectors, and two more matrices.
-FLOWING = 2
+FLOWING = 3
 # Bytes for each entry with PCFIELDSPLIT: for each pair of fields, of which about a quarter is stored, and for
 # each field's share of the splits, the Schur complements and their factors.
 ASSEMBLED, SPLIT = 3, 800
